@@ -1,0 +1,69 @@
+import type { Address } from "../memory/pages.ts";
+import type { Registers } from "./registers.ts";
+
+/**
+ * Why the CPU came back. After a fault, `eip` is at the instruction, which has had no effect and is
+ * not counted; a `rep` instruction keeps the rounds that it finished.
+ */
+export enum Exit {
+  /** The budget ran out. */
+  Preempted,
+  /** `step` ran its instruction. */
+  Stepped,
+  /** `int 0x80` ran; `eip` is past it. */
+  SystemCall,
+  /** `rdtsc` ran; `eip` is past it, and the kernel fills in edx:eax. */
+  Timestamp,
+  /** `eip` is at a bound address, whose quick path is absent or declined. The call is counted. */
+  HostCall,
+  /** `eip` is at a breakpoint, and its instruction has not run. */
+  Breakpoint,
+  /** `int3` ran; `eip` is past it. */
+  Trap,
+  /** A fault: `Memory.refusal` has the access. */
+  MemoryFault,
+  /** A fault: a privileged instruction, a bad selector or a misaligned SSE operand. */
+  ProtectionFault,
+  /** A fault: an instruction that does not exist, or that this CPU lacks. */
+  InvalidOpcode,
+  /** A fault: division by zero, or a quotient that does not fit. */
+  DivideError,
+  /** Faults: an unmasked exception in the x87 status word, or in MXCSR. */
+  X87Error,
+  SimdError,
+}
+
+/** A quick path returns this to leave the call to the kernel, having changed nothing. */
+export const DECLINED = -1;
+
+/** A guest function that the host replaces. A call to it counts as one instruction. */
+export interface Binding {
+  /**
+   * Serves the call without leaving translated code. It gets the stack pointer (as a signed word, at
+   * the return address) and returns eax as a signed word. The other registers are not current, and
+   * keep their values. It may write data but not remap memory.
+   */
+  readonly quick?: (esp: number) => number;
+  /** Bytes of arguments that the function pops as it returns. */
+  readonly pops?: number;
+}
+
+/** An engine that runs guest code over one `Memory`. */
+export interface Cpu {
+  /** Instructions run by the latest `run` or `step`. */
+  readonly executed: number;
+  /**
+   * Runs until something needs the kernel, or until the first preemption point by which `budget`
+   * instructions have run. The budget may be zero or less. Preemption points are a property of the
+   * guest's code alone, so a run that is interrupted by a guard, a breakpoint or a declined quick path,
+   * and goes on with the rest of its budget, is preempted at the very same instruction.
+   */
+  run(registers: Registers, budget: number): Exit;
+  /** As `run`, but for one instruction at most, and heedless of a breakpoint on it. */
+  step(registers: Registers, budget: number): Exit;
+  /** However control reaches the address, the host takes over. Guest memory is left as it is. */
+  bind(address: Address, binding: Binding): void;
+  unbind(address: Address): void;
+  setBreakpoint(address: Address, enabled: boolean): void;
+  dispose(): void;
+}

@@ -1,0 +1,303 @@
+import { Guard, type Watcher } from "./guard.ts";
+import {
+  Access,
+  ADDRESS_SPACE,
+  type Address,
+  Fast,
+  LOWEST_MAPPING,
+  PAGE_COUNT,
+  PAGE_SHIFT,
+  PAGE_SIZE,
+  type PageNumber,
+  pageOf,
+} from "./pages.ts";
+import { Snapshot } from "./snapshot.ts";
+
+/** What is known of a page, beside its protection in the low three bits. */
+enum Page {
+  Protection = 7,
+  Mapped = 8,
+  /** It may hold something other than zeros, and counts as resident. */
+  Written = 16,
+  /** The CPU holds a translation of it. */
+  Code = 32,
+}
+
+/** Why `permit` refused an access. */
+export interface Refusal {
+  cause: "unmapped" | "protection" | "limit" | "guard";
+  /** The first byte refused, or the start of the access for a guard. */
+  address: Address;
+  size: number;
+  access: Access;
+  guard?: Guard;
+}
+
+/** The hooks through which the CPU and the kernel follow memory. */
+export interface MemoryEvents {
+  /** An access found nothing mapped. Returns true after mapping the page, as when a stack grows. */
+  missing?(address: Address): boolean;
+  /** A page marked by `watchCode` is about to change, or to lose its protection. */
+  codeChanged?(page: PageNumber): void;
+  /** These pages lost bits in the permission table. For an engine that keeps a copy of it. */
+  revoked?(first: PageNumber, count: number): void;
+  /** A page was copied for the snapshot. */
+  copied?(): void;
+}
+
+// A process has room for few 4 GiB memories and V8 frees them late, so a finished run leaves its own here.
+let spare: WebAssembly.Memory | undefined;
+
+/**
+ * The guest's flat 4 GiB: a guest address is an offset into one WebAssembly memory. Translated code
+ * consults the permission table at offset 0, and asks `permit` about everything rare.
+ */
+export class Memory {
+  readonly wasm: WebAssembly.Memory;
+  /** Unchecked views. Call `permit` or `prepareWrite` before writing through them. */
+  readonly bytes: Uint8Array;
+  readonly words: Int32Array;
+  readonly view: DataView;
+  /** The permission table: a byte of `Fast` bits for each page. */
+  readonly fast: Uint8Array;
+  events: MemoryEvents = {};
+  /** Why the latest `permit` returned false. */
+  refusal: Refusal = { cause: "unmapped", address: 0, size: 0, access: Access.None };
+  /** `permit` refuses to make more than this many bytes resident. */
+  limit = Number.POSITIVE_INFINITY;
+  peakResidentBytes = 0;
+
+  private readonly pages = new Uint8Array(PAGE_COUNT);
+  private writtenPages = 0;
+  /** The pages that have Fast.Write, or once had: what a snapshot must revoke. */
+  private readonly writable = new Set<PageNumber>();
+  private guards: Guard[] = [];
+  private readonly excused: Refusal[] = [];
+  private snapshot: Snapshot | undefined;
+  private idleSnapshot: Snapshot | undefined;
+
+  constructor() {
+    const size = ADDRESS_SPACE / 0x10000;
+    this.wasm = spare ?? new WebAssembly.Memory({ initial: size, maximum: size });
+    spare = undefined;
+    this.bytes = new Uint8Array(this.wasm.buffer);
+    this.words = new Int32Array(this.wasm.buffer);
+    this.view = new DataView(this.wasm.buffer);
+    this.fast = new Uint8Array(this.wasm.buffer, 0, PAGE_COUNT);
+  }
+
+  /** Hands the storage on to the next run. This object must not be used afterwards. */
+  dispose(): void {
+    this.events = {};
+    this.releaseSnapshot();
+    this.unmap(LOWEST_MAPPING, ADDRESS_SPACE - LOWEST_MAPPING);
+    this.bytes.fill(0, 0, LOWEST_MAPPING);
+    spare = this.wasm;
+  }
+
+  /** Bytes in written pages, and in the snapshot's copies. */
+  get residentBytes(): number {
+    return this.writtenPages * PAGE_SIZE + (this.snapshot?.copiedBytes ?? 0);
+  }
+
+  /** Maps zeroed pages, in place of whatever was there. Like `unmap` and `protect`, it takes whole pages. */
+  map(address: Address, size: number, protection: Access): void {
+    if (address < LOWEST_MAPPING) throw new RangeError(`cannot map ${address}, below ${LOWEST_MAPPING}`);
+    this.change(address, size, () => Page.Mapped | protection);
+  }
+
+  unmap(address: Address, size: number): void {
+    this.change(address, size, () => 0);
+  }
+
+  protect(address: Address, size: number, protection: Access): void {
+    this.change(address, size, (page) => page && (page & ~Page.Protection) | protection);
+  }
+
+  /** Returns mapped pages to zero, as MADV_DONTNEED does. */
+  discard(address: Address, size: number): void {
+    this.change(address, size, (page) => page & ~Page.Written);
+  }
+
+  isMapped(page: PageNumber): boolean {
+    return this.pages[page] !== 0;
+  }
+
+  /** As on the i386, any protection but PROT_NONE allows reading. */
+  isReadable(page: PageNumber): boolean {
+    return (this.pages[page] & Page.Protection) !== 0;
+  }
+
+  /** False for a page that is known to be all zeros. */
+  isWritten(page: PageNumber): boolean {
+    return (this.pages[page] & Page.Written) !== 0;
+  }
+
+  protectionOf(page: PageNumber): Access {
+    return this.pages[page] & Page.Protection;
+  }
+
+  /**
+   * The slow path of every guest access. It decides on one kind of access, does what must come first
+   * (growing a stack, copying for a snapshot, dropping translations) and refills the permission table.
+   * On false, `refusal` says why.
+   */
+  permit(address: Address, size: number, access: Access): boolean {
+    const first = pageOf(address);
+    // Not pageOf: past 2³² there must be no page, rather than page 0.
+    const last = Math.floor((address + size - 1) / PAGE_SIZE);
+    for (let page = first; page <= last; page++) {
+      const at = page === first ? address : (page * PAGE_SIZE) >>> 0;
+      if (!this.pages[page] && !this.events.missing?.(at)) return this.refuse("unmapped", at, size, access);
+      const allowed = access === Access.Read ? Page.Protection : access;
+      if (!(this.pages[page] & allowed)) return this.refuse("protection", at, size, access);
+    }
+    if (access === Access.Execute) return true;
+
+    const guard = this.objector(first, last, address, size, access);
+    if (guard) return this.refuse("guard", address, size, access, guard);
+    for (let page = first; page <= last; page++) {
+      if (access === Access.Write && !this.isReadyForWrite(page)) {
+        if (this.residentBytes > this.limit) return this.refuse("limit", address, size, access);
+        this.makeReadyForWrite(page);
+      }
+      this.grant(page, access);
+    }
+    return true;
+  }
+
+  /** Readies mapped pages for a write by the host, which neither protection nor a guard stops. */
+  prepareWrite(address: Address, size: number): void {
+    if (size === 0) return;
+    for (let page = pageOf(address), last = pageOf(address + size - 1); page <= last; page++) {
+      if (this.fast[page] & Fast.Write || this.isReadyForWrite(page)) continue;
+      if (!this.pages[page]) throw new RangeError(`the host wrote to the unmapped page ${page}`);
+      this.makeReadyForWrite(page);
+      if (this.pages[page] & Access.Write) this.grant(page, Access.Write);
+    }
+  }
+
+  /** Zeroes a range for the host, without making untouched pages resident. */
+  zero(address: Address, size: number): void {
+    for (let at = address, end = address + size; at < end; ) {
+      const next = Math.min(end, (pageOf(at) + 1) * PAGE_SIZE);
+      if (this.isWritten(pageOf(at))) {
+        this.prepareWrite(at, next - at);
+        this.bytes.fill(0, at, next);
+      }
+      at = next;
+    }
+  }
+
+  /** Asks for one `codeChanged` event when the page next changes. */
+  watchCode(page: PageNumber): void {
+    this.pages[page] |= Page.Code;
+    this.revoke(page, Access.Write);
+  }
+
+  addGuard(watcher: Watcher): Guard {
+    const guard = new Guard(watcher, (page, access) => this.revoke(page, access));
+    this.guards.push(guard);
+    return guard;
+  }
+
+  removeGuard(guard: Guard): void {
+    this.guards = this.guards.filter((other) => other !== guard);
+  }
+
+  /** Lets an access that a guard refused through, until `forgetExcuses`. */
+  excuse(refusal: Refusal): void {
+    this.excused.push(refusal);
+  }
+
+  forgetExcuses(): void {
+    this.excused.length = 0;
+  }
+
+  /** Starts copy-on-write. There is one snapshot at a time. */
+  takeSnapshot(): Snapshot {
+    if (this.snapshot) throw new Error("a snapshot is already held");
+    this.snapshot = this.idleSnapshot ?? new Snapshot(this.words, (page) => this.isReadable(page));
+    for (const page of this.writable) this.revoke(page, Access.Write);
+    this.writable.clear();
+    return this.snapshot;
+  }
+
+  releaseSnapshot(): void {
+    this.snapshot?.reset();
+    this.idleSnapshot = this.snapshot ?? this.idleSnapshot;
+    this.snapshot = undefined;
+  }
+
+  private refuse(cause: Refusal["cause"], address: Address, size: number, access: Access, guard?: Guard) {
+    this.refusal = { cause, address, size, access, guard };
+    return false;
+  }
+
+  private objector(first: PageNumber, last: PageNumber, address: Address, size: number, access: Access) {
+    for (const guard of this.guards) {
+      let covered = 0;
+      for (let page = first; page <= last; page++) covered |= guard.covered[page];
+      if (!(covered & access) || !guard.watcher.objects(address, size, access)) continue;
+      const same = (other: Refusal) =>
+        other.guard === guard && other.address === address && other.access === access;
+      if (!this.excused.some(same)) return guard;
+    }
+    return undefined;
+  }
+
+  private isReadyForWrite(page: PageNumber): boolean {
+    const state = this.pages[page] & (Page.Written | Page.Code);
+    return state === Page.Written && (this.snapshot === undefined || this.snapshot.holds(page));
+  }
+
+  private makeReadyForWrite(page: PageNumber): void {
+    if (this.snapshot?.preserve(page, this.isWritten(page))) this.events.copied?.();
+    this.dropCode(page);
+    if (!this.isWritten(page)) this.writtenPages++;
+    this.pages[page] |= Page.Written;
+    this.peakResidentBytes = Math.max(this.peakResidentBytes, this.residentBytes);
+  }
+
+  private dropCode(page: PageNumber): void {
+    if (!(this.pages[page] & Page.Code)) return;
+    this.pages[page] &= ~Page.Code;
+    this.events.codeChanged?.(page);
+  }
+
+  /** `Access.Read` and `Access.Write` have the values of their `Fast` bits; the Across bits are two higher. */
+  private grant(page: PageNumber, access: Access): void {
+    for (const guard of this.guards) if (guard.covered[page] & access) return;
+    const { fast } = this;
+    fast[page] |= access | ((fast[page + 1] & access) << 2);
+    fast[page - 1] |= (fast[page - 1] & access) << 2;
+    if (access === Access.Write) this.writable.add(page);
+  }
+
+  private revoke(page: PageNumber, access: Access): void {
+    if (!(this.fast[page] & access)) return;
+    this.fast[page] &= ~(access | (access << 2));
+    this.fast[page - 1] &= ~(access << 2);
+    this.events.revoked?.(page, 1);
+  }
+
+  private change(address: Address, size: number, next: (state: number) => number): void {
+    const first = pageOf(address);
+    for (let page = first, end = first + size / PAGE_SIZE; page < end; page++) {
+      const before = this.pages[page];
+      const after = next(before) & ~Page.Code;
+      if (before === after) continue;
+      const written = (before & Page.Written) !== 0;
+      this.snapshot?.preserve(page, written);
+      this.dropCode(page);
+      this.revoke(page, Access.ReadWrite);
+      // Zeroing only what was written keeps an untouched gigabyte from becoming resident in the host.
+      if (written && !(after & Page.Written)) {
+        const start = (page << PAGE_SHIFT) >>> 0;
+        this.bytes.fill(0, start, start + PAGE_SIZE);
+        this.writtenPages--;
+      }
+      this.pages[page] = after;
+    }
+  }
+}

@@ -1,0 +1,18 @@
+// Bundles the command and the library into dist/. Node loads a few large files much faster than many
+// small ones, and splitting keeps what is imported lazily out of the start-up path.
+import { rmSync } from "node:fs";
+import { build } from "esbuild";
+
+rmSync("dist/chunks", { recursive: true, force: true });
+await build({
+  entryPoints: { main: "src/cli/main.ts", index: "src/index.ts" },
+  outdir: "dist",
+  chunkNames: "chunks/[name]-[hash]",
+  bundle: true,
+  splitting: true,
+  format: "esm",
+  platform: "node",
+  target: "node20",
+  packages: "external",
+  logLevel: "warning",
+});
