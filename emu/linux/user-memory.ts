@@ -1,0 +1,72 @@
+import type { Memory } from "../memory/memory.ts";
+import { Access, type Address, PAGE_SIZE } from "../memory/pages.ts";
+import { Errno, fail } from "./errno.ts";
+
+/** The guest's memory as a system call uses it: checked as the guest's own access, or else EFAULT. */
+export class UserMemory {
+  constructor(private readonly memory: Memory) {}
+
+  /** Whether the access may go ahead. A guard that objects is told, and does not prevent it. */
+  allows(address: Address, size: number, access: Access): boolean {
+    const { memory } = this;
+    if (size === 0 || memory.permit(address, size, access)) return true;
+    let allowed = false;
+    while (!allowed && memory.refusal.guard) {
+      memory.excuse(memory.refusal);
+      memory.refusal.guard.watcher.tripped(address, size, access);
+      allowed = memory.permit(address, size, access);
+    }
+    memory.forgetExcuses();
+    return allowed;
+  }
+
+  /** The guest's own bytes, not a copy. Use them before the guest next runs. */
+  bytes(address: Address, size: number, access: Access): Uint8Array {
+    if (!this.allows(address, size, access)) fail(Errno.EFAULT);
+    return this.memory.bytes.subarray(address, address + size);
+  }
+
+  /** As `bytes`, for a structure. */
+  view(address: Address, size: number, access: Access): DataView {
+    const bytes = this.bytes(address, size, access);
+    return new DataView(bytes.buffer, bytes.byteOffset, size);
+  }
+
+  write(address: Address, bytes: Uint8Array): void {
+    this.bytes(address, bytes.length, Access.Write).set(bytes);
+  }
+
+  word(address: Address): number {
+    if (!this.allows(address, 4, Access.Read)) fail(Errno.EFAULT);
+    return this.memory.view.getUint32(address, true);
+  }
+
+  setWord(address: Address, value: number): void {
+    if (!this.allows(address, 4, Access.Write)) fail(Errno.EFAULT);
+    this.memory.view.setUint32(address, value, true);
+  }
+
+  words(address: Address, count: number): number[] {
+    const view = this.view(address, count * 4, Access.Read);
+    return Array.from({ length: count }, (_, index) => view.getUint32(index * 4, true));
+  }
+
+  setWords(address: Address, values: readonly number[]): void {
+    const view = this.view(address, values.length * 4, Access.Write);
+    for (const [index, value] of values.entries()) view.setUint32(index * 4, value, true);
+  }
+
+  /** The bytes of a C string, without its terminator. */
+  cString(address: Address, limit: number, tooLong = Errno.ENAMETOOLONG): Uint8Array {
+    for (let length = 0; length <= limit; ) {
+      const at = address + length;
+      const size = PAGE_SIZE - (at % PAGE_SIZE);
+      this.bytes(at, 1, Access.Read);
+      const end = this.memory.bytes.subarray(at, at + size).indexOf(0);
+      length += end < 0 ? size : end;
+      if (end >= 0 && length <= limit)
+        return this.bytes(address, length + 1, Access.Read).subarray(0, length);
+    }
+    return fail(tooLong);
+  }
+}
