@@ -7,6 +7,8 @@ export type Time = number;
 export interface Wait {
   /** Completes "waits for …" in the report of a deadlock. */
   reason: string;
+  /** The word that it waits on, by which that report can name a lock or a thread. */
+  futex?: number;
   queue?: WaitQueue;
   deadline?: Time;
   /** Whether a signal ends the wait. */

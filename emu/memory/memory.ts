@@ -229,12 +229,24 @@ export class Memory {
     this.snapshot = undefined;
   }
 
-  private refuse(cause: Refusal["cause"], address: Address, size: number, access: Access, guard?: Guard) {
+  private refuse(
+    cause: Refusal["cause"],
+    address: Address,
+    size: number,
+    access: Access,
+    guard?: Guard,
+  ): false {
     this.refusal = { cause, address, size, access, guard };
     return false;
   }
 
-  private objector(first: PageNumber, last: PageNumber, address: Address, size: number, access: Access) {
+  private objector(
+    first: PageNumber,
+    last: PageNumber,
+    address: Address,
+    size: number,
+    access: Access,
+  ): Guard | undefined {
     for (const guard of this.guards) {
       let covered = 0;
       for (let page = first; page <= last; page++) covered |= guard.covered[page];

@@ -1,0 +1,64 @@
+import { Errno, fail } from "./errno.ts";
+import type { Machine } from "./machine.ts";
+import type { Task, Time } from "./task.ts";
+import type { Thread } from "./thread.ts";
+
+export const SECOND = 1e9;
+export const CLOCK_REALTIME = 0;
+export const CLOCK_MONOTONIC = 1;
+const CLOCK_PROCESS_CPUTIME_ID = 2;
+const CLOCK_THREAD_CPUTIME_ID = 3;
+const CLOCK_REALTIME_COARSE = 5;
+const CLOCK_BOOTTIME = 7;
+
+/** Every run starts at 2010-09-28 00:00 UTC, on a machine that has been up for a minute. */
+export const START_SECONDS = 1_285_632_000;
+const UPTIME_SECONDS = 60;
+
+/** Seconds and nanoseconds. One number of nanoseconds since 1970 would not be exact. */
+export type Timespec = [seconds: number, nanoseconds: number];
+
+export function timespecOf(time: Time, originSeconds = 0): Timespec {
+  return [originSeconds + Math.floor(time / SECOND), Math.floor(time % SECOND)];
+}
+
+/** The guest's clocks, which all show modelled time. */
+export class Clock {
+  /** Processor time of the threads that have exited. */
+  exitedProcessorTime = 0;
+  private latestRead: Time = 0;
+
+  constructor(private readonly machine: Machine) {}
+
+  /** The time as the guest may see it: never earlier than another thread has seen. */
+  observe(task: Task): Time {
+    task.clock = this.latestRead = Math.max(task.clock, this.latestRead);
+    return task.clock;
+  }
+
+  get processorTime(): Time {
+    let total = this.exitedProcessorTime;
+    for (const thread of this.machine.threads.values()) total += thread.processorTime;
+    return total;
+  }
+
+  read(thread: Thread, id: number): Timespec {
+    if (id === CLOCK_PROCESS_CPUTIME_ID) return timespecOf(this.processorTime);
+    if (id === CLOCK_THREAD_CPUTIME_ID) return timespecOf(thread.processorTime);
+    if ((id | 0) >= 0) return timespecOf(this.observe(thread), this.originOf(id));
+    // The processor clock of a thread or process, as pthread_getcpuclockid encodes it.
+    const owner = this.machine.threads.get(~(id >> 3) || thread.id) ?? fail(Errno.EINVAL);
+    return timespecOf(id & 4 ? owner.processorTime : this.processorTime);
+  }
+
+  /** The modelled time at which a clock shows the given reading. */
+  timeOf(id: number, [seconds, nanoseconds]: Timespec): Time {
+    return (seconds - this.originOf(id)) * SECOND + nanoseconds;
+  }
+
+  private originOf(id: number): number {
+    if (id === CLOCK_REALTIME || id === CLOCK_REALTIME_COARSE) return START_SECONDS;
+    const isProcessorClock = id === CLOCK_PROCESS_CPUTIME_ID || id === CLOCK_THREAD_CPUTIME_ID;
+    return id <= CLOCK_BOOTTIME && !isProcessorClock ? UPTIME_SECONDS : fail(Errno.EINVAL);
+  }
+}

@@ -1,0 +1,188 @@
+import { Reg } from "../../cpu/registers.ts";
+import { Errno, fail, SyscallError } from "../errno.ts";
+import type { Machine } from "../machine.ts";
+import type { Thread } from "../thread.ts";
+import { restoreFrame, writeFrame } from "./frame.ts";
+import {
+  ActionFlag,
+  contains,
+  DEFAULT_ACTION,
+  FIRST_REAL_TIME_SIGNAL,
+  IGNORED_BY_DEFAULT,
+  LAST_SIGNAL,
+  SIG_DFL,
+  SIG_IGN,
+  Signal,
+  type SignalAction,
+  SignalCode,
+  type SignalInfo,
+  type SignalSet,
+  setOf,
+  UNBLOCKABLE,
+} from "./signal.ts";
+
+const DIRECTION_FLAG = 0x400;
+/** The length of `int 0x80`. */
+const SYSTEM_CALL_SIZE = 2;
+/** RLIMIT_SIGPENDING: how many real-time signals may be queued. */
+const QUEUE_LIMIT = 4096;
+const BAD_FRAME: SignalInfo = { signal: Signal.SIGSEGV, code: SignalCode.SI_KERNEL };
+
+/** Removes the lowest signal of the set from a queue, as Linux's dequeue_signal does. */
+function dequeue(queue: SignalInfo[], set: SignalSet): SignalInfo | undefined {
+  let best = -1;
+  for (const [index, { signal }] of queue.entries()) {
+    if (contains(set, signal) && (best < 0 || signal < queue[best].signal)) best = index;
+  }
+  return best < 0 ? undefined : queue.splice(best, 1)[0];
+}
+
+/** The process's signal actions, and how signals get from a sender to a handler. */
+export class Signals {
+  readonly actions: SignalAction[] = new Array(LAST_SIGNAL + 1).fill(DEFAULT_ACTION);
+  /** Sent to the process while every thread blocked them. */
+  private readonly shared: SignalInfo[] = [];
+
+  constructor(private readonly machine: Machine) {}
+
+  setAction(signal: number, action: SignalAction): void {
+    this.actions[signal] = action;
+    if (!this.isIgnored(signal)) return;
+    for (const queue of [this.shared, ...[...this.machine.threads.values()].map((t) => t.pendingSignals)]) {
+      while (dequeue(queue, setOf(signal)));
+    }
+  }
+
+  /** Handlers belong to the old program; what it ignored stays ignored. */
+  resetForExec(): void {
+    for (const [signal, { handler }] of this.actions.entries()) {
+      this.actions[signal] = handler === SIG_IGN ? { ...DEFAULT_ACTION, handler } : DEFAULT_ACTION;
+    }
+  }
+
+  setMask(thread: Thread, mask: SignalSet): void {
+    thread.signalMask = mask & ~UNBLOCKABLE;
+    while (this.shared.length > 0) {
+      const info = dequeue(this.shared, ~thread.signalMask);
+      if (!info) break;
+      this.send(thread, info);
+    }
+  }
+
+  pendingFor(thread: Thread): SignalSet {
+    return setOf(...[...thread.pendingSignals, ...this.shared].map(({ signal }) => signal));
+  }
+
+  send(thread: Thread, info: SignalInfo): void {
+    const blocked = contains(thread.signalMask, info.signal);
+    const awaited = contains(thread.awaitedSignals, info.signal);
+    if (this.isIgnored(info.signal) && !blocked) return;
+    this.enqueue(thread.pendingSignals, info);
+    if (thread.waiting?.interruptible && (!blocked || awaited)) this.machine.scheduler.wake(thread, "signal");
+  }
+
+  sendToProcess(info: SignalInfo): void {
+    for (const thread of this.machine.threads.values()) {
+      if (contains(~thread.signalMask | thread.awaitedSignals, info.signal)) {
+        this.send(thread, info);
+        return;
+      }
+    }
+    this.enqueue(this.shared, info);
+  }
+
+  /** Raises a signal that the thread caused itself. Blocking or ignoring it only makes it fatal. */
+  force(thread: Thread, info: SignalInfo): void {
+    if (contains(thread.signalMask, info.signal) || this.actions[info.signal].handler === SIG_IGN) {
+      this.actions[info.signal] = DEFAULT_ACTION;
+    }
+    this.act(thread, info);
+  }
+
+  /** Takes a pending signal of the set without handling it, for sigtimedwait. */
+  take(thread: Thread, set: SignalSet): SignalInfo | undefined {
+    return dequeue(thread.pendingSignals, set) ?? dequeue(this.shared, set);
+  }
+
+  /** Called whenever a thread is about to run guest code. */
+  deliver(thread: Thread): void {
+    while (thread.pendingSignals.length > 0 && !this.machine.isStopping) {
+      const info = dequeue(thread.pendingSignals, ~thread.signalMask);
+      if (!info) break;
+      this.act(thread, info);
+    }
+    if (thread.interruptedCall) this.settleInterruptedCall(thread, true);
+    if (thread.savedSignalMask !== undefined) {
+      this.setMask(thread, thread.savedSignalMask);
+      thread.savedSignalMask = undefined;
+    }
+  }
+
+  /** sigreturn. Returns the restored eax, so that the system call leaves it as it is. */
+  return(thread: Thread, realTime: boolean): number {
+    this.withFrame(thread, () => this.setMask(thread, restoreFrame(thread, realTime)));
+    return thread.registers.eax;
+  }
+
+  private isIgnored(signal: number): boolean {
+    const { handler } = this.actions[signal];
+    return handler === SIG_IGN || (handler === SIG_DFL && contains(IGNORED_BY_DEFAULT, signal));
+  }
+
+  private enqueue(queue: SignalInfo[], info: SignalInfo): void {
+    const merges = info.signal < FIRST_REAL_TIME_SIGNAL || info.code === SignalCode.SI_TIMER;
+    if (merges && queue.some(({ signal }) => signal === info.signal)) return;
+    if (!merges && queue.length >= QUEUE_LIMIT) fail(Errno.EAGAIN);
+    queue.push(info);
+  }
+
+  private act(thread: Thread, info: SignalInfo): void {
+    const action = this.actions[info.signal];
+    if (this.isIgnored(info.signal)) return;
+    this.machine.tracer?.signal(thread, info);
+    if (action.handler === SIG_DFL) {
+      this.machine.stop({ kind: "killed", thread, info });
+      return;
+    }
+    if (action.flags & ActionFlag.SA_RESETHAND) this.actions[info.signal] = DEFAULT_ACTION;
+    if (thread.interruptedCall) {
+      const restartable = thread.interruptedCall.errno === Errno.ERESTARTSYS;
+      this.settleInterruptedCall(thread, restartable && (action.flags & ActionFlag.SA_RESTART) !== 0);
+    }
+    this.withFrame(thread, () => this.enterHandler(thread, info, action), info);
+  }
+
+  private enterHandler(thread: Thread, info: SignalInfo, action: SignalAction): void {
+    const { registers } = thread;
+    const frame = writeFrame(thread, info, action, thread.savedSignalMask ?? thread.signalMask);
+    thread.savedSignalMask = undefined;
+    const own = action.flags & ActionFlag.SA_NODEFER ? 0n : setOf(info.signal);
+    this.setMask(thread, thread.signalMask | action.mask | own);
+    registers.esp = frame.start;
+    registers.eip = action.handler;
+    registers.eax = info.signal;
+    registers.general[Reg.edx] = frame.info;
+    registers.general[Reg.ecx] = frame.userContext;
+    registers.eflags &= ~DIRECTION_FLAG;
+    registers.resetFpu();
+    thread.charge(this.machine.costs.signal);
+  }
+
+  /** A frame that cannot be written or read raises SIGSEGV, which is fatal if it was SIGSEGV's own. */
+  private withFrame(thread: Thread, access: () => void, info?: SignalInfo): void {
+    try {
+      access();
+    } catch (error) {
+      if (!(error instanceof SyscallError)) throw error;
+      if (info?.signal === Signal.SIGSEGV) this.machine.stop({ kind: "killed", thread, info });
+      else this.force(thread, BAD_FRAME);
+    }
+  }
+
+  private settleInterruptedCall(thread: Thread, restart: boolean): void {
+    const { registers, interruptedCall } = thread;
+    registers.eax = restart && interruptedCall ? interruptedCall.number : -Errno.EINTR;
+    if (restart) registers.eip -= SYSTEM_CALL_SIZE;
+    thread.interruptedCall = undefined;
+  }
+}

@@ -1,0 +1,34 @@
+import { Reg } from "../../cpu/registers.ts";
+import { Errno, SyscallError } from "../errno.ts";
+import type { Steps } from "../task.ts";
+import type { Thread } from "../thread.ts";
+import { SYSCALLS } from "./table.ts";
+
+const ARGUMENT_REGISTERS = [Reg.ebx, Reg.ecx, Reg.edx, Reg.esi, Reg.edi, Reg.ebp];
+const BY_NUMBER = new Map(Object.entries(SYSCALLS).map(([name, row]) => [row.number, { name, row }]));
+
+/** Carries out the `int 0x80` that the thread has just run. */
+export function* systemCall(thread: Thread): Steps {
+  const { machine, registers } = thread;
+  const number = registers.eax;
+  const args = ARGUMENT_REGISTERS.map((register) => registers.general[register]);
+  const call = BY_NUMBER.get(number);
+  thread.charge(machine.costs.systemCall);
+  if (!call) {
+    machine.warn(`system call ${number} is not supported, and fails with ENOSYS`);
+    registers.eax = -Errno.ENOSYS;
+    return;
+  }
+
+  let result: number;
+  try {
+    const outcome = call.row.run(thread, ...args);
+    result = typeof outcome === "number" ? outcome : yield* outcome;
+  } catch (error) {
+    if (!(error instanceof SyscallError)) throw error;
+    result = -error.errno;
+    if (error.errno >= Errno.ERESTARTSYS) thread.interruptedCall = { number, errno: error.errno };
+  }
+  registers.eax = result;
+  machine.tracer?.call(thread, call.name, args, result);
+}

@@ -1,0 +1,191 @@
+import type { Address } from "../../memory/pages.ts";
+import { Errno, fail } from "../errno.ts";
+import { alternateStackWords, infoWords, isOnAlternateStack, SS_DISABLE } from "../signals/frame.ts";
+import {
+  contains,
+  LAST_SIGNAL,
+  type SignalAction,
+  SignalCode,
+  type SignalInfo,
+  type SignalSet,
+  setFromWords,
+  signalName,
+  UNBLOCKABLE,
+  wordsOfSet,
+} from "../signals/signal.ts";
+import type { Steps } from "../task.ts";
+import { PID, type Thread } from "../thread.ts";
+import { int, pointer } from "./arguments.ts";
+import type { Argument, Syscall, Syscalls } from "./syscall.ts";
+import { TIMESPEC, TIMESPEC64, type TimeFormat } from "./timespec.ts";
+
+const SET_SIZE = 8;
+const MINSIGSTKSZ = 2048;
+const MASK_CHANGES = ["SIG_BLOCK", "SIG_UNBLOCK", "SIG_SETMASK"];
+
+const signal: Argument = (value) => (value >= 1 && value <= LAST_SIGNAL ? signalName(value) : String(value));
+const how: Argument = (value) => MASK_CHANGES[value] ?? String(value);
+
+export function readSignalSet(thread: Thread, address: Address, size: number): SignalSet {
+  return size === SET_SIZE ? setFromWords(thread.machine.user.words(address, 2)) : fail(Errno.EINVAL);
+}
+
+/** Sets a mask for the length of one call. It is put back after any handler has been entered. */
+export function setTemporaryMask(thread: Thread, mask: SignalSet): void {
+  thread.savedSignalMask = thread.signalMask;
+  thread.machine.signals.setMask(thread, mask);
+}
+
+function swapAction(thread: Thread, number: number, action: SignalAction | undefined): SignalAction {
+  if (number < 1 || number > LAST_SIGNAL || (action && contains(UNBLOCKABLE, number))) fail(Errno.EINVAL);
+  const old = thread.machine.signals.actions[number];
+  if (action) thread.machine.signals.setAction(number, action);
+  return old;
+}
+
+function rtSigaction(thread: Thread, number: number, from: Address, to: Address, size: number): number {
+  const { user } = thread.machine;
+  if (size !== SET_SIZE) fail(Errno.EINVAL);
+  const [handler, flags, restorer, ...mask] = from ? user.words(from, 5) : [];
+  const old = swapAction(
+    thread,
+    number,
+    from ? { handler, flags, restorer, mask: setFromWords(mask) } : undefined,
+  );
+  if (to) user.setWords(to, [old.handler, old.flags, old.restorer, ...wordsOfSet(old.mask)]);
+  return 0;
+}
+
+function sigaction(thread: Thread, number: number, from: Address, to: Address): number {
+  const { user } = thread.machine;
+  const [handler, mask, flags, restorer] = from ? user.words(from, 4) : [];
+  const old = swapAction(thread, number, from ? { handler, flags, restorer, mask: BigInt(mask) } : undefined);
+  if (to) user.setWords(to, [old.handler, wordsOfSet(old.mask)[0], old.flags, old.restorer]);
+  return 0;
+}
+
+/** The old call has sets of one word, and leaves the real-time signals alone. */
+function changeMask(thread: Thread, change: number, from: Address, to: Address, words: number): number {
+  const { user, signals } = thread.machine;
+  const old = thread.signalMask;
+  if (from) {
+    const set = setFromWords(user.words(from, words));
+    const kept = (old >> BigInt(32 * words)) << BigInt(32 * words);
+    signals.setMask(thread, [old | set, old & ~set, kept | set][change] ?? fail(Errno.EINVAL));
+  }
+  if (to) user.setWords(to, wordsOfSet(old).slice(0, words));
+  return 0;
+}
+
+function rtSigprocmask(thread: Thread, change: number, from: Address, to: Address, size: number): number {
+  return size === SET_SIZE ? changeMask(thread, change, from, to, 2) : fail(Errno.EINVAL);
+}
+
+function rtSigpending(thread: Thread, address: Address): number {
+  const { user, signals } = thread.machine;
+  user.setWords(address, wordsOfSet(signals.pendingFor(thread) & thread.signalMask));
+  return 0;
+}
+
+function* pause(thread: Thread): Steps<number> {
+  for (;;) yield* thread.sleep({ reason: "a signal" }, Errno.ERESTARTNOHAND);
+}
+
+function rtSigsuspend(thread: Thread, address: Address, size: number): Steps<number> {
+  setTemporaryMask(thread, readSignalSet(thread, address, size));
+  return pause(thread);
+}
+
+function rtSigtimedwait(format: TimeFormat): Syscall["run"] {
+  return function* (thread, from, to, timeout, size): Steps<number> {
+    const { signals, user } = thread.machine;
+    const set = readSignalSet(thread, from, size) & ~UNBLOCKABLE;
+    const deadline = format.deadline(thread, timeout);
+    let info = signals.take(thread, set);
+    if (!info) {
+      thread.awaitedSignals = set;
+      const wakeup = yield* thread.wait({ reason: "a signal", deadline, interruptible: true });
+      thread.awaitedSignals = 0n;
+      info = signals.take(thread, set) ?? fail(wakeup === "timeout" ? Errno.EAGAIN : Errno.EINTR);
+    }
+    if (to) user.setWords(to, infoWords(info));
+    return info.signal;
+  };
+}
+
+function sigaltstack(thread: Thread, from: Address, to: Address): number {
+  const { user } = thread.machine;
+  const old = alternateStackWords(thread);
+  if (from) {
+    const [start, flags, size] = user.words(from, 3);
+    if (isOnAlternateStack(thread)) fail(Errno.EPERM);
+    if (flags > SS_DISABLE) fail(Errno.EINVAL);
+    if (flags !== SS_DISABLE && size < MINSIGSTKSZ) fail(Errno.ENOMEM);
+    thread.alternateStack = flags === SS_DISABLE ? undefined : { start, size };
+  }
+  if (to) user.setWords(to, old);
+  return 0;
+}
+
+/** Sends to one thread, or with no `tid` to the process. Signal 0 only asks whether the target exists. */
+function send({ machine }: Thread, pid: number, tid: number | undefined, info: SignalInfo): number {
+  if (info.signal > LAST_SIGNAL) fail(Errno.EINVAL);
+  if (pid !== PID) fail(Errno.ESRCH);
+  const target = tid === undefined ? undefined : (machine.threads.get(tid) ?? fail(Errno.ESRCH));
+  if (info.signal === 0) return 0;
+  if (target) machine.signals.send(target, info);
+  else machine.signals.sendToProcess(info);
+  return 0;
+}
+
+function kill(thread: Thread, pid: number, number: number): number {
+  // The guest is alone in its process group.
+  const target = pid === 0 || (pid | 0) === -PID ? PID : pid;
+  return send(thread, target, undefined, { signal: number, code: SignalCode.SI_USER, pid: PID });
+}
+
+function tgkill(thread: Thread, pid: number, tid: number, number: number): number {
+  return send(thread, pid, tid, { signal: number, code: SignalCode.SI_TKILL, pid: PID });
+}
+
+function queue(thread: Thread, pid: number, tid: number | undefined, number: number, from: Address): number {
+  const [, , code, sender, , value] = thread.machine.user.words(from, 6);
+  return send(thread, pid, tid, { signal: number, code: code | 0, pid: sender, value });
+}
+
+export const SIGNAL_SYSCALLS: Syscalls = {
+  sigaction: { number: 67, args: [signal, pointer, pointer], run: sigaction },
+  rt_sigaction: { number: 174, args: [signal, pointer, pointer, int], run: rtSigaction },
+  sigprocmask: {
+    number: 126,
+    args: [how, pointer, pointer],
+    run: (thread, change, from, to) => changeMask(thread, change, from, to, 1),
+  },
+  rt_sigprocmask: { number: 175, args: [how, pointer, pointer, int], run: rtSigprocmask },
+  rt_sigpending: { number: 176, args: [pointer, int], run: rtSigpending },
+  pause: { number: 29, args: [], run: pause },
+  rt_sigsuspend: { number: 179, args: [pointer, int], run: rtSigsuspend },
+  rt_sigtimedwait: { number: 177, args: [pointer, pointer, pointer, int], run: rtSigtimedwait(TIMESPEC) },
+  rt_sigtimedwait_time64: {
+    number: 421,
+    args: [pointer, pointer, pointer, int],
+    run: rtSigtimedwait(TIMESPEC64),
+  },
+  sigaltstack: { number: 186, args: [pointer, pointer], run: sigaltstack },
+  sigreturn: { number: 119, args: [], run: (thread) => thread.machine.signals.return(thread, false) },
+  rt_sigreturn: { number: 173, args: [], run: (thread) => thread.machine.signals.return(thread, true) },
+  kill: {
+    number: 37,
+    args: [int, signal],
+    run: kill,
+    partial: "signals that would stop the process are ignored",
+  },
+  tkill: { number: 238, args: [int, signal], run: (thread, tid, number) => tgkill(thread, PID, tid, number) },
+  tgkill: { number: 270, args: [int, int, signal], run: tgkill },
+  rt_sigqueueinfo: {
+    number: 178,
+    args: [int, signal, pointer],
+    run: (thread, pid, number, from) => queue(thread, pid, undefined, number, from),
+  },
+  rt_tgsigqueueinfo: { number: 335, args: [int, int, signal, pointer], run: queue },
+};

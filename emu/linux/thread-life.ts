@@ -1,0 +1,56 @@
+import { Registers } from "../cpu/registers.ts";
+import { Access, type Address } from "../memory/pages.ts";
+import { SyscallError } from "./errno.ts";
+import type { Thread } from "./thread.ts";
+
+const FUTEX_WAITERS = 0x80000000;
+const FUTEX_OWNER_DIED = 0x40000000;
+const FUTEX_TID_MASK = 0x3fffffff;
+/** ROBUST_LIST_LIMIT, which ends the walk of a list that loops. */
+const MOST_ROBUST_LOCKS = 2048;
+
+/** Marks the robust mutexes that a dying thread holds, as Linux's exit_robust_list does. */
+function releaseRobustLocks(thread: Thread): void {
+  const { user, futexes } = thread.machine;
+  const release = (address: Address): void => {
+    const word = user.word(address);
+    if ((word & FUTEX_TID_MASK) !== thread.id) return;
+    user.setWord(address, (word & FUTEX_WAITERS) | FUTEX_OWNER_DIED);
+    futexes.wake(address, 1);
+  };
+  try {
+    const [first, offset, pending] = user.words(thread.robustList, 3);
+    // The low bit of a link marks a lock with priority inheritance.
+    let entry = (first & ~1) >>> 0;
+    for (let count = 0; entry !== thread.robustList && count < MOST_ROBUST_LOCKS; count++) {
+      release((entry + offset) >>> 0);
+      entry = (user.word(entry) & ~1) >>> 0;
+    }
+    if (pending) release(((pending & ~1) + offset) >>> 0);
+  } catch (error) {
+    if (!(error instanceof SyscallError)) throw error;
+  }
+}
+
+/** The exit system call: ends one thread, and with the last one the process. */
+export function exitThread(thread: Thread, code: number): void {
+  const { machine, clearTidAddress } = thread;
+  if (thread.robustList) releaseRobustLocks(thread);
+  if (clearTidAddress && machine.user.allows(clearTidAddress, 4, Access.Write)) {
+    machine.user.setWord(clearTidAddress, 0);
+    machine.futexes.wake(clearTidAddress, 1);
+  }
+  machine.removeThread(thread);
+  if (machine.threads.size === 0) machine.stop({ kind: "exited", code });
+}
+
+/** Makes a thread the first of a new program. Its signal mask and pending signals carry over. */
+export function resetThread(thread: Thread, entry: Address, stackPointer: Address): void {
+  thread.registers.copyFrom(new Registers());
+  thread.registers.eip = entry;
+  thread.registers.esp = thread.stackStart = stackPointer;
+  thread.clearTidAddress = thread.robustList = 0;
+  thread.tlsDescriptors = [];
+  thread.alternateStack = undefined;
+  thread.guestCalls.length = 0;
+}

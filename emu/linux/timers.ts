@@ -1,0 +1,39 @@
+import type { Machine } from "./machine.ts";
+import type { Steps, Task, Time } from "./task.ts";
+
+/** The shortest period of a repeating timer. With less, its signals would leave no time for the guest. */
+const SHORTEST_INTERVAL = 10_000;
+
+/** An interval timer or a POSIX timer: a task that sleeps until it is due. */
+export class Timer {
+  interval = 0;
+  private due: Time | undefined;
+  private task: Task | undefined;
+
+  constructor(
+    private readonly machine: Machine,
+    readonly clockId: number,
+    private readonly fire: () => void,
+  ) {}
+
+  remaining(now: Time): Time {
+    return this.due === undefined ? 0 : Math.max(this.due - now, 1);
+  }
+
+  /** With no time, the timer is disarmed. */
+  set(due: Time | undefined, interval = 0): void {
+    if (this.task) this.machine.scheduler.remove(this.task);
+    this.due = due;
+    this.interval = interval;
+    this.task = due === undefined ? undefined : this.machine.spawn((task) => this.tick(task), 0);
+  }
+
+  private *tick(task: Task): Steps {
+    while (this.due !== undefined) {
+      yield* task.wait({ reason: "its time", deadline: this.due });
+      const interval = this.interval && Math.max(this.interval, SHORTEST_INTERVAL);
+      this.due = interval ? Math.max(this.due + interval, task.clock) : undefined;
+      this.fire();
+    }
+  }
+}
