@@ -1,1 +1,46 @@
-export {};
+import { readFileSync } from "node:fs";
+import { Command, CommanderError } from "commander";
+import { GcemuError, Status } from "../../emu/failure.ts";
+import { packagePath } from "../../emu/package-root.ts";
+import { printable } from "../../emu/text.ts";
+import { print, say } from "./terminal.ts";
+
+function statusOf(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : Status.usage;
+  if (error instanceof GcemuError) {
+    say(printable(error.message));
+    return error.status;
+  }
+  const cause = printable(error instanceof Error ? error.message : String(error));
+  say(`internal error: ${cause}. This is a bug in gcemu; GCEMU_DEBUG=1 shows where.`);
+  if (process.env.GCEMU_DEBUG && error instanceof Error) print(String(error.stack));
+  return Status.usage;
+}
+
+const gcemu = new Command("gcemu")
+  .description("Run 32-bit x86 Linux programs under a hosted garbage collector, exactly repeatably.")
+  .version(JSON.parse(readFileSync(packagePath("package.json"), "utf8")).version)
+  .enablePositionalOptions()
+  .exitOverride()
+  .configureOutput({
+    outputError: (text) =>
+      say(
+        printable(
+          text
+            .replace(/^error: /, "")
+            .trim()
+            .replaceAll("\n", " "),
+        ),
+      ),
+  });
+
+// Each command's file only declares it; an action imports the heavy parts and sets process.exitCode.
+
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  process.exit(error.code === "EPIPE" ? 0 : statusOf(error));
+});
+try {
+  await gcemu.parseAsync();
+} catch (error) {
+  process.exitCode = statusOf(error);
+}
