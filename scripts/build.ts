@@ -2,6 +2,7 @@
 // small ones, and splitting keeps what is imported lazily out of the start-up path.
 import { rmSync } from "node:fs";
 import { build } from "esbuild";
+import { buildKernel } from "./build-kernel.ts";
 
 rmSync("dist/chunks", { recursive: true, force: true });
 await build({
@@ -16,3 +17,4 @@ await build({
   packages: "external",
   logLevel: "warning",
 });
+buildKernel("dist/x87.wasm");

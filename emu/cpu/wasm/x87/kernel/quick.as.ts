@@ -1,0 +1,144 @@
+// The common cases, in straight lines: normal or zero operands, a normal or zero result, and the default
+// control word. Whatever returns false has changed nothing, and leaves the instruction to its slow path.
+import { Format, Head, Order } from "../layout.ts";
+import { biasedExponent, biasOf, EXTENDED_BIAS, precisionOf, storeFloat, widthOf } from "./formats.as.ts";
+import { Exception, Rounding, roundsUp } from "./rounding.as.ts";
+import { Register, state } from "./stack.as.ts";
+import { divideWide, fractionOf, multiplyHigh, rootFraction, rootWide, TOP_BIT } from "./wide.as.ts";
+
+/** @inline */
+export function noteRounding(up: bool, fraction: u64): void {
+  state.c1 = i32(up);
+  state.flags |= i32(fraction !== 0) * Exception.Inexact;
+}
+
+/** @inline */
+function finish(target: Register, sign: i32, exponent: i32, high: u64, low: u64): bool {
+  const up = roundsUp(Rounding.Nearest, false, high, low);
+  const rounded = high + u64(up);
+  if (rounded === 0) return false;
+  if (u32(exponent - 1) >= u32(Head.Exponent - 1)) return false;
+  target.set(sign | exponent, rounded);
+  noteRounding(up, low);
+  return true;
+}
+
+/** @inline */
+function finishWithZero(target: Register, sign: i32): bool {
+  target.set(sign, 0);
+  state.c1 = 0;
+  return true;
+}
+
+/** @inline */
+function isSmaller(aHead: i32, a: u64, bHead: i32, b: u64): bool {
+  return (aHead & Head.Exponent) < (bHead & Head.Exponent) + i32(a < b);
+}
+
+/** @inline */
+export function quickAdd(target: Register, aHead: i32, a: u64, bHead: i32, b: u64): bool {
+  // Which operand is larger is a toss-up, so no branch depends on it.
+  const swap = -i32(isSmaller(aHead, a, bHead, b));
+  const head = aHead ^ ((aHead ^ bHead) & swap);
+  const large = a ^ ((a ^ b) & u64(i64(swap)));
+  const small = a ^ b ^ large;
+  const exponent = head & Head.Exponent;
+  const distance = u64(exponent - ((aHead ^ bHead ^ head) & Head.Exponent));
+  let high = small >> distance;
+  let low = (small << 1) << ~distance;
+  if (distance >= 64) {
+    low = distance > 66 ? u64(small !== 0) : high | u64(low !== 0);
+    high = 0;
+  }
+
+  let shift: u64;
+  if ((aHead ^ bHead) & Head.Sign) {
+    high = large - high - u64(low !== 0);
+    low = -low;
+    if (high === 0) return low === 0 && finishWithZero(target, 0);
+    shift = clz(high);
+    high = (high << shift) | ((low >> 1) >> ~shift);
+    low <<= shift;
+  } else {
+    if (large === 0) return finishWithZero(target, head);
+    high += large;
+    const carry = u64(high < large);
+    low = (low >> carry) | ((high & carry) << 63);
+    high = (high >> carry) | TOP_BIT;
+    shift = -carry;
+  }
+  return finish(target, head & Head.Sign, exponent - i32(shift), high, low);
+}
+
+/** @inline */
+export function quickMultiply(target: Register, aHead: i32, a: u64, bHead: i32, b: u64): bool {
+  const sign = (aHead ^ bHead) & Head.Sign;
+  const high = multiplyHigh(a, b);
+  if (high === 0) return finishWithZero(target, sign);
+  const low = a * b;
+  const shift = ~high >> 63;
+  const exponent = (aHead & Head.Exponent) + (bHead & Head.Exponent) - (EXTENDED_BIAS - 1) - i32(shift);
+  return finish(target, sign, exponent, (high << shift) | ((low >> 63) & shift), low << shift);
+}
+
+/** @inline */
+export function quickDivide(target: Register, aHead: i32, a: u64, bHead: i32, b: u64): bool {
+  const sign = (aHead ^ bHead) & Head.Sign;
+  if (b === 0) return false;
+  if (a === 0) return finishWithZero(target, sign);
+  const shift = u64(a >= b);
+  const low = (a & shift) << 63;
+  const quotient = divideWide(a >> shift, low, b);
+  const remainder = low - quotient * b;
+  const exponent = (aHead & Head.Exponent) - (bHead & Head.Exponent) + (EXTENDED_BIAS - 1) + i32(shift);
+  return finish(target, sign, exponent, quotient, fractionOf(remainder !== 0, remainder > b - remainder));
+}
+
+/** @inline */
+export function quickSquareRoot(target: Register, head: i32, significand: u64): bool {
+  if (significand === 0) return finishWithZero(target, head);
+  if (head & Head.Sign) return false;
+  const shift = u64(head & 1);
+  const high = significand >> shift;
+  const low = (significand & shift) << 63;
+  const root = rootWide(high, low);
+  return finish(target, 0, (head + EXTENDED_BIAS) >> 1, root, rootFraction(high, low, root));
+}
+
+/** @inline */
+export function quickCompare(aHead: i32, a: u64, bHead: i32, b: u64): Order {
+  if (a === b && (aHead === bHead || a === 0)) return Order.Equal;
+  const negative = aHead >> 15;
+  return (aHead ^ bHead) & Head.Sign ? negative : negative ^ i32(isSmaller(aHead, a, bHead, b));
+}
+
+/** The head of a single or a double, once widened. @inline */
+export function widenedHead(format: Format, bits: u64): i32 {
+  const sign = i32(bits >> u64(widthOf(format) - 16)) & Head.Sign;
+  const biased = biasedExponent(format, bits);
+  if (u32(biased - 1) < u32(2 * biasOf(format))) return sign | (biased + (EXTENDED_BIAS - biasOf(format)));
+  return bits << u64(65 - widthOf(format)) === 0 ? sign : Head.Irregular;
+}
+
+/** @inline */
+export function widenedSignificand(format: Format, bits: u64): u64 {
+  return (bits << u64(64 - precisionOf(format))) | (u64(biasedExponent(format, bits) !== 0) << 63);
+}
+
+/** @inline */
+export function quickStoreFloat(format: Format, address: usize, head: i32, significand: u64): bool {
+  const precision = u64(precisionOf(format));
+  // One less than the biased exponent: the integer bit adds that back, and a carry from rounding one more.
+  let exponent = (head & Head.Exponent) - (EXTENDED_BIAS - biasOf(format) + 1);
+  if (u32(exponent) >= u32(2 * biasOf(format) - 1)) {
+    if (significand !== 0) return false;
+    exponent = 0;
+  }
+  const kept = significand >> (64 - precision);
+  const fraction = significand << precision;
+  const up = roundsUp(Rounding.Nearest, false, kept, fraction);
+  const sign = u64(head & Head.Sign) << u64(widthOf(format) - 16);
+  storeFloat(format, address, sign | ((u64(exponent) << (precision - 1)) + kept + u64(up)));
+  noteRounding(up, fraction);
+  return true;
+}

@@ -1,0 +1,246 @@
+// Loads, stores and moves within the stack.
+import { Constant, Format, Head } from "../layout.ts";
+import { constant } from "./constants.as.ts";
+import {
+  EXTENDED_BIAS,
+  INDEFINITE,
+  integerLimit,
+  loadFloat,
+  loadInteger,
+  roundToDecimal,
+  roundToFloat,
+  roundToSigned,
+  storeDecimal,
+  storeFloat,
+  storeInteger,
+} from "./formats.as.ts";
+import { noteDenormals, propagatesNaN } from "./operations.as.ts";
+import { noteRounding, quickStoreFloat, widenedHead, widenedSignificand } from "./quick.as.ts";
+import { context, Exception, keepBits, raise, roundsUp } from "./rounding.as.ts";
+import {
+  begin,
+  first,
+  moveTop,
+  pop,
+  push,
+  Register,
+  readOperand,
+  signal,
+  st,
+  state,
+  UNUSUAL,
+} from "./stack.as.ts";
+import { TOP_BIT } from "./wide.as.ts";
+
+/** Signals that an empty register was read. True if that is masked, and the instruction goes on. */
+function underflow(): bool {
+  begin();
+  raise(Exception.Invalid | Exception.StackFault);
+  return signal();
+}
+
+/** What a masked underflow reads in an empty register. */
+function fillIfEmpty(register: Register): void {
+  if (register.isEmpty) register.setBits(0xffff, INDEFINITE);
+}
+
+/** @inline */
+function pushQuickly(head: i32, significand: u64): bool {
+  const target = st(7);
+  if (!target.isEmpty) return false;
+  target.set(head, significand);
+  moveTop(-1);
+  state.c1 = 0;
+  return true;
+}
+
+function loadSlowly(source: Format, address: usize): void {
+  begin();
+  readOperand(first, source, address);
+  // A register or an extended real comes here only for a stack fault, which hides whatever else it raises.
+  if (source >= Format.Single || st(source).isEmpty) propagatesNaN(first, first);
+  noteDenormals(first, first);
+  push(first, Exception.Invalid);
+}
+
+/** @inline */
+function loadNarrow(format: Format, address: usize): void {
+  const bits = loadFloat(format, address);
+  const head = widenedHead(format, bits);
+  if (head & UNUSUAL || !pushQuickly(head, widenedSignificand(format, bits))) loadSlowly(format, address);
+}
+
+export function fldSingle(address: usize): void {
+  loadNarrow(Format.Single, address);
+}
+
+export function fldDouble(address: usize): void {
+  loadNarrow(Format.Double, address);
+}
+
+export function fldExtended(address: usize): void {
+  if (pushQuickly(0, 0)) st(0).setBits(load<u16>(address + 8), load<u64>(address));
+  else loadSlowly(7, 0);
+}
+
+export function fldRegister(index: i32): void {
+  const source = st(index);
+  if (source.isEmpty || !pushQuickly(source.head, source.significand)) loadSlowly(index, 0);
+}
+
+export function fild(format: Format, address: usize): void {
+  const value = loadInteger(format, address);
+  const magnitude = u64(abs(value));
+  const shift = clz(magnitude);
+  const head = value === 0 ? 0 : (i32(value >> 63) & Head.Sign) | (EXTENDED_BIAS + 63 - i32(shift));
+  if (!pushQuickly(head, magnitude << shift)) loadSlowly(format, address);
+}
+
+export function fbld(address: usize): void {
+  loadSlowly(Format.Decimal, address);
+}
+
+export function fldConstant(which: Constant): void {
+  if (which === Constant.Zero && pushQuickly(0, 0)) return;
+  if (which === Constant.One && pushQuickly(EXTENDED_BIAS, TOP_BIT)) return;
+  begin();
+  // A constant is rounded, but reports nothing of that.
+  keepBits(first.set(constant(which)), 64, context.rounding);
+  context.roundedUp = false;
+  push(first);
+}
+
+/** Unlike a register, memory gets no scaled result from an unmasked overflow or underflow. */
+const STOPS_A_STORE = Exception.Invalid | Exception.Overflow | Exception.Underflow;
+
+function storeSlowly(format: Format, address: usize): bool {
+  begin();
+  const x = st(0).read(first);
+  if (format <= Format.Double) {
+    propagatesNaN(x, x);
+    const bits = roundToFloat(x, format);
+    if (!signal(STOPS_A_STORE)) return false;
+    storeFloat(format, address, bits);
+  } else if (format === Format.Decimal) {
+    const magnitude = roundToDecimal(x);
+    if (!signal()) return false;
+    storeDecimal(address, x.negative, magnitude);
+  } else {
+    const value = roundToSigned(x, format, context.rounding);
+    if (!signal()) return false;
+    storeInteger(format, address, value);
+  }
+  return true;
+}
+
+/** @inline */
+function storeNarrow(format: Format, address: usize, pops: bool): void {
+  const top = st(0);
+  const done =
+    !((top.head | state.mode) & UNUSUAL) && quickStoreFloat(format, address, top.head, top.significand);
+  if ((done || storeSlowly(format, address)) && pops) pop();
+}
+
+export function fstSingle(address: usize, pops: bool): void {
+  storeNarrow(Format.Single, address, pops);
+}
+
+export function fstDouble(address: usize, pops: bool): void {
+  storeNarrow(Format.Double, address, pops);
+}
+
+export function fstpExtended(address: usize): void {
+  const top = st(0);
+  if (top.isEmpty && !underflow()) return;
+  store<u64>(address, top.isEmpty ? INDEFINITE : top.significand);
+  store<u16>(address + 8, top.isEmpty ? 0xffff : top.head);
+  state.c1 = 0;
+  pop();
+}
+
+export function fstRegister(index: i32, pops: bool): void {
+  const top = st(0);
+  if (!top.isEmpty) st(index).set(top.head, top.significand);
+  else if (underflow()) st(index).setBits(0xffff, INDEFINITE);
+  else return;
+  state.c1 = 0;
+  if (pops) pop();
+}
+
+/** C's casts change the rounding mode around each of these, so this path serves every mode. @inline */
+function storeIntegerQuickly(format: Format, address: usize): bool {
+  const top = st(0);
+  const significand = top.significand;
+  const shift = significand === 0 ? 0 : EXTENDED_BIAS + 63 - (top.head & Head.Exponent);
+  if (top.head & UNUSUAL || u32(shift) > 63 || !(state.control & Exception.Inexact)) return false;
+  const negative = (top.head & Head.Sign) !== 0;
+  const kept = significand >> u64(shift);
+  const fraction = (significand << 1) << u64(63 - shift);
+  const up = roundsUp(state.rounding, negative, kept, fraction);
+  const magnitude = kept + u64(up);
+  if (magnitude >= integerLimit(format)) return false;
+  storeInteger(format, address, i64(negative ? -magnitude : magnitude));
+  noteRounding(up, fraction);
+  return true;
+}
+
+export function fist(format: Format, address: usize, pops: bool): void {
+  if ((storeIntegerQuickly(format, address) || storeSlowly(format, address)) && pops) pop();
+}
+
+export function fbstp(address: usize): void {
+  if (storeSlowly(Format.Decimal, address)) pop();
+}
+
+export function fxch(index: i32): void {
+  const a = st(0);
+  const b = st(index);
+  if ((a.head | b.head) & Head.Empty) {
+    if (!underflow()) return;
+    fillIfEmpty(a);
+    fillIfEmpty(b);
+  }
+  const head = a.head;
+  const significand = a.significand;
+  a.set(b.head, b.significand);
+  b.set(head, significand);
+  state.c1 = 0;
+}
+
+export function fcmov(index: i32, condition: bool): void {
+  const top = st(0);
+  const source = st(index);
+  if ((top.head | source.head) & Head.Empty) {
+    if (underflow()) top.setBits(0xffff, INDEFINITE);
+  } else if (condition) {
+    top.set(source.head, source.significand);
+  }
+}
+
+/** @inline */
+function changeSign(clear: i32, flip: i32): void {
+  const top = st(0);
+  if (!top.isEmpty) top.head = (top.head & ~clear) ^ flip;
+  else if (underflow()) fillIfEmpty(top);
+  state.c1 = 0;
+}
+
+export function fchs(): void {
+  changeSign(0, Head.Sign);
+}
+
+export function fabs(): void {
+  changeSign(Head.Sign, 0);
+}
+
+export function ffree(index: i32, pops: bool): void {
+  st(index).head |= Head.Empty;
+  state.c1 = 0;
+  if (pops) pop();
+}
+
+/** fincstp and fdecstp. */
+export function rotate(places: i32): void {
+  moveTop(places);
+  state.c1 = 0;
+}

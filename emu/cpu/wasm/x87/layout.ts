@@ -1,0 +1,85 @@
+// What the translator and the kernel agree on. Both TypeScript and AssemblyScript compile this file.
+
+/** The last page of the engine's area. It starts with `Registers.fpu`, so XMM and MXCSR are used in place. */
+export const FPU_IMAGE = 0x3ff000;
+
+/** The x87's working state, which the kernel unpacks from the image when an instruction first needs it. */
+export const enum Field {
+  /** R0 to R7, 16 bytes apart: the significand, then a 32-bit head. These are also MM0 to MM7. */
+  Registers = FPU_IMAGE + 0x200,
+  /** A `Gate`. This field and the rest are 32-bit words. */
+  Gate = FPU_IMAGE + 0x280,
+  /** TOP times 16. */
+  Top = FPU_IMAGE + 0x284,
+  /** The exception flags and the stack fault, in their places in the status word. */
+  Flags = FPU_IMAGE + 0x288,
+  /** C0, C2 and C3, in their places in the status word. */
+  Conditions = FPU_IMAGE + 0x28c,
+  /** 0 or 1. It stands alone because nearly every instruction writes it. */
+  C1 = FPU_IMAGE + 0x290,
+  /** `Head.Irregular` unless the control word asks for 64 bits, to nearest, with inexact results masked. */
+  Mode = FPU_IMAGE + 0x294,
+  /** The rest of the page is the kernel's own. */
+  Scratch = FPU_IMAGE + 0x2a0,
+}
+
+/** The address of the latest x87 instruction, which is kept in the image. */
+export const LAST_INSTRUCTION = FPU_IMAGE + 8;
+
+export const enum Gate {
+  /** The image is current, and the working state is not. */
+  Packed,
+  Open,
+  /** An unmasked exception waits for the next instruction that checks. */
+  Pending,
+}
+
+/** A register's sign and exponent, and what the fast paths must know of it. */
+export const enum Head {
+  Exponent = 0x7fff,
+  Sign = 0x8000,
+  Empty = 0x10000,
+  /** It may be something other than a normal number or zero. */
+  Irregular = 0x20000,
+}
+
+/** An operand's format in memory. The values 0 to 7 stand for ST(0) to ST(7). */
+export const enum Format {
+  Single = 8,
+  Double,
+  Extended,
+  Int16,
+  Int32,
+  Int64,
+  Decimal,
+}
+
+/** The constants that fld1 to fldz load, in the order of their encoding. */
+export const enum Constant {
+  One,
+  Log2Ten,
+  Log2E,
+  Pi,
+  Log10Two,
+  LnTwo,
+  Zero,
+}
+
+/** The outcome of a comparison, as ZF, PF and CF. Eight bits higher, these are C3, C2 and C0. */
+export const enum Order {
+  Greater = 0,
+  Less = 0x01,
+  Equal = 0x40,
+  Unordered = 0x45,
+}
+
+/** The operations of `sseArithmetic`. */
+export const enum Operation {
+  Add,
+  Subtract,
+  Multiply,
+  Divide,
+  SquareRoot,
+  Minimum,
+  Maximum,
+}
