@@ -10,6 +10,7 @@ import {
   widenedHead,
   widenedSignificand,
 } from "./quick.as.ts";
+import { context, Exception } from "./rounding.as.ts";
 import {
   begin,
   deliver,
@@ -111,7 +112,9 @@ function popTimes(count: i32): void {
 function compareSlowly(quiet: bool, pops: i32): Order {
   begin();
   const order = compare(st(0).read(first), second, quiet);
+  const c1 = context.raised & Exception.StackFault ? 0 : state.c1;
   if (signal()) popTimes(pops);
+  state.c1 = c1;
   return order;
 }
 
@@ -124,16 +127,17 @@ export function fcomi(source: Format, address: usize, quiet: bool, pops: i32): O
     return compareSlowly(quiet, pops);
   }
   const order = quickCompare(a.head, a.significand, b.head, b.significand);
-  state.c1 = 0;
   popTimes(pops);
   return order;
 }
 
 export function fcom(source: Format, address: usize, quiet: bool, pops: i32): void {
   state.conditions = fcomi(source, address, quiet, pops) << 8;
+  state.c1 = 0;
 }
 
 export function ftst(): void {
   second.setInteger(0);
   state.conditions = compareSlowly(false, 0) << 8;
+  state.c1 = 0;
 }

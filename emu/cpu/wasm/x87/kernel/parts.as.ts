@@ -3,7 +3,7 @@ import { Head } from "../layout.ts";
 import { divideByZero, invalid, noteDenormals, propagatesNaN } from "./operations.as.ts";
 import { Kind, Real } from "./real.as.ts";
 import { context, Exception, raise, roundToInteger } from "./rounding.as.ts";
-import { begin, C0, C2, C3, deliver, first, pushPair, second, st, state } from "./stack.as.ts";
+import { begin, C0, C2, C3, deliver, first, pushPair, second, signal, st, state } from "./stack.as.ts";
 import { divideWide } from "./wide.as.ts";
 
 const doubled = Real.reserve();
@@ -28,7 +28,7 @@ export function frndint(): void {
     noteDenormals(x, x);
     if (roundToInteger(x, context.rounding)) raise(Exception.Inexact);
   }
-  deliver(x, 0);
+  if (signal()) st(0).write(x);
 }
 
 export function fxtract(): void {

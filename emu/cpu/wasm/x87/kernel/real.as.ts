@@ -194,7 +194,8 @@ export class Real {
     const high = partial + u64(low < addend.low);
     this.high = high;
     this.low = low;
-    if (partial < addend.high || high < partial) this.shiftRight(1).high |= TOP_BIT;
+    if (partial < addend.high || high < partial) this.shiftRight(1);
+    this.high |= TOP_BIT;
     return this;
   }
 }

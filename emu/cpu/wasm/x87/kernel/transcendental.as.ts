@@ -107,7 +107,9 @@ function multiplyByLogarithm(y: Real, x: Real): void {
   } else {
     noteDenormals(y, x);
     multiply(y, x.kind === Kind.Finite ? logarithm(x) : x);
-    if (y.kind === Kind.Finite) raise(Exception.Inexact);
+    // Processors do not notice that the logarithm of a power of two is exact.
+    if (y.kind === Kind.Finite)
+      raise(Exception.Inexact | (y.exponent > -EXTENDED_BIAS ? 0 : Exception.Underflow));
   }
 }
 

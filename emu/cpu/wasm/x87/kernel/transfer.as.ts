@@ -167,6 +167,12 @@ export function fstRegister(index: i32, pops: bool): void {
   if (pops) pop();
 }
 
+/** An undocumented alias of fstp, which does not mind an empty ST(0). */
+export function fstpnce(index: i32): void {
+  if (st(0).isEmpty) rotate(1);
+  else fstRegister(index, true);
+}
+
 /** C's casts change the rounding mode around each of these, so this path serves every mode. @inline */
 function storeIntegerQuickly(format: Format, address: usize): bool {
   const top = st(0);
