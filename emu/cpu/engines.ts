@@ -1,0 +1,13 @@
+import type { Memory } from "../memory/memory.ts";
+import type { Cpu } from "./cpu.ts";
+
+/** The default comes first. */
+export const ENGINES = ["wasm", "unicorn"] as const;
+export type EngineName = (typeof ENGINES)[number];
+
+/** Loads only the engine that is asked for. */
+export async function createCpu(name: EngineName, memory: Memory): Promise<Cpu> {
+  if (name !== "unicorn") throw new RangeError(`the engine ${name} is not built in`);
+  const { UnicornCpu } = await import("./unicorn/unicorn-cpu.ts");
+  return new UnicornCpu(memory);
+}

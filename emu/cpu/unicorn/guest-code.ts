@@ -1,0 +1,181 @@
+import { Decoder, DecoderError, DecoderOptions, FlowControl, Instruction, Mnemonic, OpKind } from "iced-x86";
+import type { Memory } from "../../memory/memory.ts";
+import { Access, type Address, PAGE_SIZE, type PageNumber, pageOf } from "../../memory/pages.ts";
+import { Exit } from "../cpu.ts";
+import { missingFeatures } from "../instruction-set.ts";
+import { accessesOf, type MemoryAccess } from "./accesses.ts";
+
+const LONGEST_INSTRUCTION = 15;
+
+/** What the engine must know of an instruction before Unicorn runs it. */
+export interface GuestInstruction {
+  address: Address;
+  length: number;
+  mnemonic: Mnemonic;
+  /** The exit that it comes to without running. */
+  exit: Exit | undefined;
+  /** It must be stepped, with its accesses permitted first. */
+  delicate: boolean;
+  /** The end of a jump, call or return is a preemption point. */
+  branches: boolean;
+  /** Unicorn runs each round of a `rep` as a block of its own. */
+  repeats: boolean;
+  accesses?: MemoryAccess[];
+}
+
+/** A basic block, as Unicorn cut it. */
+export interface Block {
+  size: number;
+  instructions: GuestInstruction[];
+  last: GuestInstruction;
+  /** Unicorn may run it whole. */
+  plain: boolean;
+}
+
+const EXITS: Partial<Record<Mnemonic, Exit>> = {
+  [Mnemonic.INVALID]: Exit.InvalidOpcode,
+  [Mnemonic.Ud0]: Exit.InvalidOpcode,
+  [Mnemonic.Ud1]: Exit.InvalidOpcode,
+  [Mnemonic.Ud2]: Exit.InvalidOpcode,
+  [Mnemonic.Int1]: Exit.Trap,
+  [Mnemonic.Int3]: Exit.Trap,
+  [Mnemonic.Rdtsc]: Exit.Timestamp,
+};
+
+const BRANCHES = new Set([
+  FlowControl.UnconditionalBranch,
+  FlowControl.IndirectBranch,
+  FlowControl.ConditionalBranch,
+  FlowControl.Return,
+  FlowControl.Call,
+  FlowControl.IndirectCall,
+]);
+
+/** The host answers the first. The others could set the trap flag, which stepping needs for itself. */
+const STEPPED = new Set([Mnemonic.Cpuid, Mnemonic.Popf, Mnemonic.Popfd, Mnemonic.Iret, Mnemonic.Iretd]);
+
+/** Unicorn changes its record of the flags before these store, so a fault in the store would spoil it. */
+function storesAfterFlags({ mnemonic, op0Kind }: Instruction): boolean {
+  return op0Kind === OpKind.Memory && /^(Set|Rc[lr]$)/.test(Mnemonic[mnemonic]);
+}
+
+function exitOf(instruction: Instruction): Exit | undefined {
+  const { mnemonic } = instruction;
+  if (mnemonic in EXITS) return EXITS[mnemonic];
+  if (missingFeatures(instruction).length > 0) return Exit.InvalidOpcode;
+  if (mnemonic === Mnemonic.Int && instruction.immediate8 === 3) return Exit.Trap;
+  if (mnemonic === Mnemonic.Int && instruction.immediate8 !== 0x80) return Exit.ProtectionFault;
+  return instruction.isPrivileged ? Exit.ProtectionFault : undefined;
+}
+
+const decoded = new Instruction();
+
+/** The guest's code, decoded and kept until it changes. */
+export class GuestCode {
+  /** Pages of which Unicorn may hold translations that are out of date. */
+  readonly stale = new Set<PageNumber>();
+  private readonly instructions = new Map<Address, GuestInstruction>();
+  private readonly blocks = new Map<Address, Block>();
+  /** For each watched page, the addresses at which something that touches it starts. */
+  private readonly starts = new Map<PageNumber, Set<Address>>();
+
+  /** `isStop` tells of breakpoints and bound addresses, which no block may run through. */
+  constructor(
+    private readonly memory: Memory,
+    private readonly isStop: (address: Address) => boolean,
+  ) {
+    memory.events.codeChanged = (page) => {
+      this.forget(page);
+      this.stale.add(page);
+    };
+  }
+
+  /** The instruction at an address, or nothing if memory refuses to have it fetched. */
+  fetch(address: Address): GuestInstruction | undefined {
+    const known = this.instructions.get(address);
+    if (known) return known;
+    const { memory } = this;
+    // The next page is asked for only if the instruction reaches it.
+    for (const size of [
+      Math.min(LONGEST_INSTRUCTION, PAGE_SIZE - (address % PAGE_SIZE)),
+      LONGEST_INSTRUCTION,
+    ]) {
+      if (!memory.permit(address, size, Access.Execute)) return undefined;
+      if (this.decode(address, size) !== DecoderError.NoMoreBytes) break;
+    }
+    const exit = exitOf(decoded);
+    const instruction = {
+      address,
+      length: decoded.length,
+      mnemonic: decoded.mnemonic,
+      exit,
+      delicate: exit !== undefined || STEPPED.has(decoded.mnemonic) || storesAfterFlags(decoded),
+      branches: BRANCHES.has(decoded.flowControl),
+      repeats: decoded.isStringInstruction && (decoded.hasRepPrefix || decoded.hasRepnePrefix),
+    };
+    this.instructions.set(address, instruction);
+    this.watch(address, instruction.length);
+    return instruction;
+  }
+
+  accessesOf(instruction: GuestInstruction): MemoryAccess[] {
+    if (!instruction.accesses) {
+      this.decode(instruction.address, instruction.length);
+      instruction.accesses = accessesOf(decoded);
+    }
+    return instruction.accesses;
+  }
+
+  /** The block that Unicorn has translated at an address, if it may run it whole. */
+  plainBlock(address: Address, size: number): Block | undefined {
+    let block = this.blocks.get(address);
+    if (block?.size !== size) {
+      block = this.readBlock(address, size);
+      this.blocks.set(address, block);
+      this.watch(address, size);
+    }
+    return block.plain ? block : undefined;
+  }
+
+  /** False where it is known that Unicorn would be stopped at once. */
+  mayBePlain(address: Address): boolean {
+    return this.blocks.get(address)?.plain ?? true;
+  }
+
+  forget(page: PageNumber): void {
+    for (const address of this.starts.get(page) ?? []) {
+      this.instructions.delete(address);
+      this.blocks.delete(address);
+    }
+    this.starts.delete(page);
+  }
+
+  private readBlock(start: Address, size: number): Block {
+    const instructions: GuestInstruction[] = [];
+    let address = start;
+    while (address < start + size && !this.isStop(address)) {
+      const instruction = this.fetch(address);
+      if (!instruction || instruction.delicate) break;
+      instructions.push(instruction);
+      address += instruction.length;
+      if (instruction.branches) break;
+    }
+    const last = instructions[instructions.length - 1];
+    return { size, instructions, last, plain: size > 0 && address === start + size };
+  }
+
+  private decode(address: Address, size: number): DecoderError {
+    const decoder = new Decoder(32, this.memory.bytes.subarray(address, address + size), DecoderOptions.None);
+    decoder.decodeOut(decoded);
+    const error = decoder.lastError;
+    decoder.free();
+    return error;
+  }
+
+  private watch(address: Address, size: number): void {
+    for (let page = pageOf(address); page <= pageOf(address + Math.max(size, 1) - 1); page++) {
+      if (this.memory.isMapped(page)) this.memory.watchCode(page);
+      this.starts.set(page, (this.starts.get(page) ?? new Set<Address>()).add(address));
+    }
+  }
+}
