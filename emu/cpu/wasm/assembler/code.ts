@@ -1,0 +1,203 @@
+import { type Callee, type Signature, Type, unsigned } from "./encoding.ts";
+import { type Input, toValue, Value, Variable } from "./value.ts";
+
+/** A place to branch to: the end of a block, or the start of a loop. */
+export class Label {
+  /** How deep its block lies. Known once the function is being encoded. */
+  depth = -1;
+}
+
+export type Statement =
+  | Value
+  | Section
+  | { kind: "open"; opcode: number; label: Label; rare?: boolean }
+  | { kind: "else" | "end" }
+  | { kind: "branch"; label: Label; conditional: boolean; rare?: boolean }
+  | { kind: "table"; labels: Label[] }
+  | { kind: "call"; callee: Callee }
+  | { kind: "callIndirect"; signature: Signature };
+
+/** A run of statements that can be filled, or emptied, after those around it are written. */
+export type Section = Statement[];
+
+const BLOCK = 0x02;
+const LOOP = 0x03;
+const IF = 0x04;
+const STORES: Record<number, number[]> = { 1: [0x3a], 2: [0x3b], 4: [0x36], 8: [0x37], 16: [0xfd, 0x0b] };
+
+/** The body of one WebAssembly function, written statement by statement. */
+export class Code {
+  readonly body: Section = [];
+  /** The parameters, then the locals. */
+  readonly variables: Variable[] = [];
+  readonly callees = new Set<Callee>();
+
+  private current = this.body;
+  private readonly temporaries: Variable[] = [];
+  private temporariesInUse = 0;
+
+  constructor(readonly signature: Signature) {
+    for (const type of signature.params) this.local(type);
+  }
+
+  /** A variable for the whole function. It starts as zero. */
+  local(type = Type.i32): Variable {
+    const variable = new Variable(type, this.variables.length);
+    this.variables.push(variable);
+    return variable;
+  }
+
+  /** A variable that lasts until `releaseTemporaries`: in an emitter, for one instruction. */
+  variable(initial: Input): Variable {
+    const value = toValue(initial);
+    const variable = this.temporary(value.type);
+    this.set(variable, value);
+    return variable;
+  }
+
+  /** Evaluates the expression here, once. */
+  let(value: Value): Value {
+    return value.constant === undefined ? this.variable(value) : value;
+  }
+
+  set(variable: Variable, value: Input): void {
+    this.emit(unsigned([0x21], variable.index), value);
+  }
+
+  /** An unchecked store of the low `size` bytes. */
+  store(size: number, address: Input, value: Input, offset = 0): void {
+    this.emit(unsigned([...STORES[size], 0], offset), address, value);
+  }
+
+  copyMemory(to: Input, from: Input, size: Input): void {
+    this.emit([0xfc, 0x0a, 0, 0], to, from, size);
+  }
+
+  fillMemory(to: Input, byte: Input, size: Input): void {
+    this.emit([0xfc, 0x0b, 0], to, byte, size);
+  }
+
+  /** Any instruction that leaves no result, from its bytes. */
+  emit(bytes: number[], ...args: Input[]): void {
+    this.current.push(new Value(Type.i32, bytes, args.map(toValue)));
+  }
+
+  /** Calls a function here, and returns its result if it has one. */
+  call(callee: Callee, ...args: Input[]): Value {
+    const results = callee.results.map((type) => this.temporary(type));
+    this.callInto(results, callee, ...args);
+    return results[0];
+  }
+
+  callInto(results: Variable[], callee: Callee, ...args: Input[]): void {
+    this.callees.add(callee);
+    this.current.push(args.map(toValue), { kind: "call", callee });
+    this.takeResults(results);
+  }
+
+  /** Calls a function in the module's table. */
+  callIndirect(results: Variable[], signature: Signature, index: Input, ...args: Input[]): void {
+    this.current.push([...args, index].map(toValue), { kind: "callIndirect", signature });
+    this.takeResults(results);
+  }
+
+  return(...results: Input[]): void {
+    this.emit([0x0f], ...results);
+  }
+
+  if(condition: Value, then: () => void, otherwise?: () => void): void {
+    this.choose(condition, false, then, otherwise);
+  }
+
+  /** As `if`, and tells the compiler to keep the body out of the way. */
+  rarely(condition: Value, then: () => void): void {
+    this.choose(condition, true, then);
+  }
+
+  /** A branch to the label leaves the block. */
+  block(body: (end: Label) => void, label = new Label()): void {
+    this.current.push({ kind: "open", opcode: BLOCK, label });
+    this.nested(() => body(label));
+    this.current.push({ kind: "end" });
+  }
+
+  /** A branch to the label repeats the loop; its end leaves it. */
+  loop(body: (again: Label) => void, label = new Label()): void {
+    this.current.push({ kind: "open", opcode: LOOP, label });
+    this.nested(() => body(label));
+    this.current.push({ kind: "end" });
+  }
+
+  /** Opens a block for each label, so that `land` can close them in the order given. */
+  openBlocks(labels: Label[]): void {
+    for (const label of labels.toReversed()) this.current.push({ kind: "open", opcode: BLOCK, label });
+  }
+
+  land(): void {
+    this.current.push({ kind: "end" });
+  }
+
+  goto(label: Label): void {
+    this.current.push({ kind: "branch", label, conditional: false });
+  }
+
+  gotoIf(condition: Value, label: Label, rare = false): void {
+    this.current.push(condition, { kind: "branch", label, conditional: true, rare });
+  }
+
+  /** An index past the end takes the last label. */
+  gotoOneOf(index: Value, labels: Label[]): void {
+    this.current.push(index, { kind: "table", labels });
+  }
+
+  /** Places a section here: by default a new one, for `within` to fill. */
+  section(section: Section = []): Section {
+    this.current.push(section);
+    return section;
+  }
+
+  within(section: Section, write: () => void): void {
+    const outer = this.current;
+    this.current = section;
+    write();
+    this.current = outer;
+  }
+
+  protected releaseTemporaries(): void {
+    this.temporariesInUse = 0;
+  }
+
+  /** Writes statements that may not run, or may run often. */
+  protected nested(body: () => void): void {
+    body();
+  }
+
+  private choose(condition: Value, rare: boolean, then: () => void, otherwise?: () => void): void {
+    if (condition.constant !== undefined) {
+      (condition.constant ? then : otherwise)?.();
+      return;
+    }
+    this.current.push(condition, { kind: "open", opcode: IF, label: new Label(), rare });
+    this.nested(then);
+    if (otherwise) {
+      this.current.push({ kind: "else" });
+      this.nested(otherwise);
+    }
+    this.current.push({ kind: "end" });
+  }
+
+  private takeResults(results: Variable[]): void {
+    for (let at = results.length - 1; at >= 0; at--) this.emit(unsigned([0x21], results[at].index));
+  }
+
+  /** Those in use are kept at the front. */
+  private temporary(type: Type): Variable {
+    const { temporaries } = this;
+    let at = this.temporariesInUse;
+    while (at < temporaries.length && temporaries[at].type !== type) at++;
+    const found = temporaries[at] ?? this.local(type);
+    temporaries[at] = temporaries[this.temporariesInUse];
+    temporaries[this.temporariesInUse++] = found;
+    return found;
+  }
+}
