@@ -269,7 +269,7 @@ static __inline__ void *gcemu_zeroed_memory(size_t size) {
 
 static __inline__ struct gcemu_chunk *gcemu_chunk_with_room(size_t room) {
     struct gcemu_chunk *chunk = gcemu_fallback.newest;
-    size_t size = room < (1 << 20) - 64 ? 1 << 20 : room + 64;
+    size_t size = room + 64 < 65536 ? 65536 : room + 64;
     if (chunk && (size_t)(chunk->end - chunk->next) >= room) return chunk;
     chunk = (struct gcemu_chunk *)gcemu_zeroed_memory(size);
     if (!chunk) return 0;
