@@ -106,8 +106,8 @@ export function fwait(): bool {
   return state.gate === Gate.Pending;
 }
 
-export function fldcw(address: usize): void {
-  setControl(load<u16>(address));
+export function fldcw(control: i32): void {
+  setControl(control);
 }
 
 export function fnstsw(): i32 {

@@ -1,0 +1,26 @@
+// How a row of the instruction table reaches the soft-float kernel.
+import { Exit } from "../../cpu.ts";
+import { type Callee, Type } from "../assembler/encoding.ts";
+import { type Input, load, toValue, type Value } from "../assembler/value.ts";
+import type { Emitter } from "../emitter.ts";
+import { Field, Gate } from "./layout.ts";
+
+const callees = new Map<string, Callee>();
+
+/** Calls one of the kernel's exports. Its parameters have the types of the arguments. */
+export function callKernel(e: Emitter, name: string, args: Input[] = [], result?: Type): Value {
+  let callee = callees.get(name);
+  if (!callee) {
+    const params = args.map((arg) => toValue(arg).type);
+    callee = { module: "fpu", name, params, results: result === undefined ? [] : [result] };
+    callees.set(name, callee);
+  }
+  return e.call(callee, ...args);
+}
+
+/** What most x87 and all MMX instructions do first: ready the state, and deliver a pending exception. */
+export function emitWait(e: Emitter): void {
+  e.rarely(load(4, Field.Gate).ne(Gate.Open), () => {
+    e.faultIf(callKernel(e, "fwait", [], Type.i32), Exit.X87Error);
+  });
+}
