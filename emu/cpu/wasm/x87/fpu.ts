@@ -8,18 +8,14 @@ let kernel: WebAssembly.Module | undefined;
 
 /** The running thread's x87, MMX and SSE state, and the soft-float kernel that works on it. */
 export class Fpu {
+  /** The kernel's functions, which translated code imports from the module "fpu". */
+  readonly exports: WebAssembly.Exports;
   private readonly image: Uint8Array;
-  private instance: WebAssembly.Instance | undefined;
 
   constructor(private readonly memory: Memory) {
     this.image = memory.bytes.subarray(FPU_IMAGE, FPU_IMAGE + Fxsave.Size);
-  }
-
-  /** The kernel's functions. A program that never asks for them does not pay for loading them. */
-  get exports(): WebAssembly.Exports {
     kernel ??= new WebAssembly.Module(readFileSync(packagePath("dist", "x87.wasm")));
-    this.instance ??= new WebAssembly.Instance(kernel, { env: { memory: this.memory.wasm } });
-    return this.instance.exports;
+    this.exports = new WebAssembly.Instance(kernel, { env: { memory: memory.wasm } }).exports;
   }
 
   load(registers: Registers): void {

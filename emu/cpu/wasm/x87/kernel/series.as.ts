@@ -19,21 +19,28 @@ const reciprocals = Table.reserve(TERMS);
 const reciprocalFactorials = Table.reserve(TERMS);
 /** Of 0, ¼, ½, ¾ and 1. */
 const arctangents = Table.reserve(5);
+let hasCoefficients = false;
 
-reciprocalFactorials.at(0).set(one);
-for (let n = 1; n < TERMS; n++) {
-  const reciprocal = reciprocals.at(n).set(one).divide(term.setInteger(n));
-  reciprocalFactorials.at(n).set(reciprocal);
-  reciprocalFactorials.at(n).multiply(reciprocalFactorials.at(n - 1));
-}
 arctangents.at(0).setInteger(0);
 arctangents.at(1).setFinite(false, -3, 0xfadbafc96406eb15, 0x6dc79ef5f7a217e5);
 arctangents.at(2).setFinite(false, -2, 0xed63382b0dda7b45, 0x6fe445ecbc3a8d03);
 arctangents.at(3).setFinite(false, -1, 0xa4bc7d1934f70924, 0x19a87f2a457dac9e);
 arctangents.at(4).set(constant(Constant.Pi)).scale(-2);
 
+/** Left until it is needed, since every program loads the kernel and few come here. */
+function computeCoefficients(): void {
+  reciprocalFactorials.at(0).set(one);
+  for (let n = 1; n < TERMS; n++) {
+    reciprocals.at(n).set(one).divide(sum.setInteger(n));
+    reciprocalFactorials.at(n).set(reciprocals.at(n));
+    reciprocalFactorials.at(n).multiply(reciprocalFactorials.at(n - 1));
+  }
+  hasCoefficients = true;
+}
+
 /** The polynomial in z whose coefficients are every `step`th of the table, from `lowest` to `highest`. */
 function horner(z: Real, table: Table, lowest: i32, highest: i32, step: i32): Real {
+  if (!hasCoefficients) computeCoefficients();
   sum.set(table.at(highest));
   for (let n = highest - step; n >= lowest; n -= step) sum.multiply(z).add(table.at(n));
   return sum;
