@@ -1,5 +1,5 @@
 // Every encoding of the x87, and seeded states to run it in.
-import { Decoder, Formatter, FormatterSyntax, MemorySize, Mnemonic } from "iced-x86";
+import { Decoder, Formatter, FormatterSyntax, MemorySize, MemorySizeExt, Mnemonic } from "iced-x86";
 import { Fxsave, Registers } from "../../../../emu/cpu/registers.ts";
 import type { Random } from "../../../../emu/random.ts";
 import { Place, Trial } from "./trial.ts";
@@ -9,7 +9,9 @@ export interface Form {
   code: number[];
   /** In lower case; "invalid" for an encoding that means nothing. */
   mnemonic: string;
+  /** The memory operand's format, as iced names it, and its size. */
   memory: string;
+  size: number;
 }
 
 export function disassemble(code: Uint8Array) {
@@ -21,7 +23,8 @@ export function disassemble(code: Uint8Array) {
 function formOf(code: number[]): Form {
   const instruction = new Decoder(32, Uint8Array.from(code), 0).decode();
   const mnemonic = Mnemonic[instruction.mnemonic].toLowerCase();
-  return { code, mnemonic, memory: MemorySize[instruction.memorySize] };
+  const { memorySize } = instruction;
+  return { code, mnemonic, memory: MemorySize[memorySize], size: MemorySizeExt.size(memorySize) };
 }
 
 function* encodings() {
@@ -81,7 +84,7 @@ export function trialOf(random: Random, forms: Form[]) {
   trial.setWord(Place.Eax, random.word());
   trial.setWord(Place.Eflags, 0x202 | (random.word() & 0x8d5));
   fillFpu(random, trial);
-  fillOperand(random, trial, forms.find((form) => form.memory !== "Unknown") ?? forms[0]);
+  fillOperand(random, trial, forms.find((form) => form.size > 0) ?? forms[0]);
 
   const { head, significand } = trial.st(0);
   const limit = BIAS + DOMAINS[forms[0].mnemonic];
