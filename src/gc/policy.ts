@@ -1,0 +1,27 @@
+import type { Steps } from "./host.ts";
+import type { Options } from "./options.ts";
+import type { Address } from "./units.ts";
+
+/** The outcome of marking, which a runtime may read and add to. Any address inside a block names it. */
+export interface Marks {
+  /** Undefined for an address outside the heap, and false for free memory inside it. */
+  isMarked(address: Address): boolean | undefined;
+  /** Marks the block and all that it reaches. */
+  markFrom(address: Address): void;
+  /** Marks all that the block reaches: the block itself only if it lies on a cycle. */
+  markContents(address: Address): void;
+}
+
+/** The ways in which runtimes differ. A collector never knows which one it serves. */
+export interface RuntimePolicy {
+  /** Replace the collector's own defaults. */
+  defaults?: Partial<Options>;
+  /** Hold whatever the user asks for. */
+  required?: Partial<Options>;
+  /** Bytes added to each request, so that a pointer just past its end stays inside the block. */
+  padding?: number;
+  /** Runs between mark and sweep with the world stopped: after a forked mark, in a second short stop. */
+  afterMark?(marks: Marks): Steps;
+  /** Asked as each collection starts. True rules out a forked mark. */
+  needsStoppedMark?(): boolean;
+}

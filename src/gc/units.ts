@@ -1,0 +1,25 @@
+/** A guest address, unsigned. */
+export type Address = number;
+/** An address divided by the page size. */
+export type PageNumber = number;
+
+export const WORD = 4;
+/** The smallest block, and the alignment of all. */
+export const GRANULE = 16;
+export const PAGE_SHIFT = 12;
+export const PAGE_SIZE = 4096;
+export const PAGE_COUNT = 1 << 20;
+export const WORDS_PER_PAGE = 1024;
+export const MIB = 1 << 20;
+
+export function roundUp(size: number, unit: number): number {
+  return Math.ceil(size / unit) * unit;
+}
+
+export function pagesFor(size: number): number {
+  return Math.ceil(size / PAGE_SIZE);
+}
+
+export function formatAddress(address: Address): string {
+  return `0x${address.toString(16).padStart(8, "0")}`;
+}
