@@ -106,7 +106,11 @@ static inline uint32_t random_word(generator *random) {
 
 /* The same numbers for the same stream, so that data can be checked without a copy. */
 static inline generator random_stream(unsigned stream) { return (generator){(2 * stream + 1) * 2654435761u}; }
-static inline unsigned random_below(generator *random, unsigned bound) { return (uint64_t)random_word(random) * bound >> 32; }
+
+static inline unsigned random_below(generator *random, unsigned bound) {
+    return (uint64_t)random_word(random) * bound >> 32;
+}
+
 /* Between 0 and 1, and never either. */
 static inline double random_fraction(generator *random) { return random_word(random) / 4294967296.0; }
 
@@ -137,7 +141,9 @@ static inline void *or_fail(void *block) {
     return block;
 }
 
-static inline void *allocate(size_t size, const void *map) { return or_fail(gc_malloc(size, map ? 0 : GC_NO_SCAN, map)); }
+static inline void *allocate(size_t size, const void *map) {
+    return or_fail(gc_malloc(size, map ? 0 : GC_NO_SCAN, map));
+}
 
 /* NEW(struct node, node_map, .left = a) allocates first, and then evaluates the fields. */
 #define NEW(type, map, ...) \

@@ -59,7 +59,8 @@ static double doubled_area(const struct vertex *a, const struct vertex *b, const
 }
 
 /* Whether d is inside the circle through a, b and c, which run anticlockwise. */
-static bool in_circle(const struct vertex *a, const struct vertex *b, const struct vertex *c, const struct vertex *d) {
+static bool in_circle(const struct vertex *a, const struct vertex *b, const struct vertex *c,
+                      const struct vertex *d) {
     return (a->norm - d->norm) * doubled_area(d, b, c) + (b->norm - d->norm) * doubled_area(d, c, a) +
            (c->norm - d->norm) * doubled_area(d, a, b) > 0;
 }

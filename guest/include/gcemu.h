@@ -328,6 +328,14 @@ GCEMU_ENTRY void *gc_realloc(void *p, size_t size, unsigned attr, const void *ma
     return (void *)moved;
 }
 
+GCEMU_ENTRY gc_BlkInfo gc_qalloc(size_t size, unsigned attr, const void *map) {
+    return gc_query(gc_malloc(size, attr, map));
+}
+
+GCEMU_ENTRY void gc_setFinalizer(void *p, gc_Finalizer finalizer) {
+    (finalizer ? gc_setAttr : gc_clrAttr)(p, GC_FINALIZE);
+}
+
 GCEMU_ENTRY void *gc_weakpointerCreate(void *target) {
     void **cell = target ? (void **)gc_malloc(sizeof target, GC_NO_SCAN, 0) : 0;
     if (cell) *cell = target;
@@ -335,7 +343,6 @@ GCEMU_ENTRY void *gc_weakpointerCreate(void *target) {
 }
 
 GCEMU_ENTRY void *gc_calloc(size_t size, unsigned attr, const void *map) { return gc_malloc(size, attr, map); }
-GCEMU_ENTRY gc_BlkInfo gc_qalloc(size_t size, unsigned attr, const void *map) { return gc_query(gc_malloc(size, attr, map)); }
 GCEMU_ENTRY size_t gc_extend(void *p, size_t least, size_t most, const void *map) { return 0; }
 GCEMU_ENTRY size_t gc_reserve(size_t size) { return 0; }
 GCEMU_ENTRY void gc_free(void *p) { if (gc_sizeOf(p)) GCEMU_HEADER(p)->freed = 1; }
@@ -352,7 +359,6 @@ GCEMU_ENTRY void gc_addRoot(void *p) {}
 GCEMU_ENTRY void gc_removeRoot(void *p) {}
 GCEMU_ENTRY void gc_addRange(void *p, size_t size, const void *map) {}
 GCEMU_ENTRY void gc_removeRange(void *p) {}
-GCEMU_ENTRY void gc_setFinalizer(void *p, gc_Finalizer finalizer) { (finalizer ? gc_setAttr : gc_clrAttr)(p, GC_FINALIZE); }
 GCEMU_ENTRY void gc_runFinalizers(size_t length, const void *segment) {}
 GCEMU_ENTRY int gc_inFinalizer(void) { return 0; }
 GCEMU_ENTRY void *gc_weakpointerGet(void *weak) { return weak ? *(void **)weak : 0; }
