@@ -1,7 +1,8 @@
 // Bundles the command and the library into dist/. Node loads a few large files much faster than many
 // small ones, and splitting keeps what is imported lazily out of the start-up path.
-import { rmSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
 import { build } from "esbuild";
+import { encodeInterpreter } from "../emu/cpu/wasm/interpreter/interpreter.ts";
 import { buildKernel } from "./build-kernel.ts";
 
 rmSync("dist/chunks", { recursive: true, force: true });
@@ -18,3 +19,4 @@ await build({
   logLevel: "warning",
 });
 buildKernel("dist/x87.wasm");
+writeFileSync("dist/interpreter.wasm", encodeInterpreter());

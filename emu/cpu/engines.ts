@@ -7,7 +7,7 @@ export type EngineName = (typeof ENGINES)[number];
 
 /** Loads only the engine that is asked for. */
 export async function createCpu(name: EngineName, memory: Memory): Promise<Cpu> {
-  if (name !== "unicorn") throw new RangeError(`the engine ${name} is not built in`);
+  if (name === "wasm") return new (await import("./wasm/wasm-cpu.ts")).WasmCpu(memory);
   const { UnicornCpu } = await import("./unicorn/unicorn-cpu.ts");
   return new UnicornCpu(memory);
 }

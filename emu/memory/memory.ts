@@ -152,7 +152,10 @@ export class Memory {
       const allowed = access === Access.Read ? Page.Protection : access;
       if (!(this.pages[page] & allowed)) return this.refuse("protection", at, size, access);
     }
-    if (access === Access.Execute) return true;
+    if (access === Access.Execute) {
+      for (let page = first; page <= last; page++) this.fast[page] |= Fast.Execute;
+      return true;
+    }
 
     const guard = this.objector(first, last, address, size, access);
     if (guard) return this.refuse("guard", address, size, access, guard);
@@ -303,6 +306,7 @@ export class Memory {
       this.snapshot?.preserve(page, written);
       this.dropCode(page);
       this.revoke(page, Access.ReadWrite);
+      if (before & Access.Execute) this.fast[page] &= ~Fast.Execute;
       // Zeroing only what was written keeps an untouched gigabyte from becoming resident in the host.
       if (written && !(after & Page.Written)) {
         const start = (page << PAGE_SHIFT) >>> 0;

@@ -33,6 +33,7 @@ export enum Fast {
   /** This page and the next both allow it, so the access may straddle them. */
   ReadAcross = 4,
   WriteAcross = 8,
+  Execute = 16,
 }
 
 export function pageOf(address: Address): PageNumber {

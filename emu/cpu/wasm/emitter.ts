@@ -31,6 +31,9 @@ export function register(number: number, size = 4): Operand {
   return { kind: "register", size, value: i32(number) };
 }
 
+export const AL = register(0, 1);
+export const AH = register(4, 1);
+
 export function memoryAt(address: Value, size: number): Operand {
   return { kind: "memory", size, value: address };
 }

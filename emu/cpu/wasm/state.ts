@@ -68,7 +68,7 @@ export enum Detour {
   Unwind,
 }
 
-/** For each address modulo the size, how many bindings and breakpoints lie there. A byte each. */
+/** For each address modulo the size, a byte that says whether a binding or a breakpoint may lie there. */
 export const TRAPS = ENGINE_AREA + 0x10000;
 export const TRAPS_SIZE = 0x10000;
 
@@ -82,7 +82,6 @@ export const HEAT_SIZE = 0x40000;
 /** An open-addressed table of two words a row: a guest address, and the index of its function or 0. */
 export const ENTRIES = ENGINE_AREA + 0x100000;
 export const ENTRIES_BITS = 17;
-export const ENTRIES_MULTIPLIER = 0x9e3779b1;
 
 /** The floating-point unit's page. It starts with the FXSAVE image. */
 export const FPU_AREA = LOWEST_MAPPING - PAGE_SIZE;

@@ -15,7 +15,7 @@ const END = DATA + 2 * PAGE_SIZE;
 const HOST = CODE + 0x800;
 const PLENTY = 1e6;
 
-describe.each(ENGINES.slice(1))("the %s engine", (engine) => {
+describe.each(ENGINES)("the %s engine", (engine) => {
   async function load(source: string) {
     if (engine === "unicorn") need("unicorn");
     const code = assemble(`${source}; int 0x80`, CODE);
@@ -43,11 +43,13 @@ describe.each(ENGINES.slice(1))("the %s engine", (engine) => {
     return { memory, cpu, registers, run, again, write };
   }
 
-  test("counts each instruction, and a rep as one", async () => {
+  test("counts each instruction, and the rounds of a rep", async () => {
     const { cpu, registers, run } = await load(
       `mov ecx, 10; 1: add eax, ecx; loop 1b; mov edi, ${DATA}; mov ecx, 1500; rep stosd`,
     );
-    expect([run(), cpu.executed, registers.eax]).toEqual([Exit.SystemCall, 25, 55]);
+    // Unicorn cannot count a rep's rounds, and takes it as one instruction.
+    const rounds = engine === "unicorn" ? 1 : 1500;
+    expect([run(), cpu.executed, registers.eax]).toEqual([Exit.SystemCall, 24 + rounds, 55]);
     expect(registers.general[Reg.edi]).toBe(DATA + 6000);
   });
 

@@ -87,3 +87,10 @@ export interface Form {
   operands: OperandSpec[];
   immediateBytes: number;
 }
+
+/** Whether it jumps to, or calls, an address that is only known at run time. */
+export function isIndirect({ row, operands }: Form): boolean {
+  return (
+    (row.flow === "jump" || row.flow === "call") && !row.interpreted && operands[0].source !== "relative"
+  );
+}

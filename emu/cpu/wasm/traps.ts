@@ -1,0 +1,37 @@
+import type { Memory } from "../../memory/memory.ts";
+import type { Address } from "../../memory/pages.ts";
+import type { Binding } from "../cpu.ts";
+import { TRAPS, TRAPS_SIZE } from "./state.ts";
+
+/** The addresses at which guest code gives way to the host: bindings and breakpoints. */
+export class Traps {
+  private readonly bindings = new Map<Address, Binding>();
+  private readonly breakpoints = new Set<Address>();
+
+  constructor(private readonly memory: Memory) {}
+
+  bindingAt(address: Address): Binding | undefined {
+    return this.bindings.get(address);
+  }
+
+  hasBreakpoint(address: Address): boolean {
+    return this.breakpoints.has(address);
+  }
+
+  bind(address: Address, binding: Binding | undefined): void {
+    if (binding) this.bindings.set(address, binding);
+    else this.bindings.delete(address);
+    this.mark(address);
+  }
+
+  setBreakpoint(address: Address, enabled: boolean): void {
+    if (enabled) this.breakpoints.add(address);
+    else this.breakpoints.delete(address);
+    this.mark(address);
+  }
+
+  /** A mark that outlives its trap only makes the interpreter ask in vain. */
+  private mark(address: Address): void {
+    this.memory.bytes[TRAPS + (address % TRAPS_SIZE)] = 1;
+  }
+}

@@ -1,0 +1,172 @@
+import { readFileSync } from "node:fs";
+import type { Memory } from "../../memory/memory.ts";
+import { Access, type Address } from "../../memory/pages.ts";
+import { packagePath } from "../../package-root.ts";
+import { type Binding, type Cpu, DECLINED, Exit } from "../cpu.ts";
+import { cpuid } from "../cpuid.ts";
+import { Reg, type Registers } from "../registers.ts";
+import { ALL_GIVEN, Flag } from "./flags.ts";
+import { type CoreExports, Outcome, STOPPED } from "./interfaces.ts";
+import { Decoded, Detour, RUNNING, Slot, State } from "./state.ts";
+import { Traps } from "./traps.ts";
+import { Fpu } from "./x87/fpu.ts";
+
+/** Fuel is a signed word, with room below zero. A larger budget is handed out in parts. */
+const MOST_FUEL = 2 ** 30;
+/** Guest calls that may nest on the host's stack before it is unwound. */
+const DEEPEST_CALL = 400;
+
+const SLOTS = State.Slots >> 2;
+
+export interface WasmCpuOptions {
+  /** How often a block is interpreted before it is translated. 0 translates all code, and Infinity none. */
+  hotAfter?: number;
+}
+
+let interpreter: WebAssembly.Module | undefined;
+
+/** The default engine. It interprets cold code, and translates hot code to WebAssembly. */
+export class WasmCpu implements Cpu {
+  executed = 0;
+
+  private readonly words: Int32Array;
+  private readonly core: CoreExports;
+  private readonly fpu: Fpu;
+  private readonly traps: Traps;
+  private stepping = false;
+
+  constructor(
+    private readonly memory: Memory,
+    _options: WasmCpuOptions = {},
+  ) {
+    this.words = memory.words;
+    this.fpu = new Fpu(memory);
+    this.traps = new Traps(memory);
+    const host = {
+      permit: (address: number, size: number, access: Access) => this.permit(address >>> 0, size, access),
+      trap: (eip: number) => this.trap(eip >>> 0),
+      hot: () => 0,
+      observe: () => {},
+      cpuid: () => this.words.set(cpuid(this.words[SLOTS + Reg.eax] >>> 0), SLOTS),
+    };
+    const imports = { env: { memory: memory.wasm }, host, fpu: this.fpu.exports };
+    interpreter ??= new WebAssembly.Module(readFileSync(packagePath("dist", "interpreter.wasm")));
+    this.core = new WebAssembly.Instance(interpreter, imports).exports as CoreExports;
+    this.words[State.Threshold >> 2] = 60000;
+  }
+
+  run(registers: Registers, budget: number): Exit {
+    return this.execute(registers, budget, false);
+  }
+
+  step(registers: Registers, budget: number): Exit {
+    return this.execute(registers, budget, true);
+  }
+
+  bind(address: Address, binding: Binding): void {
+    this.traps.bind(address, binding);
+  }
+
+  unbind(address: Address): void {
+    this.traps.bind(address, undefined);
+  }
+
+  setBreakpoint(address: Address, enabled: boolean): void {
+    this.traps.setBreakpoint(address, enabled);
+  }
+
+  dispose(): void {
+    this.memory.events.codeChanged = undefined;
+  }
+
+  private execute(registers: Registers, budget: number, stepping: boolean): Exit {
+    const { words, core } = this;
+    this.load(registers);
+    this.stepping = stepping;
+    this.executed = 0;
+    for (;;) {
+      const fuel = Math.max(0, Math.min(Math.ceil(budget) - this.executed, MOST_FUEL));
+      const [eip, esp] = [words[State.Eip >> 2], words[SLOTS + Reg.esp]];
+      words[State.Exit >> 2] = RUNNING;
+      const after = stepping
+        ? core.step(eip, esp, fuel, 0)
+        : core.dispatch(eip, esp, fuel, DEEPEST_CALL, STOPPED);
+      words[SLOTS + Reg.esp] = after[1];
+      this.executed += fuel - after[2];
+
+      const exit = words[State.Exit >> 2];
+      const goesOn =
+        exit === RUNNING || exit === Detour.Unwind || (exit === Exit.Preempted && this.executed < budget);
+      if (goesOn && !(stepping && this.executed > 0)) continue;
+      this.store(registers);
+      return goesOn ? Exit.Stepped : exit;
+    }
+  }
+
+  private load(registers: Registers): void {
+    const { words } = this;
+    const { general, tlsBases, eflags } = registers;
+    for (let reg = 0; reg < 8; reg++) words[SLOTS + reg] = general[reg];
+    for (let entry = 0; entry < tlsBases.length; entry++)
+      words[(State.TlsBases >> 2) + entry] = tlsBases[entry];
+    words[State.Eip >> 2] = registers.eip;
+    words[SLOTS + Slot.Recipe] = ALL_GIVEN | (eflags & Flag.Arithmetic);
+    words[State.Eflags >> 2] = eflags & ~Flag.Arithmetic;
+    words[State.Fs >> 2] = registers.fs;
+    words[State.Gs >> 2] = registers.gs;
+    words[State.FsBase >> 2] = registers.fs && registers.baseOf(registers.fs);
+    words[State.GsBase >> 2] = registers.gs && registers.baseOf(registers.gs);
+    this.fpu.load(registers);
+  }
+
+  private store(registers: Registers): void {
+    const { words } = this;
+    for (let reg = 0; reg < 8; reg++) registers.general[reg] = words[SLOTS + reg];
+    registers.eip = words[State.Eip >> 2] >>> 0;
+    registers.eflags =
+      words[State.Eflags >> 2] |
+      this.core.evaluateFlags(
+        words[SLOTS + Slot.Recipe],
+        words[SLOTS + Slot.Left],
+        words[SLOTS + Slot.Right],
+      );
+    registers.fs = words[State.Fs >> 2];
+    registers.gs = words[State.Gs >> 2];
+    this.fpu.store(registers);
+  }
+
+  private permit(address: Address, size: number, access: Access): number {
+    const { memory, words } = this;
+    // Writing comes first: it is what a real processor reports of an instruction that does both.
+    const allowed =
+      access === Access.ReadWrite
+        ? memory.permit(address, size, Access.Write) && memory.permit(address, size, Access.Read)
+        : memory.permit(address, size, access);
+    if (!allowed) words[State.Exit >> 2] = Exit.MemoryFault;
+    // A write to translated code is retried once that code is off the stack.
+    return words[State.Exit >> 2] === RUNNING ? 1 : 0;
+  }
+
+  private trap(eip: Address): Outcome {
+    const { words } = this;
+    if (!this.stepping && this.traps.hasBreakpoint(eip)) {
+      words[State.Exit >> 2] = Exit.Breakpoint;
+      return Outcome.Abandoned;
+    }
+    const binding = this.traps.bindingAt(eip);
+    if (!binding) return Outcome.Done;
+
+    const esp = words[SLOTS + Reg.esp];
+    const result =
+      binding.quick && this.memory.permit(esp >>> 0, 4, Access.Read) ? binding.quick(esp) | 0 : DECLINED;
+    if (result === DECLINED) {
+      words[State.Exit >> 2] = Exit.HostCall;
+      words[Decoded.Next >> 2] = eip;
+    } else {
+      words[SLOTS + Reg.eax] = result;
+      words[SLOTS + Reg.esp] = esp + 4 + (binding.pops ?? 0);
+      words[Decoded.Next >> 2] = this.memory.view.getInt32(esp >>> 0, true);
+    }
+    return Outcome.Finished;
+  }
+}
