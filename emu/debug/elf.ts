@@ -2,12 +2,12 @@ import { GcemuError, Status } from "../failure.ts";
 import { Access, ADDRESS_SPACE, type Address, PAGE_SIZE } from "../memory/pages.ts";
 import { printable } from "../text.ts";
 import { stringAt } from "./reader.ts";
+import { SectionTable, SectionType } from "./sections.ts";
 import { SYMBOL_SIZE, Symbols, SymbolTable } from "./symbols.ts";
 
 export const ELF_HEADER_SIZE = 52;
 export const PROGRAM_HEADER_SIZE = 32;
 export const EM_386 = 3;
-const SECTION_HEADER_SIZE = 40;
 
 export enum ElfType {
   Relocatable = 1,
@@ -29,27 +29,12 @@ export enum SegmentType {
   Relro = 0x6474e552,
 }
 
-export enum SectionType {
-  Symbols = 2,
-  NoBits = 8,
-  DynamicSymbols = 11,
-}
-
-export enum SectionFlag {
-  Write = 1,
-  Alloc = 2,
-  Execute = 4,
-  Tls = 0x400,
-  Compressed = 0x800,
-}
-
 export enum DynamicTag {
   Needed = 1,
   Hash = 4,
   Strings = 5,
   Symbols = 6,
   StringsSize = 10,
-  Soname = 14,
   GnuHash = 0x6ffffef5,
 }
 
@@ -62,16 +47,6 @@ export interface Segment {
   memorySize: number;
   protection: Access;
   alignment: number;
-}
-
-export interface Section {
-  name: string;
-  type: SectionType;
-  flags: SectionFlag;
-  address: Address;
-  offset: number;
-  size: number;
-  link: number;
 }
 
 /** An ELF file in the guest's memory. */
@@ -116,7 +91,7 @@ export class ElfFile {
   readonly tls: Segment | undefined;
 
   private readonly view: DataView;
-  private knownSections: Section[] | undefined;
+  private knownSections: SectionTable | undefined;
   private knownSymbols: Symbols | undefined;
 
   /** Throws a GcemuError, which calls the file `name`, if it cannot run. */
@@ -137,17 +112,16 @@ export class ElfFile {
     this.tls = this.segment(SegmentType.Tls);
   }
 
-  /** Empty if the section table is stripped or damaged. */
-  get sections(): Section[] {
-    this.knownSections ??= this.readSections();
+  get sections(): SectionTable {
+    this.knownSections ??= new SectionTable(this.bytes);
     return this.knownSections;
   }
 
   /** Those of .symtab and .dynsym, as far as they are there and sound. */
   get symbols(): Symbols {
     this.knownSymbols ??= new Symbols(
-      this.symbolSection(SectionType.Symbols),
-      this.symbolSection(SectionType.DynamicSymbols) ?? this.dynamicSymbols(),
+      this.sections.symbols(SectionType.Symbols),
+      this.sections.symbols(SectionType.DynamicSymbols) ?? this.dynamicSymbols(),
     );
     return this.knownSymbols;
   }
@@ -160,17 +134,6 @@ export class ElfFile {
 
   segment(type: SegmentType): Segment | undefined {
     return this.segments.find((segment) => segment.type === type);
-  }
-
-  section(name: string): Section | undefined {
-    return this.sections.find((section) => section.name === name);
-  }
-
-  /** A section's bytes as the file has them, if it has them all. */
-  contents(section: Section | undefined): Uint8Array | undefined {
-    return section && section.type !== SectionType.NoBits
-      ? this.slice(section.offset, section.size)
-      : undefined;
   }
 
   /** The file's bytes from an address to the end of its segment. */
@@ -239,37 +202,6 @@ export class ElfFile {
       this.damaged("the path of its dynamic loader is unreadable");
     }
     return stringAt(path, 0);
-  }
-
-  private readSections(): Section[] {
-    const start = this.word(32);
-    if (start === 0 || this.half(46) !== SECTION_HEADER_SIZE) return [];
-    if (!this.slice(start, SECTION_HEADER_SIZE)) return [];
-    // Numbers too large for the ELF header stand in the first section header.
-    const count = this.half(48) || this.word(start + 20);
-    const namesIndex = this.half(50) === 0xffff ? this.word(start + 24) : this.half(50);
-    if (!this.slice(start, count * SECTION_HEADER_SIZE) || namesIndex >= count) return [];
-    const namesAt = start + namesIndex * SECTION_HEADER_SIZE;
-    const names = this.slice(this.word(namesAt + 16), this.word(namesAt + 20));
-    return Array.from({ length: count }, (_, index) => {
-      const at = start + index * SECTION_HEADER_SIZE;
-      return {
-        name: names ? stringAt(names, this.word(at)) : "",
-        type: this.word(at + 4),
-        flags: this.word(at + 8),
-        address: this.word(at + 12),
-        offset: this.word(at + 16),
-        size: this.word(at + 20),
-        link: this.word(at + 24),
-      };
-    });
-  }
-
-  private symbolSection(type: SectionType): SymbolTable | undefined {
-    const section = this.sections.find((section) => section.type === type);
-    const entries = this.contents(section);
-    const strings = section && this.contents(this.sections[section.link]);
-    return entries && strings && new SymbolTable(entries, strings);
   }
 
   /** The dynamic symbols as the loader finds them, with no section table. */

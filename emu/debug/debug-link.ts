@@ -1,0 +1,56 @@
+// Finds debug information that was moved to a file of its own, where gdb looks for it.
+import { posix } from "node:path";
+import { gzipSync } from "node:zlib";
+import { Reader, unlessDamaged } from "./reader.ts";
+import { SectionTable } from "./sections.ts";
+
+const DEBUG_DIRECTORY = "/usr/lib/debug";
+/** A note's header, and the name "GNU". */
+const BUILD_ID_OFFSET = 16;
+
+/** Reads a file by the guest's path for it, if it is there. */
+export type ReadFile = (path: string) => Uint8Array | undefined;
+
+function buildId(sections: SectionTable): string {
+  return Buffer.from(sections.contents(".note.gnu.build-id")?.subarray(BUILD_ID_OFFSET) ?? []).toString(
+    "hex",
+  );
+}
+
+/** Node 20 offers its CRC-32 only as the last word but one of a gzip stream. */
+function crc32(bytes: Uint8Array): number {
+  const stream = gzipSync(bytes, { level: 0 });
+  return stream.readUInt32LE(stream.length - 8);
+}
+
+function debugLink(sections: SectionTable): { name: string; crc: number } | undefined {
+  const bytes = sections.contents(".gnu_debuglink");
+  if (!bytes) return undefined;
+  const reader = new Reader(bytes);
+  return unlessDamaged(() => ({
+    name: posix.basename(reader.string()),
+    crc: new Reader(bytes, Math.ceil(reader.at / 4) * 4).u32(),
+  }));
+}
+
+/** The sections of the debug file for the file at `path`. One that is left from another build is ignored. */
+export function separateDebugSections(
+  path: string,
+  sections: SectionTable,
+  readFile: ReadFile,
+): SectionTable | undefined {
+  const id = buildId(sections);
+  const link = debugLink(sections);
+  const home = posix.dirname(path);
+  const candidates = id ? [`${DEBUG_DIRECTORY}/.build-id/${id.slice(0, 2)}/${id.slice(2)}.debug`] : [];
+  for (const directory of [home, `${home}/.debug`, `${DEBUG_DIRECTORY}/${home}`]) {
+    if (link) candidates.push(posix.join(directory, link.name));
+  }
+  for (const candidate of candidates) {
+    const bytes = candidate === path ? undefined : readFile(candidate);
+    if (!bytes) continue;
+    const found = new SectionTable(bytes);
+    if (id ? buildId(found) === id : crc32(bytes) === link?.crc) return found;
+  }
+  return undefined;
+}

@@ -1,0 +1,113 @@
+import type { Address } from "../memory/pages.ts";
+import { type ReadFile, separateDebugSections } from "./debug-link.ts";
+import { Dwarf, type Variable } from "./dwarf/dwarf.ts";
+import { type ElfFile, SegmentType } from "./elf.ts";
+import { covers, type Range, RangeIndex, shifted, without } from "./ranges.ts";
+import { Reader, unlessDamaged } from "./reader.ts";
+import { type SectionTable, SectionType } from "./sections.ts";
+import { SymbolIndex } from "./symbol-index.ts";
+import { pointerRanges } from "./types.ts";
+import { CallFrames, readPointer } from "./unwind/call-frames.ts";
+import { analyseCode } from "./unwind/code-analysis.ts";
+import type { FrameRules } from "./unwind/rules.ts";
+import { signalReturnRules } from "./unwind/signal-return.ts";
+
+function lazy<T>(make: () => T): () => T {
+  let made: { value: T } | undefined;
+  return () => {
+    made ??= { value: make() };
+    return made.value;
+  };
+}
+
+/** All that one ELF file says of itself, in its own addresses. Each table is read when it is first needed. */
+export class FileInfo {
+  readonly symbols = lazy(() => {
+    const { tables, stripped } = this.elf.symbols;
+    const separate = stripped ? this.debugSections().symbols(SectionType.Symbols) : undefined;
+    return new SymbolIndex(separate ? [separate] : tables, this.elf.sections.all);
+  });
+  readonly dwarf = lazy(() => new Dwarf(this.debugSections()));
+  readonly statics = lazy(() => this.globalsIn("memory", ({ start }) => start > 1 && this.contains(start)));
+  readonly threadLocals = lazy(() => this.globalsIn("thread-local", () => true));
+
+  private readonly ehFrame = lazy(() => this.readEhFrame());
+  private readonly debugFrame = lazy(
+    () => new CallFrames(this.debugSections().contents(".debug_frame") ?? new Uint8Array()),
+  );
+  private readonly debugSections = lazy((): SectionTable => {
+    const { sections } = this.elf;
+    if (sections.named(".debug_info") || !this.readFile) return sections;
+    return separateDebugSections(this.path, sections, this.readFile) ?? sections;
+  });
+
+  constructor(
+    private readonly elf: ElfFile,
+    private readonly path: string,
+    private readonly readFile: ReadFile | undefined,
+  ) {}
+
+  contains(address: Address): boolean {
+    return this.elf.loads.some((load) => address >= load.address && address < load.address + load.memorySize);
+  }
+
+  /** How to unwind from `eip`, from the best source that the file has. */
+  rulesAt(eip: Address, isCaller: boolean): FrameRules | undefined {
+    // After a call that never returns, the next byte belongs to another function.
+    const pc = isCaller ? eip - 1 : eip;
+    return (
+      signalReturnRules(this.elf.bytesFrom(eip) ?? new Uint8Array()) ??
+      this.ehFrame()?.rulesAt(pc) ??
+      this.debugFrame().rulesAt(pc) ??
+      this.rulesFromCode(pc)
+    );
+  }
+
+  /** The static data whose declared types leave no room for a pointer. */
+  pointerFreeRanges(): Range[] {
+    const variables = this.statics().ranges.filter(({ type, offset }) => type.size > 0 && offset === 0);
+    // Two variables may share an address, and either may be the one in use.
+    const mayPoint = this.statics().ranges.flatMap((variable) => {
+      const { type, offset, start } = variable;
+      const ranges = type.size > 0 && offset === 0 ? unlessDamaged(() => pointerRanges(type)) : undefined;
+      return ranges ? shifted(ranges, start) : [variable];
+    });
+    // Where the symbol disagrees on the size, the type is not the whole truth.
+    const sound = variables.filter(({ start, end }) => {
+      const symbol = this.symbols().at(start);
+      return !symbol || covers({ start: symbol.address, end: symbol.address + symbol.size }, end - 1);
+    });
+    return without(sound, mayPoint);
+  }
+
+  private globalsIn(
+    space: Variable["space"],
+    wasLinked: (variable: Variable) => boolean,
+  ): RangeIndex<Variable> {
+    return new RangeIndex(
+      this.dwarf().globals.filter((global) => global.space === space && wasLinked(global)),
+    );
+  }
+
+  private rulesFromCode(pc: Address): FrameRules | undefined {
+    const symbol = this.symbols().at(pc);
+    // The cold part of a function is entered with the frame already built.
+    if (!symbol || /\.cold\b/.test(symbol.name)) return undefined;
+    const code = this.elf.bytesFrom(symbol.address)?.subarray(0, symbol.size);
+    return code && analyseCode(code, symbol.address, pc);
+  }
+
+  private readEhFrame(): CallFrames | undefined {
+    const section = this.elf.sections.named(".eh_frame");
+    const address = section?.address ?? unlessDamaged(() => this.ehFrameFromHeader());
+    if (address === undefined) return undefined;
+    const bytes = this.elf.bytesFrom(address)?.subarray(0, section?.size);
+    return bytes && new CallFrames(bytes, address);
+  }
+
+  private ehFrameFromHeader(): Address | undefined {
+    const header = this.elf.segment(SegmentType.EhFrameHeader);
+    const bytes = header && this.elf.bytesFrom(header.address);
+    return bytes && readPointer(new Reader(bytes, 4), bytes[1], header.address);
+  }
+}

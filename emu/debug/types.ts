@@ -1,0 +1,119 @@
+// The layout of data, as far as it tells pointers from the rest.
+import { merged, type Range, shifted, without } from "./ranges.ts";
+
+const WORD_SIZE = 4;
+/** Of an array whose elements mix pointers with other data, only so many ranges are listed. */
+const MOST_RANGES = 1 << 20;
+
+/** What a word can hold, by its type. */
+export type Holds = "pointer" | "not-a-pointer" | "unknown";
+
+interface Sized {
+  name: string;
+  size: number;
+}
+
+export interface Member {
+  /** Undefined for a base class, or an anonymous struct or union. */
+  name: string | undefined;
+  offset: number;
+  type: Type;
+}
+
+export type Type =
+  | (Sized & { kind: "scalar"; holds: Holds })
+  | (Sized & { kind: "array"; element: Type })
+  /** Members may overlap, in a union or in D. What they leave uncovered holds `gaps`. */
+  | (Sized & { kind: "record"; members: Member[]; gaps: Holds });
+
+/** A word of an object. */
+export interface Field {
+  /** What follows the object's name: `.slots[3].key`. */
+  path: string;
+  /** The type of what the path names. */
+  type: string;
+  /** How far the word is into that. */
+  offset: number;
+  holds: Holds;
+}
+
+export function scalar(name: string, size: number, holds: Holds): Type {
+  return { kind: "scalar", name, size, holds };
+}
+
+function overlapping(members: Member[], start: number, end: number): Member[] {
+  return members.filter(({ offset, type }) => offset < end && offset + type.size > start);
+}
+
+function agree(verdicts: Holds[]): Holds {
+  return verdicts.every((verdict) => verdict === verdicts[0]) ? verdicts[0] : "unknown";
+}
+
+/** What the word at `start` holds, judged by the part of it that lies in the type. */
+function holdsAt(type: Type, start: number): Holds {
+  const end = start + WORD_SIZE;
+  switch (type.kind) {
+    case "scalar":
+      return type.holds === "pointer" && start !== 0 ? "unknown" : type.holds;
+    case "array": {
+      const { size } = type.element;
+      const verdicts: Holds[] = [];
+      for (let at = Math.max(0, start - (start % size)); at < Math.min(end, type.size); at += size) {
+        verdicts.push(holdsAt(type.element, start - at));
+      }
+      return agree(verdicts) ?? "unknown";
+    }
+    case "record": {
+      const members = overlapping(type.members, start, end);
+      return agree(members.map((member) => holdsAt(member.type, start - member.offset))) ?? type.gaps;
+    }
+  }
+}
+
+/** Names the word at an offset into an object. The path stops at a union whose members all cover it. */
+export function fieldAt(object: Type, start: number): Field {
+  let [path, type, offset] = ["", object, start];
+  while (offset < type.size && type.kind !== "scalar") {
+    if (type.kind === "array") {
+      path += `[${Math.floor(offset / type.element.size)}]`;
+      [type, offset] = [type.element, offset % type.element.size];
+      continue;
+    }
+    const members = overlapping(type.members, offset, offset + 1);
+    if (members.length !== 1) break;
+    if (members[0].name) path += `.${members[0].name}`;
+    [type, offset] = [members[0].type, offset - members[0].offset];
+  }
+  return { path, type: type.name, offset, holds: start < object.size ? holdsAt(object, start) : "unknown" };
+}
+
+const knownPointerRanges = new WeakMap<Type, Range[]>();
+
+/** The bytes of a type that may hold a pointer. */
+export function pointerRanges(type: Type): Range[] {
+  const ranges = knownPointerRanges.get(type) ?? merged(findPointerRanges(type));
+  knownPointerRanges.set(type, ranges);
+  return ranges;
+}
+
+function findPointerRanges(type: Type): Range[] {
+  const whole = [{ start: 0, end: type.size }];
+  switch (type.kind) {
+    case "scalar":
+      return type.holds === "not-a-pointer" ? [] : whole;
+    case "array": {
+      const { size } = type.element;
+      const each = pointerRanges(type.element);
+      if (each.length === 0) return [];
+      const length = type.size / size;
+      if (each[0].end - each[0].start >= size || length * each.length > MOST_RANGES) return whole;
+      return Array.from({ length }, (_, index) => shifted(each, index * size)).flat();
+    }
+    case "record": {
+      const inMembers = type.members.flatMap(({ offset, type }) => shifted(pointerRanges(type), offset));
+      if (type.gaps === "not-a-pointer") return inMembers;
+      const covered = type.members.map(({ offset, type }) => ({ start: offset, end: offset + type.size }));
+      return [...inMembers, ...without(whole, covered)];
+    }
+  }
+}
