@@ -2,6 +2,7 @@ import { EventEmitter } from "node:events";
 import { setImmediate as eventLoopTurn } from "node:timers/promises";
 import { type Cpu, Exit } from "../cpu/cpu.ts";
 import { Reg } from "../cpu/registers.ts";
+import type { Module } from "../debug/elf.ts";
 import type { Memory } from "../memory/memory.ts";
 import type { Address } from "../memory/pages.ts";
 import { Clock } from "./clock.ts";
@@ -9,6 +10,7 @@ import type { MachineCosts } from "./costs.ts";
 import { Futexes } from "./futexes.ts";
 import { HostCalls } from "./host-calls.ts";
 import type { Outcome } from "./outcome.ts";
+import { Process, type ProcessOptions } from "./process.ts";
 import { Scheduler } from "./scheduler.ts";
 import { signalForFault } from "./signals/faults.ts";
 import type { SignalInfo } from "./signals/signal.ts";
@@ -24,7 +26,7 @@ import { type Vdso, vdsoAt } from "./vdso.ts";
 /** How often, in host time, the event loop gets a turn: for Ctrl-C, progress and a debugger. */
 const EVENT_LOOP_PERIOD_MS = 50;
 
-export interface MachineOptions {
+export interface MachineOptions extends ProcessOptions {
   seed: number;
   cpus: number;
   costs: MachineCosts;
@@ -36,14 +38,21 @@ export interface MachineOptions {
 
 /** Hears of what --strace shows. */
 export interface Tracer {
-  /** A call of the table, made by the guest or for it. `result` is negative for an errno. */
+  /** A call of the table starts, and later returns. `result` is negative for an errno. */
+  enter(task: Task, name: string, args: number[]): void;
+  leave(task: Task, result: number): void;
+  /** A whole call at once, such as the host makes for the guest. */
   call(task: Task, name: string, args: number[], result: number): void;
   signal(thread: Thread, info: SignalInfo): void;
+  stopped(outcome: Outcome): void;
 }
 
 interface MachineEvents {
-  /** A new program is in memory, and has yet to run. */
+  /** A new program is in memory, and has yet to run. A `moduleLoad` for each of its modules follows. */
   exec: [thread: Thread];
+  /** A module's code is in memory. If the guest's loader mapped it, its data is still to come. */
+  moduleLoad: [module: Module];
+  moduleUnload: [module: Module];
   threadStart: [thread: Thread, parent: Thread];
   threadExit: [thread: Thread];
 }
@@ -56,6 +65,7 @@ export class Machine extends EventEmitter<MachineEvents> {
   readonly user: UserMemory;
   readonly costs: MachineCosts;
   readonly scheduler: Scheduler;
+  readonly process: Process;
   readonly clock = new Clock(this);
   readonly signals = new Signals(this);
   readonly futexes = new Futexes();
@@ -85,6 +95,15 @@ export class Machine extends EventEmitter<MachineEvents> {
     this.scheduler = new Scheduler(options.cpus, options.seed, this.costs.instruction);
     memory.limit = options.maxMemory ?? Number.POSITIVE_INFINITY;
     memory.events.copied = () => this.scheduler.current?.charge(this.costs.copyOnWrite);
+    this.process = new Process(this, options);
+  }
+
+  /** Frees what the run holds on the host. Its memory must not be read afterwards. */
+  dispose(): void {
+    this.removeAllListeners();
+    this.options.boundary.close();
+    this.cpu.dispose();
+    this.memory.dispose();
   }
 
   /** The thread in its slice, if a thread it is. */
@@ -174,6 +193,8 @@ export class Machine extends EventEmitter<MachineEvents> {
     }
     const { outcome } = this;
     this.outcome = undefined;
+    this.tracer?.stopped(outcome);
+    if (outcome.kind !== "paused" && outcome.kind !== "breakpoint") this.process.end(outcome);
     return outcome;
   }
 

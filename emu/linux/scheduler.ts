@@ -34,7 +34,8 @@ export class Scheduler implements RunQueue {
   private order = 0;
   /** When each processor is next free. */
   private readonly processors: Time[];
-  private processor = 0;
+  /** The one that the current task is on. */
+  processor = 0;
   private lastTime: Time = 0;
   private readonly random: Random;
 

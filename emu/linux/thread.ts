@@ -12,6 +12,8 @@ export const PID = 1000;
 /** A thread of the guest. Every system call starts from one. */
 export class Thread extends Task {
   readonly registers = new Registers();
+  /** What prctl has named it. */
+  name: string | undefined;
   /** The stack pointer that it started with. */
   stackStart: Address = 0;
   /** Zeroed and woken when the thread exits, which is how libc joins it. */

@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { ElfFile } from "../debug/elf.ts";
 import type { Address } from "../memory/pages.ts";
 import { packagePath } from "../package-root.ts";
 
@@ -13,18 +14,22 @@ export interface Vdso {
   personality: Address;
 }
 
+let image: ElfFile | undefined;
+
 /** One page, to be mapped whole as readable code. */
-export function vdsoImage(): Uint8Array {
-  return readFileSync(packagePath("guest/vdso/vdso.so"));
+export function vdsoImage(): ElfFile {
+  image ??= new ElfFile(readFileSync(packagePath("guest/vdso/vdso.so")), "[vdso]");
+  return image;
 }
 
 export function vdsoAt(base: Address): Vdso {
+  const at = (name: string): Address => base + (vdsoImage().symbols.find(name)?.address ?? Number.NaN);
   return {
     base,
-    systemCall: base + 0x328,
-    sigreturn: base + 0x32c,
-    rtSigreturn: base + 0x335,
-    hostReturn: base + 0x33d,
-    personality: base + 0x33f,
+    systemCall: at("__kernel_vsyscall"),
+    sigreturn: at("__kernel_sigreturn"),
+    rtSigreturn: at("__kernel_rt_sigreturn"),
+    hostReturn: at("__gcemu_host_call") + 1,
+    personality: at("__gcemu_personality"),
   };
 }

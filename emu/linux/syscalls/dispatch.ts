@@ -17,9 +17,11 @@ export function* systemCall(thread: Thread): Steps {
   if (!call) {
     machine.warn(`system call ${number} is not supported, and fails with ENOSYS`);
     registers.eax = -Errno.ENOSYS;
+    machine.tracer?.call(thread, `syscall_${number}`, args, -Errno.ENOSYS);
     return;
   }
 
+  machine.tracer?.enter(thread, call.name, args);
   let result: number;
   try {
     const outcome = call.row.run(thread, ...args);
@@ -30,5 +32,5 @@ export function* systemCall(thread: Thread): Steps {
     if (error.errno >= Errno.ERESTARTSYS) thread.interruptedCall = { number, errno: error.errno };
   }
   registers.eax = result;
-  machine.tracer?.call(thread, call.name, args, result);
+  machine.tracer?.leave(thread, result);
 }

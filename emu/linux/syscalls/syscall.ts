@@ -1,8 +1,16 @@
+import type { Machine } from "../machine.ts";
 import type { Steps } from "../task.ts";
 import type { Thread } from "../thread.ts";
 
-/** Prints one argument for --strace, after the call has returned. `result` is negative for an errno. */
-export type Argument = (value: number, call: { thread: Thread; args: number[]; result: number }) => string;
+/** A system call as --strace sees it. `result` is negative for an errno. */
+export interface Call {
+  machine: Machine;
+  args: number[];
+  result: number;
+}
+
+/** Prints one argument: before the call runs, or for an output after it. */
+export type Argument = ((value: number, call: Call) => string) & { isOutput?: boolean };
 
 /** A row of the system-call table. */
 export interface Syscall {
@@ -18,3 +26,16 @@ export interface Syscall {
 
 /** Rows by the name that strace gives them. */
 export type Syscalls = Record<string, Syscall>;
+
+/** The `run` of a call that returns 0 unless it fails. */
+export function action(act: (thread: Thread, ...args: number[]) => void): Syscall["run"] {
+  return (thread, ...args) => {
+    act(thread, ...args);
+    return 0;
+  };
+}
+
+/** A 64-bit argument, which takes two registers. */
+export function wide(low: number, high: number): number {
+  return (high | 0) * 2 ** 32 + low;
+}

@@ -1,0 +1,223 @@
+// Starting a program, after Linux's fs/binfmt_elf.c.
+import { posix } from "node:path";
+import { cpuid } from "../cpu/cpuid.ts";
+import { Reg } from "../cpu/registers.ts";
+import { ElfFile, ElfType, type Module, PROGRAM_HEADER_SIZE, SegmentType } from "../debug/elf.ts";
+import { GcemuError, Status } from "../failure.ts";
+import { Access, type Address, LOWEST_MAPPING, PAGE_SIZE, pageDown, pageUp } from "../memory/pages.ts";
+import { hex, printable } from "../text.ts";
+import { Errno, fail, SyscallError } from "./errno.ts";
+import { SUPPLY_IT } from "./files/libraries.ts";
+import { O_RDONLY } from "./files/open-file.ts";
+import { type Path, pathFromText, textOfPath } from "./files/path.ts";
+import { RegularFile } from "./files/regular-file.ts";
+import { GUEST_USER } from "./identity.ts";
+import { Aux, initialStack } from "./initial-stack.ts";
+import { Resource } from "./limits.ts";
+import type { Machine } from "./machine.ts";
+import type { Process } from "./process.ts";
+import { type Layout, Personality } from "./space/layout.ts";
+import type { MappedFile } from "./space/mapping.ts";
+import type { Thread } from "./thread.ts";
+import { vdsoImage } from "./vdso.ts";
+
+/** Mapped below the arguments from the start. */
+const FIRST_STACK = 128 << 10;
+/** The strings may take a quarter of the stack limit, within these bounds. */
+const ARGUMENT_BYTES = { least: 128 << 10, most: 6 << 20 };
+const LARGEST_EXECUTABLE = 2 ** 30;
+const NAME_LENGTH = 15;
+
+export interface ExecRequest {
+  /** Absolute. */
+  path: Path;
+  /** As the caller spelled it. */
+  fileName: Path;
+  args: Path[];
+  env: Path[];
+}
+
+interface Image {
+  path: Path;
+  inode: number;
+  elf: ElfFile;
+}
+
+/** All that can be checked has been, and nothing has changed yet. */
+export interface PreparedExec extends ExecRequest {
+  program: Image;
+  loader: Image | undefined;
+  layout: Layout;
+}
+
+/** The program is sound, but its dynamic loader cannot be found. */
+export class MissingLoader extends GcemuError {}
+
+function spanOf({ loads }: ElfFile): { low: Address; high: Address } {
+  return {
+    low: pageDown(Math.min(...loads.map((load) => load.address))),
+    high: pageUp(Math.max(...loads.map((load) => load.address + load.memorySize))),
+  };
+}
+
+function refuse(name: string, why: string): never {
+  throw new GcemuError(`${printable(name)} ${why}`, Status.cannotRun);
+}
+
+function readImage({ files }: Process, path: Path, name: string, layout: Layout): Image {
+  const file = files.open(path, O_RDONLY);
+  file.retain();
+  try {
+    if (!(file instanceof RegularFile)) fail(Errno.EACCES);
+    const { size, inode } = file.status();
+    if (size > LARGEST_EXECUTABLE) refuse(name, "is larger than 1 GiB, which is the most that gcemu loads.");
+    const elf = new ElfFile(file.contents(), name);
+    const { low, high } = spanOf(elf);
+    const fits =
+      elf.type === ElfType.Executable
+        ? low >= LOWEST_MAPPING && high <= layout.taskSize
+        : high - low <= layout.taskSize - layout.pieBase;
+    if (!fits) {
+      const room = `${hex(LOWEST_MAPPING)} to ${hex(layout.taskSize)}`;
+      refuse(
+        name,
+        `asks for memory from ${hex(low)} to ${hex(high - 1)}, but there is only ${room}. Link it to fit.`,
+      );
+    }
+    return { path: file.name, inode, elf };
+  } finally {
+    file.release();
+  }
+}
+
+function readLoader(process: Process, interpreter: string, name: string, layout: Layout): Image {
+  try {
+    const path = posix.resolve(process.files.workingDirectory, pathFromText(interpreter));
+    return readImage(process, path, interpreter, layout);
+  } catch (error) {
+    if (!(error instanceof SyscallError)) throw error;
+    const message = `${name} needs the dynamic loader ${interpreter}. Link it with -static, install libc6-i386, ${SUPPLY_IT}`;
+    throw new MissingLoader(printable(message), Status.cannotRun);
+  }
+}
+
+/** Throws a SyscallError if the file cannot be read, and a GcemuError, which calls it `name`, if it cannot run. */
+export function prepareExec(process: Process, request: ExecRequest, name: string): PreparedExec {
+  const stackLimit = process.limits.get(Resource.RLIMIT_STACK).soft;
+  const bytes = [...request.args, ...request.env].reduce((sum, string) => sum + string.length + 5, 0);
+  if (bytes > Math.max(ARGUMENT_BYTES.least, Math.min(stackLimit / 4, ARGUMENT_BYTES.most)))
+    fail(Errno.E2BIG);
+  const layout = process.nextLayout(stackLimit);
+  const program = readImage(process, request.path, name, layout);
+  const { interpreter, entry, type } = program.elf;
+  if (type === ElfType.Shared && entry === 0)
+    refuse(name, "is a shared library. Name a program that uses it.");
+  const loader = interpreter === undefined ? undefined : readLoader(process, interpreter, name, layout);
+  return { ...request, program, loader, layout };
+}
+
+/** Maps an image at `base`, or where it was linked, or else where mmap would put it. */
+function mapImage({ process: { space }, memory }: Machine, image: Image, base?: Address): Module {
+  const { elf, path, inode } = image;
+  const { low, high } = spanOf(elf);
+  const start = elf.type === ElfType.Executable ? low : (base ?? space.findFree(high - low));
+  if (start === undefined || !space.isFree(start, high - low)) fail(Errno.ENOMEM);
+  const bias = start - low;
+  const load = (position: number, size: number) => elf.bytes.subarray(position, position + size);
+  const file: MappedFile = { inode, load, retain() {}, release() {} };
+  for (const { address, offset, fileSize, memorySize, protection } of elf.loads) {
+    const first = pageDown(bias + address);
+    const fileEnd = bias + address + fileSize;
+    const zeros = fileSize > 0 ? pageUp(fileEnd) : first;
+    const end = pageUp(bias + address + memorySize);
+    if (zeros > first) {
+      const size = zeros - first;
+      space.map({
+        address: first,
+        size,
+        protection,
+        fixed: true,
+        name: path,
+        file,
+        offset: pageDown(offset),
+      });
+      if (memorySize > fileSize) memory.zero(fileEnd, zeros - fileEnd);
+    }
+    if (end > zeros) space.map({ address: zeros, size: end - zeros, protection, fixed: true });
+  }
+  return { path: textOfPath(path), elf, bias };
+}
+
+function mapVdso({ process: { space }, memory }: Machine): Module {
+  const elf = vdsoImage();
+  const protection = Access.Read | Access.Execute;
+  const bias = space.map({ size: elf.bytes.length, protection, name: "[vdso]" });
+  memory.prepareWrite(bias, elf.bytes.length);
+  memory.bytes.set(elf.bytes, bias);
+  return { path: "[vdso]", elf, bias };
+}
+
+function auxiliaryVector({ elf, bias }: Module, loader: Module | undefined, vdso: Module): [Aux, number][] {
+  const [first] = elf.loads;
+  const headers =
+    elf.segment(SegmentType.ProgramHeaders)?.address ??
+    first.address - first.offset + elf.programHeaderOffset;
+  return [
+    [Aux.AT_SYSINFO, vdso.bias + (vdso.elf.symbols.find("__kernel_vsyscall")?.address ?? 0)],
+    [Aux.AT_SYSINFO_EHDR, vdso.bias],
+    [Aux.AT_HWCAP, cpuid(1)[Reg.edx]],
+    [Aux.AT_PAGESZ, PAGE_SIZE],
+    [Aux.AT_CLKTCK, 100],
+    [Aux.AT_PHDR, bias + headers],
+    [Aux.AT_PHENT, PROGRAM_HEADER_SIZE],
+    [Aux.AT_PHNUM, elf.segments.length],
+    [Aux.AT_BASE, loader?.bias ?? 0],
+    [Aux.AT_FLAGS, 0],
+    [Aux.AT_ENTRY, bias + elf.entry],
+    [Aux.AT_UID, GUEST_USER],
+    [Aux.AT_EUID, GUEST_USER],
+    [Aux.AT_GID, GUEST_USER],
+    [Aux.AT_EGID, GUEST_USER],
+    [Aux.AT_SECURE, 0],
+  ];
+}
+
+/** Replaces the running program. Only a lack of address space can still fail, and then the old one is lost. */
+export function commitExec(thread: Thread, exec: PreparedExec): void {
+  const { machine } = thread;
+  const { process, memory } = machine;
+  const { space } = process;
+  const { layout, args, env, fileName } = exec;
+  const { elf } = exec.program;
+  process.descriptors.closeForExec();
+  space.reset(layout);
+  const stackProtection = elf.segment(SegmentType.Stack)?.protection;
+  space.readImpliesExecute =
+    stackProtection === undefined || (process.personality & Personality.READ_IMPLIES_EXEC) !== 0;
+
+  // A static PIE goes among the mappings, and leaves its usual place to the break.
+  const isStaticPie = elf.type === ElfType.Shared && !exec.loader;
+  const program = mapImage(machine, exec.program, isStaticPie ? undefined : layout.pieBase);
+  space.startBreak((isStaticPie ? layout.pieBase : program.bias + spanOf(elf).high) + layout.breakOffset);
+  const loader = exec.loader && mapImage(machine, exec.loader);
+  const vdso = mapVdso(machine);
+
+  const auxiliary = auxiliaryVector(program, loader, vdso);
+  const contents = { args, env, fileName, auxiliary, random: process.entropy.bytes(16) };
+  const stack = initialStack(layout.stackTop, layout.stackPadding, contents);
+  const stackPointer = layout.stackTop - stack.length;
+  const stackLimit = pageDown(Math.min(process.limits.get(Resource.RLIMIT_STACK).soft, layout.stackTop));
+  const stackSize = Math.max(pageUp(stack.length), Math.min(pageUp(stack.length) + FIRST_STACK, stackLimit));
+  if (!space.isFree(layout.stackTop - stackSize, stackSize)) fail(Errno.ENOMEM);
+  space.mapStack(stackSize, Access.ReadWrite | ((stackProtection ?? 0) & Access.Execute));
+  memory.prepareWrite(stackPointer, stack.length);
+  memory.bytes.set(stack, stackPointer);
+
+  process.program = { path: exec.program.path, args, env, stackPointer };
+  process.name = posix.basename(fileName).slice(0, NAME_LENGTH);
+  const modules = loader ? [program, loader, vdso] : [program, vdso];
+  process.modules.all.push(...modules);
+  const first = loader ?? program;
+  machine.startImage(thread, { entry: first.bias + first.elf.entry, stackPointer, vdso: vdso.bias });
+  for (const module of modules) machine.emit("moduleLoad", module);
+}

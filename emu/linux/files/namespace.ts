@@ -1,0 +1,203 @@
+import { posix } from "node:path";
+import { printable } from "../../text.ts";
+import { Errno, fail } from "../errno.ts";
+import type { Machine } from "../machine.ts";
+import type { Boundary, HostStatus } from "./boundary.ts";
+import { FileType, typeOf } from "./inodes.ts";
+import type { Libraries } from "./libraries.ts";
+import type { OpenFile } from "./open-file.ts";
+import { isWithin, type Path, textOfPath } from "./path.ts";
+import { Right, type Sandbox } from "./sandbox.ts";
+import type { VirtualFile } from "./virtual-file.ts";
+import { isVirtual, virtualFileAt } from "./virtual-tree.ts";
+
+const TEMPORARY = "/tmp";
+const MOST_LINKS = 40;
+const NAME_MAX = 255;
+/** What the C library tries unasked, and does without. To the guest these are simply not there. */
+const OPTIONAL = [
+  "/etc/ld.so.cache",
+  "/etc/ld.so.preload",
+  "/etc/localtime",
+  "/etc/nsswitch.conf",
+  "/usr/lib/locale",
+  "/usr/share/locale",
+];
+
+/** A name in the guest's file system, and what is behind it, if anything. */
+export interface Entry {
+  /** Absolute, with no link, `.` or `..` in it. */
+  path: Path;
+  right: Right;
+  layer: "host" | "sysroot" | "temporary" | "virtual";
+  /** Where it is, or would be, on the host. */
+  hostPath?: Path;
+  status?: HostStatus;
+  virtual?: VirtualFile;
+  /** The open file that a link of /proc/self/fd led to. */
+  file?: OpenFile;
+}
+
+const VIRTUAL_TYPES = {
+  directory: FileType.Directory,
+  link: FileType.Link,
+  text: FileType.Regular,
+  device: FileType.Device,
+};
+
+/** Nothing, for a name that is free. */
+export function typeOfEntry({ status, virtual }: Entry): FileType | undefined {
+  return status ? typeOf(status) : virtual && VIRTUAL_TYPES[virtual.kind];
+}
+
+/**
+ * The guest's tree of names: the host's own, under the sysroot, a private /tmp and the virtual files.
+ * Links and `..` are resolved here, a name at a time, so that the sandbox judges where a path really leads.
+ */
+export class Namespace {
+  private temporary: Path | undefined;
+  private hasHinted = false;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly boundary: Boundary,
+    private readonly sandbox: Sandbox,
+    private readonly libraries: Libraries,
+  ) {}
+
+  /** Finds an absolute path, whose last name may be free. `follows` says whether that name may be a link. */
+  resolve(path: Path, follows: boolean): Entry {
+    const trail = [this.onHost("/")];
+    const names = path.split("/").reverse();
+    // A path that has been through a granted directory means the host's /tmp, not the private one.
+    let staysOnHost = false;
+    for (let links = 0; names.length > 0; ) {
+      const name = names.pop() as Path;
+      const directory = trail[trail.length - 1];
+      const type = typeOfEntry(directory);
+      if (type === undefined && name === "" && names.every((rest) => rest === "")) break;
+      if (type !== FileType.Directory) this.refuse(directory, type ? Errno.ENOTDIR : Errno.ENOENT);
+      if (name === "" || name === ".") continue;
+      if (name === "..") {
+        this.require(directory, Right.See);
+        if (trail.length > 1) trail.pop();
+        continue;
+      }
+      const entry = this.child(directory, name, staysOnHost);
+      staysOnHost ||= entry.layer === "host" && entry.right >= Right.Read;
+      if (typeOfEntry(entry) !== FileType.Link || (names.length === 0 && !follows)) {
+        trail.push(entry);
+      } else if (entry.virtual?.kind === "link" && entry.virtual.file) {
+        trail.push({ ...entry, file: entry.virtual.file });
+      } else {
+        if (++links > MOST_LINKS) fail(Errno.ELOOP);
+        const target = this.targetOf(entry);
+        if (target.startsWith("/")) trail.length = 1;
+        names.push(...target.split("/").reverse());
+      }
+    }
+    return trail[trail.length - 1];
+  }
+
+  child(directory: Entry, name: Path, staysOnHost = false): Entry {
+    if (name.length > NAME_MAX) fail(Errno.ENAMETOOLONG);
+    const { sandbox } = this;
+    const path = posix.join(directory.path, name);
+    if (isVirtual(path)) return this.inMachine(path, virtualFileAt(this.machine, path));
+    if (path === TEMPORARY && sandbox.rightTo(path) < Right.Read) return this.temporaryRoot();
+    if (directory.layer === "temporary" && !staysOnHost && !sandbox.isNamed(path))
+      return this.inTemporary(path);
+
+    // The user's own directories lie over the sysroot, unless they are everything.
+    const isUsers = sandbox.rightTo(path) === Right.Write && sandbox.grantOver(path) !== "/";
+    if (sandbox.sysroot && !isUsers && (directory.layer === "sysroot" || directory.path === "/")) {
+      const entry = this.stored(path, "sysroot", sandbox.sysroot + path, Right.Read);
+      if (entry.status) return entry;
+    }
+    const library = this.libraries.locate(path);
+    if (library && library !== path) return this.inMachine(path, { kind: "link", target: library });
+    const entry = this.onHost(path);
+    if (this.libraries.isDirectory(path) && (!entry.status || entry.right < Right.Read)) {
+      return this.inMachine(path, { kind: "directory", names: () => [] });
+    }
+    return directory.layer === "virtual" && !isVirtual(directory.path)
+      ? this.inMachine(path, undefined)
+      : entry;
+  }
+
+  targetOf(link: Entry): Path {
+    return link.virtual?.kind === "link"
+      ? link.virtual.target
+      : this.boundary.call("readLink", link.hostPath as Path);
+  }
+
+  /** Sorted, since the host's order is arbitrary. */
+  namesIn({ virtual, hostPath }: Entry): Path[] {
+    return (
+      virtual?.kind === "directory" ? virtual.names() : this.boundary.call("list", hostPath as Path)
+    ).toSorted();
+  }
+
+  /** Fails unless the entry exists, and the guest has the right to it. */
+  existing(entry: Entry, right: Right): Entry {
+    if (typeOfEntry(entry) === undefined) this.refuse(entry, Errno.ENOENT);
+    return this.require(entry, right);
+  }
+
+  require(entry: Entry, right: Right): Entry {
+    if (entry.right >= right) return entry;
+    if (entry.layer === "sysroot") fail(Errno.EROFS);
+    if (entry.layer === "virtual") fail(Errno.EACCES);
+    if (OPTIONAL.some((path) => isWithin(entry.path, path))) fail(Errno.ENOENT);
+    return this.deny(entry, right);
+  }
+
+  /** Fails with `errno`, unless that would tell of a file that the guest may not see. */
+  private refuse(entry: Entry, errno: Errno): never {
+    const { path, layer, status } = entry;
+    if (layer === "temporary" && posix.dirname(path) === TEMPORARY && !status) {
+      const hidden = this.onHost(path);
+      if (hidden.status) this.deny(hidden, Right.Read);
+    }
+    if (status) this.require(entry, Right.See);
+    // The loader would report EACCES from its search as the reason why a library is missing.
+    const isSearched = isWithin(path, "/lib") || isWithin(path, "/usr/lib");
+    const isOptional = OPTIONAL.some((optional) => isWithin(path, optional));
+    return fail(entry.right > Right.None || isSearched || isOptional ? errno : Errno.EACCES);
+  }
+
+  private deny(entry: Entry, right: Right): never {
+    if (!this.hasHinted) {
+      const shown = (path: Path) => printable(textOfPath(path));
+      const directory = typeOfEntry(entry) === FileType.Directory ? entry.path : posix.dirname(entry.path);
+      const [verb, suffix] = right === Right.Write ? ["write", ""] : ["read", ":ro"];
+      this.machine.warn(
+        `the guest may not ${verb} ${shown(entry.path)}. Allow it with --dir ${shown(directory)}${suffix}`,
+      );
+    }
+    this.hasHinted = true;
+    return fail(Errno.EACCES);
+  }
+
+  private stored(path: Path, layer: Entry["layer"], hostPath: Path, right: Right): Entry {
+    return { path, layer, hostPath, right, status: this.boundary.call("status", hostPath) };
+  }
+
+  private onHost(path: Path): Entry {
+    return this.stored(path, "host", path, this.sandbox.rightTo(path));
+  }
+
+  private inMachine(path: Path, virtual: VirtualFile | undefined): Entry {
+    return { path, layer: "virtual", virtual, right: virtual?.kind === "device" ? Right.Write : Right.Read };
+  }
+
+  private temporaryRoot(): Entry {
+    const names = () => (this.temporary ? this.boundary.call("list", this.temporary) : []);
+    return { path: TEMPORARY, layer: "temporary", right: Right.Write, virtual: { kind: "directory", names } };
+  }
+
+  private inTemporary(path: Path): Entry {
+    this.temporary ??= this.boundary.call("makeTemporaryDirectory");
+    return this.stored(path, "temporary", this.temporary + path.slice(TEMPORARY.length), Right.Write);
+  }
+}

@@ -1,0 +1,117 @@
+import { posix } from "node:path";
+import { GcemuError } from "../../failure.ts";
+import { printable } from "../../text.ts";
+import type { Boundary } from "./boundary.ts";
+import { FileType, typeOf } from "./inodes.ts";
+import { PATH_MAX, type Path, pathFromText } from "./path.ts";
+
+/** What the guest may do with a path. Each includes those before it. */
+export enum Right {
+  None,
+  /** It leads to something that is granted, so stat and readlink work, as realpath needs. */
+  See,
+  Read,
+  Write,
+}
+
+export interface SandboxOptions {
+  /** The host's path of the executable, which may be relative to the working directory. */
+  program: string;
+  /** The whole argv. */
+  args: string[];
+  workingDirectory: string;
+  directories?: { path: string; writable: boolean }[];
+  sysroot?: string;
+}
+
+/** Decides which of the host's files the guest may use. It judges paths that have no links left in them. */
+export class Sandbox {
+  readonly workingDirectory: Path;
+  readonly sysroot: Path | undefined;
+  /** The innermost grant decides, so a read-only directory can lie within a writable one. */
+  private readonly grants = new Map<Path, Right>();
+  private readonly approaches = new Set<Path>();
+  /** Absolute paths among the arguments, and their directories, whether or not they exist. */
+  private readonly named = new Set<Path>();
+
+  constructor(
+    private readonly boundary: Boundary,
+    options: SandboxOptions,
+  ) {
+    const grantDirectory = (text: string, right: Right, role: string): Path => {
+      const path = pathFromText(posix.resolve(options.workingDirectory, text));
+      const granted = this.grant(path, FileType.Directory, right);
+      if (!granted)
+        throw new GcemuError(`${role} ${printable(text)} is not a directory. Name one that exists.`);
+      return granted;
+    };
+    if (options.sysroot) this.sysroot = grantDirectory(options.sysroot, Right.Read, "--sysroot");
+    this.workingDirectory = grantDirectory(options.workingDirectory, Right.Write, "the working directory");
+    for (const { path, writable } of options.directories ?? []) {
+      grantDirectory(path, writable ? Right.Write : Right.Read, "--dir");
+    }
+    this.grantFile(options.program);
+    for (const argument of options.args.slice(1)) {
+      this.grantFile(argument);
+      if (argument.includes("=")) this.grantFile(argument.slice(argument.indexOf("=") + 1));
+    }
+  }
+
+  rightTo(path: Path): Right {
+    const grant = this.grantOver(path);
+    if (grant !== undefined) return this.grants.get(grant) as Right;
+    return this.approaches.has(path) ? Right.See : Right.None;
+  }
+
+  /** The innermost grant that holds a path. */
+  grantOver(path: Path): Path | undefined {
+    for (let at = path; ; at = posix.dirname(at)) {
+      if (this.grants.has(at)) return at;
+      if (at === "/") return undefined;
+    }
+  }
+
+  /** Moving or removing such a path would change what a grant means. */
+  isPinned(path: Path): boolean {
+    return this.grants.has(path) || this.approaches.has(path);
+  }
+
+  /** Whether the user means the host's file by this path. */
+  isNamed(path: Path): boolean {
+    return this.isPinned(path) || this.named.has(path);
+  }
+
+  /** Grants a path if it leads to a file of the type, and returns where it leads. */
+  grant(path: Path, type: FileType, right: Right): Path | undefined {
+    const real = this.find(path, type);
+    if (!real) return undefined;
+    this.grants.set(real, right);
+    for (const at of [...lineage(real), ...lineage(path)]) this.approaches.add(at);
+    return real;
+  }
+
+  private grantFile(text: string): void {
+    if (text === "" || text.length > PATH_MAX) return;
+    const given = pathFromText(text);
+    const path = posix.resolve(this.workingDirectory, given);
+    for (const at of lineage(path)) this.named.add(at);
+    const real = this.find(
+      given.startsWith("/") ? given : `${this.workingDirectory}/${given}`,
+      FileType.Regular,
+    );
+    if (real && this.rightTo(real) < Right.Read) this.grant(real, FileType.Regular, Right.Read);
+  }
+
+  private find(path: Path, type: FileType): Path | undefined {
+    const real = this.boundary.call("canonical", path);
+    const status = real && this.boundary.call("status", real);
+    return status && typeOf(status) === type ? real : undefined;
+  }
+}
+
+/** A path and every directory above it. */
+function lineage(path: Path): Path[] {
+  const paths = [path];
+  for (let at = path; at !== "/"; at = posix.dirname(at)) paths.push(posix.dirname(at));
+  return paths;
+}

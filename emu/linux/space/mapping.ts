@@ -1,0 +1,49 @@
+import type { Access, Address } from "../../memory/pages.ts";
+
+/** What a mapping needs of a file. */
+export interface MappedFile {
+  /** The same for every opening of one file. */
+  readonly inode: number;
+  /** Returns fewer bytes only at the end of the file. */
+  load(position: number, size: number): Uint8Array;
+  /** Absent if the file is not open for writing. */
+  store?(position: number, bytes: Uint8Array): void;
+  /** A mapping keeps its file open. */
+  retain(): void;
+  release(): void;
+}
+
+/** What one call of mmap mapped. The pieces into which mprotect and munmap cut it share this. */
+export interface Source {
+  /** A path, a label such as [stack], or nothing. */
+  readonly name: string;
+  readonly shared: boolean;
+  readonly file?: MappedFile;
+}
+
+/** A run of pages with one source and one protection: Linux's vm_area_struct. */
+export interface Mapping {
+  readonly start: Address;
+  readonly end: Address;
+  readonly protection: Access;
+  readonly source: Source;
+  /** The position of `start` in the source. */
+  readonly offset: number;
+}
+
+/** The part of a mapping that lies within a range. */
+export function clip(mapping: Mapping, low: Address, high: Address): Mapping {
+  const start = Math.max(mapping.start, low);
+  const end = Math.min(mapping.end, high);
+  return { ...mapping, start, end, offset: mapping.offset + start - mapping.start };
+}
+
+/** Whether two mappings could be one. */
+export function continues(lower: Mapping, upper: Mapping): boolean {
+  return (
+    lower.end === upper.start &&
+    lower.source === upper.source &&
+    lower.protection === upper.protection &&
+    (!lower.source.file || upper.offset - lower.offset === upper.start - lower.start)
+  );
+}

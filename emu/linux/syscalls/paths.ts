@@ -1,0 +1,272 @@
+import type { Address } from "../../memory/pages.ts";
+import { Errno, fail } from "../errno.ts";
+import { Directory } from "../files/directory.ts";
+import type { FileSystem } from "../files/file-system.ts";
+import { typeOf } from "../files/inodes.ts";
+import { O_ACCMODE, OpenFlag } from "../files/open-file.ts";
+import { bytesOfPath, PATH_MAX, type Path, pathFromBytes } from "../files/path.ts";
+import { RegularFile } from "../files/regular-file.ts";
+import type { Thread } from "../thread.ts";
+import {
+  AT_FDCWD,
+  directory,
+  filled,
+  flags,
+  hexadecimal,
+  int,
+  octal,
+  output,
+  path,
+  pointer,
+  unsigned,
+} from "./arguments.ts";
+import { action, type Syscall, type Syscalls, wide } from "./syscall.ts";
+
+export enum AtFlag {
+  AT_SYMLINK_NOFOLLOW = 0x100,
+  AT_REMOVEDIR = 0x200,
+  AT_SYMLINK_FOLLOW = 0x400,
+  AT_NO_AUTOMOUNT = 0x800,
+  AT_EMPTY_PATH = 0x1000,
+}
+
+enum AccessFlag {
+  X_OK = 1,
+  W_OK = 2,
+  R_OK = 4,
+}
+
+const RENAME_NOREPLACE = 1;
+/** Where the name starts in a struct linux_dirent64. */
+const DIRENT_NAME = 19;
+
+export function filesOf(thread: Thread): FileSystem {
+  return thread.machine.process.files;
+}
+
+export function stringAt(thread: Thread, address: Address): Path {
+  return pathFromBytes(thread.machine.user.cString(address, PATH_MAX - 1));
+}
+
+/** Reads a path, and makes it absolute from a directory's descriptor. */
+export function pathAt(thread: Thread, base: number, address: Address): Path {
+  const name = stringAt(thread, address) || fail(Errno.ENOENT);
+  if (name.startsWith("/")) return name;
+  return `${base === AT_FDCWD ? filesOf(thread).workingDirectory : directoryOf(thread, base).name}/${name}`;
+}
+
+function directoryOf(thread: Thread, descriptor: number): Directory {
+  const file = thread.machine.process.descriptors.file(descriptor);
+  return file instanceof Directory ? file : fail(Errno.ENOTDIR);
+}
+
+/** The older form of a call: with no directories, and with zeros for the arguments that came later. */
+export function older(number: number, row: Syscall, count = row.args.length): Syscall {
+  const kept = [...row.args.keys()].filter((index) => row.args[index] !== directory).slice(0, count);
+  const widen = (given: number[]) =>
+    row.args.map((kind, index) => (kind === directory ? AT_FDCWD : (given[kept.indexOf(index)] ?? 0)));
+  return {
+    ...row,
+    number,
+    args: kept.map((index) => row.args[index]),
+    run: (thread, ...given) => row.run(thread, ...widen(given)),
+  };
+}
+
+function open(thread: Thread, base: number, name: Address, options: number, mode: number): number {
+  const { descriptors, files } = thread.machine.process;
+  const number = descriptors.free();
+  const file = files.open(pathAt(thread, base, name), options, mode);
+  return descriptors.install(number, file, (options & OpenFlag.O_CLOEXEC) !== 0);
+}
+
+function truncate(thread: Thread, name: Address, size: number): void {
+  const file = filesOf(thread).open(pathAt(thread, AT_FDCWD, name), OpenFlag.O_WRONLY);
+  if (!(file instanceof RegularFile)) fail(Errno.EINVAL);
+  file.retain();
+  try {
+    file.truncate(size);
+  } finally {
+    file.release();
+  }
+}
+
+function access(thread: Thread, base: number, name: Address, wanted: number, options: number): void {
+  if (wanted > 7) fail(Errno.EINVAL);
+  filesOf(thread).access(pathAt(thread, base, name), wanted, !(options & AtFlag.AT_SYMLINK_NOFOLLOW));
+}
+
+function readLink(thread: Thread, base: number, name: Address, address: Address, size: number): number {
+  if ((size | 0) <= 0) fail(Errno.EINVAL);
+  const target = filesOf(thread)
+    .readLink(pathAt(thread, base, name))
+    .slice(0, size);
+  thread.machine.user.write(address, bytesOfPath(target));
+  return target.length;
+}
+
+function unlink(thread: Thread, base: number, name: Address, options: number): void {
+  if (options & AtFlag.AT_REMOVEDIR) filesOf(thread).removeDirectory(pathAt(thread, base, name));
+  else filesOf(thread).remove(pathAt(thread, base, name));
+}
+
+function rename(
+  thread: Thread,
+  fromBase: number,
+  from: Address,
+  toBase: number,
+  to: Address,
+  options: number,
+): void {
+  if (options > RENAME_NOREPLACE) fail(Errno.EINVAL);
+  filesOf(thread).rename(pathAt(thread, fromBase, from), pathAt(thread, toBase, to), options === 0);
+}
+
+function link(
+  thread: Thread,
+  fromBase: number,
+  from: Address,
+  toBase: number,
+  to: Address,
+  options: number,
+): void {
+  const follows = (options & AtFlag.AT_SYMLINK_FOLLOW) !== 0;
+  filesOf(thread).makeLink(pathAt(thread, fromBase, from), pathAt(thread, toBase, to), follows);
+}
+
+function symlink(thread: Thread, target: Address, base: number, name: Address): void {
+  filesOf(thread).makeSymbolicLink(
+    stringAt(thread, target) || fail(Errno.ENOENT),
+    pathAt(thread, base, name),
+  );
+}
+
+function getcwd(thread: Thread, address: Address, size: number): number {
+  const bytes = bytesOfPath(`${filesOf(thread).workingDirectory}\0`);
+  thread.machine.user.write(address, bytes.length <= size ? bytes : fail(Errno.ERANGE));
+  return bytes.length;
+}
+
+function getdents64(thread: Thread, descriptor: number, address: Address, size: number): number {
+  let used = 0;
+  const isCutShort = directoryOf(thread, descriptor).readEntries(({ name, status }, next) => {
+    const record = Buffer.alloc((DIRENT_NAME + name.length + 8) & ~7);
+    if (used + record.length > size) return false;
+    record.writeUInt32LE(status.inode, 0);
+    record.writeUInt32LE(next, 8);
+    record.writeUInt16LE(record.length, 16);
+    record[18] = typeOf(status) >> 12;
+    record.set(bytesOfPath(name), DIRENT_NAME);
+    thread.machine.user.write(address + used, record);
+    used += record.length;
+    return true;
+  });
+  return isCutShort && used === 0 ? fail(Errno.EINVAL) : used;
+}
+
+function umask(thread: Thread, mask: number): number {
+  const old = filesOf(thread).umask;
+  filesOf(thread).umask = mask & 0o777;
+  return old;
+}
+
+const openFlags = (value: number): string =>
+  (value & O_ACCMODE ? [] : ["O_RDONLY"]).concat(value ? flags(OpenFlag)(value) : []).join("|");
+
+const openat: Syscall = { number: 295, args: [directory, path, openFlags, octal], run: open };
+const faccessat2: Syscall = {
+  number: 439,
+  args: [directory, path, flags(AccessFlag, "F_OK"), flags(AtFlag)],
+  run: action(access),
+};
+const readlinkat: Syscall = { number: 305, args: [directory, path, filled, unsigned], run: readLink };
+const mkdirat: Syscall = {
+  number: 296,
+  args: [directory, path, octal],
+  run: action((thread, base, name, mode) => filesOf(thread).makeDirectory(pathAt(thread, base, name), mode)),
+};
+const unlinkat: Syscall = { number: 301, args: [directory, path, flags(AtFlag)], run: action(unlink) };
+const renameat2: Syscall = {
+  number: 353,
+  args: [directory, path, directory, path, hexadecimal],
+  run: action(rename),
+};
+const linkat: Syscall = {
+  number: 303,
+  args: [directory, path, directory, path, flags(AtFlag)],
+  run: action(link),
+};
+const symlinkat: Syscall = { number: 304, args: [path, directory, path], run: action(symlink) };
+const mknodat: Syscall = {
+  number: 297,
+  args: [directory, path, octal],
+  run: () => fail(Errno.EPERM),
+  partial: "EPERM",
+};
+const CREAT = OpenFlag.O_WRONLY | OpenFlag.O_CREAT | OpenFlag.O_TRUNC;
+
+export const PATH_SYSCALLS: Syscalls = {
+  openat,
+  open: older(5, openat),
+  creat: {
+    number: 8,
+    args: [path, octal],
+    run: (thread, name, mode) => open(thread, AT_FDCWD, name, CREAT, mode),
+  },
+  truncate: {
+    number: 92,
+    args: [path, int],
+    run: action((thread, name, size) => truncate(thread, name, size | 0)),
+  },
+  truncate64: {
+    number: 193,
+    args: [path, (low, { args }) => String(wide(low, args[2]))],
+    run: action((thread, name, low, high) => truncate(thread, name, wide(low, high))),
+  },
+  faccessat2,
+  faccessat: {
+    number: 307,
+    args: faccessat2.args.slice(0, 3),
+    run: action((thread, base, name, wanted) => access(thread, base, name, wanted, 0)),
+  },
+  access: older(33, faccessat2, 2),
+  readlinkat,
+  readlink: older(85, readlinkat),
+  mkdirat,
+  mkdir: older(39, mkdirat),
+  unlinkat,
+  unlink: older(10, unlinkat, 1),
+  rmdir: {
+    number: 40,
+    args: [path],
+    run: action((thread, name) => unlink(thread, AT_FDCWD, name, AtFlag.AT_REMOVEDIR)),
+  },
+  renameat2,
+  renameat: {
+    number: 302,
+    args: renameat2.args.slice(0, 4),
+    run: action((thread, fromBase, from, toBase, to) => rename(thread, fromBase, from, toBase, to, 0)),
+  },
+  rename: older(38, renameat2, 2),
+  linkat,
+  link: older(9, linkat, 2),
+  symlinkat,
+  symlink: older(83, symlinkat),
+  mknodat,
+  mknod: older(14, mknodat),
+  getdents64: { number: 220, args: [int, pointer, unsigned], run: getdents64 },
+  getcwd: { number: 183, args: [output(path), unsigned], run: getcwd },
+  chdir: {
+    number: 12,
+    args: [path],
+    run: action((thread, name) => filesOf(thread).changeDirectory(pathAt(thread, AT_FDCWD, name))),
+  },
+  fchdir: {
+    number: 133,
+    args: [int],
+    run: action((thread, descriptor) =>
+      filesOf(thread).changeDirectory(directoryOf(thread, descriptor).name),
+    ),
+  },
+  umask: { number: 60, args: [octal], run: umask, result: octal },
+};

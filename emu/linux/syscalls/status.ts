@@ -1,0 +1,216 @@
+import { type Address, PAGE_SIZE } from "../../memory/pages.ts";
+import type { Timespec } from "../clock.ts";
+import { Errno, fail } from "../errno.ts";
+import { Directory } from "../files/directory.ts";
+import type { Subject } from "../files/file-system.ts";
+import { type FileStatus, FileType } from "../files/inodes.ts";
+import { RegularFile } from "../files/regular-file.ts";
+import { GUEST_USER } from "../identity.ts";
+import type { Thread } from "../thread.ts";
+import {
+  AT_FDCWD,
+  directory,
+  flags,
+  hexadecimal,
+  int,
+  octal,
+  output,
+  path,
+  pointer,
+  structure,
+} from "./arguments.ts";
+import { AtFlag, filesOf, older, pathAt, stringAt } from "./paths.ts";
+import { type Argument, action, type Syscall, type Syscalls, wide } from "./syscall.ts";
+import { TIMESPEC, TIMESPEC64, TIMEVAL, type TimeFormat } from "./timespec.ts";
+
+/** Every file is on /dev/sda1, an ext4 of a terabyte that is half full. */
+const DISK = { major: 8, minor: 1, magic: 0xef53, blocks: 2 ** 28 };
+const STATX_BASIC_STATS = 0x7ff;
+const STATX_WORDS = 64;
+const UTIME_NOW = 2 ** 30 - 1;
+const UTIME_OMIT = 2 ** 30 - 2;
+const UNCHANGED_OWNER = 0xffffffff;
+const TYPE_NAMES: Record<number, string> = {
+  [FileType.Fifo]: "S_IFIFO",
+  [FileType.Device]: "S_IFCHR",
+  [FileType.Directory]: "S_IFDIR",
+  [FileType.Regular]: "S_IFREG",
+  [FileType.Link]: "S_IFLNK",
+};
+
+const halves = (value: number): number[] => [value, value / 2 ** 32];
+const sectors = (size: number): number => Math.ceil(size / PAGE_SIZE) * (PAGE_SIZE / 512);
+
+function stat64Words({ inode, mode, links, size, device = 0, accessed, modified }: FileStatus): number[] {
+  return [
+    [(DISK.major << 8) | DISK.minor, 0, 0, inode, mode, links, GUEST_USER, GUEST_USER, device, 0, 0],
+    [...halves(size), PAGE_SIZE, ...halves(sectors(size)), ...accessed, ...modified, ...modified, inode, 0],
+  ].flat();
+}
+
+function statxWords({ inode, mode, links, size, device = 0, accessed, modified }: FileStatus): number[] {
+  const time = ([seconds, nanoseconds]: Timespec) => [...halves(seconds), nanoseconds, 0];
+  const words = [
+    [STATX_BASIC_STATS, PAGE_SIZE, 0, 0, links, GUEST_USER, GUEST_USER, mode],
+    [...halves(inode), ...halves(size), ...halves(sectors(size)), 0, 0],
+    [accessed, modified, modified, modified].flatMap(time),
+    [device >> 8, device & 0xff, DISK.major, DISK.minor],
+  ].flat();
+  return words.concat(new Array(STATX_WORDS - words.length).fill(0));
+}
+
+function statusAt(thread: Thread, base: number, name: Address, options: number): FileStatus {
+  const { descriptors, files } = thread.machine.process;
+  if (options & AtFlag.AT_EMPTY_PATH && stringAt(thread, name) === "") {
+    return base === AT_FDCWD ? files.status(files.workingDirectory, true) : descriptors.file(base).status();
+  }
+  return files.status(pathAt(thread, base, name), !(options & AtFlag.AT_SYMLINK_NOFOLLOW));
+}
+
+function fstatat(thread: Thread, base: number, name: Address, address: Address, options: number): void {
+  thread.machine.user.setWords(address, stat64Words(statusAt(thread, base, name, options)));
+}
+
+function fstat({ machine: { user, process } }: Thread, descriptor: number, address: Address): void {
+  user.setWords(address, stat64Words(process.descriptors.file(descriptor).status()));
+}
+
+function statx(
+  thread: Thread,
+  base: number,
+  name: Address,
+  options: number,
+  _mask: number,
+  address: Address,
+): void {
+  thread.machine.user.setWords(address, statxWords(statusAt(thread, base, name, options)));
+}
+
+function describeDisk({ machine }: Thread, address: Address): void {
+  const counts = [DISK.blocks, DISK.blocks / 2, DISK.blocks / 2, DISK.blocks, DISK.blocks / 2].flatMap(
+    halves,
+  );
+  machine.user.setWords(address, [DISK.magic, PAGE_SIZE, ...counts, 0, 0, 255, PAGE_SIZE, 0, 0, 0, 0, 0]);
+}
+
+/** With no name, the descriptor itself is meant. */
+function subjectAt(thread: Thread, base: number, name: Address, options: number): Subject {
+  if (name) return { path: pathAt(thread, base, name), follows: !(options & AtFlag.AT_SYMLINK_NOFOLLOW) };
+  const file = thread.machine.process.descriptors.file(base);
+  if (file instanceof Directory) return { path: file.name, follows: true };
+  return file instanceof RegularFile ? file : fail(Errno.EPERM);
+}
+
+function setTimes(format: TimeFormat): Syscall["run"] {
+  return action((thread, base, name, times, options) => {
+    const files = filesOf(thread);
+    const timeAt = (address: Address): Timespec | undefined => {
+      const fraction = times ? thread.machine.user.word(address + format.size / 2) : UTIME_NOW;
+      if (fraction === UTIME_OMIT) return undefined;
+      return fraction === UTIME_NOW ? files.inodes.now() : format.read(thread, address);
+    };
+    const wanted = { accessed: timeAt(times), modified: timeAt(times + format.size) };
+    files.setTimes(subjectAt(thread, base, name, options), wanted);
+  });
+}
+
+/** The guest is an ordinary user, who cannot give a file away. */
+function keepOwner(_file: FileStatus, user: number, group: number): void {
+  if ([user, group].some((id) => id !== GUEST_USER && id !== UNCHANGED_OWNER)) fail(Errno.EPERM);
+}
+
+function summary(prefix: string, modeIndex: number, sizeIndex: number): Argument {
+  return output(
+    structure(sizeIndex + 2, (words) => {
+      const mode = `${TYPE_NAMES[words[modeIndex] & FileType.Mask] ?? 0}|${octal(words[modeIndex] & 0o7777)}`;
+      return `{${prefix}_mode=${mode}, ${prefix}_size=${wide(words[sizeIndex], words[sizeIndex + 1])}, ...}`;
+    }),
+  );
+}
+
+const stat64 = summary("st", 4, 11);
+const fstatat64: Syscall = {
+  number: 300,
+  args: [directory, path, stat64, flags(AtFlag)],
+  run: action(fstatat),
+};
+const fchmodat: Syscall = {
+  number: 306,
+  args: [directory, path, octal],
+  run: action((thread, base, name, mode) =>
+    filesOf(thread).setMode({ path: pathAt(thread, base, name), follows: true }, mode),
+  ),
+  partial: "no set-id or sticky bits",
+};
+const fchownat: Syscall = {
+  number: 298,
+  args: [directory, path, int, int, flags(AtFlag)],
+  run: action((thread, base, name, user, group, options) =>
+    keepOwner(statusAt(thread, base, name, options), user, group),
+  ),
+};
+const UTIMENSAT_ARGS = [directory, path, pointer, flags(AtFlag)];
+
+export const STATUS_SYSCALLS: Syscalls = {
+  statx: {
+    number: 383,
+    args: [directory, path, flags(AtFlag), hexadecimal, summary("stx", 7, 10)],
+    run: action(statx),
+  },
+  fstatat64,
+  stat64: older(195, fstatat64, 2),
+  lstat64: {
+    number: 196,
+    args: [path, stat64],
+    run: action((thread, name, address) =>
+      fstatat(thread, AT_FDCWD, name, address, AtFlag.AT_SYMLINK_NOFOLLOW),
+    ),
+  },
+  fstat64: { number: 197, args: [int, stat64], run: action(fstat) },
+  statfs64: {
+    number: 268,
+    args: [path, int, pointer],
+    run: action((thread, name, _size, address) => {
+      statusAt(thread, AT_FDCWD, name, 0);
+      describeDisk(thread, address);
+    }),
+    partial: "fixed figures",
+  },
+  fstatfs64: {
+    number: 269,
+    args: [int, int, pointer],
+    run: action((thread, descriptor, _size, address) => {
+      thread.machine.process.descriptors.get(descriptor);
+      describeDisk(thread, address);
+    }),
+    partial: "fixed figures",
+  },
+  fchmodat,
+  chmod: older(15, fchmodat),
+  fchmod: {
+    ...fchmodat,
+    number: 94,
+    args: [int, octal],
+    run: action((thread, descriptor, mode) =>
+      filesOf(thread).setMode(subjectAt(thread, descriptor, 0, 0), mode),
+    ),
+  },
+  fchownat,
+  chown32: older(212, fchownat, 3),
+  lchown32: {
+    number: 198,
+    args: [path, int, int],
+    run: (thread, name, user, group) =>
+      fchownat.run(thread, AT_FDCWD, name, user, group, AtFlag.AT_SYMLINK_NOFOLLOW),
+  },
+  fchown32: {
+    number: 207,
+    args: [int, int, int],
+    run: action(({ machine }, descriptor, user, group) =>
+      keepOwner(machine.process.descriptors.file(descriptor).status(), user, group),
+    ),
+  },
+  utimensat: { number: 320, args: UTIMENSAT_ARGS, run: setTimes(TIMESPEC) },
+  utimensat_time64: { number: 412, args: UTIMENSAT_ARGS, run: setTimes(TIMESPEC64) },
+  utimes: older(271, { number: 0, args: UTIMENSAT_ARGS, run: setTimes(TIMEVAL) }, 2),
+};

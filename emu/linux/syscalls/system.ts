@@ -1,0 +1,112 @@
+import { Access, type Address, PAGE_SIZE } from "../../memory/pages.ts";
+import { CLOCK_MONOTONIC } from "../clock.ts";
+import { Errno, fail } from "../errno.ts";
+import { MEMORY_BYTES, SYSTEM_NAMES } from "../identity.ts";
+import type { Thread } from "../thread.ts";
+import { filled, hexadecimal, int, pointer, unsigned } from "./arguments.ts";
+import { action, type Syscall, type Syscalls } from "./syscall.ts";
+
+const UTSNAME_FIELD = 65;
+const MOST_RANDOM_BYTES = 2 ** 25 - 1;
+const SYS_SOCKET = 1;
+const SYS_SOCKETPAIR = 8;
+const AF_UNIX = 1;
+const SCHED_OTHER = 0;
+const SCHED_FIFO = 1;
+const SCHED_RR = 2;
+
+function uname({ machine }: Thread, address: Address): void {
+  machine.user.write(
+    address,
+    Buffer.from(SYSTEM_NAMES.map((name) => name.padEnd(UTSNAME_FIELD, "\0")).join("")),
+  );
+}
+
+function sysinfo(thread: Thread, address: Address): void {
+  const { user, clock, memory, threads } = thread.machine;
+  const [uptime] = clock.read(thread, CLOCK_MONOTONIC);
+  const [total, free] = [MEMORY_BYTES / PAGE_SIZE, (MEMORY_BYTES - memory.residentBytes) / PAGE_SIZE];
+  user.setWords(address, [uptime, 0, 0, 0, total, free, 0, 0, 0, 0, threads.size, 0, 0, PAGE_SIZE, 0, 0]);
+}
+
+function getrandom({ machine }: Thread, address: Address, size: number): number {
+  const bytes = machine.user.bytes(address, Math.min(size, MOST_RANDOM_BYTES), Access.Write);
+  bytes.set(machine.process.entropy.bytes(bytes.length));
+  return bytes.length;
+}
+
+function getAffinity({ machine }: Thread, _id: number, size: number, address: Address): number {
+  const { cpus } = machine.options;
+  const words = Math.ceil(cpus / 32);
+  if (size < 4 * words || size % 4) fail(Errno.EINVAL);
+  machine.user.setWords(
+    address,
+    Array.from({ length: words }, (_, index) => 2 ** Math.min(32, cpus - 32 * index) - 1),
+  );
+  return 4 * words;
+}
+
+function getcpu({ machine }: Thread, cpu: Address, node: Address): void {
+  if (cpu) machine.user.setWord(cpu, machine.scheduler.processor);
+  if (node) machine.user.setWord(node, 0);
+}
+
+function socket({ machine }: Thread, domain: number): never {
+  // The C library tries a local socket unasked, to find a cache of users and hosts.
+  if (domain !== AF_UNIX) machine.warn("the program tried to open a socket; the guest has no network");
+  return fail(Errno.EAFNOSUPPORT);
+}
+
+function socketcall(thread: Thread, call: number, args: Address): never {
+  const creates = call === SYS_SOCKET || call === SYS_SOCKETPAIR;
+  return creates ? socket(thread, thread.machine.user.word(args)) : fail(Errno.ENOTSOCK);
+}
+
+const isRealTime = (policy: number): boolean => policy === SCHED_FIFO || policy === SCHED_RR;
+const noSockets = (number: number): Syscall => ({
+  number,
+  args: [int, int, int],
+  run: socket,
+  partial: "EAFNOSUPPORT",
+});
+const NO_EFFECT = "no effect";
+
+export const SYSTEM_SYSCALLS: Syscalls = {
+  uname: { number: 122, args: [pointer], run: action(uname) },
+  sysinfo: { number: 116, args: [pointer], run: action(sysinfo) },
+  getrandom: { number: 355, args: [filled, unsigned, hexadecimal], run: getrandom },
+  getcpu: { number: 318, args: [pointer, pointer], run: action(getcpu) },
+  sched_getaffinity: { number: 242, args: [int, unsigned, pointer], run: getAffinity },
+  sched_setaffinity: { number: 241, args: [int, unsigned, pointer], run: () => 0, partial: NO_EFFECT },
+  sched_getscheduler: { number: 157, args: [int], run: () => SCHED_OTHER },
+  sched_setscheduler: {
+    number: 156,
+    args: [int, int, pointer],
+    run: (_thread, _id, policy) => (isRealTime(policy) ? fail(Errno.EPERM) : 0),
+    partial: NO_EFFECT,
+  },
+  sched_getparam: {
+    number: 155,
+    args: [int, pointer],
+    run: action((thread, _id, address) => thread.machine.user.setWord(address, 0)),
+  },
+  sched_setparam: {
+    number: 154,
+    args: [int, pointer],
+    run: (thread, _id, address) => (thread.machine.user.word(address) === 0 ? 0 : fail(Errno.EINVAL)),
+  },
+  sched_get_priority_max: {
+    number: 159,
+    args: [int],
+    run: (_thread, policy) => (isRealTime(policy) ? 99 : 0),
+  },
+  sched_get_priority_min: {
+    number: 160,
+    args: [int],
+    run: (_thread, policy) => (isRealTime(policy) ? 1 : 0),
+  },
+  membarrier: { number: 375, args: [int, int], run: () => fail(Errno.ENOSYS), partial: "ENOSYS" },
+  socketcall: { ...noSockets(102), args: [int, pointer], run: socketcall },
+  socket: noSockets(359),
+  socketpair: noSockets(360),
+};

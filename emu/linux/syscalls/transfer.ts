@@ -1,0 +1,185 @@
+import { Access, type Address, PAGE_SIZE, pageOf } from "../../memory/pages.ts";
+import { Errno, fail, SyscallError } from "../errno.ts";
+import { type OpenFile, Whence } from "../files/open-file.ts";
+import { RegularFile } from "../files/regular-file.ts";
+import { Signal, SignalCode } from "../signals/signal.ts";
+import type { Steps } from "../task.ts";
+import { PID, type Thread } from "../thread.ts";
+import {
+  buffer,
+  filled,
+  hexadecimal,
+  int,
+  named,
+  output,
+  pointer,
+  structure,
+  unsigned,
+  vectors,
+} from "./arguments.ts";
+import { type Argument, action, type Syscall, type Syscalls, wide } from "./syscall.ts";
+
+const IOV_MAX = 1024;
+const LARGEST_TRANSFER = 2 ** 31 - 1;
+const LARGEST_SHORT_OFFSET = 2 ** 31 - 1;
+
+interface Span {
+  address: Address;
+  size: number;
+}
+
+function fileOf(thread: Thread, descriptor: number, position?: number): OpenFile {
+  const file = thread.machine.process.descriptors.file(descriptor);
+  if (position === undefined) return file;
+  file.seek(0, Whence.SEEK_CUR);
+  return position < 0 || !Number.isSafeInteger(position) ? fail(Errno.EINVAL) : file;
+}
+
+function spansAt({ machine }: Thread, address: Address, count: number): Span[] {
+  const words = count <= IOV_MAX ? machine.user.words(address, 2 * count) : fail(Errno.EINVAL);
+  return Array.from({ length: count }, (_, index) => ({
+    address: words[2 * index],
+    size: words[2 * index + 1],
+  }));
+}
+
+function totalOf(spans: Span[]): number {
+  const total = spans.reduce((sum, { size }) => sum + size, 0);
+  return total <= LARGEST_TRANSFER ? total : fail(Errno.EINVAL);
+}
+
+/** How many bytes the spans can take, up to the first bad page. It only looks: most may stay unused. */
+function roomIn({ machine: { memory } }: Thread, spans: Span[]): number {
+  let room = 0;
+  for (const { address, size } of spans) {
+    let end = address;
+    while (end < address + size && (memory.isMapped(pageOf(end)) || memory.events.missing?.(end))) {
+      if (!(memory.protectionOf(pageOf(end)) & Access.Write)) break;
+      end = (pageOf(end) + 1) * PAGE_SIZE;
+    }
+    room += Math.min(end - address, size);
+    if (end < address + size) break;
+  }
+  return room;
+}
+
+function* readInto(thread: Thread, descriptor: number, spans: Span[], position?: number): Steps<number> {
+  const file = fileOf(thread, descriptor, position);
+  if (!file.isReadable) fail(Errno.EBADF);
+  if (totalOf(spans) === 0) return 0;
+  const bytes = yield* file.read(thread, roomIn(thread, spans) || fail(Errno.EFAULT), position);
+  let copied = 0;
+  for (const { address, size } of spans) {
+    const part = bytes.subarray(copied, copied + size);
+    thread.machine.user.write(address, part);
+    copied += part.length;
+  }
+  return copied;
+}
+
+function* writeFrom(thread: Thread, descriptor: number, spans: Span[], position?: number): Steps<number> {
+  const { user, signals } = thread.machine;
+  const file = fileOf(thread, descriptor, position);
+  if (!file.isWritable) fail(Errno.EBADF);
+  if (totalOf(spans) === 0) return 0;
+  const parts = spans.map(({ address, size }) => user.bytes(address, size, Access.Read));
+  try {
+    return yield* file.write(thread, parts.length === 1 ? parts[0] : Buffer.concat(parts), position);
+  } catch (error) {
+    if (error instanceof SyscallError && error.errno === Errno.EPIPE) {
+      signals.send(thread, { signal: Signal.SIGPIPE, code: SignalCode.SI_USER, pid: PID });
+    }
+    throw error;
+  }
+}
+
+const offset: Argument = (low, { args }) => String(wide(low, args[4]));
+
+/** The four forms of reading, or of writing: plain or with vectors, and each at a position. */
+function forms(move: typeof readInto, numbers: number[], data: Argument, list: Argument): Syscall[] {
+  const rows: Omit<Syscall, "number">[] = [
+    {
+      args: [int, data, unsigned],
+      run: (thread, file, address, size) => move(thread, file, [{ address, size }]),
+    },
+    {
+      args: [int, list, int],
+      run: (thread, file, address, count) => move(thread, file, spansAt(thread, address, count)),
+    },
+    {
+      args: [int, data, unsigned, offset],
+      run: (thread, file, address, size, low, high) =>
+        move(thread, file, [{ address, size }], wide(low, high)),
+    },
+    {
+      args: [int, list, int, offset],
+      run: (thread, file, address, count, low, high) =>
+        move(thread, file, spansAt(thread, address, count), wide(low, high)),
+    },
+  ];
+  return rows.map((row, index) => ({ number: numbers[index], ...row }));
+}
+
+function lseek(thread: Thread, descriptor: number, distance: number, whence: Whence): number {
+  const position = fileOf(thread, descriptor).seek(distance | 0, whence);
+  return position <= LARGEST_SHORT_OFFSET ? position : fail(Errno.EOVERFLOW);
+}
+
+function llseek(
+  thread: Thread,
+  descriptor: number,
+  high: number,
+  low: number,
+  result: Address,
+  whence: Whence,
+): void {
+  const position = fileOf(thread, descriptor).seek(wide(low, high), whence);
+  thread.machine.user.setWords(result, [position, position / 2 ** 32]);
+}
+
+function writableFile(thread: Thread, descriptor: number): RegularFile {
+  const file = fileOf(thread, descriptor);
+  return file instanceof RegularFile && file.isWritable ? file : fail(Errno.EINVAL);
+}
+
+/** The host has every byte already. When it stores them is its own affair. */
+const sync = (number: number): Syscall => ({
+  number,
+  args: [int],
+  run: action((thread, file) => fileOf(thread, file)),
+});
+
+/** A shortcut that every caller can do without. */
+const declined = (number: number, errno: Errno): Syscall => ({
+  number,
+  args: [int, hexadecimal, hexadecimal, hexadecimal],
+  run: () => fail(errno),
+  partial: `${Errno[errno]}, so that callers read and write`,
+});
+
+const [read, readv, pread64, preadv] = forms(readInto, [3, 145, 180, 333], filled, pointer);
+const [write, writev, pwrite64, pwritev] = forms(writeFrom, [4, 146, 181, 334], buffer(2), vectors);
+const newPosition = output(structure(2, ([low, high]) => `[${wide(low, high)}]`));
+
+export const TRANSFER_SYSCALLS: Syscalls = {
+  ...{ read, readv, pread64, preadv, write, writev, pwrite64, pwritev },
+  lseek: { number: 19, args: [int, int, named(Whence)], run: lseek },
+  _llseek: { number: 140, args: [int, int, unsigned, newPosition, named(Whence)], run: action(llseek) },
+  ftruncate: {
+    number: 93,
+    args: [int, int],
+    run: action((thread, file, size) => writableFile(thread, file).truncate(size | 0)),
+  },
+  ftruncate64: {
+    number: 194,
+    args: [int, (low, { args }) => String(wide(low, args[2]))],
+    run: action((thread, file, low, high) => writableFile(thread, file).truncate(wide(low, high))),
+  },
+  fsync: sync(118),
+  fdatasync: sync(148),
+  sync: { number: 36, args: [], run: () => 0 },
+  fadvise64_64: sync(272),
+  fallocate: declined(324, Errno.EOPNOTSUPP),
+  sendfile64: declined(239, Errno.EINVAL),
+  copy_file_range: declined(377, Errno.EXDEV),
+};
