@@ -6,11 +6,10 @@ import { Format, Operation } from "../../../../emu/cpu/wasm/x87/layout.ts";
 import { Memory } from "../../../../emu/memory/memory.ts";
 import { Random } from "../../../../emu/random.ts";
 import { differenceOf } from "./difference.ts";
-import { Place, runOnHost, Trial } from "./trial.ts";
+import { Place, runOnHost, SCALE, SEED, Trial } from "./trial.ts";
 import { extended, float, integer } from "./values.ts";
 
-const SEED = 1;
-const CASES = 500;
+const CASES = 500 * SCALE;
 const SIGFPE = 8;
 
 const memory = new Memory();

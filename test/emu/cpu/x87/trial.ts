@@ -4,6 +4,9 @@ import { Fxsave } from "../../../../emu/cpu/registers.ts";
 import { compile } from "../../../support/compile.ts";
 import { type Extended, readExtended, writeExtended } from "./values.ts";
 
+export const SEED = Number(process.env.GCEMU_SEED ?? 1);
+export const SCALE = process.env.GCEMU_LONG ? 40 : 1;
+
 export enum Place {
   Operand = 512,
   Code = 1024,
