@@ -30,6 +30,9 @@ const LIBRARIES: [file: RegExp, name: string, debian: string][] = [
   [/^-lz$/, "zlib for i386", "zlib1g-dev:i386"],
 ];
 const NOT_FOUND = /fatal error: (\S+): No such file|cannot (?:find|read spec file) '?([^\s:']+)/g;
+/** Linking D's runtime statically always draws these, about calls that are not the user's. */
+const RUNTIME_WARNINGS =
+  /^.*lib(?:gphobos|\w+-ldc)\.a\(.*: in function .*\n(?:.*: warning: Using '\w+' in statically linked .*\n)+/gm;
 
 function missing(name: string, debian: string): GcemuError {
   const otherWay = debian.endsWith(":i386") ? ", or unpack it and give --sysroot" : "";
@@ -58,9 +61,6 @@ function checkPaths(options: BuildOptions): void {
   for (const directory of [dirname(output), sysroot ?? "/"]) {
     if (!statOf(directory)?.isDirectory()) throw new GcemuError(`there is no directory ${directory}.`);
   }
-  if (options.libc === "musl" && !existsSync(multiarch(options, "lib", "musl"))) {
-    throw missing("musl for i386", "musl-dev:i386");
-  }
 }
 
 function runCompiler([program, ...args]: Command): BuildResult {
@@ -75,7 +75,7 @@ function runCompiler([program, ...args]: Command): BuildResult {
   }
   const cause = child.status === 0 ? undefined : missingLibrary(child.stderr);
   if (cause) throw cause;
-  return { status: child.status, messages: child.stdout + child.stderr };
+  return { status: child.status, messages: child.stdout + child.stderr.replace(RUNTIME_WARNINGS, "") };
 }
 
 /** Compiles a guest. `onCommand` hears of each command before it runs. */
@@ -84,7 +84,11 @@ export function build(options: BuildOptions, onCommand?: (command: Command) => v
   const scratch = mkdtempSync(join(tmpdir(), "gcemu-build-"));
   try {
     let messages = "";
-    for (const command of recipe(options, scratch)) {
+    const commands = recipe(options, scratch);
+    if (options.libc === "musl" && !existsSync(multiarch(options, "lib", "musl"))) {
+      throw missing("musl for i386", "musl-dev:i386");
+    }
+    for (const command of commands) {
       onCommand?.(command);
       const step = runCompiler(command);
       messages += step.messages;

@@ -63,8 +63,9 @@ function target(options: BuildOptions): string[] {
 
 function headerPaths(options: BuildOptions): string[] {
   const paths = [`-I${packagePath("guest", "include")}`];
-  if (options.sysroot && !options.native) paths.push("-idirafter", resolve(options.sysroot, "usr/include"));
-  return paths;
+  if (!options.sysroot || options.native) return paths;
+  // Given to the preprocessor itself, or gdc would warn that it is not for D.
+  return [...paths, "-Xpreprocessor", `-idirafter${resolve(options.sysroot, "usr/include")}`];
 }
 
 /** Given to the linker itself, so that the compiler's own libc comes before the sysroot's. */

@@ -3,6 +3,7 @@ import { Command, CommanderError } from "commander";
 import { GcemuError, Status } from "../../emu/failure.ts";
 import { packagePath } from "../../emu/package-root.ts";
 import { printable } from "../../emu/text.ts";
+import { addBuildCommand } from "./build.ts";
 import { print, say } from "./terminal.ts";
 
 function statusOf(error: unknown): number {
@@ -35,6 +36,7 @@ const gcemu = new Command("gcemu")
   });
 
 // Each command's file only declares it; an action imports the heavy parts and sets process.exitCode.
+addBuildCommand(gcemu);
 
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {
   process.exit(error.code === "EPIPE" ? 0 : statusOf(error));
