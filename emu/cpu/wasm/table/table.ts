@@ -10,6 +10,7 @@ import { shiftRows } from "../integer/shifts.ts";
 import { stackRows } from "../integer/stack.ts";
 import { stringRows } from "../integer/strings.ts";
 import { systemRows } from "../integer/system.ts";
+import { sseRows } from "../sse/rows.ts";
 import { x87Rows } from "../x87/rows.ts";
 import type { Row } from "./row.ts";
 
@@ -29,5 +30,6 @@ export function instructionTable(): Row[] {
     ...segmentRows(),
     ...systemRows(),
     ...x87Rows(),
+    ...sseRows(),
   ];
 }

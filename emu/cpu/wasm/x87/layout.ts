@@ -83,3 +83,9 @@ export const enum Operation {
   Minimum,
   Maximum,
 }
+
+export const MXCSR = FPU_IMAGE + 24;
+
+/** SSE's slow path finds its two vectors here, and leaves its result in the first. */
+export const FIRST_OPERAND = FPU_IMAGE - 32;
+export const SECOND_OPERAND = FPU_IMAGE - 16;

@@ -3,5 +3,6 @@ export * from "./arithmetic.as.ts";
 export * from "./environment.as.ts";
 export * from "./parts.as.ts";
 export * from "./sse.as.ts";
+export * from "./sse-lanes.as.ts";
 export * from "./transcendental.as.ts";
 export * from "./transfer.as.ts";
