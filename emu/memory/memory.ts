@@ -169,6 +169,11 @@ export class Memory {
     return true;
   }
 
+  /** Lets reads of a page go unasked from now on, if they all may, without making one. */
+  offerRead(page: PageNumber): void {
+    if (this.isReadable(page)) this.grant(page, Access.Read);
+  }
+
   /** Readies mapped pages for a write by the host, which neither protection nor a guard stops. */
   prepareWrite(address: Address, size: number): void {
     if (size === 0) return;

@@ -32,15 +32,13 @@ export interface Block {
   plain: boolean;
 }
 
-const EXITS: Partial<Record<Mnemonic, Exit>> = {
-  [Mnemonic.INVALID]: Exit.InvalidOpcode,
-  [Mnemonic.Ud0]: Exit.InvalidOpcode,
-  [Mnemonic.Ud1]: Exit.InvalidOpcode,
-  [Mnemonic.Ud2]: Exit.InvalidOpcode,
-  [Mnemonic.Int1]: Exit.Trap,
-  [Mnemonic.Int3]: Exit.Trap,
-  [Mnemonic.Rdtsc]: Exit.Timestamp,
-};
+const EXITS: [Exit, mnemonics: RegExp][] = [
+  [Exit.InvalidOpcode, /^(INVALID|Ud[012]|Lar|Lsl|Ver[rw])$/],
+  [Exit.Trap, /^Int[13]$/],
+  [Exit.Timestamp, /^Rdtsc$/],
+  // The kernel's own, and those that would show its tables.
+  [Exit.ProtectionFault, /^(Rdmsr|Wrmsr|Rdpmc|S[gil]dt|Str|Smsw)$/],
+];
 
 const BRANCHES = new Set([
   FlowControl.UnconditionalBranch,
@@ -61,7 +59,7 @@ function storesAfterFlags({ mnemonic, op0Kind }: Instruction): boolean {
 
 function exitOf(instruction: Instruction): Exit | undefined {
   const { mnemonic } = instruction;
-  if (mnemonic in EXITS) return EXITS[mnemonic];
+  for (const [exit, mnemonics] of EXITS) if (mnemonics.test(Mnemonic[mnemonic])) return exit;
   if (missingFeatures(instruction).length > 0) return Exit.InvalidOpcode;
   if (mnemonic === Mnemonic.Int && instruction.immediate8 === 3) return Exit.Trap;
   if (mnemonic === Mnemonic.Int && instruction.immediate8 !== 0x80) return Exit.ProtectionFault;

@@ -32,14 +32,9 @@ export class PageTables {
 
   /** Leaves each lent page with the rights that need no asking. */
   settle(): void {
-    const { memory } = this;
     for (const page of this.lent) {
-      // A present page can be read, so it stays only if reads are free too. An empty read finds that out.
-      if (!(memory.fast[page] & Fast.Read) && memory.isReadable(page)) {
-        const { refusal } = memory;
-        memory.permit(page * PAGE_SIZE + 1, 0, Access.Read);
-        memory.refusal = refusal;
-      }
+      // A present page can be read, so it stays only if reads are free too.
+      this.memory.offerRead(page);
       this.refresh(page);
     }
     this.lent.length = 0;

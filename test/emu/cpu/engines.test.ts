@@ -183,7 +183,7 @@ describe.each(ENGINES)("the %s engine", (engine) => {
     const unguarded = schedule();
     const seen = new Set<string>();
     const objects = (address: number, size: number, access: Access) => {
-      if (size > 0) seen.add(`${Access[access]} ${size} at ${address - DATA}`);
+      seen.add(`${Access[access]} ${size} at ${address - DATA}`);
       return address < DATA + 16;
     };
     memory.addGuard({ objects, tripped() {} }).cover(DATA, 16, Access.ReadWrite);
