@@ -1,12 +1,12 @@
 import type { Binding } from "../cpu/cpu.ts";
 import { Reg } from "../cpu/registers.ts";
-import { type Address, pageOf } from "../memory/pages.ts";
+import type { Address } from "../memory/pages.ts";
 import { Errno, fail, SyscallError } from "./errno.ts";
 import type { Machine } from "./machine.ts";
 import { Signal, SignalCode } from "./signals/signal.ts";
 import type { Steps, Wait, Wakeup } from "./task.ts";
 import type { Thread } from "./thread.ts";
-import type { Vdso } from "./vdso.ts";
+import { CALLBACKS, type Vdso } from "./vdso.ts";
 
 /** From the Itanium C++ ABI's unwinder. */
 const UA_CLEANUP_PHASE = 2;
@@ -38,15 +38,23 @@ export function argument(thread: Thread, index: number): number {
 /**
  * Calls a guest function from a host function, and returns its eax. Other threads run meanwhile, and it
  * may call the host again. If it leaves by an exception or a longjmp, the caller is ended by `return()`.
+ * An argument of bytes is copied to the stack, and passed by its address.
  */
-export function* callGuest(thread: Thread, target: Address, ...args: number[]): Steps<number> {
+export function* callGuest(thread: Thread, target: Address, ...args: (number | Uint8Array)[]): Steps<number> {
   const { registers, machine } = thread;
   const { eip, esp } = registers;
   const ebp = registers.general[Reg.ebp];
   const frame = (esp - 4) >>> 0;
-  const top = (((frame - 4 * args.length) & ~15) - 4) >>> 0;
+  let free = frame;
+  const words = args.map((value) => {
+    if (typeof value === "number") return value;
+    free = ((free - value.length) & ~3) >>> 0;
+    machine.user.write(free, value);
+    return free;
+  });
+  const top = (((free - 4 * words.length) & ~15) - 4) >>> 0;
   machine.user.setWord(frame, ebp);
-  machine.user.setWords(top, [machine.vdso.hostReturn, ...args]);
+  machine.user.setWords(top, [machine.vdso.hostReturn, ...words]);
   registers.general[Reg.ebp] = frame;
   registers.esp = top;
   registers.eip = target;
@@ -70,6 +78,7 @@ export function* waitHandlingSignals(thread: Thread, wait: Wait): Steps<Wakeup> 
 /** The addresses at which the host takes over from the guest. */
 export class HostCalls {
   private readonly functions = new Map<Address, HostFunction>();
+  private callbacks = 0;
 
   constructor(private readonly machine: Machine) {}
 
@@ -80,6 +89,13 @@ export class HostCalls {
 
   unbind(address: Address): void {
     if (this.functions.delete(address)) this.machine.cpu.unbind(address);
+  }
+
+  /** Gives a host function an address, for the guest to call it by. */
+  callback(body: HostFunction): Address {
+    const address = this.machine.vdso.callbacks + (this.callbacks++ % CALLBACKS);
+    this.bind(address, body);
+    return address;
   }
 
   /** Forgets the old program's bindings. */
@@ -112,11 +128,9 @@ export class HostCalls {
     while (thread.guestCalls.length > keep) thread.guestCalls.pop()?.routine.return();
   }
 
-  /** A hole or a guard page between two addresses puts them on different stacks. */
-  private sameStack(low: Address, high: Address): boolean {
-    let page = pageOf(low);
-    while (page < pageOf(high) && this.machine.memory.isReadable(page)) page++;
-    return page === pageOf(high);
+  private sameStack(a: Address, b: Address): boolean {
+    const { space } = this.machine.process;
+    return space.at(a) === space.at(b);
   }
 
   private *serve(thread: Thread, replacement: HostFunction): Steps {

@@ -12,7 +12,11 @@ export interface Vdso {
   /** Where guest code returns to when the host has called it. */
   hostReturn: Address;
   personality: Address;
+  /** The first of CALLBACKS spare addresses. */
+  callbacks: Address;
 }
+
+export const CALLBACKS = 8;
 
 let image: ElfFile | undefined;
 
@@ -31,5 +35,6 @@ export function vdsoAt(base: Address): Vdso {
     rtSigreturn: at("__kernel_rt_sigreturn"),
     hostReturn: at("__gcemu_host_call") + 1,
     personality: at("__gcemu_personality"),
+    callbacks: at("__gcemu_callbacks"),
   };
 }

@@ -174,15 +174,16 @@ export class Memory {
     if (this.isReadable(page)) this.grant(page, Access.Read);
   }
 
-  /** Readies mapped pages for a write by the host, which neither protection nor a guard stops. */
-  prepareWrite(address: Address, size: number): void {
-    if (size === 0) return;
+  /** Readies pages for a write by the host, which neither protection nor a guard stops. False if one is unmapped. */
+  prepareWrite(address: Address, size: number): boolean {
+    if (size === 0) return true;
     for (let page = pageOf(address), last = pageOf(address + size - 1); page <= last; page++) {
       if (this.fast[page] & Fast.Write || this.isReadyForWrite(page)) continue;
-      if (!this.pages[page]) throw new RangeError(`the host wrote to the unmapped page ${page}`);
+      if (!this.pages[page]) return false;
       this.makeReadyForWrite(page);
       if (this.pages[page] & Access.Write) this.grant(page, Access.Write);
     }
+    return true;
   }
 
   /** Zeroes a range for the host, without making untouched pages resident. */

@@ -65,4 +65,11 @@ FUNCTION(__gcemu_personality)
 	ud2
 END(__gcemu_personality)
 
+/* One byte for each host function that the guest gets a pointer to. */
+FUNCTION(__gcemu_callbacks)
+	.cfi_startproc
+	.fill 8, 1, 0xcc
+	.cfi_endproc
+END(__gcemu_callbacks)
+
 	.section .note.GNU-stack, "", @progbits

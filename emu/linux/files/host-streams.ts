@@ -19,13 +19,16 @@ function writeSome(stream: StandardStream, bytes: Uint8Array): Uint8Array {
 
 /** The standard streams of gcemu's own process. */
 export class OwnStreams implements HostStreams {
+  /** Whether the guest is waiting for input. */
+  isReading = false;
   private readonly input = new ByteQueue();
   private chunks: AsyncIterator<Buffer> | undefined;
+  private readonly terminals = [0, 1, 2].map(isatty);
   private inputEnded = false;
   private disposed = false;
 
   /** `beforeOutput` lets the caller clear a progress line. */
-  constructor(private readonly beforeOutput?: () => void) {}
+  constructor(private readonly beforeOutput?: (bytes: Uint8Array, toTerminal: boolean) => void) {}
 
   terminal(stream: StandardStream): { rows: number; columns: number } | undefined {
     if (!isatty(stream)) return undefined;
@@ -38,7 +41,7 @@ export class OwnStreams implements HostStreams {
   }
 
   writeOutput(stream: StandardStream, bytes: Uint8Array): void | Promise<void> {
-    this.beforeOutput?.();
+    this.beforeOutput?.(bytes, this.terminals[stream]);
     const rest = writeSome(stream, bytes);
     return rest.length > 0 ? this.writeLater(stream, rest) : undefined;
   }
@@ -55,11 +58,13 @@ export class OwnStreams implements HostStreams {
   /** Through the stream, not fs.read: a thread that is blocked in read would keep Node from exiting. */
   private async awaitInput(size: number): Promise<Uint8Array> {
     this.chunks ??= process.stdin[Symbol.asyncIterator]();
+    this.isReading = true;
     while (!this.canServe(size)) {
       const { value, done } = await this.chunks.next();
       if (done) this.inputEnded = true;
       else this.input.push(value);
     }
+    this.isReading = false;
     return this.input.take(size);
   }
 
