@@ -34,6 +34,9 @@ export class Layout {
   readonly bits: Int32Array;
   readonly beyond: LayoutSpec["beyond"];
   readonly largeOffset: number;
+  /** As many elements as fit in 32 words, or one: a marker takes them in a single step. */
+  readonly tileWords: number;
+  readonly tileBits: Int32Array;
   /** The guest's map has changed since it was copied, so neither is trusted. */
   damaged = false;
 
@@ -47,6 +50,12 @@ export class Layout {
     this.bits = Int32Array.from(spec.bits);
     this.beyond = spec.beyond;
     this.largeOffset = spec.largeOffset ?? 0;
+    const elements = spec.beyond === "repeat" ? Math.max(1, Math.floor(32 / spec.words)) : 1;
+    this.tileWords = elements * spec.words;
+    this.tileBits = elements === 1 ? this.bits : new Int32Array(1);
+    for (let word = 0; elements > 1 && word < this.tileWords; word++) {
+      if (this.scans(word)) this.tileBits[0] |= 1 << word;
+    }
   }
 
   /** The word at which the first element starts, in a block of `size` bytes. */

@@ -22,6 +22,8 @@ export interface RuntimePolicy {
   padding?: number;
   /** Runs between mark and sweep with the world stopped: after a forked mark, in a second short stop. */
   afterMark?(marks: Marks): Steps;
+  /** False while the runtime could not stand any collection, not even an explicit one. */
+  mayCollect?(): boolean;
   /** Asked as each collection starts. True rules out a forked mark. */
   needsStoppedMark?(): boolean;
 }

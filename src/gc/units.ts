@@ -10,6 +10,8 @@ export const PAGE_SHIFT = 12;
 export const PAGE_SIZE = 4096;
 export const PAGE_COUNT = 1 << 20;
 export const WORDS_PER_PAGE = 1024;
+/** A block above this size takes whole pages. */
+export const LARGEST_SMALL = PAGE_SIZE / 2;
 export const MIB = 1 << 20;
 
 export function roundUp(size: number, unit: number): number {

@@ -1,0 +1,321 @@
+import { Attr } from "./attr.ts";
+import { type BlockInfo, Blocks } from "./blocks.ts";
+import type { Context } from "./context.ts";
+import type { Heap } from "./heap.ts";
+import type { Host, Steps } from "./host.ts";
+import { Inspector } from "./inspector.ts";
+import { CONSERVATIVE, type LayoutId, type Layouts } from "./layouts.ts";
+import { Ledger, type Totals } from "./ledger.ts";
+import type { Allocation, CollectionCause, Observer } from "./observer.ts";
+import type { CollectorName, Options } from "./options.ts";
+import { Phases } from "./phases.ts";
+import { RootSet, type RootValue } from "./roots.ts";
+import { type Address, LARGEST_SMALL, roundUp } from "./units.ts";
+import type { WeakHandle, WeakPointers } from "./weak-pointers.ts";
+
+/** What `terminate` does. */
+export enum CleanupLevel {
+  Nothing = 0,
+  Collect = 1,
+  IgnoreStacks = 2,
+}
+
+/**
+ * What a runtime calls: the same for every collector. A subclass says only when to collect, and how.
+ * Calls that may collect hold the lock, and may wait. All others are plain, and most are on `blocks`.
+ */
+export abstract class Collector<Block = unknown> {
+  readonly name: CollectorName;
+  readonly options: Options;
+  readonly layouts: Layouts;
+  readonly roots = new RootSet();
+  readonly blocks: Blocks<Block>;
+  readonly weak: WeakPointers;
+  readonly inspector: Inspector<Block>;
+  cleanupLevel = CleanupLevel.Collect;
+
+  protected readonly host: Host;
+  protected readonly ledger: Ledger;
+  protected readonly phases: Phases<Block>;
+  /** Once the heap has less than this free, allocations take the waiting path to `runningLow`. */
+  protected lowWater = 0;
+
+  private readonly observer: Observer;
+  private readonly allocation = {} as Allocation;
+  private allocations = 0;
+  /** The count of allocations at which the next one is preceded by a forced collection. */
+  private forceAt: number;
+  private disabled = 0;
+  /** How many calls have come in from guest code that the lock's holder is running. */
+  private nested = 0;
+
+  constructor(
+    protected readonly context: Context,
+    protected readonly heap: Heap<Block>,
+  ) {
+    this.name = context.name;
+    this.options = context.options;
+    this.layouts = context.layouts;
+    this.host = context.host;
+    this.observer = context.observer;
+    this.blocks = new Blocks(context, heap, this.roots.uncollectable);
+    this.weak = this.blocks.weak;
+    this.inspector = new Inspector(context, heap, this.blocks);
+    this.ledger = new Ledger(context.host, context.observer, () => this.inspector.usage());
+    this.phases = new Phases(context, heap, this.blocks, this.roots, this.ledger);
+    this.forceAt = (context.instruments.collectEvery || Number.POSITIVE_INFINITY) - 1;
+  }
+
+  /** The heap has no room for a block: collect, or grow, or both. */
+  protected abstract makeRoom(bytes: number): Steps;
+
+  /** Returns once all that is unreachable now has been finalized and swept. */
+  protected abstract collectFully(cause: CollectionCause, withStacks: boolean): Steps;
+
+  /** Before an allocation that finds less than `lowWater` free. */
+  protected *runningLow(): Steps {}
+
+  /** After an allocation that started or finished a collection. */
+  protected rebalance(): void {}
+
+  /** The program is about to take a strong pointer from a weak one. False if it is too late for that. */
+  protected revive(_base: Address): boolean {
+    return true;
+  }
+
+  /** Whether a collection that the program did not ask for may start. */
+  protected get mayCollect(): boolean {
+    return this.disabled === 0 && this.canCollect;
+  }
+
+  get totals(): Totals {
+    return { ...this.ledger.totals, allocations: this.allocations, peakHeapBytes: this.heap.peakBytes };
+  }
+
+  /** In whole blocks. */
+  get usedBytes(): number {
+    return this.heap.usedBytes;
+  }
+
+  get freeBytes(): number {
+    return this.heap.freeBytes;
+  }
+
+  /** Whether the calling thread is running a finalizer for the collector. */
+  get inFinalizer(): boolean {
+    return this.phases.finalizing && this.host.lock.isMine();
+  }
+
+  /**
+   * Allocates a small block, if that takes no waiting. Returns its address as a signed word, ready for a
+   * register, or 0 if `allocate` must be called instead.
+   */
+  tryAllocate(size: number, attr: number, layout: LayoutId, zeroed: boolean): number {
+    if (size <= 0 || size > LARGEST_SMALL || this.allocations >= this.forceAt) return 0;
+    if (this.isLow() || !this.host.lock.isFree()) return 0;
+    const startNs = this.observer.allocated ? this.host.now() : 0;
+    const address = this.blocks.take(size, attr, layout, zeroed);
+    if (address === 0) return 0;
+    this.allocations++;
+    if (this.observer.allocated) this.announce(address >>> 0, size, attr, layout, startNs, false);
+    return address;
+  }
+
+  /** Returns 0 if the size is 0 or memory has run out. */
+  *allocate(size: number, attr: number, layout: LayoutId, zeroed: boolean): Steps<Address> {
+    const address = this.tryAllocate(size, attr, layout, zeroed) >>> 0;
+    if (address !== 0 || size === 0) return address;
+    return yield* this.locked(this.obtain(size, attr, layout, zeroed, this.host.now()));
+  }
+
+  /** As in Boehm's collector, the result may lie inside its block: `blocks.addrOf` gives the start. */
+  *allocateAligned(size: number, alignment: number, attr: number, zeroed: boolean): Steps<Address> {
+    const slack = alignment > 8 ? alignment - 8 : 0;
+    const base = yield* this.allocate(size && size + slack, attr & ~Attr.NoInterior, CONSERVATIVE, zeroed);
+    return slack === 0 ? base : roundUp(base, alignment);
+  }
+
+  /** An `attr` of 0 keeps the block's own. On failure it returns 0, and the block stays as it was. */
+  *reallocate(address: Address, size: number, attr: number, layout: LayoutId): Steps<Address> {
+    const { blocks } = this;
+    if (address === 0) return yield* this.allocate(size, attr, layout, false);
+    if (size === 0) {
+      this.free(address);
+      return 0;
+    }
+    const block = this.blockToFree(address);
+    if (block === undefined) return 0;
+    const oldAttr = blocks.attrOf(block);
+    const newAttr = attr ? (attr & ~Attr.Uncollectable) | (oldAttr & Attr.Uncollectable) : oldAttr;
+    if (blocks.resize(block, size, newAttr, layout)) return address;
+
+    const kept = Math.min(size, blocks.usableOf(block));
+    const pin: RootValue = { kind: "runtime", name: "realloc", value: address };
+    this.roots.pinned.add(pin);
+    try {
+      const moved = yield* this.allocate(size, newAttr, layout, false);
+      if (moved === 0) return 0;
+      blocks.copy(address, moved, kept);
+      this.free(address);
+      return moved;
+    } finally {
+      this.roots.pinned.delete(pin);
+    }
+  }
+
+  /** Does not finalize. As in druntime, a finalizer's frees are ignored. */
+  free(address: Address): void {
+    if (address === 0 || this.options.no_free || this.inFinalizer) return;
+    const block = this.blockToFree(address);
+    if (block !== undefined) this.blocks.free(block);
+  }
+
+  *collect(cause: CollectionCause = "explicit", withStacks = true): Steps {
+    if (!this.canCollect || this.host.lock.isMine()) return;
+    yield* this.locked(this.collectFully(cause, withStacks));
+  }
+
+  *terminate(): Steps {
+    if (this.cleanupLevel === CleanupLevel.Nothing) return;
+    yield* this.collect("exit", this.cleanupLevel === CleanupLevel.Collect);
+  }
+
+  disable(): void {
+    this.disabled++;
+  }
+
+  enable(): void {
+    if (this.disabled > 0) this.disabled--;
+  }
+
+  /** Maps free memory ahead of need. Returns how much. */
+  reserve(size: number): number {
+    return size === 0 ? 0 : this.heap.grow(size);
+  }
+
+  *minimize(): Steps {
+    if (!this.host.lock.isMine()) yield* this.locked(this.shrink());
+  }
+
+  /** Finalizes and frees every block that has a finalizer and is chosen, reachable or not. */
+  *runFinalizers(chosen: (block: BlockInfo) => Steps<boolean>): Steps {
+    if (!this.host.lock.isMine()) yield* this.locked(this.phases.finalizeChosen(chosen));
+  }
+
+  /** A target that this returns is safe from the collection under way, with all that it reaches. */
+  *readWeak(handle: WeakHandle): Steps<Address> {
+    return yield* this.locked(this.strengthen(handle));
+  }
+
+  /** Call it when the run has ended. */
+  close(): void {
+    if (this.ledger.current) this.heap.spareAll();
+    this.ledger.close();
+  }
+
+  protected *shrink(): Steps {
+    this.heap.minimize();
+  }
+
+  private get canCollect(): boolean {
+    return this.nested === 0 && !this.options.no_collect && (this.context.policy.mayCollect?.() ?? true);
+  }
+
+  private isLow(): boolean {
+    return this.lowWater !== 0 && this.heap.freeBytes < this.lowWater;
+  }
+
+  private *locked<T>(work: Steps<T>): Steps<T> {
+    const { lock } = this.host;
+    if (lock.isMine()) {
+      this.nested++;
+      try {
+        return yield* work;
+      } finally {
+        this.nested--;
+      }
+    }
+    const startNs = this.host.now();
+    yield* lock.acquire();
+    this.ledger.enterCall(startNs);
+    try {
+      return yield* work;
+    } finally {
+      this.ledger.leaveCall();
+      lock.release();
+    }
+  }
+
+  /** Collects only before it takes the block, since no root holds that until this returns. */
+  private *obtain(
+    size: number,
+    attr: number,
+    layout: LayoutId,
+    zeroed: boolean,
+    startNs: number,
+  ): Steps<Address> {
+    const { heap } = this;
+    const bytes = this.blocks.bytesFor(size, attr, layout);
+    if (this.allocations >= this.forceAt) {
+      this.forceAt += this.context.instruments.collectEvery ?? 0;
+      if (this.mayCollect) yield* this.collectFully("forced", true);
+    }
+    if (this.isLow()) yield* this.runningLow();
+    if (!heap.findRoom(bytes)) yield* this.makeRoom(bytes);
+    if (!heap.findRoom(bytes)) yield* this.lastResort(bytes);
+
+    const address = this.blocks.take(size, attr, layout, zeroed) >>> 0;
+    if (address === 0) return 0;
+    const collected = this.nested === 0 && this.ledger.callCollected;
+    if (collected) this.rebalance();
+    this.allocations++;
+    if (this.observer.allocated) this.announce(address, size, attr, layout, startNs, collected);
+    return address;
+  }
+
+  /** Even a program that has disabled collections gets one before it is refused memory. */
+  private *lastResort(bytes: number): Steps {
+    this.blocks.quarantine?.shrinkTo(0);
+    if (this.canCollect) {
+      yield* this.collectFully("out-of-memory", true);
+      this.blocks.quarantine?.shrinkTo(0);
+    }
+    if (this.heap.findRoom(bytes)) return;
+    this.heap.minimize();
+    this.heap.grow(bytes);
+  }
+
+  private *strengthen(handle: WeakHandle): Steps<Address> {
+    const pointer = this.weak.peek(handle);
+    if (pointer?.base && !this.revive(pointer.base)) this.weak.clear(pointer.base);
+    return pointer?.target ?? 0;
+  }
+
+  private blockToFree(address: Address): Block | undefined {
+    const block = this.blocks.at(address);
+    if (block === undefined) this.observer.freeRefused?.(address);
+    return block;
+  }
+
+  private announce(
+    address: Address,
+    requested: number,
+    attr: number,
+    layout: LayoutId,
+    startNs: number,
+    collected: boolean,
+  ): void {
+    const { allocation } = this;
+    allocation.serial = this.allocations;
+    allocation.address = address;
+    allocation.requested = requested;
+    allocation.size = this.blocks.latestSize;
+    allocation.blockSize = this.blocks.latestBlockSize;
+    allocation.attr = attr;
+    allocation.layout = layout;
+    allocation.startNs = startNs;
+    allocation.durationNs = this.host.now() - startNs;
+    allocation.collected = collected;
+    this.observer.allocated?.(allocation);
+  }
+}

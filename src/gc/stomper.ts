@@ -1,0 +1,78 @@
+import { type Host, Work } from "./host.ts";
+import {
+  type Address,
+  formatAddress,
+  GRANULE,
+  PAGE_SHIFT,
+  PAGE_SIZE,
+  type PageNumber,
+  roundUp,
+  WORD,
+} from "./units.ts";
+
+export enum Pattern {
+  NewSmall = 0xf0,
+  NewLarge = 0xf1,
+  Freed = 0xf2,
+  Swept = 0xf3,
+}
+
+const GRANULES_PER_PAGE = PAGE_SIZE / GRANULE;
+
+/** The option `mem_stomp`. It remembers the pattern of free memory, however that is divided up later. */
+export class Stomper {
+  /** For each granule of a page: the pattern that it should hold, or 0. */
+  private readonly expected = new Map<PageNumber, Uint8Array>();
+
+  constructor(private readonly host: Host) {}
+
+  fill(start: Address, size: number, pattern: Pattern): void {
+    this.host.memory.prepareWrite(start, size);
+    this.host.memory.bytes.fill(pattern, start, start + size);
+    this.host.charge(Work.FillWord, size / WORD);
+  }
+
+  /** Fills memory that has become free, and expects it to stay so. */
+  stomp(start: Address, size: number, pattern: Pattern): void {
+    this.fill(start, roundUp(size, GRANULE), pattern);
+    for (let at = start; at < start + size; at += GRANULE) {
+      this.patternsOf(at >>> PAGE_SHIFT)[(at % PAGE_SIZE) / GRANULE] = pattern;
+    }
+  }
+
+  /** Aborts the program if it wrote to this memory while it was free. */
+  verify(start: Address, size: number): void {
+    const { bytes } = this.host.memory;
+    for (let at = start; at < start + size; at += GRANULE) {
+      const patterns = this.expected.get(at >>> PAGE_SHIFT);
+      const granule = (at % PAGE_SIZE) / GRANULE;
+      if (!patterns?.[granule]) continue;
+      const pattern = patterns[granule];
+      patterns[granule] = 0;
+      for (let byte = at; byte < at + GRANULE; byte++) {
+        if (bytes[byte] !== pattern) this.report(byte, pattern, start, size);
+      }
+    }
+    this.host.charge(Work.ScanWord, size / WORD);
+  }
+
+  /** As an observer: what is mapped here next will be fresh. */
+  unmapped(start: Address, size: number): void {
+    for (let at = start; at < start + size; at += PAGE_SIZE) this.expected.delete(at >>> PAGE_SHIFT);
+  }
+
+  private patternsOf(page: PageNumber): Uint8Array {
+    let patterns = this.expected.get(page);
+    if (!patterns) {
+      patterns = new Uint8Array(GRANULES_PER_PAGE);
+      this.expected.set(page, patterns);
+    }
+    return patterns;
+  }
+
+  private report(address: Address, pattern: Pattern, start: Address, size: number): never {
+    const deed = `the program wrote to ${formatAddress(address)} after it was ${pattern === Pattern.Freed ? "freed" : "swept"}`;
+    const reuse = `found on reusing the block at ${formatAddress(start)}, of ${size} bytes`;
+    return this.host.fatal(`mem_stomp: ${deed} (${reuse}). \`gcemu check\` stops at the write itself`);
+  }
+}
