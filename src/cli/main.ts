@@ -4,6 +4,7 @@ import { GcemuError, Status } from "../../emu/failure.ts";
 import { packagePath } from "../../emu/package-root.ts";
 import { printable } from "../../emu/text.ts";
 import { addBuildCommand } from "./build.ts";
+import { addRunCommand } from "./run.ts";
 import { print, say } from "./terminal.ts";
 
 function statusOf(error: unknown): number {
@@ -36,6 +37,7 @@ const gcemu = new Command("gcemu")
   });
 
 // Each command's file only declares it; an action imports the heavy parts and sets process.exitCode.
+addRunCommand(gcemu);
 addBuildCommand(gcemu);
 
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {

@@ -1,0 +1,104 @@
+// The options that run, check and leaks share.
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { ENGINES } from "../../emu/cpu/engines.ts";
+import { optionHelp } from "../gc/option-text.ts";
+import {
+  DEFAULTS,
+  GC_CHOICES,
+  LAYOUTS,
+  MOST_CPUS,
+  type RunOptions,
+  SMALLEST_STACK,
+} from "../runtime/options.ts";
+import { integer, repeated, size } from "./values.ts";
+
+/** The options as commander hands them over. */
+export interface RunFlags extends Omit<RunOptions, "program" | "args" | "env" | "kernel"> {
+  gcOpts?: string;
+  kernel?: "32" | "64";
+  env?: Record<string, string>;
+  dir?: string[];
+  json?: string;
+  quiet?: boolean;
+}
+
+function stackLimit(text: string): number | "unlimited" {
+  if (text === "unlimited") return text;
+  const bytes = size(text);
+  if (bytes >= SMALLEST_STACK && bytes < 2 ** 32) return bytes;
+  throw new InvalidArgumentError("Give a size from 64K to under 4G, such as 8M, or unlimited.");
+}
+
+function memoryLimit(text: string): number {
+  if (size(text) > 0) return size(text);
+  throw new InvalidArgumentError("Give a size above 0, such as 512M.");
+}
+
+function scale(text: string): number {
+  if (Number(text) >= 0.001 && Number(text) <= 1000) return Number(text);
+  throw new InvalidArgumentError("Give a factor from 0.001 to 1000, such as 0.5.");
+}
+
+function variable(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const equals = text.indexOf("=");
+  if (equals < 1) throw new InvalidArgumentError("Give NAME=VALUE.");
+  return { ...earlier, [text.slice(0, equals)]: text.slice(equals + 1) };
+}
+
+function joined(text: string, earlier: string | undefined): string {
+  return earlier === undefined ? text : `${earlier}:${text}`;
+}
+
+function choice(flags: string, description: string, choices: readonly string[], byDefault: unknown): Option {
+  return new Option(flags, `${description}; ${byDefault} unless given`).choices(choices);
+}
+
+/** Declares a command that runs a guest. Everything after PROGRAM is the guest's. */
+export function guestCommand(parent: Command, name: string, description: string): Command {
+  return parent
+    .command(name)
+    .description(description)
+    .argument("<program>", "a path, or the name of a bundled guest")
+    .argument("[args...]", "the guest's arguments")
+    .passThroughOptions()
+    .optionsGroup("The collector:")
+    .addOption(choice("--gc <name>", "the collector", GC_CHOICES, DEFAULTS.gc))
+    .option("--gc-opts <a=1:b>", "collector options, applied after D_GC_OPTS (see below)", joined)
+    .option("--collect-every <n>", "force a collection every N allocations", integer(1))
+    .optionsGroup("The machine:")
+    .addOption(choice("--kernel <bits>", "3 GiB of addresses, or nearly 4", ["32", "64"], DEFAULTS.kernel))
+    .addOption(choice("--layout <name>", "where mmap places memory", LAYOUTS, DEFAULTS.layout))
+    .option(
+      "--stack-limit <size>",
+      "as ulimit -s; unlimited selects the legacy layout (default: 8M)",
+      stackLimit,
+    )
+    .option("--no-aslr", "do not randomise addresses")
+    .option("--seed <n>", "decides addresses, scheduling and random bytes (default: 0)", integer(0))
+    .option("--cpus <n>", `virtual processors (default: ${DEFAULTS.cpus})`, integer(1, MOST_CPUS))
+    .addOption(choice("--engine <name>", "the CPU", ENGINES, DEFAULTS.engine))
+    .option("--cost-scale <factor>", "multiply every modelled cost but an instruction's", scale)
+    .optionsGroup("What the guest may use:")
+    .option("--env <name=value>", "set a variable; the guest inherits none", variable)
+    .option("--dir <path[:ro]>", "let the guest use one more directory", repeated)
+    .option("--sysroot <dir>", "lies read-only over the guest's root, as with qemu-i386 -L")
+    .option("--max-instructions <n>", "stop with status 124 after this many", integer(1))
+    .option("--max-memory <size>", "stop with status 124 once the guest has written more", memoryLimit)
+    .optionsGroup("Output:")
+    .option("--strace", "show system calls and signals, the collector's included")
+    .option("--json <file>", "write the result as JSON")
+    .option("-q, --quiet", "no closing summary or progress")
+    .addHelpText("after", () => `\nCollector options:\n${optionHelp()}`);
+}
+
+export function runOptionsOf(program: string, args: string[], flags: RunFlags): RunOptions {
+  const { gc, collectEvery, layout, stackLimit, aslr, seed, cpus, engine, costScale } = flags;
+  const { env, sysroot, maxInstructions, maxMemory, strace } = flags;
+  return {
+    ...{ program, args, gc, collectEvery, layout, stackLimit, aslr, seed, cpus, engine, costScale },
+    ...{ env, sysroot, maxInstructions, maxMemory, strace },
+    gcOptions: flags.gcOpts,
+    kernel: flags.kernel && (flags.kernel === "64" ? 64 : 32),
+    directories: flags.dir,
+  };
+}

@@ -1,0 +1,40 @@
+import { counted, formatBytes, formatDuration } from "../runtime/quantities.ts";
+import type { RunResult } from "../runtime/result.ts";
+import type { Session } from "../runtime/session.ts";
+
+const STRIPPED =
+  "the program is static and stripped, so any collector in it ran as guest code. To host ours, link it without -s.";
+
+function hosting({ runtime, gc, opaque }: RunResult<unknown>): string {
+  if (gc) return `${runtime} runtime, ${gc.collector} collector`;
+  if (runtime) return `${runtime} runtime, with its own collector as guest code`;
+  return opaque ? `no runtime found: ${STRIPPED}` : "no runtime found, and no collector hosted";
+}
+
+/** Exact counts first, then modelled time, then host time. */
+export function summaryOf(result: RunResult<unknown>): string[] {
+  const { gc } = result;
+  const heap = gc && [
+    `  ${counted(gc.allocations, "allocation")}, ${counted(gc.collections, "collection")}, ` +
+      `peak heap ${formatBytes(gc.peakHeapBytes)}`,
+  ];
+  const pauses = gc?.collections
+    ? `, longest stop-the-world ${formatDuration(gc.maxStopTheWorldNs)}, longest pause ${formatDuration(gc.maxPauseNs)}`
+    : "";
+  return [
+    hosting(result),
+    ...(heap ?? []),
+    `  ${counted(result.instructions, "instruction")}, peak memory ${formatBytes(result.peakResidentBytes)}`,
+    `  modelled time ${formatDuration(result.modelledNs)}${pauses}`,
+    `  host time ${(result.host.wallMs / 1000).toFixed(2)} s`,
+  ];
+}
+
+export function progressOf({ machine, hosted, startedAt }: Session): string {
+  const totals = hosted?.collector.totals;
+  const heap = totals
+    ? `, ${counted(totals.collections, "collection")}, heap ${formatBytes(hosted.host.mappedBytes)}`
+    : "";
+  const seconds = Math.round((performance.now() - startedAt) / 1000);
+  return `gcemu: ${seconds} s of host time, ${counted(machine.instructions, "instruction")}${heap}`;
+}

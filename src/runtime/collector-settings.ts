@@ -1,0 +1,97 @@
+import { posix } from "node:path";
+import { GcemuError } from "../../emu/failure.ts";
+import { Errno, SyscallError } from "../../emu/linux/errno.ts";
+import { OpenFlag } from "../../emu/linux/files/open-file.ts";
+import { pathFromText, textOfPath } from "../../emu/linux/files/path.ts";
+import { RegularFile } from "../../emu/linux/files/regular-file.ts";
+import type { Machine } from "../../emu/linux/machine.ts";
+import type { TextFile } from "../gc/host.ts";
+import { parseOptions } from "../gc/option-text.ts";
+import { filesOf, type Options } from "../gc/options.ts";
+import { BufferedFile, createOutputFile } from "./output-file.ts";
+
+const VARIABLE = "D_GC_OPTS=";
+
+/** A path that the guest chose is opened as the guest would open it, inside its own directories. */
+function createGuestFile(machine: Machine, path: string): BufferedFile | undefined {
+  const { files } = machine.process;
+  const attempt = <T>(act: () => T): T | undefined => {
+    try {
+      return act();
+    } catch (error) {
+      if (!(error instanceof SyscallError)) throw error;
+      machine.warn(`the guest's D_GC_OPTS names ${path}, which it cannot write (${Errno[error.errno]})`);
+      return undefined;
+    }
+  };
+  const flags = OpenFlag.O_WRONLY | OpenFlag.O_CREAT | OpenFlag.O_TRUNC;
+  const file = attempt(() =>
+    files.open(posix.resolve(files.workingDirectory, pathFromText(path)), flags, 0o666),
+  );
+  if (!(file instanceof RegularFile)) return undefined;
+  const mapped = file.forMapping();
+  mapped.retain();
+  let position = 0;
+  const append = (bytes: Buffer): void => {
+    attempt(() => mapped.store?.(position, bytes));
+    position += bytes.length;
+  };
+  return new BufferedFile(append, () => mapped.release());
+}
+
+export interface SettingsSources {
+  /** D_GC_OPTS in gcemu's own environment. */
+  inherited?: string;
+  /** D_GC_OPTS as the user gave it to the guest. */
+  guest?: string;
+  /** --gc-opts. */
+  given?: string;
+  cwd: string;
+  /** A replay writes no files. */
+  isReplay?: boolean;
+}
+
+/** Gathers the collector's options from the user and the guest, and owns the files that they name. */
+export class CollectorSettings {
+  private readonly given: Partial<Options>;
+  /** Those of the user's are opened at once, and last through every exec. */
+  private readonly userFiles = new Map<string, BufferedFile | undefined>();
+  private readonly guestFiles: BufferedFile[] = [];
+
+  constructor(private readonly sources: SettingsSources) {
+    const { options, problems } = parseOptions(sources.given ?? "");
+    if (problems.length > 0) throw new GcemuError(`--gc-opts: ${problems[0]}`);
+    this.given = options;
+    const fromEnvironment = parseOptions(`${sources.inherited ?? ""}:${sources.guest ?? ""}`).options;
+    try {
+      for (const path of new Set(filesOf({ ...fromEnvironment, ...options }))) {
+        this.userFiles.set(path, sources.isReplay ? undefined : createOutputFile(path, sources.cwd));
+      }
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  /** The options for the program that the machine now runs. Later sources win. */
+  optionsFor(machine: Machine): Partial<Options> {
+    const entry = machine.process.program.env.find((entry) => entry.startsWith(VARIABLE));
+    const fromGuest = textOfPath(entry?.slice(VARIABLE.length) ?? "");
+    const { options, problems } = parseOptions(`${this.sources.inherited ?? ""}:${fromGuest}`);
+    for (const problem of problems) machine.warn(`D_GC_OPTS: ${problem}`);
+    return { ...options, ...this.given };
+  }
+
+  createFile(machine: Machine, path: string): TextFile {
+    const isUsers = this.userFiles.has(path);
+    const file = isUsers ? this.userFiles.get(path) : createGuestFile(machine, path);
+    if (file && !isUsers) this.guestFiles.push(file);
+    return file ?? { write: () => undefined };
+  }
+
+  close(): void {
+    const files = [...this.userFiles.values(), ...this.guestFiles.splice(0)];
+    this.userFiles.clear();
+    for (const file of files) file?.close();
+  }
+}

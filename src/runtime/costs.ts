@@ -1,0 +1,33 @@
+import { MACHINE_COSTS, type MachineCosts } from "../../emu/linux/costs.ts";
+import { Work } from "../gc/host.ts";
+
+/** What a unit of a collector's work costs, in modelled nanoseconds. docs/time.md gives the method. */
+const WORK_COSTS: Record<Work, number> = {
+  [Work.Allocate]: 10,
+  [Work.ScanWord]: 0.5,
+  [Work.Lookup]: 5,
+  [Work.MarkBlock]: 5,
+  [Work.BitmapWord]: 0.5,
+  [Work.SweepBlock]: 3,
+  [Work.FillWord]: 0.125,
+};
+
+export interface Costs {
+  machine: MachineCosts;
+  /** Indexed by Work. */
+  work: Float64Array;
+}
+
+/** Sums of 64ths are exact, so a clock does not depend on the order in which costs are added to it. */
+function exact(nanoseconds: number): number {
+  return Math.max(1, Math.round(nanoseconds * 64)) / 64;
+}
+
+/** Scales every cost but an instruction's, against which the others count. */
+export function scaledCosts(scale: number): Costs {
+  const machine = { ...MACHINE_COSTS };
+  for (const name of Object.keys(machine) as (keyof MachineCosts)[]) {
+    machine[name] = exact(machine[name] * (name === "instruction" ? 1 : scale));
+  }
+  return { machine, work: Float64Array.from(Object.values(WORK_COSTS), (cost) => exact(cost * scale)) };
+}

@@ -1,0 +1,137 @@
+// Reads druntime's TypeInfo objects. The offsets are those of object.d, for 32 bits.
+import type { Machine } from "../../../emu/linux/machine.ts";
+import type { Address } from "../../../emu/memory/pages.ts";
+import { Attr } from "../../gc/attr.ts";
+import { CONSERVATIVE, type LayoutId, type Layouts } from "../../gc/layouts.ts";
+import { peek } from "../host/thread-roots.ts";
+
+const CLASS = { name: 16, base: 40, rtInfo: 72 };
+const STRUCT = { name: 8, rtInfo: 56 };
+/** Where a qualified type, an enum and a static array name the type that they are made of. */
+const INNER_TYPE = 8;
+/** rtInfo is 0 for no pointers, 1 for "may hold any", or else the address of a size and a bitmap. */
+const HAS_POINTERS = 1;
+/** A large array's elements come after its length. */
+const LARGE_PREFIX = 16;
+/** Bounds on what a damaged TypeInfo can make us read. */
+const DEEPEST_TYPE = 16;
+const LONGEST_NAME = 4096;
+const LARGEST_TYPE = 1 << 24;
+
+type Kind = "class" | "struct" | "slice" | "wrapper" | "other";
+
+const KINDS: Record<string, Kind | undefined> = {
+  "object.TypeInfo_Class": "class",
+  "object.TypeInfo_Struct": "struct",
+  "object.TypeInfo_Array": "slice",
+  "object.TypeInfo_Const": "wrapper",
+  "object.TypeInfo_Enum": "wrapper",
+  "object.TypeInfo_StaticArray": "wrapper",
+};
+
+interface Bitmap {
+  /** The size in bytes, then the bits: as the guest has them. */
+  words: number[];
+  single: LayoutId;
+  repeated: LayoutId;
+}
+
+export class TypeInfos {
+  private readonly kinds = new Map<Address, Kind>();
+  private readonly bitmaps = new Map<Address, Bitmap>();
+  private slices: LayoutId | undefined;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly layouts: Layouts,
+  ) {}
+
+  /** Which words to scan in a block that was allocated for this type. */
+  layoutOf(typeInfo: Address, attr: number): LayoutId {
+    if (typeInfo === 0 || attr & Attr.NoScan) return CONSERVATIVE;
+    const isArray = (attr & Attr.Appendable) !== 0;
+    const type = this.unwrap(typeInfo);
+    switch (this.kindOf(type)) {
+      // Only `new` allocates an instance. Anything else holds references, which its bitmap does not describe.
+      case "class":
+        return isArray || type !== typeInfo
+          ? CONSERVATIVE
+          : this.bitmapAt(this.word(type + CLASS.rtInfo), false);
+      case "struct":
+        return this.bitmapAt(this.word(type + STRUCT.rtInfo), isArray);
+      case "slice":
+        this.slices ??= this.register(2, [0b10], true);
+        return isArray ? this.slices : CONSERVATIVE;
+      default:
+        return CONSERVATIVE;
+    }
+  }
+
+  /** The name of a class, or the mangled name of a struct. It is the guest's text. */
+  nameOf(typeInfo: Address): { kind: "class" | "struct"; name: string } | undefined {
+    const type = this.unwrap(typeInfo);
+    const kind = this.kindOf(type);
+    if (kind !== "class" && kind !== "struct") return undefined;
+    return { kind, name: this.text(type + (kind === "class" ? CLASS : STRUCT).name) };
+  }
+
+  private unwrap(typeInfo: Address): Address {
+    let type = typeInfo;
+    for (let depth = 0; depth < DEEPEST_TYPE && this.kindOf(type) === "wrapper"; depth++) {
+      type = this.word(type + INNER_TYPE);
+    }
+    return type;
+  }
+
+  /** By the name of the object's own class, or of a base class: that needs no symbols. */
+  private kindOf(type: Address): Kind {
+    const vtable = this.word(type);
+    let kind = this.kinds.get(vtable);
+    if (kind) return kind;
+    for (let info = this.word(vtable), depth = 0; info && !kind && depth < DEEPEST_TYPE; depth++) {
+      kind = KINDS[this.text(info + CLASS.name)];
+      info = this.word(info + CLASS.base);
+    }
+    this.kinds.set(vtable, kind ?? "other");
+    return kind ?? "other";
+  }
+
+  /** An associative array keeps its bitmap in the collected heap, so an address may come to mean another. */
+  private bitmapAt(rtInfo: Address, repeats: boolean): LayoutId {
+    const size = rtInfo > HAS_POINTERS ? this.word(rtInfo) : 0;
+    if (size === 0 || size > LARGEST_TYPE || (repeats && size % 4 !== 0)) return CONSERVATIVE;
+    let bitmap = this.bitmaps.get(rtInfo);
+    if (!bitmap?.words.every((word, index) => word === this.word(rtInfo + 4 * index))) {
+      const count = Math.ceil(size / 4);
+      const bits = Array.from({ length: Math.ceil(count / 32) }, (_, index) =>
+        this.word(rtInfo + 4 + 4 * index),
+      );
+      bitmap = {
+        words: [size, ...bits],
+        single: this.register(count, bits, false),
+        repeated: this.register(count, bits, true),
+      };
+      this.bitmaps.set(rtInfo, bitmap);
+    }
+    return repeats ? bitmap.repeated : bitmap.single;
+  }
+
+  private register(words: number, bits: number[], repeats: boolean): LayoutId {
+    return this.layouts.register(
+      repeats
+        ? { words, bits, beyond: "repeat", largeOffset: LARGE_PREFIX }
+        : { words, bits, beyond: "scan" },
+    );
+  }
+
+  private word(address: Address): number {
+    return peek(this.machine, address);
+  }
+
+  /** A D string is a length and a pointer. */
+  private text(slice: Address): string {
+    const start = this.word(slice + 4);
+    const length = Math.min(this.word(slice), LONGEST_NAME);
+    return Buffer.from(this.machine.memory.bytes.subarray(start, start + length)).toString();
+  }
+}

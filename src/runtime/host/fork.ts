@@ -1,0 +1,65 @@
+import { waitHandlingSignals } from "../../../emu/linux/host-calls.ts";
+import type { Machine } from "../../../emu/linux/machine.ts";
+import type { Task } from "../../../emu/linux/task.ts";
+import type { Thread } from "../../../emu/linux/thread.ts";
+import { PAGE_SIZE } from "../../../emu/memory/pages.ts";
+import type { Child, MemoryView, Steps } from "../../gc/host.ts";
+
+const WNOHANG = 1;
+
+/** A child process that runs host code on a copy-on-write snapshot of the guest's memory. */
+export class ForkedChild implements Child {
+  private readonly task: Task;
+  private reaped = false;
+
+  constructor(
+    private readonly machine: Machine,
+    work: (snapshot: MemoryView) => Steps,
+    private readonly onReap: () => void,
+  ) {
+    const { memory, costs } = machine;
+    this.parent.charge(costs.fork + (costs.forkPage * memory.residentBytes) / PAGE_SIZE);
+    const snapshot = memory.takeSnapshot();
+    this.task = machine.spawn(function* (task): Steps {
+      yield* work(snapshot);
+      memory.releaseSnapshot();
+      machine.tracer?.call(task, "exit_group", [0], 0);
+    });
+    machine.tracer?.call(this.parent, "fork", [], this.task.id);
+  }
+
+  poll(): boolean {
+    if (this.reaped) return true;
+    // The simulation may have finished the child at a time that the parent has yet to reach.
+    const ended = this.task.exited && this.task.clock <= this.parent.clock;
+    this.waitpid(WNOHANG, ended);
+    return ended;
+  }
+
+  *wait(): Steps {
+    if (this.reaped) return;
+    const { parent, task } = this;
+    while (!task.exited)
+      yield* waitHandlingSignals(parent, { reason: "the forked marker", queue: task.joiners });
+    parent.clock = Math.max(parent.clock, task.clock);
+    this.waitpid(0, true);
+  }
+
+  /** For when the program is replaced or ends in the middle of a mark. */
+  kill(): void {
+    if (this.task.exited) return;
+    this.machine.scheduler.remove(this.task);
+    this.machine.memory.releaseSnapshot();
+  }
+
+  private get parent(): Thread {
+    return this.machine.scheduler.current as Thread;
+  }
+
+  private waitpid(flags: number, ended: boolean): void {
+    this.parent.charge(this.machine.costs.systemCall);
+    this.machine.tracer?.call(this.parent, "waitpid", [this.task.id, 0, flags], ended ? this.task.id : 0);
+    this.reaped = ended;
+    if (ended) this.onReap();
+  }
+}

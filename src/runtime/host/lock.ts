@@ -1,0 +1,47 @@
+import { waitHandlingSignals } from "../../../emu/linux/host-calls.ts";
+import type { Scheduler } from "../../../emu/linux/scheduler.ts";
+import { type Task, type Time, WaitQueue } from "../../../emu/linux/task.ts";
+import type { Thread } from "../../../emu/linux/thread.ts";
+import type { Lock, Steps } from "../../gc/host.ts";
+
+/**
+ * A sweep is one step of the simulation that moves its thread's clock far ahead. A thread that comes for
+ * the lock afterwards, with an earlier clock, would really have waited: so the lock remembers when it came free.
+ */
+export class CollectorLock implements Lock {
+  private owner: Task | undefined;
+  private readonly queue = new WaitQueue();
+  private freeAt: Time = 0;
+  private collecting = false;
+
+  constructor(private readonly scheduler: Scheduler) {}
+
+  isFree(): boolean {
+    return this.owner === undefined && this.scheduler.now >= this.freeAt;
+  }
+
+  isMine(): boolean {
+    return this.owner !== undefined && this.owner === this.scheduler.current;
+  }
+
+  *acquire(): Steps {
+    const thread = this.scheduler.current as Thread;
+    while (this.owner)
+      yield* waitHandlingSignals(thread, { reason: "the collector's lock", queue: this.queue });
+    this.owner = thread;
+    thread.clock = Math.max(thread.clock, this.freeAt);
+  }
+
+  release(): void {
+    if (this.collecting) this.freeAt = this.scheduler.now;
+    this.collecting = false;
+    this.owner = undefined;
+    // All of them: one that is woken may go on to allocate without ever taking the lock.
+    this.queue.wake();
+  }
+
+  /** Only a collection delays others. Were every call to, the quick path would change the schedule. */
+  noteCollection(): void {
+    this.collecting = true;
+  }
+}

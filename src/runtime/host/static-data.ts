@@ -1,0 +1,61 @@
+import { type Module, SegmentType } from "../../../emu/debug/elf.ts";
+import type { Range } from "../../../emu/debug/ranges.ts";
+import type { Thread } from "../../../emu/linux/thread.ts";
+import { Access } from "../../../emu/memory/pages.ts";
+import type { Steps } from "../../gc/host.ts";
+import type { RootRange } from "../../gc/roots.ts";
+import type { Hosted } from "../hosted.ts";
+import { peek } from "./thread-roots.ts";
+
+/** What is left of a range outside the holes, which are in order. */
+export function without<T extends Range>(range: T, holes: readonly Range[]): T[] {
+  const parts: T[] = [];
+  let { start } = range;
+  for (const hole of holes) {
+    if (hole.end <= start || hole.start >= range.end) continue;
+    if (hole.start > start) parts.push({ ...range, start, end: hole.start });
+    start = hole.end;
+  }
+  return start < range.end ? [...parts, { ...range, start }] : parts;
+}
+
+/** A module's writable segments, less the part that turns read-only once it has been relocated. */
+export function dataSegments({ elf, bias, path }: Module): RootRange[] {
+  const rangeOf = ({ address, memorySize }: { address: number; memorySize: number }): Range => ({
+    start: Math.ceil((address + bias) / 4) * 4,
+    end: Math.ceil((address + bias + memorySize) / 4) * 4,
+  });
+  const readOnly = elf.segments.filter(({ type }) => type === SegmentType.Relro).map(rangeOf);
+  return elf.loads
+    .filter(({ protection }) => protection & Access.Write)
+    .flatMap((segment) =>
+      without({ kind: "static-data", name: path, ...rangeOf(segment) } as const, readOnly),
+    );
+}
+
+/** Applies the option precise_data to a runtime's static data. */
+export class StaticData {
+  private readonly pointerFree = new WeakMap<Module, Range[]>();
+
+  constructor(private readonly hosted: Hosted) {}
+
+  *narrow(thread: Thread, ranges: RootRange[]): Steps<RootRange[]> {
+    if (!this.hosted.collector.options.precise_data) return ranges;
+    const narrowed: RootRange[][] = [];
+    for (const range of ranges) {
+      const module = thread.machine.process.modules.at(range.start);
+      narrowed.push(module ? without(range, yield* this.pointerFreeIn(thread, module)) : [range]);
+    }
+    return narrowed.flat();
+  }
+
+  private *pointerFreeIn(thread: Thread, module: Module): Steps<Range[]> {
+    let ranges = this.pointerFree.get(module);
+    if (!ranges) {
+      const { DebugInfo } = yield* thread.awaitHost(import("../../../emu/debug/debug-info.ts"));
+      ranges = new DebugInfo([module], (address) => peek(thread.machine, address)).pointerFreeRanges(module);
+      this.pointerFree.set(module, ranges);
+    }
+    return ranges;
+  }
+}

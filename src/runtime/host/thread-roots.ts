@@ -1,0 +1,78 @@
+// The roots that belong to a thread: its registers, its stack and its thread-local storage.
+import { Fxsave, Reg } from "../../../emu/cpu/registers.ts";
+import type { Range } from "../../../emu/debug/ranges.ts";
+import { threadLocalBlocks } from "../../../emu/debug/thread-local.ts";
+import type { Machine } from "../../../emu/linux/machine.ts";
+import { isOnAlternateStack } from "../../../emu/linux/signals/frame.ts";
+import type { Thread } from "../../../emu/linux/thread.ts";
+import { type Address, pageOf } from "../../../emu/memory/pages.ts";
+import type { RootRange, RootValue } from "../../gc/roots.ts";
+import type { Hosted } from "../hosted.ts";
+
+/** Each word of an FXSAVE image that is part of a register, with that register's name. */
+const VECTOR_WORDS = [0, 1, 2, 3, 4, 5, 6, 7].flatMap((index) => [
+  ...[0, 4].map((offset) => ({ name: `st${index}`, at: Fxsave.Stack + 16 * index + offset })),
+  ...[0, 4, 8, 12].map((offset) => ({ name: `xmm${index}`, at: Fxsave.Xmm + 16 * index + offset })),
+]);
+
+export function threadPointerOf({ registers }: Thread): Address {
+  return registers.baseOf(registers.gs);
+}
+
+/** Reads a word without tripping a guard. Memory that cannot be read counts as zero. */
+export function peek({ memory }: Machine, address: Address): number {
+  const readable = memory.isReadable(pageOf(address)) && memory.isReadable(pageOf(address + 3));
+  return readable ? memory.view.getUint32(address >>> 0, true) : 0;
+}
+
+/** For a stopped thread these are the very words in its signal frame, but here they have names. */
+export function registerRoots({ registers, id: thread }: Thread): RootValue[] {
+  const roots: RootValue[] = [];
+  const add = (name: string, value: number): void => {
+    if (value !== 0) roots.push({ kind: "register", thread, name, value });
+  };
+  for (const [index, value] of registers.general.entries()) add(Reg[index], value);
+  const image = new DataView(registers.fpu.buffer);
+  for (const { name, at } of VECTOR_WORDS) add(name, image.getUint32(at, true));
+  return roots;
+}
+
+/** The stack that the thread was born with, up to `base`. */
+export function ownStack({ machine, stackStart }: Thread, base = stackStart): Range {
+  return { start: machine.process.space.at(base - 1)?.start ?? base, end: base };
+}
+
+/**
+ * From the stack pointer up to `base`. A thread that is on another stack has left no word of how deep it
+ * was on its own, so all of that counts, and the other one too.
+ */
+export function stackRoots(hosted: Hosted, thread: Thread, base = thread.stackStart): RootRange[] {
+  const origin = { kind: "stack", thread: thread.id } as const;
+  const esp = (thread.registers.esp & ~3) >>> 0;
+  const own = ownStack(thread, base);
+  const alternate = isOnAlternateStack(thread) ? thread.alternateStack : undefined;
+  if (!alternate && esp >= own.start && esp <= own.end) return [{ ...origin, start: esp, end: base }];
+
+  const block = hosted.collector.inspector.blockAt(esp);
+  const region = alternate ?? (block && { start: block.base, size: block.size });
+  const end = region ? region.start + region.size : (thread.machine.process.space.at(esp)?.end ?? esp);
+  return [
+    { ...origin, ...own },
+    { ...origin, name: alternate ? "signal stack" : "coroutine", start: esp, end },
+  ];
+}
+
+/** The thread's block of each module that has thread-local variables. */
+export function threadLocalRoots(thread: Thread): RootRange[] {
+  const { machine } = thread;
+  const pointer = threadPointerOf(thread);
+  if (pointer === 0) return [];
+  const blocks = threadLocalBlocks(machine.process.modules.all, pointer, (address) => peek(machine, address));
+  return blocks.map(({ start, end, module }) => ({
+    kind: "thread-local",
+    thread: thread.id,
+    name: module.path,
+    start: Math.ceil(start / 4) * 4,
+    end,
+  }));
+}

@@ -1,0 +1,102 @@
+import { ENGINES, type EngineName } from "../../emu/cpu/engines.ts";
+import { GcemuError } from "../../emu/failure.ts";
+import { COLLECTOR_NAMES } from "../gc/options.ts";
+
+/** A hosted collector, or "own" to leave the program's collector in place. */
+export const GC_CHOICES = [...COLLECTOR_NAMES, "own"] as const;
+export const LAYOUTS = ["top-down", "legacy"] as const;
+export const MOST_CPUS = 1024;
+export const SMALLEST_STACK = 64 * 1024;
+
+/** What to run, and on what machine. These are the options of `gcemu run`; sizes are in bytes. */
+export interface RunOptions {
+  /** A path, or the name of a bundled guest. */
+  program: string;
+  args?: string[];
+  /** The default is "cdgc", or the program's own collector if that cannot be replaced. */
+  gc?: (typeof GC_CHOICES)[number];
+  /** Collector options, written as in D_GC_OPTS. */
+  gcOptions?: string;
+  kernel?: 32 | 64;
+  layout?: (typeof LAYOUTS)[number];
+  stackLimit?: number | "unlimited";
+  aslr?: boolean;
+  seed?: number;
+  cpus?: number;
+  engine?: EngineName;
+  collectEvery?: number;
+  /** Multiplies every modelled cost but that of an instruction. */
+  costScale?: number;
+  strace?: boolean;
+  /** The guest's whole environment. */
+  env?: Record<string, string>;
+  /** The guest's working directory. The default is the process's. */
+  cwd?: string;
+  /** More directories for the guest, each PATH or PATH:ro. */
+  directories?: string[];
+  sysroot?: string;
+  maxInstructions?: number;
+  maxMemory?: number;
+}
+
+export const DEFAULTS = {
+  gc: "cdgc",
+  kernel: 32,
+  layout: "top-down",
+  stackLimit: 8 * 1024 * 1024,
+  aslr: true,
+  seed: 0,
+  cpus: 4,
+  engine: "wasm",
+  costScale: 1,
+} as const satisfies Partial<RunOptions>;
+
+type Rule = [expected: string, holds: (value: unknown) => boolean];
+
+function oneOf(choices: readonly unknown[]): Rule {
+  return [`one of ${choices.join(", ")}`, (value) => choices.includes(value)];
+}
+
+function integer(least: number, most = Number.MAX_SAFE_INTEGER): Rule {
+  const expected = `a whole number from ${least} ${most < Number.MAX_SAFE_INTEGER ? `to ${most}` : "up"}`;
+  return [expected, (value) => Number.isInteger(value) && Number(value) >= least && Number(value) <= most];
+}
+
+const isText = (value: unknown): boolean => typeof value === "string" && !value.includes("\0");
+const text: Rule = ["a string", isText];
+const texts: Rule = ["an array of strings", (value) => Array.isArray(value) && value.every(isText)];
+const flag: Rule = oneOf([true, false]);
+const [stackSize, isStackSize] = integer(SMALLEST_STACK, 2 ** 32 - 1);
+
+const RULES: Record<keyof RunOptions, Rule> = {
+  program: text,
+  args: texts,
+  gc: oneOf(GC_CHOICES),
+  gcOptions: text,
+  kernel: oneOf([32, 64]),
+  layout: oneOf(LAYOUTS),
+  stackLimit: [`"unlimited" or ${stackSize}`, (value) => value === "unlimited" || isStackSize(value)],
+  aslr: flag,
+  seed: integer(0),
+  cpus: integer(1, MOST_CPUS),
+  engine: oneOf(ENGINES),
+  collectEvery: integer(1),
+  costScale: ["a number from 0.001 to 1000", (value) => Number(value) >= 0.001 && Number(value) <= 1000],
+  strace: flag,
+  env: ["an object of strings", (value) => value instanceof Object && Object.values(value).every(isText)],
+  cwd: text,
+  directories: texts,
+  sysroot: text,
+  maxInstructions: integer(1),
+  maxMemory: integer(1),
+};
+
+/** The library is also called from plain JavaScript, where no compiler has looked at the options. */
+export function checkOptions(options: RunOptions): void {
+  for (const [name, [expected, holds]] of Object.entries(RULES)) {
+    const value = options[name as keyof RunOptions];
+    if ((value !== undefined || name === "program") && !holds(value)) {
+      throw new GcemuError(`the option ${name} must be ${expected}, not ${JSON.stringify(value)}`);
+    }
+  }
+}

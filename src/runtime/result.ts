@@ -1,0 +1,120 @@
+import { Status } from "../../emu/failure.ts";
+import type { Outcome } from "../../emu/linux/outcome.ts";
+import { Signal, signalName } from "../../emu/linux/signals/signal.ts";
+import type { CollectorName } from "../gc/options.ts";
+import type { RuntimeName } from "./runtime.ts";
+import type { Session } from "./session.ts";
+
+export const RESULT_FORMAT = 1;
+const SIGNALLED = 128;
+
+export interface RunExit {
+  /** The guest's own status, if it exited. */
+  code: number | null;
+  /** The name of the signal that killed it, if one did. */
+  signal: string | null;
+  /** Present when it was gcemu that ended the run. */
+  stopped?: "max-instructions" | "max-memory" | "deadlock" | "interrupted" | "finding" | "unsupported";
+}
+
+/** Times are modelled. */
+export interface CollectorResult {
+  collector: CollectorName;
+  allocations: number;
+  collections: number;
+  peakHeapBytes: number;
+  maxStopTheWorldNs: number;
+  /** The longest that one call into the collector held its caller. */
+  maxPauseNs: number;
+  totalStopTheWorldNs: number;
+  totalCollectionNs: number;
+  wordsScanned: number;
+  blocksMarked: number;
+  blocksSwept: number;
+}
+
+/** The document that --json writes. The same inputs give the same one, apart from `host`. */
+export interface RunResult<Finding = never> {
+  format: typeof RESULT_FORMAT;
+  program: string;
+  args: string[];
+  seed: number;
+  exit: RunExit;
+  instructions: number;
+  modelledNs: number;
+  /** Pages that the guest and its collector wrote, and their copies for a forked marker. */
+  peakResidentBytes: number;
+  /** The runtime whose collector was found. */
+  runtime: RuntimeName | null;
+  /** Whether the program is static and stripped, so that a runtime in it could not be found. */
+  opaque: boolean;
+  /** Null where no collector is hosted. */
+  gc: CollectorResult | null;
+  findings: Finding[];
+  host: { wallMs: number };
+}
+
+/** How the run ended, and the exit status of the command that goes with it. */
+export function exitOf({ hosted }: Session, outcome: Outcome): { exit: RunExit; status: number } {
+  const killed = (signal: number) => ({
+    exit: { code: null, signal: signalName(signal) },
+    status: SIGNALLED + signal,
+  });
+  const stopped = (why: RunExit["stopped"], status: number) => ({
+    exit: { code: null, signal: null, stopped: why },
+    status,
+  });
+  switch (outcome.kind) {
+    case "exited":
+      return { exit: { code: outcome.code, signal: null }, status: outcome.code };
+    case "killed":
+      return killed(outcome.info.signal);
+    case "limit":
+      return stopped(`max-${outcome.limit}`, Status.limit);
+    // Natively it would hang until something like timeout(1) ended it, with this status.
+    case "deadlock":
+      return stopped("deadlock", Status.limit);
+    case "interrupted":
+      return stopped("interrupted", SIGNALLED + outcome.signal);
+    default:
+      if (hosted?.aborted?.kind === "damage") return killed(Signal.SIGABRT);
+      return hosted?.aborted ? stopped("unsupported", Status.usage) : stopped("finding", Status.finding);
+  }
+}
+
+function collectorResult({ hosted }: Session): CollectorResult | null {
+  if (!hosted) return null;
+  const { name, totals } = hosted.collector;
+  return {
+    collector: name,
+    allocations: totals.allocations,
+    collections: totals.collections,
+    peakHeapBytes: totals.peakHeapBytes,
+    maxStopTheWorldNs: Math.round(totals.maxStopTheWorldNs),
+    maxPauseNs: Math.round(totals.maxPauseNs),
+    totalStopTheWorldNs: Math.round(totals.stopTheWorldNs),
+    totalCollectionNs: Math.round(totals.collectionNs),
+    wordsScanned: totals.rootWords + totals.heapWords,
+    blocksMarked: totals.blocksMarked,
+    blocksSwept: totals.blocksSwept,
+  };
+}
+
+export function resultOf(session: Session, outcome: Outcome): RunResult {
+  const { machine, options } = session;
+  return {
+    format: RESULT_FORMAT,
+    program: options.program,
+    args: options.args ?? [],
+    seed: machine.options.seed,
+    exit: exitOf(session, outcome).exit,
+    instructions: machine.instructions,
+    modelledNs: Math.round(machine.scheduler.elapsed),
+    peakResidentBytes: machine.memory.peakResidentBytes,
+    runtime: session.runtime?.name ?? null,
+    opaque: session.isOpaque,
+    gc: collectorResult(session),
+    findings: [],
+    host: { wallMs: Math.round(performance.now() - session.startedAt) },
+  };
+}

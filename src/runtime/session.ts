@@ -1,0 +1,192 @@
+import type { Module } from "../../emu/debug/elf.ts";
+import { GcemuError } from "../../emu/failure.ts";
+import { boot, startProgram } from "../../emu/linux/boot.ts";
+import type { Boundary } from "../../emu/linux/files/boundary.ts";
+import type { Machine } from "../../emu/linux/machine.ts";
+import type { Outcome } from "../../emu/linux/outcome.ts";
+import { Signal } from "../../emu/linux/signals/signal.ts";
+import { printable } from "../../emu/text.ts";
+import { idleOptions } from "../gc/option-text.ts";
+import { BOEHM } from "./boehm/boehm-runtime.ts";
+import { CollectorSettings } from "./collector-settings.ts";
+import { scaledCosts } from "./costs.ts";
+import { DRUNTIME } from "./druntime/druntime.ts";
+import { GCEMU_H } from "./gcemu-h/c-runtime.ts";
+import { Hosted, type HostedSetup } from "./hosted.ts";
+import { checkOptions, DEFAULTS, type RunOptions } from "./options.ts";
+import { findProgram } from "./program.ts";
+import type { RuntimeKind } from "./runtime.ts";
+
+const RUNTIMES = [GCEMU_H, DRUNTIME, BOEHM];
+const PROGRESS_PERIOD_MS = 500;
+
+/** What a run has to do with the world outside it. The lines that it hands over are safe for a terminal. */
+export interface Surroundings {
+  /** The session closes it. */
+  boundary: Boundary;
+  /** Gets the lines of --strace and of the collector's log. */
+  log(line: string): void;
+  warn(message: string): void;
+  /** Ends the run. Its reason may be the number of the signal that did. */
+  signal?: AbortSignal;
+  progress?(session: Session): void;
+  /** D_GC_OPTS in gcemu's own environment. */
+  inheritedGcOptions?: string;
+  /** A replay writes no statistics files. */
+  isReplay?: boolean;
+}
+
+/** How a diagnosis or an experiment takes part in a run. */
+export interface Instruments
+  extends Pick<HostedSetup, "observers" | "quarantineBytes" | "overrule" | "placePool"> {
+  /** A collector has been bound, and nothing has called it yet. After an exec there is a new one. */
+  hosted?(hosted: Hosted): void;
+}
+
+/** One run of one program: the machine, and the collector that is hosted on it. */
+export class Session {
+  /** The runtime found in the latest program, whether or not its collector is replaced. */
+  runtime: RuntimeKind | undefined;
+  hosted: Hosted | undefined;
+  /** In host time. */
+  readonly startedAt = performance.now();
+
+  private constructor(
+    readonly options: RunOptions,
+    readonly machine: Machine,
+    readonly surroundings: Surroundings,
+    private readonly instruments: Instruments,
+    private readonly settings: CollectorSettings,
+  ) {
+    machine.on("exec", () => this.forgetRuntime());
+    machine.on("moduleLoad", (module) => this.findRuntime(module));
+    machine.on("moduleUnload", (module) => this.hosted?.unbind(module));
+    machine.on("threadStart", (thread) => this.hosted?.runtime.threadStarted?.(thread));
+    machine.on("threadExit", (thread) => this.hosted?.runtime.threadExited?.(thread));
+  }
+
+  /** Loads the program, and runs none of it. The caller must dispose of the session. */
+  static async open(
+    options: RunOptions,
+    surroundings: Surroundings,
+    instruments: Instruments = {},
+  ): Promise<Session> {
+    checkOptions(options);
+    const cwd = options.cwd ?? process.cwd();
+    const machine = await bootMachine(options, cwd, surroundings);
+    let settings: CollectorSettings | undefined;
+    try {
+      const { inheritedGcOptions: inherited, isReplay } = surroundings;
+      const guest = options.env?.D_GC_OPTS;
+      settings = new CollectorSettings({ inherited, guest, given: options.gcOptions, cwd, isReplay });
+      const session = new Session(options, machine, surroundings, instruments, settings);
+      startProgram(machine);
+      if (session.isOpaque && options.gc !== undefined && options.gc !== "own") {
+        const why = "is static and stripped, so its collector cannot be found";
+        throw new GcemuError(
+          `${options.program} ${why}. Link it without -s, or leave out --gc ${options.gc}.`,
+        );
+      }
+      return session;
+    } catch (error) {
+      settings?.close();
+      machine.dispose();
+      throw error;
+    }
+  }
+
+  /** Whether the program could have a collector that no symbol shows. */
+  get isOpaque(): boolean {
+    const [{ elf }] = this.machine.process.modules.all;
+    return !this.runtime && elf.symbols.stripped && elf.interpreter === undefined;
+  }
+
+  /** Runs until the machine stops. After a pause it may be called again. */
+  async run(): Promise<Outcome> {
+    const { signal, progress } = this.surroundings;
+    const interrupt = (): void => {
+      const number = typeof signal?.reason === "number" ? signal.reason : Signal.SIGINT;
+      this.machine.stop({ kind: "interrupted", signal: number });
+    };
+    if (signal?.aborted) interrupt();
+    signal?.addEventListener("abort", interrupt);
+    const ticker = progress && setInterval(() => progress(this), PROGRESS_PERIOD_MS);
+    try {
+      return await this.machine.run();
+    } finally {
+      clearInterval(ticker);
+      signal?.removeEventListener("abort", interrupt);
+    }
+  }
+
+  dispose(): void {
+    try {
+      this.hosted?.close();
+      this.settings.close();
+    } finally {
+      this.machine.dispose();
+    }
+  }
+
+  private forgetRuntime(): void {
+    this.hosted?.close();
+    this.hosted = this.runtime = undefined;
+  }
+
+  private findRuntime(module: Module): void {
+    const kind = RUNTIMES.find((kind) => kind.isIn(module));
+    if (!kind) return;
+    const collector = this.options.gc ?? DEFAULTS.gc;
+    const { machine, settings, instruments, hosted } = this;
+    if (collector === "own") {
+      this.runtime ??= kind;
+    } else if (hosted?.kind === kind && kind.spansModules) {
+      hosted.bind(module);
+    } else if (hosted?.isBound) {
+      machine.warn(`${module.path} brings a second collector (${kind.name}), which runs as guest code`);
+    } else {
+      this.forgetRuntime();
+      const options = settings.optionsFor(machine);
+      for (const warning of idleOptions(options, collector)) machine.warn(warning);
+      this.runtime = kind;
+      this.hosted = new Hosted(machine, kind, module, {
+        ...instruments,
+        collector,
+        options,
+        collectEvery: this.options.collectEvery,
+        workCosts: scaledCosts(this.options.costScale ?? DEFAULTS.costScale).work,
+        createFile: (path) => settings.createFile(machine, path),
+        log: (line) => this.surroundings.log(printable(line)),
+      });
+      instruments.hosted?.(this.hosted);
+    }
+  }
+}
+
+function bootMachine(options: RunOptions, cwd: string, surroundings: Surroundings): Promise<Machine> {
+  const { program, args = [], env = {}, directories = [], stackLimit = DEFAULTS.stackLimit } = options;
+  return boot({
+    program: findProgram(program, cwd),
+    args: [program, ...args],
+    env: Object.entries(env).map(([name, value]) => `${name}=${value}`),
+    workingDirectory: cwd,
+    directories: directories.map((text) => ({
+      path: text.replace(/:r[ow]$/, ""),
+      writable: !text.endsWith(":ro"),
+    })),
+    sysroot: options.sysroot,
+    kernel: options.kernel ?? DEFAULTS.kernel,
+    layout: options.layout ?? DEFAULTS.layout,
+    stackLimit: stackLimit === "unlimited" ? Number.POSITIVE_INFINITY : stackLimit,
+    randomize: options.aslr ?? DEFAULTS.aslr,
+    seed: options.seed ?? DEFAULTS.seed,
+    cpus: options.cpus ?? DEFAULTS.cpus,
+    engine: options.engine ?? DEFAULTS.engine,
+    costs: scaledCosts(options.costScale ?? DEFAULTS.costScale).machine,
+    maxInstructions: options.maxInstructions,
+    maxMemory: options.maxMemory,
+    boundary: surroundings.boundary,
+    strace: options.strace ? surroundings.log : undefined,
+    warn: (message) => surroundings.warn(printable(message)),
+  });
+}
