@@ -1,7 +1,6 @@
 import { Reg } from "../cpu/registers.ts";
 import type { Memory } from "../memory/memory.ts";
 import { Access, type Address, pageOf } from "../memory/pages.ts";
-import type { ReadFile } from "./debug-link.ts";
 import { demangle } from "./demangle/demangle.ts";
 import type { Activation, Variable } from "./dwarf/dwarf.ts";
 import type { ReadWord } from "./dwarf/expression.ts";
@@ -79,11 +78,10 @@ export class DebugInfo {
   private readonly rulesAfterCalls = new Map<number, FrameRules | undefined>();
   private readonly locations = new Map<Address, Location[]>();
 
-  /** `modules` are in the order in which they were loaded. `readFile` finds separate debug files. */
+  /** `modules` are in the order in which they were loaded. */
   constructor(
     modules: Iterable<Module>,
     private readonly readWord: ReadWord,
-    private readonly readFile?: ReadFile,
   ) {
     this.modules = [...modules];
   }
@@ -165,7 +163,7 @@ export class DebugInfo {
   }
 
   private fileOf({ elf, path }: Module): FileInfo {
-    const file = files.get(elf) ?? new FileInfo(elf, path, this.readFile);
+    const file = files.get(elf) ?? new FileInfo(elf, path);
     files.set(elf, file);
     return file;
   }

@@ -1,4 +1,5 @@
-// Finds debug information that was moved to a file of its own, where gdb looks for it.
+// Finds debug information that was moved to a file of its own, where gdb looks for it on the host.
+import { readFileSync, statSync } from "node:fs";
 import { posix } from "node:path";
 import { gzipSync } from "node:zlib";
 import { Reader, unlessDamaged } from "./reader.ts";
@@ -8,8 +9,13 @@ const DEBUG_DIRECTORY = "/usr/lib/debug";
 /** A note's header, and the name "GNU". */
 const BUILD_ID_OFFSET = 16;
 
-/** Reads a file by the guest's path for it, if it is there. */
-export type ReadFile = (path: string) => Uint8Array | undefined;
+function readRegularFile(path: string): Uint8Array | undefined {
+  try {
+    return statSync(path).isFile() ? readFileSync(path) : undefined;
+  } catch {
+    return undefined;
+  }
+}
 
 function buildId(sections: SectionTable): string {
   return Buffer.from(sections.contents(".note.gnu.build-id")?.subarray(BUILD_ID_OFFSET) ?? []).toString(
@@ -34,11 +40,7 @@ function debugLink(sections: SectionTable): { name: string; crc: number } | unde
 }
 
 /** The sections of the debug file for the file at `path`. One that is left from another build is ignored. */
-export function separateDebugSections(
-  path: string,
-  sections: SectionTable,
-  readFile: ReadFile,
-): SectionTable | undefined {
+export function separateDebugSections(path: string, sections: SectionTable): SectionTable | undefined {
   const id = buildId(sections);
   const link = debugLink(sections);
   const home = posix.dirname(path);
@@ -47,7 +49,7 @@ export function separateDebugSections(
     if (link) candidates.push(posix.join(directory, link.name));
   }
   for (const candidate of candidates) {
-    const bytes = candidate === path ? undefined : readFile(candidate);
+    const bytes = candidate === path ? undefined : readRegularFile(candidate);
     if (!bytes) continue;
     const found = new SectionTable(bytes);
     if (id ? buildId(found) === id : crc32(bytes) === link?.crc) return found;

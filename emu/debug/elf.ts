@@ -2,7 +2,7 @@ import { GcemuError, Status } from "../failure.ts";
 import { Access, ADDRESS_SPACE, type Address, PAGE_SIZE } from "../memory/pages.ts";
 import { printable } from "../text.ts";
 import { stringAt } from "./reader.ts";
-import { SectionTable, SectionType } from "./sections.ts";
+import { SectionTable } from "./sections.ts";
 import { SYMBOL_SIZE, Symbols, SymbolTable } from "./symbols.ts";
 
 export const ELF_HEADER_SIZE = 52;
@@ -35,7 +35,9 @@ export enum DynamicTag {
   Strings = 5,
   Symbols = 6,
   StringsSize = 10,
+  Soname = 14,
   GnuHash = 0x6ffffef5,
+  Versions = 0x6ffffff0,
 }
 
 /** A program header. Like all addresses in a file, its address is before the module's bias. */
@@ -119,17 +121,18 @@ export class ElfFile {
 
   /** Those of .symtab and .dynsym, as far as they are there and sound. */
   get symbols(): Symbols {
-    this.knownSymbols ??= new Symbols(
-      this.sections.symbols(SectionType.Symbols),
-      this.sections.symbols(SectionType.DynamicSymbols) ?? this.dynamicSymbols(),
-    );
+    this.knownSymbols ??= new Symbols(this.sections.symbols(), this.dynamicSymbols());
     return this.knownSymbols;
   }
 
   /** The libraries that it asks the loader for. */
   get needed(): string[] {
-    const strings = this.dynamicStrings();
-    return strings ? this.dynamic(DynamicTag.Needed).map((offset) => stringAt(strings, offset)) : [];
+    return this.dynamicNames(DynamicTag.Needed);
+  }
+
+  /** The name by which others ask for it. */
+  get soname(): string | undefined {
+    return this.dynamicNames(DynamicTag.Soname)[0];
   }
 
   segment(type: SegmentType): Segment | undefined {
@@ -204,16 +207,27 @@ export class ElfFile {
     return stringAt(path, 0);
   }
 
-  /** The dynamic symbols as the loader finds them, with no section table. */
+  /** The dynamic symbols as the loader finds them. */
   private dynamicSymbols(): SymbolTable | undefined {
     const entries = this.dynamicTable(DynamicTag.Symbols);
     const strings = this.dynamicStrings();
     if (!entries || !strings) return undefined;
-    // Nothing states their number, but it follows from either hash table.
+    // Without the section, nothing states their number, but it follows from either hash table.
     const hash = this.dynamicTable(DynamicTag.Hash);
     const gnuHash = this.dynamicTable(DynamicTag.GnuHash);
-    const count = hash ? wordsOf(hash)(1) : gnuHash ? countGnuHashed(gnuHash) : 0;
-    return new SymbolTable(entries.subarray(0, count * SYMBOL_SIZE), strings);
+    const listed = this.sections.named(".dynsym");
+    const hashed = hash ? wordsOf(hash)(1) : gnuHash ? countGnuHashed(gnuHash) : 0;
+    const count = Math.max(hashed, (listed?.size ?? 0) / SYMBOL_SIZE);
+    return new SymbolTable(
+      entries.subarray(0, count * SYMBOL_SIZE),
+      strings,
+      this.dynamicTable(DynamicTag.Versions),
+    );
+  }
+
+  private dynamicNames(tag: DynamicTag): string[] {
+    const strings = this.dynamicStrings();
+    return strings ? this.dynamic(tag).map((offset) => stringAt(strings, offset)) : [];
   }
 
   private dynamicStrings(): Uint8Array | undefined {

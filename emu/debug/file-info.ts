@@ -1,10 +1,10 @@
 import type { Address } from "../memory/pages.ts";
-import { type ReadFile, separateDebugSections } from "./debug-link.ts";
+import { separateDebugSections } from "./debug-link.ts";
 import { Dwarf, type Variable } from "./dwarf/dwarf.ts";
 import { type ElfFile, SegmentType } from "./elf.ts";
 import { covers, type Range, RangeIndex, shifted, without } from "./ranges.ts";
 import { Reader, unlessDamaged } from "./reader.ts";
-import { type SectionTable, SectionType } from "./sections.ts";
+import type { SectionTable } from "./sections.ts";
 import { SymbolIndex } from "./symbol-index.ts";
 import { pointerRanges } from "./types.ts";
 import { CallFrames, readPointer } from "./unwind/call-frames.ts";
@@ -24,7 +24,7 @@ function lazy<T>(make: () => T): () => T {
 export class FileInfo {
   readonly symbols = lazy(() => {
     const { tables, stripped } = this.elf.symbols;
-    const separate = stripped ? this.debugSections().symbols(SectionType.Symbols) : undefined;
+    const separate = stripped ? this.debugSections().symbols() : undefined;
     return new SymbolIndex(separate ? [separate] : tables, this.elf.sections.all);
   });
   readonly dwarf = lazy(() => new Dwarf(this.debugSections()));
@@ -37,14 +37,13 @@ export class FileInfo {
   );
   private readonly debugSections = lazy((): SectionTable => {
     const { sections } = this.elf;
-    if (sections.named(".debug_info") || !this.readFile) return sections;
-    return separateDebugSections(this.path, sections, this.readFile) ?? sections;
+    if (sections.named(".debug_info")) return sections;
+    return separateDebugSections(this.path, sections) ?? sections;
   });
 
   constructor(
     private readonly elf: ElfFile,
     private readonly path: string,
-    private readonly readFile: ReadFile | undefined,
   ) {}
 
   contains(address: Address): boolean {

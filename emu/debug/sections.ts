@@ -8,10 +8,9 @@ const SECTION_HEADER_SIZE = 40;
 const COMPRESSION_HEADER_SIZE = 12;
 const LARGEST_INFLATED_SECTION = 2 ** 30;
 
-export enum SectionType {
+enum SectionType {
   Symbols = 2,
   NoBits = 8,
-  DynamicSymbols = 11,
 }
 
 export enum SectionFlag {
@@ -61,8 +60,9 @@ export class SectionTable {
     }
   }
 
-  symbols(type: SectionType): SymbolTable | undefined {
-    const section = this.all.find((section) => section.type === type);
+  /** .symtab. */
+  symbols(): SymbolTable | undefined {
+    const section = this.all.find(({ type }) => type === SectionType.Symbols);
     const entries = this.stored(section);
     const strings = section && this.stored(this.all[section.link]);
     return entries && strings && new SymbolTable(entries, strings);

@@ -9,8 +9,8 @@ interface Extent extends Range {
 }
 
 /** Of several names for one thing, the lowest is the one that a programmer would have written. */
-function obscurity({ name, binding }: ElfSymbol): number {
-  return name.search(/[^_]|$/) * 2 + (binding === SymbolBinding.Global ? 0 : 1);
+function obscurity({ name, binding, isOldVersion }: ElfSymbol): number {
+  return (isOldVersion ? 100 : 0) + name.search(/[^_]|$/) * 2 + (binding === SymbolBinding.Global ? 0 : 1);
 }
 
 function symbolIn(extents: RangeIndex<Extent>, address: Address): ElfSymbol | undefined {

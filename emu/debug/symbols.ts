@@ -5,6 +5,8 @@ export const SYMBOL_SIZE = 16;
 const UNDEFINED_SECTION = 0;
 const ABSOLUTE_SECTION = 0xfff1;
 const AT_SIGN = 0x40;
+/** In the high byte of an entry of .gnu.version. */
+const HIDDEN_VERSION = 0x80;
 
 export enum SymbolType {
   None = 0,
@@ -27,6 +29,8 @@ export enum SymbolBinding {
 export interface ElfSymbol {
   /** Mangled, and without any `@version`. */
   name: string;
+  /** Kept for old programs: a program that is linked today gets another symbol of this name. */
+  isOldVersion: boolean;
   /** Before the module's bias. */
   address: Address;
   size: number;
@@ -41,15 +45,23 @@ export class SymbolTable {
   private readonly strings: Buffer;
   private nameOffsets: Uint32Array | undefined;
 
-  constructor(entries: Uint8Array, strings: Uint8Array) {
+  /** `versions` is .gnu.version, which goes with the dynamic symbols. */
+  constructor(
+    entries: Uint8Array,
+    strings: Uint8Array,
+    private readonly versions?: Uint8Array,
+  ) {
     this.count = Math.floor(entries.length / SYMBOL_SIZE);
     this.entries = new DataView(entries.buffer, entries.byteOffset, entries.length);
     this.strings = Buffer.from(strings.buffer, strings.byteOffset, strings.length);
   }
 
   at(index: number): ElfSymbol {
+    const [name, version] = stringAt(this.strings, this.nameOffsetOf(index)).split("@");
     return {
-      name: stringAt(this.strings, this.nameOffsetOf(index)).split("@", 1)[0],
+      name,
+      // In .symtab, the default version follows two at signs.
+      isOldVersion: Boolean(version) || (this.versions?.[2 * index + 1] ?? 0) >= HIDDEN_VERSION,
       address: this.addressOf(index),
       size: this.sizeOf(index),
       type: this.typeOf(index),
@@ -140,17 +152,17 @@ export class Symbols {
     this.stripped = full === undefined;
   }
 
-  /** The definition of a name. A global one goes before a file's own. */
+  /** The definition of a name. The one that a linker would choose goes before old versions and private ones. */
   find(name: string): ElfSymbol | undefined {
     const found = this.select((table) => table.named(name).filter((index) => table.isPlace(index)));
-    return found.find(isGlobal) ?? found[0];
+    return found.find(isLinkable) ?? found[0];
   }
 
   /** One definition, as `find` would choose it, of each name that starts so. */
   withPrefix(prefix: string): ElfSymbol[] {
     const found = this.select((table) => table.startingWith(prefix).filter((index) => table.isPlace(index)));
     const byName = new Map<string, ElfSymbol>();
-    for (const symbol of [...found.filter(isGlobal), ...found]) {
+    for (const symbol of [...found.filter(isLinkable), ...found]) {
       if (!byName.has(symbol.name)) byName.set(symbol.name, symbol);
     }
     return [...byName.values()];
@@ -167,6 +179,6 @@ export class Symbols {
   }
 }
 
-function isGlobal(symbol: ElfSymbol): boolean {
-  return symbol.binding !== SymbolBinding.Local;
+function isLinkable(symbol: ElfSymbol): boolean {
+  return symbol.binding !== SymbolBinding.Local && !symbol.isOldVersion;
 }

@@ -22,6 +22,8 @@ const INTEGER_SUFFIXES = { i: "", j: "u", l: "l", m: "ul", x: "ll", y: "ull" };
 
 /** What expressions need of the rest of the grammar. */
 export interface NameParser extends Scanner {
+  /** GCC writes a type after `sr` even where the ABI has a list of names. Only trying tells which it is. */
+  readonly scopesAreTypes: boolean;
   encoding(): Node;
   type(): Node;
   unqualifiedName(): Node;
@@ -63,13 +65,9 @@ function simpleName(parser: NameParser, owner?: Node): Node {
 
 /** What follows `sr`: a name in a scope that depends on a template parameter. */
 function unresolvedName(parser: NameParser): Node {
-  // GCC writes a type even where the ABI has a list of plain names, which an `E` would end.
-  if (!parser.sees(/\d/y)) return simpleName(parser, parser.type());
+  if (parser.scopesAreTypes || !parser.sees(/\d/y)) return simpleName(parser, parser.type());
   let owner = simpleName(parser);
-  while (!parser.match(/E(?=\d|on)/y)) {
-    owner = simpleName(parser, owner);
-    if (!parser.sees(/\d|E(\d|on)/y)) return owner;
-  }
+  while (!parser.accept("E")) owner = simpleName(parser, owner);
   return simpleName(parser, owner);
 }
 

@@ -1,4 +1,5 @@
 // The names and types of the Itanium C++ ABI, section 5.1, printed as gdb and `c++filt -i` print them.
+import { unlessDamaged } from "../reader.ts";
 import { expression, literal, type NameParser, OPERATORS } from "./cpp-expressions.ts";
 import * as nodes from "./cpp-nodes.ts";
 import { asName, type Node, plain, text, whole } from "./cpp-nodes.ts";
@@ -39,10 +40,7 @@ interface Name {
 }
 
 export function demangleCpp(symbol: string): string {
-  const parser = new Parser(symbol);
-  parser.expect("_Z");
-  const entity = parser.encoding();
-  return parser.done ? whole(entity({})) : parser.fail();
+  return unlessDamaged(() => new Parser(symbol, false).symbol()) ?? new Parser(symbol, true).symbol();
 }
 
 class Parser extends Scanner implements NameParser {
@@ -50,6 +48,19 @@ class Parser extends Scanner implements NameParser {
   private readonly substitutions: Node[] = [];
   /** What a constructor would be called. */
   private lastName = "";
+
+  constructor(
+    text: string,
+    readonly scopesAreTypes: boolean,
+  ) {
+    super(text);
+  }
+
+  symbol(): string {
+    this.expect("_Z");
+    const entity = this.encoding();
+    return this.done ? whole(entity({})) : this.fail();
+  }
 
   encoding(showsResult = true): Node {
     if (this.sees(/[TG]/y)) return this.specialName();
