@@ -216,10 +216,10 @@ export class Machine extends EventEmitter<MachineEvents> {
   private advance(task: Task): boolean {
     const { routine } = task;
     if (routine) {
-      if (routine.next().done) {
-        task.routine = undefined;
-        return !task.exited;
-      }
+      const { done } = routine.next();
+      if (done) task.routine = undefined;
+      if (task instanceof Thread) this.endSingleStep(task);
+      if (done) return !task.exited;
       // A routine that waits for guest code or for the host has not given up the processor.
       return task.routine === undefined || this.hostWait !== undefined;
     }
@@ -255,8 +255,13 @@ export class Machine extends EventEmitter<MachineEvents> {
     if (steps) this.memory.forgetExcuses();
     thread.stepsFirst = false;
     this.handleExit(thread, exit);
-    if (thread.singleStepping && !thread.routine) this.stop({ kind: "breakpoint", thread });
+    this.endSingleStep(thread);
     return exit !== Exit.Preempted;
+  }
+
+  /** A step into a system call or a host function lasts until guest code is next. */
+  private endSingleStep(thread: Thread): void {
+    if (thread.singleStepping && !thread.routine && !thread.exited) this.stop({ kind: "breakpoint", thread });
   }
 
   private handleExit(thread: Thread, exit: Exit): void {

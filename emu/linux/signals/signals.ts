@@ -40,6 +40,8 @@ function dequeue(queue: SignalInfo[], set: SignalSet): SignalInfo | undefined {
 /** The process's signal actions, and how signals get from a sender to a handler. */
 export class Signals {
   readonly actions: SignalAction[] = new Array(LAST_SIGNAL + 1).fill(DEFAULT_ACTION);
+  /** A debugger's say. It returns true after it has held the signal back and stopped the machine. */
+  intercept: ((thread: Thread, info: SignalInfo) => boolean) | undefined;
   /** Sent to the process while every thread blocked them. */
   private readonly shared: SignalInfo[] = [];
 
@@ -111,6 +113,8 @@ export class Signals {
       if (!info) break;
       this.act(thread, info);
     }
+    // A debugger may yet pass a signal on, and that decides what becomes of the call.
+    if (this.machine.isStopping) return;
     if (thread.interruptedCall) this.settleInterruptedCall(thread, true);
     if (thread.savedSignalMask !== undefined) {
       this.setMask(thread, thread.savedSignalMask);
@@ -138,7 +142,7 @@ export class Signals {
 
   private act(thread: Thread, info: SignalInfo): void {
     const action = this.actions[info.signal];
-    if (this.isIgnored(info.signal)) return;
+    if (this.isIgnored(info.signal) || this.intercept?.(thread, info)) return;
     this.machine.tracer?.signal(thread, info);
     if (action.handler === SIG_DFL) {
       this.machine.stop({ kind: "killed", thread, info });

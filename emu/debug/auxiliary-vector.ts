@@ -1,0 +1,17 @@
+import type { Machine } from "../linux/machine.ts";
+import { wordsIn } from "./debug-info.ts";
+
+const MOST_ENTRIES = 64;
+
+/** The auxiliary vector, from the first stack. By it gdb finds a PIE's address, the loader and the vDSO. */
+export function auxiliaryVector({ memory, process }: Machine): Uint8Array {
+  const { stackPointer, args, env } = process.program;
+  const readWord = wordsIn(memory);
+  // It follows argc, and the two lists with their nulls.
+  const start = stackPointer + 4 * (args.length + env.length + 3);
+  const words: number[] = [];
+  for (let at = start; readWord(at) && words.length < 2 * MOST_ENTRIES; at += 8) {
+    words.push(readWord(at) as number, readWord(at + 4) ?? 0);
+  }
+  return new Uint8Array(Uint32Array.of(...words, 0, 0).buffer);
+}

@@ -1,0 +1,129 @@
+// The packets by which gdb looks at a stopped program, and changes it.
+import type { Machine } from "../../linux/machine.ts";
+import { PID, type Thread } from "../../linux/thread.ts";
+import { ADDRESS_SPACE, type Address, PAGE_SIZE, pageOf } from "../../memory/pages.ts";
+import { auxiliaryVector } from "../auxiliary-vector.ts";
+import { wordsIn } from "../debug-info.ts";
+import { threadLocalBlocks } from "../thread-local.ts";
+import { binary, fromHex, PACKET_SIZE, toHex } from "./connection.ts";
+import { REGISTERS, targetDescription } from "./register-table.ts";
+import { RemoteFiles } from "./remote-files.ts";
+
+export const ERROR = "E01";
+
+/** A packet's pattern, and its answer given the pattern's groups. */
+export type Handler<Answer = string> = [pattern: RegExp, answer: (...groups: string[]) => Answer];
+
+export function number(digits: string): number {
+  return Number.parseInt(digits, 16);
+}
+
+/** A thread as the protocol names it, with its process. */
+export function threadName({ id }: Thread): string {
+  return `p${PID.toString(16)}.${id.toString(16)}`;
+}
+
+/** Undefined for the names of all threads, and of any. */
+export function threadId(name: string): number | undefined {
+  const id = number(name.startsWith("p") ? (name.split(".")[1] ?? "") : name);
+  return id > 0 ? id : undefined;
+}
+
+export class Inspector {
+  readonly handlers: Handler[] = [
+    [/^g$/, () => toHex(Buffer.concat(REGISTERS.map(({ read }) => read(this.thread.registers))))],
+    [/^P(\w+)=(\w+)$/, (index, value) => this.writeRegister(number(index), fromHex(value))],
+    [/^m(\w+),(\w+)$/, (address, size) => toHex(this.mapped(number(address), number(size))) || ERROR],
+    [/^M(\w+),\w+:(\w*)$/, (address, bytes) => this.writeMemory(number(address), fromHex(bytes))],
+    [/^Hg(.+)$/, (name) => this.select(name)],
+    [/^Hc/, () => "OK"],
+    [/^T(.+)$/, (name) => (this.threadNamed(name) ? "OK" : ERROR)],
+    [/^qC$/, () => `QC${threadName(this.thread)}`],
+    [/^qfThreadInfo$/, () => `m${[...this.machine.threads.values()].map(threadName).join(",")}`],
+    [/^qsThreadInfo$/, () => "l"],
+    [/^qThreadExtraInfo,(.+)$/, (name) => toHex(this.stateOf(name))],
+    [
+      /^qGetTLSAddr:(.+),(\w+),(\w+)$/,
+      (name, offset, map) => this.threadLocal(name, number(offset), number(map)),
+    ],
+    [
+      /^qXfer:([\w-]+):read:.*:(\w+),(\w+)$/,
+      (object, at, size) => this.transfer(object, number(at), number(size)),
+    ],
+    [/^vFile:(\w+):(.*)$/, (operation, args) => this.files.answer(operation, args.split(","))],
+  ];
+  private readonly files: RemoteFiles;
+
+  constructor(
+    private readonly machine: Machine,
+    /** The one whose registers gdb means. */
+    public thread: Thread,
+  ) {
+    this.files = new RemoteFiles(machine);
+  }
+
+  private threadNamed(name: string): Thread | undefined {
+    return this.machine.threads.get(threadId(name) ?? this.thread.id);
+  }
+
+  private select(name: string): string {
+    const thread = this.threadNamed(name);
+    this.thread = thread ?? this.thread;
+    return thread ? "OK" : ERROR;
+  }
+
+  private stateOf(name: string): string {
+    const thread = this.threadNamed(name);
+    return thread?.suspended
+      ? "suspended"
+      : thread?.waiting
+        ? `waits for ${thread.waiting.reason}`
+        : "runnable";
+  }
+
+  private writeRegister(index: number, bytes: Buffer): string {
+    if (REGISTERS[index]?.size !== bytes.length) return ERROR;
+    REGISTERS[index].write(this.thread.registers, bytes);
+    return "OK";
+  }
+
+  /** As much of a range as is mapped. Like ptrace, it heeds no protection. */
+  private mapped(address: Address, size: number): Uint8Array {
+    const { memory } = this.machine;
+    const limit = Math.min(address + Math.min(size, PACKET_SIZE / 2), ADDRESS_SPACE);
+    let end = address;
+    while (end < limit && memory.isMapped(pageOf(end))) end = (pageOf(end) + 1) * PAGE_SIZE;
+    return memory.bytes.subarray(address, Math.min(end, limit));
+  }
+
+  private writeMemory(address: Address, bytes: Buffer): string {
+    const target = this.mapped(address, bytes.length);
+    if (target.length < bytes.length) return ERROR;
+    this.machine.memory.prepareWrite(address, bytes.length);
+    target.set(bytes);
+    return "OK";
+  }
+
+  /** gdb names the module by its struct link_map, whose first word is the bias. A static program has none. */
+  private threadLocal(name: string, offset: number, linkMap: Address): string {
+    const registers = this.threadNamed(name)?.registers;
+    const modules = this.machine.process.modules.all;
+    const readWord = wordsIn(this.machine.memory);
+    const bias = linkMap === 0 ? modules[0].bias : readWord(linkMap);
+    const blocks = registers?.gs ? threadLocalBlocks(modules, registers.baseOf(registers.gs), readWord) : [];
+    const block = blocks.find(({ module }) => module.bias === bias);
+    return block ? (block.start + offset).toString(16) : ERROR;
+  }
+
+  private transfer(object: string, offset: number, size: number): string {
+    const bytes = this.objectNamed(object);
+    if (!bytes) return "";
+    return (offset + size < bytes.length ? "m" : "l") + binary(bytes.subarray(offset, offset + size));
+  }
+
+  private objectNamed(name: string): Uint8Array | undefined {
+    if (name === "features") return Buffer.from(targetDescription());
+    if (name === "exec-file") return Buffer.from(this.machine.process.modules.all[0].path);
+    return name === "auxv" ? auxiliaryVector(this.machine) : undefined;
+  }
+}

@@ -1,0 +1,188 @@
+// The server's side of gdb's remote serial protocol, in all-stop mode.
+import type { Machine } from "../../linux/machine.ts";
+import type { Outcome } from "../../linux/outcome.ts";
+import { Signal } from "../../linux/signals/signal.ts";
+import { PID, type Thread } from "../../linux/thread.ts";
+import { Access, ADDRESS_SPACE } from "../../memory/pages.ts";
+import { type Connection, fromHex, PACKET_SIZE, toHex } from "./connection.ts";
+import { type Actions, Debuggee, type Stop } from "./debuggee.ts";
+import { ERROR, type Handler, Inspector, number, threadId, threadName } from "./inspector.ts";
+import { fromGdbSignal, toGdbSignal } from "./signal-numbers.ts";
+
+const FEATURES = [
+  ...["multiprocess", "swbreak", "hwbreak", "exec-events", "QStartNoAckMode"],
+  ...["features", "auxv", "exec-file"].map((object) => `qXfer:${object}:read`),
+];
+/** By the type in a Z packet. Types 0 and 1 are breakpoints. */
+const WATCHED: Record<string, Access> = { 2: Access.Write, 3: Access.Read, 4: Access.ReadWrite };
+const WATCH_REASONS: Partial<Record<Access, string>> = {
+  [Access.Write]: "watch",
+  [Access.Read]: "rwatch",
+  [Access.ReadWrite]: "awatch",
+};
+
+/** What the product adds to a session. */
+export interface GdbHooks {
+  /** Answers `monitor COMMAND`. */
+  monitor(command: string): string;
+  /** Says why the run cannot go on: a finding, a deadlock or a limit. */
+  explain(outcome: Outcome): string;
+}
+
+function byte(value: number): string {
+  return toHex(Uint8Array.of(value));
+}
+
+function stopReply(thread: Thread, signal: number, reason = ""): string {
+  return `T${byte(toGdbSignal(signal))}thread:${threadName(thread)};${reason}`;
+}
+
+function exitReply(outcome: Outcome): string {
+  if (outcome.kind === "exited") return `W${byte(outcome.code)}`;
+  return `X${byte(toGdbSignal(outcome.kind === "killed" ? outcome.info.signal : Signal.SIGKILL))}`;
+}
+
+/** The list in a vCont packet. A thread takes the first action that applies to it. */
+function parseActions(list: string): Actions {
+  const actions = list.split(";").map((item) => {
+    const [action, name = ""] = item.split(":");
+    return { id: threadId(name), steps: /^s/i.test(action), signal: fromGdbSignal(number(action.slice(1))) };
+  });
+  return (thread) => actions.find(({ id }) => id === undefined || id === thread.id);
+}
+
+/** Runs the machine as gdb says. If gdb leaves first, the program runs on to its end. */
+export function serveGdb(machine: Machine, connection: Connection, hooks: GdbHooks): Promise<Outcome> {
+  return new Stub(machine, connection, hooks).serve();
+}
+
+class Stub {
+  private readonly debuggee: Debuggee;
+  private readonly inspector: Inspector;
+  private readonly handlers: Handler<string | Promise<string>>[];
+  private lastStop: string;
+  /** Set once the machine cannot run on. gdb may still be looking at it. */
+  private outcome: Outcome | undefined;
+  private isAttached = true;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly connection: Connection,
+    private readonly hooks: GdbHooks,
+  ) {
+    const [first] = machine.threads.values();
+    this.debuggee = new Debuggee(machine);
+    this.inspector = new Inspector(machine, first);
+    this.lastStop = stopReply(first, Signal.SIGTRAP);
+    this.handlers = [
+      ...this.inspector.handlers,
+      [/^\?$/, () => this.lastStop],
+      [/^qSupported/, () => `PacketSize=${PACKET_SIZE.toString(16)};${FEATURES.join("+;")}+`],
+      [/^QStartNoAckMode$/, () => this.stopAcknowledging()],
+      // The program was started for gdb, so quitting gdb kills it.
+      [/^qAttached/, () => "0"],
+      [/^qRcmd,(\w*)$/, (command) => this.monitor(fromHex(command).toString())],
+      [
+        /^([Zz])([0-4]),([\da-f]+),([\da-f]+)$/,
+        (z, type, at, size) => this.setPoint(z === "Z", type, number(at), number(size)),
+      ],
+      [/^vCont\?$/, () => "vCont;c;C;s;S"],
+      [/^vCont;(.+)$/, (actions) => this.resume(parseActions(actions))],
+      [/^(?:vKill;.*|k)$/, () => this.leave({ kind: "interrupted", signal: Signal.SIGKILL })],
+      [/^D/, () => this.leave()],
+    ];
+  }
+
+  async serve(): Promise<Outcome> {
+    try {
+      while (this.isAttached) {
+        const packet = await this.connection.receive();
+        if (packet === undefined) break;
+        this.connection.send(await this.answer(packet));
+      }
+    } finally {
+      this.connection.close();
+    }
+    if (this.outcome) return this.outcome;
+    this.debuggee.detach();
+    return this.machine.run();
+  }
+
+  /** An empty answer tells gdb that the packet is not supported. */
+  private answer(packet: string): string | Promise<string> {
+    for (const [pattern, answer] of this.handlers) {
+      const match = pattern.exec(packet);
+      if (match) return answer(...match.slice(1));
+    }
+    return "";
+  }
+
+  private stopAcknowledging(): string {
+    this.connection.acknowledges = false;
+    return "OK";
+  }
+
+  private monitor(command: string): string {
+    this.connection.print(this.hooks.monitor(command));
+    return "OK";
+  }
+
+  private setPoint(enabled: boolean, type: string, address: number, size: number): string {
+    if (size === 0 || address + size > ADDRESS_SPACE) return ERROR;
+    const access = WATCHED[type];
+    if (!access) this.debuggee.setBreakpoint(address, enabled);
+    else if (enabled) this.debuggee.watchpoints.add({ address, size, access });
+    else this.debuggee.watchpoints.remove({ address, size, access });
+    return "OK";
+  }
+
+  private leave(outcome?: Outcome): string {
+    this.outcome ??= outcome;
+    this.isAttached = false;
+    return "OK";
+  }
+
+  private async resume(actions: Actions): Promise<string> {
+    if (this.outcome) return this.end(this.outcome);
+    const stop = await this.connection.whileRunning(this.debuggee.resume(actions), () =>
+      this.debuggee.interrupt(),
+    );
+    if (stop.kind !== "over") return this.report(stop.thread, ...this.reasonFor(stop));
+    const { outcome } = stop;
+    this.outcome = outcome;
+    if (["exited", "killed", "interrupted"].includes(outcome.kind)) return this.end(outcome);
+    // The run is over, but its last state is what the user has come to see.
+    this.connection.print(this.hooks.explain(outcome));
+    const [first] = this.machine.threads.values();
+    const thread = "thread" in outcome ? outcome.thread : undefined;
+    return this.report(thread ?? this.machine.currentThread ?? first, Signal.SIGTRAP);
+  }
+
+  private report(thread: Thread, signal: number, reason?: string): string {
+    this.inspector.thread = thread;
+    this.lastStop = stopReply(thread, signal, reason);
+    return this.lastStop;
+  }
+
+  private end(outcome: Outcome): string {
+    this.isAttached = false;
+    return `${exitReply(outcome)};process:${PID.toString(16)}`;
+  }
+
+  private reasonFor(stop: Stop): [signal: number, reason?: string] {
+    switch (stop.kind) {
+      case "step":
+        return [Signal.SIGTRAP];
+      case "breakpoint":
+        return [Signal.SIGTRAP, "swbreak:;"];
+      case "watchpoint":
+        return [Signal.SIGTRAP, `${WATCH_REASONS[stop.access]}:${stop.address.toString(16)};`];
+      case "exec":
+        return [Signal.SIGTRAP, `exec:${toHex(this.machine.process.modules.all[0].path)};`];
+      case "interrupt":
+        return [Signal.SIGINT];
+      case "signal":
+        return [stop.info.signal];
+    }
+  }
+}
