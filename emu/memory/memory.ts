@@ -286,19 +286,25 @@ export class Memory {
     this.events.codeChanged?.(page);
   }
 
-  /** `Access.Read` and `Access.Write` have the values of their `Fast` bits; the Across bits are two higher. */
+  /**
+   * `Access.Read` and `Access.Write` have the values of their `Fast` bits; the Across bits are two higher.
+   * Fast.Write never stands without Fast.Read, so that one test clears both.
+   */
   private grant(page: PageNumber, access: Access): void {
-    for (const guard of this.guards) if (guard.covered[page] & access) return;
+    let bits = access | Access.Read;
+    for (const guard of this.guards) bits &= ~guard.covered[page];
+    if (!(bits & Access.Read)) return;
     const { fast } = this;
-    fast[page] |= access | ((fast[page + 1] & access) << 2);
-    fast[page - 1] |= (fast[page - 1] & access) << 2;
-    if (access === Access.Write) this.writable.add(page);
+    fast[page] |= bits | ((fast[page + 1] & bits) << 2);
+    fast[page - 1] |= (fast[page - 1] & bits) << 2;
+    if (bits & Access.Write) this.writable.add(page);
   }
 
   private revoke(page: PageNumber, access: Access): void {
-    if (!(this.fast[page] & access)) return;
-    this.fast[page] &= ~(access | (access << 2));
-    this.fast[page - 1] &= ~(access << 2);
+    const bits = access | Access.Write;
+    if (!(this.fast[page] & bits)) return;
+    this.fast[page] &= ~(bits | (bits << 2));
+    this.fast[page - 1] &= ~(bits << 2);
     this.events.revoked?.(page, 1);
   }
 

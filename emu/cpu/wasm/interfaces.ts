@@ -36,8 +36,12 @@ export const Host = {
   trap: declare("host", "trap", 1, 1),
   /** (eip) → whether the block, which has become hot, now has a translation. */
   hot: declare("host", "hot", 1, 1),
+  /** (eip): translated code has often left the instruction there to the interpreter. */
+  detoured: declare("host", "detoured", 1, 0),
   /** (site, target): an indirect jump or call has gone there. */
-  observe: declare("host", "observe", 2, 0),
+  jumped: declare("host", "jumped", 2, 0),
+  /** (target): any call has gone there. */
+  called: declare("host", "called", 1, 0),
   cpuid: declare("host", "cpuid", 0, 0),
 };
 

@@ -10,6 +10,10 @@ export class Traps {
 
   constructor(private readonly memory: Memory) {}
 
+  has(address: Address): boolean {
+    return this.bindings.has(address) || this.breakpoints.has(address);
+  }
+
   bindingAt(address: Address): Binding | undefined {
     return this.bindings.get(address);
   }

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import type { Memory } from "../../memory/memory.ts";
-import { Access, type Address } from "../../memory/pages.ts";
+import { Access, type Address, Fast, pageOf } from "../../memory/pages.ts";
 import { packagePath } from "../../package-root.ts";
 import { type Binding, type Cpu, DECLINED, Exit } from "../cpu.ts";
 import { cpuid } from "../cpuid.ts";
@@ -8,6 +8,8 @@ import { Reg, type Registers } from "../registers.ts";
 import { ALL_GIVEN, Flag } from "./flags.ts";
 import { type CoreExports, Outcome, STOPPED } from "./interfaces.ts";
 import { Decoded, Detour, RUNNING, Slot, State } from "./state.ts";
+import { Profile } from "./translator/profile.ts";
+import { Translations } from "./translator/translations.ts";
 import { Traps } from "./traps.ts";
 import { Fpu } from "./x87/fpu.ts";
 
@@ -15,6 +17,7 @@ import { Fpu } from "./x87/fpu.ts";
 const MOST_FUEL = 2 ** 30;
 /** Guest calls that may nest on the host's stack before it is unwound. */
 const DEEPEST_CALL = 400;
+const HOT_AFTER = 1000;
 
 const SLOTS = State.Slots >> 2;
 
@@ -33,26 +36,32 @@ export class WasmCpu implements Cpu {
   private readonly core: CoreExports;
   private readonly fpu: Fpu;
   private readonly traps: Traps;
+  private readonly translations: Translations;
   private stepping = false;
 
   constructor(
     private readonly memory: Memory,
-    _options: WasmCpuOptions = {},
+    { hotAfter = HOT_AFTER }: WasmCpuOptions = {},
   ) {
     this.words = memory.words;
     this.fpu = new Fpu(memory);
     this.traps = new Traps(memory);
+    const profile = new Profile(memory, Math.min(hotAfter, 2 ** 16));
     const host = {
       permit: (address: number, size: number, access: Access) => this.permit(address >>> 0, size, access),
       trap: (eip: number) => this.trap(eip >>> 0),
-      hot: () => 0,
-      observe: () => {},
+      hot: (eip: number) => Number(this.translations.hot(eip >>> 0)),
+      detoured: (eip: number) => this.translations.detoured(eip >>> 0),
+      jumped: (site: number, target: number) => profile.noteIndirect(site >>> 0, target >>> 0),
+      called: (target: number) => profile.noteFunction(target >>> 0),
       cpuid: () => this.words.set(cpuid(this.words[SLOTS + Reg.eax] >>> 0), SLOTS),
     };
     const imports = { env: { memory: memory.wasm }, host, fpu: this.fpu.exports };
     interpreter ??= new WebAssembly.Module(readFileSync(packagePath("dist", "interpreter.wasm")));
     this.core = new WebAssembly.Instance(interpreter, imports).exports as CoreExports;
-    this.words[State.Threshold >> 2] = 60000;
+    this.words[State.Threshold >> 2] = profile.threshold;
+    this.translations = new Translations(memory, this.core, imports, profile, this.traps);
+    memory.events.codeChanged = (page) => this.translations.rewritten(page);
   }
 
   run(registers: Registers, budget: number): Exit {
@@ -65,14 +74,17 @@ export class WasmCpu implements Cpu {
 
   bind(address: Address, binding: Binding): void {
     this.traps.bind(address, binding);
+    this.translations.invalidate(pageOf(address));
   }
 
   unbind(address: Address): void {
     this.traps.bind(address, undefined);
+    this.translations.invalidate(pageOf(address));
   }
 
   setBreakpoint(address: Address, enabled: boolean): void {
     this.traps.setBreakpoint(address, enabled);
+    this.translations.invalidate(pageOf(address));
   }
 
   dispose(): void {
@@ -143,6 +155,9 @@ export class WasmCpu implements Cpu {
         ? memory.permit(address, size, Access.Write) && memory.permit(address, size, Access.Read)
         : memory.permit(address, size, access);
     if (!allowed) words[State.Exit >> 2] = Exit.MemoryFault;
+    else if (memory.fast[pageOf(address)] & (access & Access.Write ? Fast.Write : Fast.Read))
+      this.translations.grants++;
+    else if (access !== Access.Execute) this.translations.guardedAccesses++;
     // A write to translated code is retried once that code is off the stack.
     return words[State.Exit >> 2] === RUNNING ? 1 : 0;
   }

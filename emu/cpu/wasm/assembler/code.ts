@@ -116,21 +116,28 @@ export class Code {
 
   /** A branch to the label leaves the block. */
   block(body: (end: Label) => void, label = new Label()): void {
-    this.current.push({ kind: "open", opcode: BLOCK, label });
+    this.openBlocks([label]);
     this.nested(() => body(label));
-    this.current.push({ kind: "end" });
+    this.land();
   }
 
   /** A branch to the label repeats the loop; its end leaves it. */
-  loop(body: (again: Label) => void, label = new Label()): void {
-    this.current.push({ kind: "open", opcode: LOOP, label });
+  loop(body: (again: Label) => void): void {
+    const label = this.openLoop();
     this.nested(() => body(label));
-    this.current.push({ kind: "end" });
+    this.land();
   }
 
   /** Opens a block for each label, so that `land` can close them in the order given. */
   openBlocks(labels: Label[]): void {
     for (const label of labels.toReversed()) this.current.push({ kind: "open", opcode: BLOCK, label });
+  }
+
+  /** Opens a loop, for `land` to close. */
+  openLoop(): Label {
+    const label = new Label();
+    this.current.push({ kind: "open", opcode: LOOP, label });
+    return label;
   }
 
   land(): void {
@@ -161,6 +168,13 @@ export class Code {
     this.current = section;
     write();
     this.current = outer;
+  }
+
+  /** Writes a section that has no place yet. */
+  detached(write: () => void): Section {
+    const section: Section = [];
+    this.within(section, write);
+    return section;
   }
 
   protected releaseTemporaries(): void {

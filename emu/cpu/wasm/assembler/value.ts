@@ -20,6 +20,13 @@ export class Value {
     readonly constant: number | undefined = undefined,
   ) {}
 
+  /** If this is its first argument plus a constant, that constant. */
+  get addend(): number | undefined {
+    const constant = this.args[1]?.constant;
+    if (constant === undefined) return undefined;
+    return this.bytes === ADD.narrow ? constant : this.bytes === SUB.narrow ? -constant : undefined;
+  }
+
   add(other: Input): Value {
     return isConstant(other, 0) ? this : this.binary(ADD, other);
   }

@@ -76,7 +76,7 @@ export function stackRows(): Row[] {
     row("pop", "8F /0", "Mv", popMemory, { interpreted: true }),
     row("pushad", "60", "", pushAll, { sized: true }),
     row("popad", "61", "", popAll, { sized: true }),
-    row("enter", "C8", "Iw Ib", enter, { sized: true }),
+    row("enter", "C8", "Iw Ib", enter, { sized: true, interpreted: true }),
     row("leave", "C9", "", leave, { sized: true }),
   ];
 }

@@ -66,7 +66,7 @@ export function systemRows(): Row[] {
     row("int", "CD", "Ib", interrupt, rare),
     row("int3", "CC", "", (e) => e.finish(Exit.Trap), rare),
     row("int1", "F1", "", (e) => e.finish(Exit.Trap), rare),
-    row("into", "CE", "", (e) => e.faultIf(e.flags.get(Flag.OF), Exit.ProtectionFault)),
+    row("into", "CE", "", (e) => e.if(e.flags.get(Flag.OF), () => e.finish(Exit.ProtectionFault)), rare),
     row("bound", "62", "Gv Mv", checkBounds),
     row("rdtsc", "0F 31", "", (e) => e.finish(Exit.Timestamp), rare),
     row("cpuid", "0F A2", "", (e) => e.call(Host.cpuid), rare),

@@ -66,7 +66,8 @@ export class Handler extends Emitter {
   }
 
   jump(target: Value): void {
-    if (isIndirect(this.form)) this.call(Host.observe, this.here, target);
+    if (isIndirect(this.form)) this.call(Host.jumped, this.here, target);
+    if (this.form.row.flow === "call") this.if(target.ne(this.next), () => this.call(Host.called, target));
     this.store(4, Decoded.Next, target);
     this.return(Outcome.Jumped);
   }

@@ -121,6 +121,23 @@ function findEntry(code: Code): void {
   });
 }
 
+/** Counts a start of the interpreter. A counter that has run over starts again, but stays warm. */
+function warm(code: Code, eip: Value, whenHot: () => void): void {
+  const threshold = load(4, State.Threshold);
+  const counter = code.let(
+    eip
+      .and(HEAT_SIZE - 1)
+      .shl(1)
+      .add(HEAT),
+  );
+  const heat = code.let(load(2, counter));
+  code.store(2, counter, heat.add(1));
+  code.rarely(threshold.atMost(heat), () => {
+    code.store(2, counter, threshold.shr(3).add(1));
+    whenHot();
+  });
+}
+
 function dispatch(code: Code): void {
   const [eip, esp, fuel, depth, until] = code.variables;
   const state = [eip, esp, fuel];
@@ -134,23 +151,13 @@ function dispatch(code: Code): void {
           code.callIndirect(state, GUEST_CODE, translation, ...state, depth);
           code.goto(again);
         });
-        const counter = code.let(
-          eip
-            .and(HEAT_SIZE - 1)
-            .shl(1)
-            .add(HEAT),
-        );
-        const heat = code.let(load(2, counter));
-        code.store(2, counter, heat.add(1));
-        code.rarely(load(4, State.Threshold).atMost(heat), () => {
-          code.store(2, counter, 1);
-          code.gotoIf(code.call(Host.hot, eip), again);
-        });
+        warm(code, eip, () => code.gotoIf(code.call(Host.hot, eip), again));
       },
       () => {
         code.if(exit.ne(Detour.Interpret), () => code.return(STOPPED, esp, fuel));
         code.store(4, State.Exit, RUNNING);
         code.set(eip, load(4, State.Eip));
+        warm(code, eip, () => code.call(Host.detoured, eip));
       },
     );
     code.callInto(state, INTERPRET, ...state, 0);

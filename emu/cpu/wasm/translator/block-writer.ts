@@ -1,0 +1,293 @@
+import { Access, type Address, Fast, PAGE_SHIFT } from "../../../memory/pages.ts";
+import type { Exit } from "../../cpu.ts";
+import { Reg } from "../../registers.ts";
+import type { Section } from "../assembler/code.ts";
+import { type Input, i32, load, toValue, typeOfSize, type Value, Variable } from "../assembler/value.ts";
+import { Emitter, type Fields, type Operand } from "../emitter.ts";
+import { GUEST_CODE, Host } from "../interfaces.ts";
+import { Detour, NO_REGISTER, Slot, State, sizeOfSlot } from "../state.ts";
+import type { Facts } from "./facts.ts";
+import type { Instruction, InstructionReader } from "./instruction.ts";
+import { covers, including, type Origin, type Range, span, ZERO_ROOT } from "./ranges.ts";
+import { type SlotSet, SlotUse } from "./slots.ts";
+
+/** A read and a write this near are most likely to one object, and are checked as one write. */
+const NEAR = 64;
+
+/**
+ * Which accesses ask `Memory.permit` themselves, one by one. The others are checked in groups, and go to
+ * the interpreter when the permission table does not clear them: quicker, unless that keeps happening.
+ */
+export enum Care {
+  None,
+  AllButStack,
+  All,
+}
+
+/** A rare way out of the function. It is completed once the dirty slots are known. */
+export interface SideExit {
+  section: Section;
+  use: SlotUse;
+  written: SlotSet;
+  /** For `State.Exit`, unless that is to stay as it is. */
+  reason: Exit | Detour | undefined;
+}
+
+/** One check for several accesses of a block. It stands before the first, and is written after the last. */
+interface Group {
+  range: Range;
+  section: Section;
+  /** The first access. */
+  address: Value;
+  offset: number;
+  exit: Section;
+}
+
+function permissions(address: Value): Value {
+  return load(1, address.shr(PAGE_SHIFT));
+}
+
+/** Writes straight-line code, with the guest's registers in locals. */
+export class BlockWriter extends Emitter {
+  readonly eip = this.variables[0];
+  readonly esp = this.variables[1];
+  readonly fuel = this.variables[2];
+  readonly depth = this.variables[3];
+  /** At a side exit: the instructions that are yet to be taken from the fuel. */
+  readonly owed = this.local();
+  readonly sideExits: SideExit[] = [];
+  here = i32(0);
+  use = new SlotUse(false);
+  unpaid = 0;
+  /** What the latest instruction said of where control goes. */
+  transfer: { target: Value; condition: Value | undefined } | undefined;
+
+  private readonly locals: Variable[] = [];
+  private instruction: Instruction | undefined;
+  /** By the index of a variable. */
+  private origins: (Origin | undefined)[] = [];
+  private roots = ZERO_ROOT;
+  private cleared: Range[] = [];
+  private groups: Group[] = [];
+  /** For each slot of the flags, its latest assignment, while nothing could have seen that. */
+  private unseen: (Section | undefined)[] = [];
+
+  constructor(
+    private readonly reader: InstructionReader,
+    private readonly care: Care,
+  ) {
+    super(GUEST_CODE);
+    for (let slot = 0; slot < Slot.Xmm; slot++)
+      this.locals[slot] = slot === Reg.esp ? this.esp : this.local();
+  }
+
+  get next(): Value {
+    return i32(this.decoded.next);
+  }
+
+  get addressMask(): Value {
+    return i32(this.decoded.addressMask);
+  }
+
+  get segmentBase(): Value {
+    return this.decoded.segment === State.Zero ? i32(0) : load(4, this.decoded.segment);
+  }
+
+  begin(use: SlotUse, facts: Facts): void {
+    this.use = use;
+    this.flags.known = facts.flags;
+    this.cleared = facts.cleared;
+    this.unpaid = facts.unpaid;
+    this.origins = [];
+    this.unseen = [];
+    for (let reg = 0; reg < 8; reg++)
+      this.origins[this.locals[reg].index] = facts.origins[reg] ?? this.newOrigin();
+  }
+
+  translate(instruction: Instruction): void {
+    this.instruction = instruction;
+    this.standAt(instruction.address);
+    this.emitForm(instruction.form, this.fields);
+    this.unpaid++;
+  }
+
+  /** Says where the guest is, for code that stands in for an instruction. */
+  standAt(address: Address): void {
+    this.here = i32(address);
+    this.transfer = undefined;
+  }
+
+  /** Ends the straight line, and returns what holds there. */
+  end(): Facts {
+    for (const group of this.groups) {
+      this.writeGroup(group);
+      this.cleared = including(this.cleared, group.range);
+    }
+    this.groups = [];
+    const origins = this.locals.slice(0, 8).map(({ index }) => this.origins[index]);
+    const cleared = this.cleared.filter(
+      ({ root }) => root === ZERO_ROOT || origins.some((one) => one?.root === root),
+    );
+    return { flags: this.flags.known, origins, cleared, unpaid: this.unpaid };
+  }
+
+  /** Leaves the function with the guest at `eip`, in its state at this point. */
+  leave(eip: Input, reason?: Exit | Detour): void {
+    this.section(this.sideExit(eip, reason));
+  }
+
+  localOf(slot: number): Variable {
+    this.locals[slot] ??= this.local(typeOfSize(sizeOfSlot(slot)));
+    return this.locals[slot];
+  }
+
+  slot(slot: number): Value {
+    if (slot !== Reg.esp) this.use.reads |= (1 << slot) & ~this.use.writes;
+    this.unseen[slot] = undefined;
+    return this.localOf(slot);
+  }
+
+  setSlot(slot: number, value: Input): void {
+    // After a write that may not happen, the old value must still be there.
+    if (this.nesting > 0) this.slot(slot);
+    if (slot !== Reg.esp) this.use.writes |= 1 << slot;
+    if (slot < Slot.Recipe || slot >= Slot.Xmm || this.nesting > 0) {
+      this.set(this.localOf(slot), value);
+      return;
+    }
+    this.unseen[slot]?.splice(0);
+    this.unseen[slot] = this.section(this.detached(() => super.set(this.locals[slot], value)));
+  }
+
+  override set(variable: Variable, value: Input): void {
+    const origin = this.nesting === 0 && this.originOf(toValue(value));
+    this.origins[variable.index] = origin || this.newOrigin();
+    super.set(variable, value);
+  }
+
+  override callInto(...args: Parameters<Emitter["callInto"]>): void {
+    super.callInto(...args);
+    for (const { index } of args[0]) this.origins[index] = this.newOrigin();
+  }
+
+  check(address: Value, size: number, access: Access): void {
+    const { root, offset } = (this.nesting === 0 && this.originOf(address)) || this.newOrigin();
+    const range = { root, low: offset, high: offset + size, writes: access !== Access.Read };
+    const onStack = root === this.origins[this.esp.index]?.root;
+    if (this.care > (onStack ? Care.AllButStack : Care.None)) {
+      this.unlessCleared(address, range, () =>
+        this.rarely(this.call(Host.permit, address, size, access).isZero(), () => this.leave(this.here)),
+      );
+      return;
+    }
+    if (this.cleared.some((other) => covers(other, range))) return;
+    for (const group of this.groups) {
+      const alike = onStack || group.range.writes === range.writes || covers(group.range, range);
+      const joined = span(group.range, range, alike ? undefined : NEAR);
+      if (!joined) continue;
+      group.range = joined;
+      return;
+    }
+    const exit = this.sideExit(this.here, Detour.Interpret);
+    const group = { range, section: this.section(), address, offset, exit };
+    // A check that may not run clears nothing for what follows.
+    if (this.nesting > 0) this.writeGroup(group);
+    else this.groups.push(group);
+  }
+
+  /** The interpreter raises every fault. */
+  fault(): void {
+    this.leave(this.here, Detour.Interpret);
+  }
+
+  finish(): void {
+    this.fault();
+  }
+
+  jump(target: Value): void {
+    this.transfer = { target, condition: undefined };
+  }
+
+  jumpIf(condition: Value, target: Value): void {
+    this.transfer = { target, condition };
+  }
+
+  protected readRegister({ kind, size, value }: Operand): Value {
+    const number = value.constant as number;
+    if (kind === "xmm") return this.slot(Slot.Xmm + number);
+    return (size === 1 && number >= 4 ? this.slot(number - 4).shr(8) : this.slot(number)).truncate(size);
+  }
+
+  protected writeRegister({ kind, size, value: index }: Operand, value: Value): void {
+    const number = index.constant as number;
+    if (kind === "xmm" || size === 4) {
+      this.setSlot(kind === "xmm" ? Slot.Xmm + number : number, value);
+      return;
+    }
+    const [reg, shift] = size === 1 && number >= 4 ? [number - 4, 8] : [number, 0];
+    const rest = this.slot(reg).and(~((2 ** (8 * size) - 1) << shift));
+    this.setSlot(reg, rest.or(value.truncate(size).shl(shift)));
+  }
+
+  private get decoded(): Instruction {
+    return this.instruction as Instruction;
+  }
+
+  private readonly fields: Fields = {
+    reg: () => i32(this.decoded.reg),
+    rm: () => i32(this.decoded.rm),
+    offset: () => this.let(this.offset()),
+    address: () => this.let(this.offset().add(this.segmentBase)),
+    immediate: (at, size) => i32(this.reader.immediate(this.decoded.immediates + at, size)).truncate(size),
+  };
+
+  private offset(): Value {
+    const { base, index, scale, displacement, addressMask } = this.decoded;
+    let sum = base === NO_REGISTER ? undefined : this.slot(base);
+    if (index !== NO_REGISTER)
+      sum = this.slot(index)
+        .shl(scale)
+        .add(sum ?? 0);
+    return (sum ? sum.add(displacement) : i32(displacement)).and(addressMask);
+  }
+
+  private sideExit(eip: Input, reason: Exit | Detour | undefined): Section {
+    const section = this.detached(() => {
+      super.set(this.eip, eip);
+      super.set(this.owed, this.unpaid);
+    });
+    this.sideExits.push({ section, use: this.use, written: this.use.writes, reason });
+    this.unseen = [];
+    return section;
+  }
+
+  private newOrigin(): Origin {
+    return { root: ++this.roots, offset: 0 };
+  }
+
+  private originOf(value: Value): Origin | undefined {
+    if (value.constant !== undefined) return { root: ZERO_ROOT, offset: value.constant };
+    if (value instanceof Variable) return this.origins[value.index];
+    const { addend } = value;
+    const origin = addend !== undefined && this.originOf(value.args[0]);
+    return origin ? { root: origin.root, offset: (origin.offset + addend) | 0 } : undefined;
+  }
+
+  private writeGroup({ range, section, address, offset, exit }: Group): void {
+    const first = address.add(range.low - offset);
+    this.within(section, () => this.unlessCleared(first, range, () => this.section(exit)));
+  }
+
+  /** Runs `otherwise` unless the permission table allows a range, which starts at `first`. */
+  private unlessCleared(first: Value, { low, high, writes }: Range, otherwise: () => void): void {
+    const bit = writes ? Fast.Write : Fast.Read;
+    const last = first.add(high - low - 1);
+    if (last === first || first.xor(last).shr(PAGE_SHIFT).constant === 0) {
+      this.rarely(permissions(first).and(bit).isZero(), otherwise);
+      return;
+    }
+    const across = permissions(first).and(writes ? Fast.WriteAcross : Fast.ReadAcross);
+    const both = permissions(first).and(permissions(last)).and(bit);
+    this.rarely(across.isZero(), () => this.rarely(both.isZero(), otherwise));
+  }
+}

@@ -1,0 +1,318 @@
+import { Access, type Address } from "../../../memory/pages.ts";
+import { type Binding, DECLINED, Exit } from "../../cpu.ts";
+import { Reg } from "../../registers.ts";
+import { Label, type Section } from "../assembler/code.ts";
+import type { Callee } from "../assembler/encoding.ts";
+import { load, select, type Value, type Variable } from "../assembler/value.ts";
+import { Core, declare, GUEST_CODE, Host, STOPPED } from "../interfaces.ts";
+import { addressOfSlot, Detour, RUNNING, Slot, State, sizeOfSlot } from "../state.ts";
+import type { BlockWriter } from "./block-writer.ts";
+import { commonFacts, type Facts, NO_FACTS } from "./facts.ts";
+import { arrange, type Item, Loop, loopsIn } from "./loops.ts";
+import type { Block, Edge, Region } from "./region.ts";
+import { type SlotSet, SlotUse, solveSlotUse } from "./slots.ts";
+import { writeSwitch } from "./switch.ts";
+
+export const TRANSLATION: Callee = { module: "", name: "run", ...GUEST_CODE };
+
+/** A list of items that is being written: the function's own, or a loop's. */
+interface Level {
+  items: Item[];
+  labels: Label[];
+  loop?: { header: Block; again: Label };
+}
+
+function holds(item: Item, block: Block): boolean {
+  return item instanceof Loop ? item.members.has(block) : item === block;
+}
+
+function firstOf(item: Item): Block {
+  return item instanceof Loop ? item.header : item;
+}
+
+/** Writes a region as one GUEST_CODE function: its entries, the flow between its blocks, and its exits. */
+export class FunctionWriter {
+  /** The blocks at which the function can be entered. */
+  readonly entries: Set<Block>;
+  /** The guest functions that it calls, by their place in its module's table. */
+  readonly links: Address[] = [];
+  readonly quickPaths = new Map<Callee, Binding>();
+
+  private readonly levels: Level[] = [];
+  private readonly headers: Set<Block>;
+  private readonly uses = new Map<Block, SlotUse>();
+  private readonly facts = new Map<Block, Facts>();
+  /** Not zero while control is on its way to a block in the middle of a loop: that block's number. */
+  private readonly destination: Variable;
+  /** What cannot be written until the use of the slots is known. */
+  private readonly deferred: (() => void)[] = [];
+
+  constructor(
+    private readonly e: BlockWriter,
+    private readonly region: Region,
+    starts: Block[],
+  ) {
+    this.destination = e.local();
+    const items = arrange(starts, new Set(region.blocks));
+    const headers = loopsIn(items).map(({ header }) => header);
+    this.headers = new Set(headers);
+    // Preemption mostly falls within a loop, so every loop can be resumed.
+    this.entries = new Set([
+      ...starts,
+      ...headers.filter((block) => region.blockAt(block.address) === block),
+    ]);
+
+    const body = e.detached(() => this.writeLevel(items, undefined, () => this.writeEntries()));
+    solveSlotUse(this.uses);
+    for (const write of this.deferred) write();
+    this.writeSideExits(body);
+  }
+
+  private get state(): Variable[] {
+    return [this.e.eip, this.e.esp, this.e.fuel];
+  }
+
+  private later(write: () => void): void {
+    const section = this.e.section();
+    this.deferred.push(() => this.e.within(section, write));
+  }
+
+  private useOf(block: Block): SlotUse {
+    return this.uses.get(block) as SlotUse;
+  }
+
+  private spill(slots: SlotSet): void {
+    const { e } = this;
+    for (let slot = 0; slot < Slot.Count; slot++) {
+      if (slots & (1 << slot)) e.store(sizeOfSlot(slot), addressOfSlot(slot), e.localOf(slot));
+    }
+  }
+
+  private fill(slots: SlotSet): void {
+    const { e } = this;
+    for (let slot = 0; slot < Slot.Count; slot++) {
+      if (slots & (1 << slot)) e.set(e.localOf(slot), load(sizeOfSlot(slot), addressOfSlot(slot)));
+    }
+  }
+
+  private writeEntries(): void {
+    const { e } = this;
+    if (this.region.blocks.some(({ kind }) => kind === "call")) {
+      e.rarely(e.depth.isZero(), () => e.leave(e.eip, Detour.Unwind));
+      e.set(e.depth, e.depth.sub(1));
+    }
+    const enter = (block: Block): void => {
+      this.later(() => this.fill(this.useOf(block).needed));
+      this.goto(block);
+    };
+    const [main, ...others] = this.entries;
+    if (others.length > 0) {
+      e.rarely(e.eip.ne(main.address as Address), () => {
+        for (const block of others) e.if(e.eip.eq(block.address as Address), () => enter(block));
+      });
+    }
+    enter(main);
+  }
+
+  /** Side exits that store the same slots for the same reason share the code that does it. */
+  private writeSideExits(body: Section): void {
+    const { e } = this;
+    const shared = new Map<string, { label: Label; dirty: SlotSet; reason: number | undefined }>();
+    for (const { section, use, written, reason } of e.sideExits) {
+      const dirty = use.dirty | written;
+      const key = `${dirty} ${reason}`;
+      const exit = shared.get(key) ?? { label: new Label(), dirty, reason };
+      shared.set(key, exit);
+      e.within(section, () => e.goto(exit.label));
+    }
+    e.openBlocks([...shared.values()].map(({ label }) => label));
+    e.section(body);
+    for (const { dirty, reason } of shared.values()) {
+      e.land();
+      this.spill(dirty);
+      e.store(4, State.Eip, e.eip);
+      if (reason !== undefined) e.store(4, State.Exit, reason);
+      const eip = reason === undefined ? select(load(4, State.Exit).eq(RUNNING), e.eip, STOPPED) : STOPPED;
+      e.return(eip, e.esp, e.fuel.sub(e.owed));
+    }
+  }
+
+  private writeLevel(items: Item[], loop: Level["loop"], writeStart: () => void): void {
+    const labels = items.map(() => new Label());
+    this.levels.unshift({ items, labels, loop });
+    this.e.openBlocks(labels);
+    writeStart();
+    for (const item of items) {
+      this.e.land();
+      if (item instanceof Loop) this.writeLoop(item);
+      else this.writeBlock(item);
+    }
+    this.levels.shift();
+  }
+
+  private writeLoop({ header, members, items }: Loop): void {
+    const { e, destination } = this;
+    const isSideEntry = (block: Block): boolean =>
+      block !== header && (this.entries.has(block) || block.predecessors.some((from) => !members.has(from)));
+    const sideEntries = [...members].filter(isSideEntry);
+    this.writeLevel(items, { header, again: e.openLoop() }, () => {
+      if (sideEntries.length === 0) return;
+      e.rarely(destination, () => {
+        for (const block of sideEntries) {
+          e.if(destination.eq(block.number), () => {
+            e.set(destination, 0);
+            this.goto(block);
+          });
+        }
+      });
+    });
+    e.land();
+  }
+
+  private goto(block: Block): void {
+    const { e } = this;
+    for (const { items, labels, loop } of this.levels) {
+      const at = items.findIndex((item) => holds(item, block));
+      if (at < 0) continue;
+      if (firstOf(items[at]) !== block) e.set(this.destination, block.number);
+      e.goto(loop?.header === block ? loop.again : labels[at]);
+      return;
+    }
+  }
+
+  /** Whether the block is reached from one place alone, and so may take over the unpaid instructions. */
+  private continues(block: Block): boolean {
+    return block.predecessors.length === 1 && !this.entries.has(block) && !this.headers.has(block);
+  }
+
+  private writeBlock(block: Block): void {
+    const use = new SlotUse(block.kind === "call" || block.kind === "interpreted");
+    this.uses.set(block, use);
+    const unknown = this.entries.has(block) || this.headers.has(block);
+    const known = unknown ? [NO_FACTS] : block.predecessors.map((from) => this.facts.get(from) ?? NO_FACTS);
+    this.e.begin(use, known.reduce(commonFacts));
+    if (block.kind === "code") this.writeCode(block);
+    else if (block.kind === "binding") this.writeBinding(block);
+    else this.writeCall(block);
+  }
+
+  private pay(): void {
+    const { e } = this;
+    if (e.unpaid > 0) e.set(e.fuel, e.fuel.sub(e.unpaid));
+    e.unpaid = 0;
+  }
+
+  private writeCode(block: Block): void {
+    const { e } = this;
+    for (const instruction of block.instructions) e.translate(instruction);
+    const { transfer } = e;
+    const last = block.instructions[block.instructions.length - 1];
+    const mayGoBack = transfer !== undefined && (last.target ?? 0) <= last.address;
+    if (mayGoBack || !block.successors.every((next) => this.continues(next))) this.pay();
+    this.facts.set(block, e.end());
+
+    const take = (): void => {
+      if (transfer && mayGoBack) this.preemptIfDue(transfer.target, last.address);
+      if (transfer && last.target === undefined) {
+        this.dispatch(block, transfer.target, last.form.row.flow === "jump" ? last.address : undefined);
+      } else this.follow(block.edges[0]);
+    };
+    if (!transfer?.condition) {
+      take();
+      return;
+    }
+    const [taken, notTaken] = block.edges;
+    if (!notTaken.block) e.rarely(transfer.condition.isZero(), () => this.follow(notTaken));
+    else if (!taken.block) e.rarely(transfer.condition, take);
+    else e.if(transfer.condition, take);
+    if (notTaken.block) this.follow(notTaken);
+    else take();
+  }
+
+  /** A preemption point follows each transfer of control that does not go forward. */
+  private preemptIfDue(target: Value, from: Address): void {
+    const { e } = this;
+    e.rarely(e.fuel.atMostSigned(0), () => e.if(target.atMost(from), () => e.leave(target, Exit.Preempted)));
+  }
+
+  private follow({ address, block }: Edge): void {
+    const { e } = this;
+    if (!block) {
+      e.leave(address);
+      return;
+    }
+    const { use } = e;
+    this.later(() => this.fill(this.useOf(block).needed & ~use.validAtEnd));
+    this.goto(block);
+  }
+
+  /** Goes to a target that is known only at run time. The profile learns of a new one for a jump at `site`. */
+  private dispatch({ edges, otherwise }: Block, target: Value, site?: Address): void {
+    const { e } = this;
+    const { use } = e;
+    writeSwitch(e, target, edges, (edge) => this.follow(edge));
+    if (otherwise) {
+      e.set(e.eip, target);
+      this.follow({ address: 0, block: otherwise });
+      return;
+    }
+    if (site !== undefined) e.call(Host.jumped, site, target);
+    if (edges.length > 0) e.leave(target);
+    else {
+      this.later(() => this.spill(use.dirtyAtEnd));
+      e.return(target, e.esp, e.fuel.sub(e.unpaid));
+    }
+  }
+
+  private writeCall(block: Block): void {
+    const { e, state } = this;
+    const { address, edges } = block;
+    const { use } = e;
+    this.pay();
+    this.later(() => this.spill(use.dirty));
+    if (address !== undefined) {
+      const args = [address, e.esp, e.fuel, e.depth];
+      if (block.kind === "interpreted") e.callInto(state, Core.step, ...args);
+      else if (this.entries.has(this.region.blockAt(address) as Block))
+        e.callInto(state, TRANSLATION, ...args);
+      else {
+        if (!this.links.includes(address)) this.links.push(address);
+        e.callIndirect(state, GUEST_CODE, this.links.indexOf(address), ...args);
+      }
+    }
+    const [back] = edges;
+    if (!back) {
+      e.return(...state);
+      return;
+    }
+    // The callee may have left early, with more to run before it is back.
+    const complete = (): void => e.callInto(state, Core.dispatch, ...state, e.depth, back.address);
+    if (address === undefined) complete();
+    e.rarely(e.eip.ne(back.address), () => {
+      if (address !== undefined && block.kind === "call") complete();
+      e.if(e.eip.ne(back.address), () => e.return(...state));
+    });
+    if (back.block) this.follow(back);
+    else e.return(...state);
+  }
+
+  private writeBinding(block: Block): void {
+    const { e } = this;
+    const binding = block.binding as Binding;
+    const quick = declare("quick", String(this.quickPaths.size), 1, 1);
+    this.quickPaths.set(quick, binding);
+    e.standAt(block.address as Address);
+    e.check(e.esp, 4, Access.Read);
+    e.end();
+    e.unpaid++;
+    const result = e.call(quick, e.esp);
+    e.rarely(result.eq(DECLINED), () => e.leave(e.here, Exit.HostCall));
+    e.setSlot(Reg.eax, result);
+    const target = e.let(load(4, e.esp));
+    e.advance(Reg.esp, 4 + (binding.pops ?? 0));
+    this.pay();
+    // It may have written to translated code.
+    e.rarely(load(4, State.Exit).ne(RUNNING), () => e.leave(target));
+    this.dispatch(block, target);
+  }
+}

@@ -1,0 +1,50 @@
+import type { Block } from "./region.ts";
+
+/** Blocks that can reach one another. Within it, every backward edge goes to the header. */
+export class Loop {
+  readonly members: Set<Block>;
+  readonly items: Item[];
+
+  constructor(
+    readonly header: Block,
+    blocks: Block[],
+  ) {
+    this.members = new Set(blocks);
+    this.items = arrange([header], this.members, header);
+  }
+}
+
+export type Item = Block | Loop;
+
+/**
+ * Orders blocks so that WebAssembly's structured control can express them: each edge goes forward, or to
+ * the header of an enclosing loop. The loops are the strongly connected components, found by Tarjan's
+ * algorithm, and again within each once the edges to its header are cut.
+ */
+export function arrange(starts: Block[], members: Set<Block>, header?: Block): Item[] {
+  const items: Item[] = [];
+  const stack: Block[] = [];
+  /** A block's place on the stack, or Infinity once it has left it. */
+  const places = new Map<Block, number>();
+
+  const visit = (block: Block): number => {
+    const place = stack.push(block) - 1;
+    places.set(block, place);
+    let lowest = Number.POSITIVE_INFINITY;
+    for (const next of block.successors) {
+      if (next !== header && members.has(next)) lowest = Math.min(lowest, places.get(next) ?? visit(next));
+    }
+    if (lowest < place) return lowest;
+    const component = stack.splice(place);
+    for (const member of component) places.set(member, Number.POSITIVE_INFINITY);
+    items.push(lowest === place ? new Loop(block, component) : block);
+    return Number.POSITIVE_INFINITY;
+  };
+
+  for (const start of starts) if (!places.has(start)) visit(start);
+  return items.reverse();
+}
+
+export function loopsIn(items: Item[]): Loop[] {
+  return items.flatMap((item) => (item instanceof Loop ? [item, ...loopsIn(item.items)] : []));
+}

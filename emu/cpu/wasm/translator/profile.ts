@@ -1,0 +1,67 @@
+import type { Memory } from "../../../memory/memory.ts";
+import { type Address, type PageNumber, pageOf } from "../../../memory/pages.ts";
+import { HEAT, HEAT_SIZE } from "../state.ts";
+
+/** How far back, in pages, the start of a function is looked for. */
+const LONGEST_FUNCTION = 16;
+/** An indirect jump this near to the start of a function is a stub in a procedure linkage table. */
+const ENDBR32_LENGTH = 4;
+
+const NONE: ReadonlySet<Address> = new Set();
+
+/** What the interpreter has seen of the program. It steers translation, and never what the guest observes. */
+export class Profile {
+  private readonly heat: Uint16Array;
+  private readonly targets = new Map<Address, Set<Address>>();
+  private readonly functions = new Set<Address>();
+  private readonly functionsByPage = new Map<PageNumber, Address[]>();
+
+  constructor(
+    memory: Memory,
+    readonly threshold: number,
+  ) {
+    this.heat = new Uint16Array(memory.wasm.buffer, HEAT, HEAT_SIZE);
+  }
+
+  /** Whether a block has started there. */
+  wasReached(address: Address): boolean {
+    return this.threshold === 0 || this.heat[address & (HEAT_SIZE - 1)] > 0;
+  }
+
+  isWarm(address: Address): boolean {
+    return this.heat[address & (HEAT_SIZE - 1)] >= this.threshold >> 4;
+  }
+
+  noteIndirect(site: Address, target: Address): void {
+    const targets = this.targets.get(site);
+    if (targets) targets.add(target);
+    else this.targets.set(site, new Set([target]));
+    if (this.functions.has(site) || this.functions.has(site - ENDBR32_LENGTH)) this.noteFunction(target);
+  }
+
+  targetsOf(site: Address): ReadonlySet<Address> {
+    return this.targets.get(site) ?? NONE;
+  }
+
+  noteFunction(address: Address): void {
+    if (this.functions.has(address)) return;
+    this.functions.add(address);
+    const neighbours = this.functionsByPage.get(pageOf(address));
+    if (neighbours) neighbours.push(address);
+    else this.functionsByPage.set(pageOf(address), [address]);
+  }
+
+  isFunction(address: Address): boolean {
+    return this.functions.has(address);
+  }
+
+  /** The start of the function that probably holds the address. Failing that, one starts there. */
+  functionAround(address: Address): Address {
+    for (let page = pageOf(address); page > pageOf(address) - LONGEST_FUNCTION; page--) {
+      const before = this.functionsByPage.get(page)?.filter((start) => start <= address) ?? [];
+      if (before.length > 0) return Math.max(...before);
+    }
+    this.noteFunction(address);
+    return address;
+  }
+}

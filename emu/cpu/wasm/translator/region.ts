@@ -1,0 +1,254 @@
+import type { Address } from "../../../memory/pages.ts";
+import type { Binding } from "../../cpu.ts";
+import type { Traps } from "../traps.ts";
+import type { Instruction, InstructionReader } from "./instruction.ts";
+import type { Profile } from "./profile.ts";
+
+/** Limits, in instructions. Beyond these V8's compile time grows faster than the gain. */
+const LARGEST_REGION = 3000;
+const LARGEST_INLINED = 32;
+const ALWAYS_INLINED = 4;
+const DEEPEST_INLINING = 3;
+/** An indirect call or jump with more targets than this is left to the dispatcher. */
+const MOST_CALL_TARGETS = 4;
+const MOST_JUMP_TARGETS = 512;
+
+/** Where control goes next. With no block, that is out of the region. */
+export interface Edge {
+  address: Address;
+  block: Block | undefined;
+}
+
+/**
+ * Straight-line code, or one of the things that translated code asks others to do.
+ * - "code": after a branch, the edges are taken and not taken. After a return or an indirect transfer they
+ *   are the expected targets, and `otherwise` takes the rest.
+ * - "call": calls the code at `address`, or if that is undefined, at the latest indirect target. Its one
+ *   edge is where that returns to; a tail call has none.
+ * - "interpreted": has the interpreter run the one instruction.
+ * - "binding": calls the quick path, then returns like "code".
+ */
+export class Block {
+  instructions: Instruction[] = [];
+  edges: Edge[] = [];
+  otherwise: Block | undefined;
+  binding: Binding | undefined;
+  readonly successors: Block[] = [];
+  readonly predecessors: Block[] = [];
+
+  constructor(
+    readonly kind: "code" | "call" | "interpreted" | "binding",
+    readonly address: Address | undefined,
+    /** From 1. */
+    readonly number: number,
+  ) {}
+}
+
+/** One copy of a function: the region's own, or one that is inlined at a call. */
+class Frame {
+  /** By the address of each of their instructions. */
+  readonly blocks = new Map<Address, Block>();
+
+  constructor(
+    readonly start: Address,
+    readonly caller?: Frame,
+    readonly returnAddress = 0,
+  ) {}
+
+  get depth(): number {
+    return this.caller ? this.caller.depth + 1 : 0;
+  }
+}
+
+export interface Sources {
+  reader: InstructionReader;
+  profile: Profile;
+  traps: Traps;
+}
+
+/** The control-flow graph of the part of a function that has run, with its small callees inlined. */
+export class Region {
+  readonly blocks: Block[] = [];
+  /** In instructions. */
+  size = 0;
+
+  private readonly root: Frame;
+  /** Edges that wait for their block. */
+  private readonly unresolved: { edge: Edge; frame: Frame; warm: boolean }[] = [];
+  private readonly inlinedSizes = new Map<Address, number>();
+
+  constructor(
+    private readonly sources: Sources,
+    start: Address,
+    entries: Address[],
+  ) {
+    this.root = new Frame(start);
+    for (const address of entries) this.edgeTo(this.root, address);
+    for (const { edge, frame, warm } of this.unresolved) this.explore(frame, edge.address, warm);
+    // Only now, because exploring splits blocks.
+    for (const { edge, frame } of this.unresolved) edge.block = frame.blocks.get(edge.address);
+    for (const block of this.blocks) {
+      for (const edge of block.edges) if (edge.block) block.successors.push(edge.block);
+      if (block.otherwise) block.successors.push(block.otherwise);
+      for (const next of block.successors) next.predecessors.push(block);
+    }
+  }
+
+  get isFull(): boolean {
+    return this.size >= LARGEST_REGION;
+  }
+
+  /** The block that starts at the address, and is not inlined. */
+  blockAt(address: Address | undefined): Block | undefined {
+    const block = address === undefined ? undefined : this.root.blocks.get(address);
+    return block?.address === address ? block : undefined;
+  }
+
+  private add(kind: Block["kind"], address: Address | undefined): Block {
+    const block = new Block(kind, address, this.blocks.length + 1);
+    this.blocks.push(block);
+    return block;
+  }
+
+  private edgeTo(frame: Frame, address: Address, warm = this.sources.profile.isWarm(address)): Edge {
+    const edge = { address, block: undefined };
+    this.unresolved.push({ edge, frame, warm });
+    return edge;
+  }
+
+  /** As `edgeTo`, unless the program has never gone that way. */
+  private edgeIfReached(frame: Frame, address: Address): Edge {
+    return this.sources.profile.wasReached(address)
+      ? this.edgeTo(frame, address)
+      : { address, block: undefined };
+  }
+
+  private explore(frame: Frame, address: Address, warm: boolean): void {
+    const { reader, traps } = this.sources;
+    const existing = frame.blocks.get(address);
+    if (existing) {
+      if (existing.address !== address) this.split(frame, existing, address);
+      return;
+    }
+    if (this.isFull || traps.hasBreakpoint(address)) return;
+    const binding = traps.bindingAt(address);
+    if (binding) {
+      if (binding.quick) this.addBinding(frame, address, binding);
+      return;
+    }
+    let instruction = reader.read(address);
+    if (!instruction) return;
+
+    const block = this.add(instruction.form.row.interpreted ? "interpreted" : "code", address);
+    for (;;) {
+      block.instructions.push(instruction);
+      frame.blocks.set(instruction.address, block);
+      this.size++;
+      const next: Address = instruction.next;
+      if (block.kind === "code" && instruction.form.row.flow) {
+        this.follow(frame, block, instruction, warm);
+        return;
+      }
+      const ends = block.kind !== "code" || this.isFull || frame.blocks.has(next) || traps.has(next);
+      instruction = ends ? undefined : reader.read(next);
+      if (!instruction || instruction.form.row.interpreted) {
+        block.edges = [this.edgeTo(frame, next, warm)];
+        return;
+      }
+    }
+  }
+
+  private split(frame: Frame, block: Block, address: Address): void {
+    const tail = this.add("code", address);
+    tail.instructions = block.instructions.splice(
+      block.instructions.findIndex((one) => one.address === address),
+    );
+    for (const instruction of tail.instructions) frame.blocks.set(instruction.address, tail);
+    [tail.edges, tail.otherwise] = [block.edges, block.otherwise];
+    [block.edges, block.otherwise] = [[{ address, block: tail }], undefined];
+  }
+
+  private addBinding(frame: Frame, address: Address, binding: Binding): void {
+    const block = this.add("binding", address);
+    block.binding = binding;
+    block.edges = this.returnFrom(frame);
+    frame.blocks.set(address, block);
+  }
+
+  private returnFrom({ caller, returnAddress }: Frame): Edge[] {
+    return caller ? [this.edgeIfReached(caller, returnAddress)] : [];
+  }
+
+  private follow(frame: Frame, block: Block, instruction: Instruction, warm: boolean): void {
+    const { address, next, target, form } = instruction;
+    const targets = (most: number): Address[] => {
+      const seen = this.sources.profile.targetsOf(address);
+      return target !== undefined ? [target] : seen.size <= most ? [...seen] : [];
+    };
+    switch (form.row.flow) {
+      case "branch":
+        block.edges = [this.jump(frame, target as Address), this.edgeIfReached(frame, next)];
+        break;
+      case "jump":
+        block.edges = targets(MOST_JUMP_TARGETS).map((to) => this.jump(frame, to));
+        break;
+      case "return":
+        block.edges = this.returnFrom(frame);
+        break;
+      default:
+        block.edges = targets(MOST_CALL_TARGETS).map((to) => this.call(frame, to, next, warm));
+        if (target === undefined)
+          block.otherwise = this.addCall(undefined, [this.edgeIfReached(frame, next)]);
+    }
+  }
+
+  /** A jump to another function is a tail call. */
+  private jump(frame: Frame, target: Address): Edge {
+    if (target === frame.start || !this.sources.profile.isFunction(target))
+      return this.edgeIfReached(frame, target);
+    if (!frame.caller) return { address: target, block: this.addCall(target, []) };
+    return this.call(frame.caller, target, frame.returnAddress, false, false);
+  }
+
+  private call(frame: Frame, target: Address, returnAddress: Address, warm: boolean, mayInline = true): Edge {
+    // Older code finds its own address with a call to the next instruction.
+    if (target === returnAddress) return this.edgeTo(frame, target);
+    const limit = warm && this.size < LARGEST_REGION / 2 ? LARGEST_INLINED : ALWAYS_INLINED;
+    const inlines = mayInline && frame.depth < DEEPEST_INLINING && target !== frame.start;
+    if (this.sources.traps.bindingAt(target)?.quick || (inlines && this.inlinedSize(target) <= limit)) {
+      return this.edgeTo(new Frame(target, frame, returnAddress), target, warm);
+    }
+    return { address: target, block: this.addCall(target, [this.edgeIfReached(frame, returnAddress)]) };
+  }
+
+  private addCall(target: Address | undefined, edges: Edge[]): Block {
+    const block = this.add("call", target);
+    block.edges = edges;
+    return block;
+  }
+
+  private inlinedSize(start: Address): number {
+    const size = this.inlinedSizes.get(start) ?? this.measure(start);
+    this.inlinedSizes.set(start, size);
+    return size;
+  }
+
+  /** The instructions of a function that have run, or Infinity if it is not one to inline. */
+  private measure(start: Address): number {
+    const { reader, profile, traps } = this.sources;
+    const reached = new Set([start]);
+    for (const address of reached) {
+      const instruction = traps.has(address) ? undefined : reader.read(address);
+      if (!instruction || reached.size > LARGEST_INLINED) return Number.POSITIVE_INFINITY;
+      const { next, target, form } = instruction;
+      const { flow } = form.row;
+      if (flow === "call" && target === start) return Number.POSITIVE_INFINITY;
+      if (!flow || ((flow === "branch" || flow === "call") && profile.wasReached(next))) reached.add(next);
+      if (flow !== "branch" && flow !== "jump") continue;
+      for (const to of target === undefined ? profile.targetsOf(address) : [target]) {
+        if (profile.wasReached(to) && !profile.isFunction(to)) reached.add(to);
+      }
+    }
+    return reached.size;
+  }
+}
