@@ -49,8 +49,8 @@ const BRANCHES = new Set([
   FlowControl.IndirectCall,
 ]);
 
-/** The host answers the first. The others could set the trap flag, which stepping needs for itself. */
-const STEPPED = new Set([Mnemonic.Cpuid, Mnemonic.Popf, Mnemonic.Popfd, Mnemonic.Iret, Mnemonic.Iretd]);
+/** The engine answers the first two. The others could set the trap flag, which stepping needs for itself. */
+const STEPPED = /^(Cpuid|Into|Popfd?|Iretd?)$/;
 
 /** Unicorn changes its record of the flags before these store, so a fault in the store would spoil it. */
 function storesAfterFlags({ mnemonic, op0Kind }: Instruction): boolean {
@@ -107,7 +107,7 @@ export class GuestCode {
       length: decoded.length,
       mnemonic: decoded.mnemonic,
       exit,
-      delicate: exit !== undefined || STEPPED.has(decoded.mnemonic) || storesAfterFlags(decoded),
+      delicate: exit !== undefined || STEPPED.test(Mnemonic[decoded.mnemonic]) || storesAfterFlags(decoded),
       branches: BRANCHES.has(decoded.flowControl),
       repeats: decoded.isStringInstruction && (decoded.hasRepPrefix || decoded.hasRepnePrefix),
     };

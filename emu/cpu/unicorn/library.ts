@@ -61,9 +61,8 @@ const PARAMETERS: Record<keyof Unicorn, string> = {
 export interface Library {
   koffi: Koffi;
   uc: Unicorn;
-  /** The types of `uc_cb_hookcode_t` and `uc_cb_hookintr_t`. The engine's handle is of no use to us. */
-  codeHook: object;
-  interruptHook: object;
+  /** The types of `uc_cb_hookcode_t`, `uc_cb_hookintr_t` and `uc_cb_eventmem_t`, as far as we read them. */
+  hooks: Record<"block" | "interrupt" | "fetch", object>;
 }
 
 let loaded: Library | undefined;
@@ -92,9 +91,14 @@ export function loadLibrary(): Library {
     ]);
     return Object.fromEntries(declared) as Unicorn;
   }, `the library ${file}. Install it with \`apt install libunicorn2\``);
-  const hook = (...parameters: string[]): object =>
-    koffi.pointer(koffi.proto("void", ["uintptr_t", ...parameters]));
-  loaded = { koffi, uc, codeHook: hook("uint64_t", "uint32_t"), interruptHook: hook("uint32_t") };
+  const hook = (result: string, ...parameters: string[]): object =>
+    koffi.pointer(koffi.proto(result, ["uintptr_t", ...parameters]));
+  const hooks = {
+    block: hook("void", "uint64_t", "uint32_t"),
+    interrupt: hook("void", "uint32_t"),
+    fetch: hook("bool", "int", "uint64_t"),
+  };
+  loaded = { koffi, uc, hooks };
   return loaded;
 }
 

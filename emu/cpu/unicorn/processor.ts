@@ -21,10 +21,13 @@ export enum Vector {
 // From unicorn.h and x86.h.
 const ARCH_X86 = 4;
 const MODE_32 = 4;
-const PROT_ALL = 7;
+/** Without the right to execute, so that every fetch comes to a hook. */
+const READ_WRITE = 3;
 const HOOK_INTR = 1;
 const HOOK_BLOCK = 8;
+const HOOK_FETCH_PROT = 512;
 const ERR_INSN_INVALID = 10;
+const ERR_FETCH_PROT = 14;
 const writeControl = (type: number, parameters: number): number => type | (parameters << 26) | (1 << 30);
 const USE_EXITS = writeControl(4, 1);
 const CPU_MODEL = writeControl(7, 1);
@@ -65,6 +68,14 @@ type Routine = keyof typeof ROUTINES;
 const ROUTINE_NAMES = Object.keys(ROUTINES) as Routine[];
 const addressOf = (routine: Routine): Address => KERNEL_CODE + 64 * ROUTINE_NAMES.indexOf(routine);
 
+/** Decides how far Unicorn goes. */
+export interface Supervisor {
+  /** Asked before each basic block. False ends the run there. */
+  mayEnter(address: Address, size: number): boolean;
+  /** Asked before an instruction is translated. Returns its length, or 0 to keep it from Unicorn. */
+  vet(address: Address): number;
+}
+
 /** One instance of Unicorn over all of memory, with paging on, that runs guest code in ring 3. */
 export class Processor {
   private readonly library = loadLibrary();
@@ -77,14 +88,15 @@ export class Processor {
   private readonly userContext: Pointer;
   private vector = Vector.None;
   private inGuest = false;
+  /** The end of the instruction that Unicorn is translating. */
+  private vettedUpTo: Address = 0;
   private stoppedAt: Address | undefined;
 
-  /** `mayEnter` is asked before each basic block, and ends the run there by returning false. */
   constructor(
     private readonly memory: Memory,
-    mayEnter: (address: Address, size: number) => boolean,
+    supervisor: Supervisor,
   ) {
-    const { uc, koffi, codeHook, interruptHook } = this.library;
+    const { uc, koffi, hooks } = this.library;
     const engine: [Pointer] = [0n];
     check(uc.open(ARCH_X86, MODE_32, engine));
     [this.engine] = engine;
@@ -92,18 +104,26 @@ export class Processor {
     // With an empty list of exits, no address ends a run.
     check(uc.ctl(this.engine, USE_EXITS, "int", 1));
     check(
-      uc.mem_map_ptr(this.engine, 0, ADDRESS_SPACE, PROT_ALL, koffi.address(memory.bytes.subarray(0, 1))),
+      uc.mem_map_ptr(this.engine, 0, ADDRESS_SPACE, READ_WRITE, koffi.address(memory.bytes.subarray(0, 1))),
     );
     this.file = new RegisterFile(this.library, this.engine, memory);
 
-    this.hook(HOOK_BLOCK, codeHook, (_: number, address: Address, size: number) => {
-      if (!this.inGuest || mayEnter(address, size)) return;
+    this.hook(HOOK_BLOCK, hooks.block, (_: number, address: Address, size: number) => {
+      this.vettedUpTo = 0;
+      if (!this.inGuest || supervisor.mayEnter(address, size)) return;
       this.stoppedAt = address;
       uc.emu_stop(this.engine);
     });
-    this.hook(HOOK_INTR, interruptHook, (_: number, vector: number) => {
+    this.hook(HOOK_INTR, hooks.interrupt, (_: number, vector: number) => {
       this.vector = vector;
       uc.emu_stop(this.engine);
+    });
+    // Some invalid instructions, such as `lock cmp`, make Unicorn's translator abort the process. A refused
+    // fetch gives it zeros instead, in a block that the supervisor will not enter.
+    this.hook(HOOK_FETCH_PROT, hooks.fetch, (_: number, __: number, address: Address) => {
+      if (!this.inGuest) return true;
+      if (address >= this.vettedUpTo) this.vettedUpTo = address + supervisor.vet(address);
+      return address < this.vettedUpTo;
     });
 
     this.enterKernel();
@@ -127,6 +147,7 @@ export class Processor {
     if (!this.file.load(registers)) return Vector.Protection;
     this.vector = Vector.None;
     this.stoppedAt = undefined as Address | undefined;
+    this.vettedUpTo = 0;
     this.inGuest = true;
     const status = uc.emu_start(engine, registers.eip, 0, 0, 0);
     this.inGuest = false;
@@ -134,7 +155,7 @@ export class Processor {
     // Blocks that are chained do not keep eip up to date.
     registers.eip = this.stoppedAt ?? registers.eip;
     if (status === ERR_INSN_INVALID) return Vector.InvalidOpcode;
-    check(status);
+    if (status !== ERR_FETCH_PROT) check(status);
     return this.vector;
   }
 
@@ -157,7 +178,7 @@ export class Processor {
     for (const callback of this.callbacks) this.library.koffi.unregister(callback);
   }
 
-  private hook(kind: number, type: object, body: (...parameters: number[]) => void): void {
+  private hook(kind: number, type: object, body: (...parameters: number[]) => unknown): void {
     const callback = this.library.koffi.register(body, type);
     this.callbacks.push(callback);
     // A range that ends before it starts means everywhere.

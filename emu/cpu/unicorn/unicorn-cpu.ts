@@ -9,6 +9,8 @@ import { PageTables } from "./page-tables.ts";
 import { Processor, Vector } from "./processor.ts";
 
 const TRAP_FLAG = 0x100;
+/** What a program can see of EFLAGS, without the trap flag. */
+const USER_FLAGS = 0x244ed7;
 
 const FAULTS: Partial<Record<Vector, Exit>> = {
   [Vector.DivideError]: Exit.DivideError,
@@ -35,7 +37,10 @@ export class UnicornCpu implements Cpu {
   private stepping: GuestInstruction | undefined;
 
   constructor(private readonly memory: Memory) {
-    this.processor = new Processor(memory, (address, size) => this.mayEnter(address, size));
+    this.processor = new Processor(memory, {
+      mayEnter: (address, size) => this.mayEnter(address, size),
+      vet: (address) => this.vet(address),
+    });
     this.pageTables = new PageTables(memory);
     this.code = new GuestCode(
       memory,
@@ -113,6 +118,13 @@ export class UnicornCpu implements Cpu {
     return this.block !== undefined;
   }
 
+  private vet(address: Address): number {
+    // Fetching it again would watch its page, which it may have just been permitted to write.
+    if (this.stepping) return address === this.stepping.address ? this.stepping.length : 0;
+    const instruction = this.code.fetch(address);
+    return instruction && instruction.exit === undefined ? instruction.length : 0;
+  }
+
   private endBlock({ instructions, last }: Block, next: Address): void {
     this.executed += instructions.length - 1;
     this.count(last, next);
@@ -171,11 +183,13 @@ export class UnicornCpu implements Cpu {
     this.stepping = instruction;
     registers.eflags |= TRAP_FLAG;
     const vector = this.enter(registers);
-    registers.eflags &= ~TRAP_FLAG;
+    registers.eflags &= USER_FLAGS;
     this.stepping = undefined;
     pageTables.settle();
     for (const page of changed) code.stale.add(page);
 
+    // `into` traps, but the interface has only a fault for it.
+    if (vector === Vector.Overflow) registers.eip = instruction.address;
     const ran = vector === Vector.Debug || registers.eip !== instruction.address;
     if (!ran) return this.exitForFault(vector);
     const { mnemonic } = instruction;
@@ -184,7 +198,6 @@ export class UnicornCpu implements Cpu {
     }
     this.count(instruction, registers.eip);
     if (vector === Vector.SystemCall) return Exit.SystemCall;
-    if (vector === Vector.Overflow) return Exit.ProtectionFault;
     return this.preempted ? Exit.Preempted : undefined;
   }
 
