@@ -3,6 +3,7 @@ import { Type } from "../assembler/encoding.ts";
 import { operator, type Value } from "../assembler/value.ts";
 import type { Emitter } from "../emitter.ts";
 import type { Row, Semantics } from "../table/row.ts";
+import { callKernel } from "../x87/calls.ts";
 import { Format } from "../x87/layout.ts";
 import { attempt, EXACT, isNaNIn, isNotFinite, isTiny, ROUNDING } from "./attempt.ts";
 import { readVector, vectorRow, writeVector } from "./operands.ts";
@@ -22,6 +23,8 @@ type Conversion = (e: Emitter, source: Value, before: Value) => Value;
 function converting(convert: Conversion): Semantics {
   return (e, target, source) => {
     const input = readVector(e, source);
+    // The x87 is taken over even if the conversion then faults.
+    if (target.kind === "mmx" || source.kind === "mmx") callKernel(e, "enterMmx");
     const result = convert(e, input, target.kind === "xmm" ? e.read(target) : ZERO);
     if (result.type === Type.i32) e.write(target, result);
     else writeVector(e, target, result);

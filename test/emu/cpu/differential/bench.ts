@@ -1,0 +1,121 @@
+// Runs cases on both tiers of the default engine, on Unicorn and on the host, and compares the outcomes.
+import { afterAll, beforeAll } from "vitest";
+import { Fxsave } from "../../../../emu/cpu/registers.ts";
+import { UnicornCpu } from "../../../../emu/cpu/unicorn/unicorn-cpu.ts";
+import { WasmCpu } from "../../../../emu/cpu/wasm/wasm-cpu.ts";
+import type { Random } from "../../../../emu/random.ts";
+import { hex } from "../../../../emu/text.ts";
+import { describeRegisters, everyBit, firstDifference, ignore, roundOff } from "./difference.ts";
+import { runOnHost, suitsHost } from "./host.ts";
+import type { Instruction } from "./instruction.ts";
+import { erratumIn, faultsInItsOwnWay, isApproximate, isUndefined } from "./references.ts";
+import { Runner } from "./runner.ts";
+import { Place, type Trial } from "./trial.ts";
+
+export const LONG = Boolean(process.env.GCEMU_LONG);
+export const SEED = Number(process.env.GCEMU_SEED ?? 1);
+
+export interface Case {
+  trial: Trial;
+  instructions: Instruction[];
+  /** The flags that the manual leaves undefined, if the code stops at this address. */
+  undefinedFlags(eip: number): number;
+}
+
+const RESUME_FLAG = 0x10000;
+const DENORMAL_FLAG = 0x02;
+const EVERY_BIT = everyBit();
+
+function report({ instructions, trial }: Case, difference: string) {
+  const withVectors = instructions.some(({ usesVectors }) => usesVectors);
+  return [
+    `seed ${SEED}: ${difference}`,
+    ...instructions.map(
+      ({ eip, bytes, text }) => `  ${hex(eip)}  ${bytes.toString("hex").padEnd(24)}${text}`,
+    ),
+    `from ${describeRegisters(trial, withVectors)}`,
+  ].join("\n");
+}
+
+class Bench {
+  /** How many cases ran, and what decided them. */
+  readonly tally: Record<string, number> = {};
+  private readonly tiers = [Number.POSITIVE_INFINITY, 0].map(
+    (hotAfter) => new Runner((memory) => new WasmCpu(memory, { hotAfter })),
+  );
+  private readonly unicorn = new Runner((memory) => new UnicornCpu(memory));
+
+  /** Reports the first few cases that differ. */
+  compare(cases: Case[], random: Random) {
+    const onHost = cases.filter(
+      ({ instructions }) => instructions.length === 1 && suitsHost(instructions[0]),
+    );
+    const outcomes = runOnHost(onHost.map(({ trial }) => trial));
+    const hostOutcomes = new Map(onHost.map((one, index) => [one, outcomes[index]]));
+    const reports = new Map<Instruction[], string>();
+    for (const one of cases) {
+      this.count("cases");
+      const difference = this.differenceIn(one, hostOutcomes.get(one), random);
+      if (difference && reports.size < 3) reports.set(one.instructions, report(one, difference));
+    }
+    return [...reports.values()].join("\n\n");
+  }
+
+  dispose() {
+    for (const runner of [...this.tiers, this.unicorn]) runner.dispose();
+  }
+
+  private count(what: string) {
+    this.tally[what] = (this.tally[what] ?? 0) + 1;
+  }
+
+  private differenceIn(
+    { trial, instructions, undefinedFlags }: Case,
+    host: Trial | undefined,
+    random: Random,
+  ) {
+    const [interpreted, translated] = this.tiers.map((tier) => tier.run(trial, random));
+    // Even what the manual leaves open must not depend on the tier, or a replay would differ.
+    const betweenTiers = firstDifference(translated, interpreted, EVERY_BIT);
+    if (betweenTiers) return `in translated code, ${betweenTiers} as in the interpreter`;
+
+    if (instructions.some((instruction) => isUndefined(instruction, trial))) return undefined;
+
+    const mask = Buffer.from(EVERY_BIT);
+    const differenceFrom = (reference: Trial) => {
+      if (translated.faulted && reference.faulted && instructions.every(faultsInItsOwnWay)) return undefined;
+      if (instructions.every(isApproximate)) roundOff(reference, translated);
+      return firstDifference(translated, reference, mask);
+    };
+    ignore(mask, Place.Eflags, undefinedFlags(translated.word(Place.Eip)) | RESUME_FLAG);
+    // The fast path does not look for denormal operands.
+    ignore(mask, Fxsave.Mxcsr, DENORMAL_FLAG);
+    const fromHost = host && differenceFrom(host);
+    if (fromHost) return `${fromHost} as on the host`;
+    if (host) this.count("also on the host");
+
+    // Unicorn keeps no exception flags, and leaves the exponent of an MMX register as it was.
+    ignore(mask, Fxsave.Mxcsr, 0x3f);
+    for (let index = 0; index < 8; index++) ignore(mask, Fxsave.Stack + 16 * index + 8, -1);
+    const unicorn = this.unicorn.run(trial, random);
+    const fromUnicorn = differenceFrom(unicorn);
+    if (!fromUnicorn) return undefined;
+    const erratum = erratumIn(instructions, translated, unicorn);
+    if (!erratum) return `${fromUnicorn} as on Unicorn${host ? ", though the host agrees with us" : ""}`;
+    this.count(`${host ? "left to the host" : "left to the tiers"}, as ${erratum}`);
+    return undefined;
+  }
+}
+
+/** In a suite: its bench's `compare`. */
+export function useBench() {
+  let bench: Bench;
+  beforeAll(() => {
+    bench = new Bench();
+  });
+  afterAll(() => {
+    if (LONG) console.log(bench.tally);
+    bench.dispose();
+  });
+  return (cases: Case[], random: Random) => bench.compare(cases, random);
+}
