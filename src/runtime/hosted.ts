@@ -22,6 +22,8 @@ export interface HostedSetup extends Omit<CollectorSetup, "policy"> {
   log(line: string): void;
   /** Suggests an address for the collector's next mapping, as mmap's hint does. */
   placePool?(size: number): Address | undefined;
+  /** Takes every call that frees a block off the quick path, as `Hosted.exact` does for all calls. */
+  exactFrees?: boolean;
 }
 
 /** One of our collectors, serving one program's runtime in place of its own. */
@@ -65,8 +67,11 @@ export class Hosted {
     const symbols = module.elf.symbols
       .withPrefix(this.kind.prefix)
       .filter(({ name, type }) => type === SymbolType.Function && Object.hasOwn(entryPoints, name));
-    for (const { name, address } of symbols)
-      this.machine.hostCalls.bind(address + module.bias, entryPoints[name]);
+    for (const { name, address } of symbols) {
+      const { quick, ...exact } = entryPoints[name];
+      const isExact = this.setup.exactFrees && name.endsWith("_free");
+      this.machine.hostCalls.bind(address + module.bias, isExact ? exact : { ...exact, quick });
+    }
     this.bound.set(
       module,
       symbols.map(({ address }) => address + module.bias),

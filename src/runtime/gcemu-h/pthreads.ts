@@ -5,7 +5,7 @@ import type { RootRange } from "../../gc/roots.ts";
 import { peek, threadPointerOf } from "../host/thread-roots.ts";
 
 /** sizeof(struct pthread) in glibc. musl's is smaller, even with the thread-specific values after it. */
-const DESCRIPTOR_SIZE = 1216;
+export const DESCRIPTOR_SIZE = 1216;
 /** glibc keeps thread-specific values in 32 blocks of this size. The first is inside the descriptor. */
 const KEY_BLOCK_SIZE = 256;
 const KEY_BLOCKS = 32;

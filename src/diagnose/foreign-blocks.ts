@@ -1,0 +1,124 @@
+import { setImmediate as eventLoopTurn } from "node:timers/promises";
+import type { Module } from "../../emu/debug/elf.ts";
+import type { Outcome } from "../../emu/linux/outcome.ts";
+import type { Thread } from "../../emu/linux/thread.ts";
+import type { Address } from "../../emu/memory/pages.ts";
+import { peek } from "../runtime/host/thread-roots.ts";
+import type { Session } from "../runtime/session.ts";
+import { type Site, Trace } from "./stacks.ts";
+import { Words } from "./writers.ts";
+
+const MAP_FAILED = 0xffffffff;
+/** Breakpoints come too fast for the machine's own turns of the event loop, on which Ctrl-C depends. */
+const STOPS_PER_TURN = 10_000;
+
+/** Memory that the program got from libc, as JSON has it. */
+export interface ForeignBlock {
+  address: number;
+  size: number;
+  /** The function that returned it: "malloc", "mmap" and so on. */
+  allocator: string;
+  allocatedAt: Site;
+  /** Whether the program has given it back. */
+  freed: boolean;
+}
+
+/** Which arguments multiply to the size, which one is given back, and where the result goes if not in eax. */
+interface Allocator {
+  size?: number[];
+  frees?: number;
+  resultAt?: number;
+}
+
+const ALLOCATORS: Record<string, Allocator> = {
+  malloc: { size: [0] },
+  calloc: { size: [0, 1] },
+  realloc: { size: [1], frees: 0 },
+  memalign: { size: [1] },
+  aligned_alloc: { size: [1] },
+  posix_memalign: { size: [2], resultAt: 0 },
+  mmap: { size: [1] },
+  mmap64: { size: [1] },
+  free: { frees: 0 },
+};
+
+interface Call {
+  allocator: string;
+  size: number;
+  resultAt?: Address;
+}
+
+/** In a replay, finds the calls of malloc and its kin that returned the memory around some words. */
+export class ForeignBlocks {
+  readonly around = new Map<Address, ForeignBlock>();
+  private readonly words: Words;
+  private readonly entries = new Map<Address, string>();
+  private readonly returnAddresses = new Set<Address>();
+  /** The calls that have yet to return, by the stack pointer that they will return with. */
+  private readonly calls = new Map<Address, Call>();
+
+  constructor(
+    private readonly session: Session,
+    addresses: Iterable<Address>,
+  ) {
+    this.words = new Words(addresses);
+    if (this.words.addresses.length === 0) return;
+    for (const module of session.machine.process.modules.all) this.watch(module);
+    session.machine.on("moduleLoad", (module) => this.watch(module));
+  }
+
+  /** In place of `session.run`. */
+  async run(): Promise<Outcome> {
+    for (let stops = 1; ; stops++) {
+      const outcome = await this.session.run();
+      if (outcome.kind !== "breakpoint") return outcome;
+      this.returned(outcome.thread);
+      this.entered(outcome.thread);
+      if (stops % STOPS_PER_TURN === 0) await eventLoopTurn();
+    }
+  }
+
+  private watch({ elf, bias }: Module): void {
+    for (const name of Object.keys(ALLOCATORS)) {
+      const symbol = elf.symbols.find(name);
+      if (!symbol || this.entries.has(symbol.address + bias)) continue;
+      this.entries.set(symbol.address + bias, name);
+      this.session.machine.cpu.setBreakpoint(symbol.address + bias, true);
+    }
+  }
+
+  private entered({ registers: { eip, esp }, machine }: Thread): void {
+    const allocator = this.entries.get(eip);
+    if (allocator === undefined) return;
+    const { size, frees, resultAt } = ALLOCATORS[allocator];
+    const argument = (index: number): number => peek(machine, esp + 4 + 4 * index);
+    if (frees !== undefined) {
+      for (const block of this.around.values()) block.freed ||= block.address === argument(frees);
+    }
+    // A tail call of one allocator by another returns once, and the program called the first.
+    if (!size || this.calls.has(esp + 4)) return;
+    this.calls.set(esp + 4, {
+      allocator,
+      size: size.reduce((product, index) => product * argument(index), 1),
+      resultAt: resultAt === undefined ? undefined : argument(resultAt),
+    });
+    const returnAddress = peek(machine, esp);
+    if (!this.returnAddresses.has(returnAddress)) machine.cpu.setBreakpoint(returnAddress, true);
+    this.returnAddresses.add(returnAddress);
+  }
+
+  private returned(thread: Thread): void {
+    const { eax, esp, eip } = thread.registers;
+    const call = this.returnAddresses.has(eip) ? this.calls.get(esp) : undefined;
+    if (!call) return;
+    this.calls.delete(esp);
+    const { allocator, size, resultAt } = call;
+    const address = resultAt === undefined ? eax : eax === 0 ? peek(thread.machine, resultAt) : 0;
+    if (address === 0 || address === MAP_FAILED || !this.words.isTouched(address, size)) return;
+    const trace = new Trace(thread);
+    // The instruction after a call may belong to the next line.
+    trace.pcs[0]--;
+    const block = { address, size, allocator, allocatedAt: trace.site(), freed: false };
+    for (const word of this.words.touched(address, size)) this.around.set(word, block);
+  }
+}

@@ -1,0 +1,76 @@
+// The words that the reports of check and leaks share. All that these return is safe for a terminal.
+import { posix } from "node:path";
+import { formatLocation } from "../../emu/debug/location.ts";
+import { PID } from "../../emu/linux/thread.ts";
+import { hex, printable } from "../../emu/text.ts";
+import { formatCount } from "../runtime/quantities.ts";
+import type { RuntimeName } from "../runtime/runtime.ts";
+import type { Block } from "./blocks.ts";
+import type { Place } from "./places.ts";
+import type { Site } from "./stacks.ts";
+
+export type Paint = (colour: "bold" | "dim" | "red" | "green" | "yellow" | "cyan", text: string) => string;
+
+export const unpainted: Paint = (_colour, text) => text;
+
+export function threadText(id: number): string {
+  return id === PID ? "the main thread" : `thread ${id}`;
+}
+
+/** One line for each frame, without indentation. */
+export function stackLines({ stack }: Site, paint: Paint, most = stack.length): string[] {
+  const lines = stack
+    .slice(0, most)
+    .map((frame, index) => `${paint("dim", `#${index}`)} ${formatLocation(frame)}`);
+  return stack.length > most ? [...lines, paint("dim", `and ${stack.length - most} more`)] : lines;
+}
+
+export function indented(lines: string[], columns = 4): string[] {
+  return lines.map((line) => line && " ".repeat(columns) + line);
+}
+
+/** "24-byte NO_SCAN block at 0x40001230 (app.Token)". Of the attributes, it names those that affect marking. */
+export function blockText({ address, size, attributes, type }: Block, runtime?: RuntimeName | null): string {
+  const words = attributes
+    .filter((name) => name === "NO_SCAN" || name === "NO_INTERIOR")
+    .map((name) => (runtime === "Boehm" && name === "NO_SCAN" ? "atomic" : name));
+  const block = [`${formatCount(size)}-byte`, ...words, "block"].join(" ");
+  return printable(`${block} at ${hex(address)}${type ? ` (${type})` : ""}`);
+}
+
+/** "a 24-byte block", "an 8-byte block". */
+export function withArticle(text: string): string {
+  return `${/^(8|1[18](,\d{3})*-)/.test(text) ? "an" : "a"} ${text}`;
+}
+
+/** "cache.slots[3], in static data (cache.c:12)", or "offset 8 of a 24-byte block at 0x40001230". */
+export function placeText(place: Place, runtime?: RuntimeName | null): string {
+  const { path, declared, savedRegister } = place;
+  const name = path ?? (savedRegister && `the saved ${savedRegister}`);
+  const where = whereabouts(place, runtime);
+  const source = declared && !place.frame ? ` (${declared.file}:${declared.line})` : "";
+  return printable(name === undefined ? where : `${name}, in ${where}${source}`);
+}
+
+function whereabouts(place: Place, runtime?: RuntimeName | null): string {
+  const { region, address = 0, thread = PID, frame, block, module, path } = place;
+  const word = path === undefined && !place.savedRegister ? `${hex(address)}, in ` : "";
+  if (region === "register") {
+    return `${place.register} of ${threadText(thread)}${frame ? `, at ${formatLocation(frame)}` : ""}`;
+  }
+  if (frame) return `${word}the frame of ${formatLocation(frame)} on ${threadText(thread)}`;
+  if (block)
+    return `offset ${formatCount(address - block.address)} of ${withArticle(blockText(block, runtime))}`;
+  switch (region) {
+    case "stack":
+      return `${word}the stack of ${threadText(thread)}`;
+    case "thread-local":
+      return `${word}the thread-local storage of ${threadText(thread)}`;
+    case "static-data":
+      return `${word}static data${module && !place.declared ? ` of ${posix.basename(module)}` : ""}`;
+    case "heap":
+      return `${word}a free part of the collected heap`;
+    case "foreign":
+      return `${word}memory from malloc or mmap`;
+  }
+}
