@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { Reg } from "../cpu/registers.ts";
 import type { Memory } from "../memory/memory.ts";
 import { Access, type Address, pageOf } from "../memory/pages.ts";
@@ -12,7 +13,7 @@ import { covers, type Range, shifted } from "./ranges.ts";
 import { unlessDamaged } from "./reader.ts";
 import type { ElfSymbol } from "./symbols.ts";
 import { threadLocalBlocks } from "./thread-local.ts";
-import { fieldAt, type Holds } from "./types.ts";
+import { arrayOf, fieldAt, type Holds } from "./types.ts";
 import { AT_ENTRY, BY_FRAME_POINTER, EIP, type FrameRules } from "./unwind/rules.ts";
 import { type Frame, type StartingPoint, unwind } from "./unwind/unwinder.ts";
 
@@ -153,6 +154,25 @@ export class DebugInfo {
   describeRegister(register: Reg, frames: Frame[]): FramePlace {
     const { place, function: name, frame = 0 } = this.describeHome(register, frames, 0) ?? {};
     return place ? { frame, function: name, place } : this.wholeFrame(frames, 0);
+  }
+
+  /**
+   * Names a word of a class or struct of D, given the name in its TypeInfo: `app.Lexer.current`. With `[]` after
+   * the name, the offset counts from an array's first element: `app.Slot[3].key`.
+   */
+  describeField(typeName: string, offset: number): Place | undefined {
+    const name = typeName.replace(/\[\]$/, "");
+    for (const module of this.modules) {
+      const types = this.fileOf(module).dwarf().typesNamed(name);
+      if (types.length === 0) continue;
+      const [field, ...others] = types.map((type) =>
+        fieldAt(name === typeName ? type : arrayOf(type), offset),
+      );
+      if (others.some((other) => !isDeepStrictEqual(other, field))) return undefined;
+      const path = plusOffset(name + field.path, field.offset);
+      return { path, type: field.type, holds: field.holds, module: module.path };
+    }
+    return undefined;
   }
 
   /** The whole words of a module's static data that, by their types, cannot hold a pointer. In order. */

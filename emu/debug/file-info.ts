@@ -56,9 +56,10 @@ export class FileInfo {
     const pc = isCaller ? eip - 1 : eip;
     return (
       signalReturnRules(this.elf.bytesFrom(eip) ?? new Uint8Array()) ??
+      this.rulesFromCode(pc, this.ehFrame()?.undescribedAt(pc)) ??
       this.ehFrame()?.rulesAt(pc) ??
       this.debugFrame().rulesAt(pc) ??
-      this.rulesFromCode(pc)
+      this.rulesFromCode(pc, this.functionAt(pc))
     );
   }
 
@@ -88,12 +89,16 @@ export class FileInfo {
     );
   }
 
-  private rulesFromCode(pc: Address): FrameRules | undefined {
+  private functionAt(pc: Address): Range | undefined {
     const symbol = this.symbols().at(pc);
     // The cold part of a function is entered with the frame already built.
     if (!symbol || /\.cold\b/.test(symbol.name)) return undefined;
-    const code = this.elf.bytesFrom(symbol.address)?.subarray(0, symbol.size);
-    return code && analyseCode(code, symbol.address, pc);
+    return { start: symbol.address, end: symbol.address + symbol.size };
+  }
+
+  private rulesFromCode(pc: Address, extent: Range | undefined): FrameRules | undefined {
+    const code = extent && this.elf.bytesFrom(extent.start)?.subarray(0, extent.end - extent.start);
+    return code && analyseCode(code, extent.start, pc);
   }
 
   private readEhFrame(): CallFrames | undefined {

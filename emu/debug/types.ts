@@ -1,4 +1,5 @@
 // The layout of data, as far as it tells pointers from the rest.
+import { ADDRESS_SPACE } from "../memory/pages.ts";
 import { merged, type Range, shifted, without } from "./ranges.ts";
 
 const WORD_SIZE = 4;
@@ -41,6 +42,11 @@ export function scalar(name: string, size: number, holds: Holds): Type {
   return { kind: "scalar", name, size, holds };
 }
 
+/** An array whose length is not known. */
+export function arrayOf(element: Type): Type {
+  return { kind: "array", name: `${element.name}[]`, size: element.size && ADDRESS_SPACE, element };
+}
+
 function overlapping(members: Member[], start: number, end: number): Member[] {
   return members.filter(({ offset, type }) => offset < end && offset + type.size > start);
 }
@@ -72,19 +78,24 @@ function holdsAt(type: Type, start: number): Holds {
 
 /** Names the word at an offset into an object. The path stops at a union whose members all cover it. */
 export function fieldAt(object: Type, start: number): Field {
-  let [path, type, offset] = ["", object, start];
-  while (offset < type.size && type.kind !== "scalar") {
-    if (type.kind === "array") {
-      path += `[${Math.floor(offset / type.element.size)}]`;
-      [type, offset] = [type.element, offset % type.element.size];
-      continue;
-    }
-    const members = overlapping(type.members, offset, offset + 1);
-    if (members.length !== 1) break;
-    if (members[0].name) path += `.${members[0].name}`;
-    [type, offset] = [members[0].type, offset - members[0].offset];
+  const holds = start < object.size ? holdsAt(object, start) : "unknown";
+  let field: Field = { path: "", type: object.name, offset: start, holds };
+  for (let part = partAt(object, start); part; part = partAt(part.type, part.offset)) {
+    if (part.step) field = { path: field.path + part.step, type: part.type.name, offset: part.offset, holds };
   }
-  return { path, type: type.name, offset, holds: start < object.size ? holdsAt(object, start) : "unknown" };
+  return field;
+}
+
+/** The one element or member at an offset, and how far into it that is. A nameless member adds no step. */
+function partAt(type: Type, offset: number): { step?: string; type: Type; offset: number } | undefined {
+  if (offset >= type.size || type.kind === "scalar") return undefined;
+  if (type.kind === "array") {
+    const { size } = type.element;
+    return { step: `[${Math.floor(offset / size)}]`, type: type.element, offset: offset % size };
+  }
+  const [member, rival] = overlapping(type.members, offset, offset + 1);
+  if (!member || rival) return undefined;
+  return { step: member.name && `.${member.name}`, type: member.type, offset: offset - member.offset };
 }
 
 const knownPointerRanges = new WeakMap<Type, Range[]>();

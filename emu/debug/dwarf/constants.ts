@@ -15,6 +15,7 @@ export enum Tag {
   UnionType = 0x17,
   Inheritance = 0x1c,
   InlinedSubroutine = 0x1d,
+  Module = 0x1e,
   SubrangeType = 0x21,
   BaseType = 0x24,
   ConstType = 0x26,

@@ -7,6 +7,7 @@ import { Attribute, Tag } from "./constants.ts";
 import { type Context, evaluate, locate, type Piece } from "./expression.ts";
 import { LineTable, type SourceLine } from "./lines.ts";
 import { codeRanges, expressionAt } from "./lists.ts";
+import { recordsNamed } from "./named-types.ts";
 import { TypeReader } from "./type-reader.ts";
 import { type Entry, type Unit, Units } from "./units.ts";
 
@@ -55,6 +56,7 @@ export class Dwarf {
   private readonly lineTables = new Map<Unit, LineTable | undefined>();
   private readonly functions = new Map<Unit, RangeIndex<Code>>();
   private readonly scopes = new Map<Address, Entry[]>();
+  private readonly records = new Map<string, Type[]>();
   private unitsByCode: RangeIndex<Code> | undefined;
   private knownGlobals: Variable[] | undefined;
 
@@ -105,6 +107,15 @@ export class Dwarf {
       }
     });
     return locals;
+  }
+
+  /** The classes and structs of D that a TypeInfo's name may mean. */
+  typesNamed(name: string): Type[] {
+    const types =
+      this.records.get(name) ??
+      recordsNamed(this.units, name).flatMap((entry) => unlessDamaged(() => this.types.read(entry)) ?? []);
+    this.records.set(name, types);
+    return types;
   }
 
   declarationOf({ entry }: Variable): SourceLine | undefined {

@@ -100,6 +100,13 @@ export class CallFrames {
     });
   }
 
+  /** The function at `pc`, if its entry is empty. Assembly may push without a word, as glibc's memcpy does. */
+  undescribedAt(pc: Address): Range | undefined {
+    const fde = this.fdes.find(pc);
+    const instructions = fde?.instructions.bytes.subarray(fde.instructions.at);
+    return instructions?.every((byte) => byte === Instruction.Nop) ? fde : undefined;
+  }
+
   /** Undefined if the record is a CIE. */
   private readFde(reader: Reader): Fde | undefined {
     const { at } = reader;

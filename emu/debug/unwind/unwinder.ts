@@ -26,7 +26,7 @@ export interface Frame extends Range {
   isSignal: boolean;
 }
 
-/** The rules for a frame. `isCaller` says that `eip` is a return address. */
+/** The rules for a frame. `isCaller` says that `eip` is a return address; there are none if it cannot be one. */
 export type FindRules = (eip: Address, isCaller: boolean) => FrameRules | undefined;
 
 const CLOBBERED_BY_CALLS = (1 << Reg.eax) | (1 << Reg.ecx) | (1 << Reg.edx) | (1 << EIP);
@@ -49,10 +49,11 @@ export function unwind(
   let frame: Frame | undefined = { pc: from.eip, start, end: start, registers, homes, isSignal: false };
   unlessDamaged(() => {
     while (frame && frames.length < limit) {
-      frames.push(frame);
       const eip = frame.registers[EIP] as Address;
       const rules = findRules(eip, frame.pc !== eip);
-      frame = rules && callerOf(frame, rules, readWord);
+      if (!rules) break;
+      frames.push(frame);
+      frame = callerOf(frame, rules, readWord);
     }
   });
   return frames;

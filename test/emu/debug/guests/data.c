@@ -28,7 +28,9 @@ __attribute__((noipa)) static void inner(volatile int argument) {
   static void *remembered[3];
   struct slot local[2] = {{0}};
   SHOW("static", remembered[2], "pointer");
+#ifndef __OPTIMIZE__ /* GCC does not say where it is at the trap. */
   SHOW("inner", argument, "not-a-pointer");
+#endif
   SHOW("inner", local[1].key, "pointer");
   fflush(stdout);
   trap(local);
