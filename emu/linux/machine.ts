@@ -148,6 +148,9 @@ export class Machine extends EventEmitter<MachineEvents> {
   /** The part of exec that concerns threads and signals, once the new program is in memory. */
   startImage(thread: Thread, image: { entry: Address; stackPointer: Address; vdso: Address }): void {
     for (const other of [...this.threads.values()]) if (other !== thread) this.removeThread(other);
+    this.threads.clear();
+    thread.id = PID;
+    this.threads.set(PID, thread);
     for (const [id, timer] of this.timers) {
       if (id < 0) continue;
       timer.set(undefined);

@@ -16,6 +16,17 @@ const FAULT_CODES: Record<string, string[]> = {
   SIGILL: ["ILL_ILLOPC", "ILL_ILLOPN"],
   SIGFPE: ["FPE_INTDIV", "FPE_INTOVF", "FPE_FLTDIV", "FPE_FLTOVF", "FPE_FLTUND", "FPE_FLTRES", "FPE_FLTINV"],
 };
+/** Where Node's wording is not the C library's. */
+const ERROR_TEXTS: Partial<Record<Errno, string>> = {
+  [Errno.ENOEXEC]: "exec format error",
+  [Errno.ECHILD]: "no child processes",
+  [Errno.ENOMEM]: "cannot allocate memory",
+  [Errno.EFAULT]: "bad address",
+  [Errno.EEXIST]: "file exists",
+  [Errno.EISDIR]: "is a directory",
+  [Errno.ESPIPE]: "illegal seek",
+  [Errno.EOPNOTSUPP]: "operation not supported",
+};
 
 /** A call that has yet to return. */
 interface Entered {
@@ -31,8 +42,8 @@ interface Entered {
 function describeError(errno: Errno): string {
   if (errno === Errno.ERESTARTSYS) return "? ERESTARTSYS (To be restarted if SA_RESTART is set)";
   if (errno === Errno.ERESTARTNOHAND) return "? ERESTARTNOHAND (To be restarted if no handler)";
-  const [name, text] = getSystemErrorMap().get(-errno) ?? [];
-  return `-1 ${Errno[errno]}${text && name === Errno[errno] ? ` (${text[0].toUpperCase()}${text.slice(1)})` : ""}`;
+  const text = ERROR_TEXTS[errno] ?? getSystemErrorMap().get(-errno)?.[1] ?? "unknown error";
+  return `-1 ${Errno[errno]} (${text[0].toUpperCase()}${text.slice(1)})`;
 }
 
 /** Prints system calls and signals as `strace -f` does. */

@@ -39,7 +39,8 @@ export class Task {
   readonly joiners = new WaitQueue();
 
   constructor(
-    readonly id: number,
+    /** It changes only when a thread takes over its process, at exec. */
+    public id: number,
     readonly runQueue: RunQueue,
   ) {}
 

@@ -14,7 +14,7 @@ const LOADERS = [
   "/usr/lib/ld-musl-i386.so.1",
 ];
 
-export const SUPPLY_IT = "or unpack its i386 package with `dpkg -x` and name that directory with --sysroot.";
+export const SUPPLY_IT = "or unpack that package with `dpkg -x` and name the directory with --sysroot.";
 
 /**
  * The i386 libraries of the sysroot and the host. Each build of the loader searches only some of the
@@ -34,6 +34,8 @@ export class Libraries {
     const isInSysroot = (path: Path) => boundary.call("canonical", sysroot + path) === sysroot + path;
     this.inSysroot = sysroot ? DIRECTORIES.filter(isInSysroot) : [];
     this.onHost = DIRECTORIES.flatMap((path) => sandbox.grant(path, FileType.Directory, Right.Read) ?? []);
+    // The loader's search ends here. It would give EACCES as the reason why a library is missing.
+    for (const path of LOADERS) sandbox.reveal(posix.dirname(path));
   }
 
   /** Whether the path is a library directory, which exists for the guest even if nowhere else. */

@@ -120,9 +120,9 @@ export class Namespace {
     if (this.libraries.isDirectory(path) && (!entry.status || entry.right < Right.Read)) {
       return this.inMachine(path, { kind: "directory", names: () => [] });
     }
-    return directory.layer === "virtual" && !isVirtual(directory.path)
-      ? this.inMachine(path, undefined)
-      : entry;
+    const isInStandIn = directory.layer === "virtual" && !isVirtual(directory.path);
+    const isHidden = entry.right === Right.None && OPTIONAL.some((optional) => isWithin(path, optional));
+    return isInStandIn || isHidden ? this.inMachine(path, undefined) : entry;
   }
 
   targetOf(link: Entry): Path {
@@ -148,7 +148,6 @@ export class Namespace {
     if (entry.right >= right) return entry;
     if (entry.layer === "sysroot") fail(Errno.EROFS);
     if (entry.layer === "virtual") fail(Errno.EACCES);
-    if (OPTIONAL.some((path) => isWithin(entry.path, path))) fail(Errno.ENOENT);
     return this.deny(entry, right);
   }
 
@@ -162,8 +161,7 @@ export class Namespace {
     if (status) this.require(entry, Right.See);
     // The loader would report EACCES from its search as the reason why a library is missing.
     const isSearched = isWithin(path, "/lib") || isWithin(path, "/usr/lib");
-    const isOptional = OPTIONAL.some((optional) => isWithin(path, optional));
-    return fail(entry.right > Right.None || isSearched || isOptional ? errno : Errno.EACCES);
+    return fail(entry.right > Right.None || isSearched ? errno : Errno.EACCES);
   }
 
   private deny(entry: Entry, right: Right): never {

@@ -86,8 +86,14 @@ export class Sandbox {
     const real = this.find(path, type);
     if (!real) return undefined;
     this.grants.set(real, right);
-    for (const at of [...lineage(real), ...lineage(path)]) this.approaches.add(at);
+    this.reveal(real);
+    this.reveal(path);
     return real;
+  }
+
+  /** Lets the guest see a path and the directories above it, though not what they hold. */
+  reveal(path: Path): void {
+    for (const at of lineage(path)) this.approaches.add(at);
   }
 
   private grantFile(text: string): void {

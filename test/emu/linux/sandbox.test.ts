@@ -1,0 +1,168 @@
+import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { afterEach, describe, expect, it, vi } from "vitest";
+import { temporaryDirectory } from "../../support/run.ts";
+import { guest, runGuest } from "./run-guest.ts";
+
+afterEach(() => vi.unstubAllEnvs());
+
+function tree(files) {
+  const root = temporaryDirectory();
+  for (const [path, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(root, path)), { recursive: true });
+    writeFileSync(join(root, path), text);
+  }
+  return root;
+}
+
+/** A working directory, with a secret beside it. */
+function setting() {
+  const root = tree({ "work/mine": "mine", "work/sub/inner": "inner", "outside/secret": "secret" });
+  return {
+    root,
+    workingDirectory: join(root, "work"),
+    outside: join(root, "outside"),
+    secret: join(root, "outside/secret"),
+  };
+}
+
+/** Has the guest carry out each command, and checks its answer. */
+async function check(answers, options, args = []) {
+  const commands = answers.map(([command]) => command);
+  const run = await runGuest(guest("files"), ["obey", ...args], { ...options, input: commands.join("\n") });
+  const lines = run.stdout.split("\n");
+  expect(commands.map((command, index) => [command, lines[index]])).toEqual(answers);
+  return run.warnings;
+}
+
+describe("the sandbox", () => {
+  it("gives the working directory, and EACCES with one hint for the rest", async () => {
+    const { workingDirectory, outside, secret, root } = setting();
+    const answers = [
+      ["read mine", "ok mine"],
+      ["read ../work/sub/../mine", "ok mine"],
+      ["write new", "ok"],
+      ["read none", "ENOENT"],
+      [`read ${secret}`, "EACCES"],
+      ["read ../outside/secret", "EACCES"],
+      ["read ../outside/none", "EACCES"],
+      ["read ../outside/../work/mine", "EACCES"],
+      [`stat ${secret}`, "EACCES"],
+      ["write ../escaped", "EACCES"],
+      ["write ../../escaped", "EACCES"],
+      ["mkdir ../escaped", "EACCES"],
+      ["list ..", "EACCES"],
+      [`remove ${secret}`, "EACCES"],
+      [`link ${secret} hard`, "EACCES"],
+      [`rename ${secret} taken`, "EACCES"],
+      ["rename mine ../given", "EACCES"],
+      [`chdir ${outside}`, "EACCES"],
+      [`exec ${secret}`, "EACCES"],
+      ["read /proc/self/cwd/../outside/secret", "EACCES"],
+    ];
+    const warnings = await check(answers, { workingDirectory });
+    expect(warnings).toEqual([`the guest may not read ${secret}. Allow it with --dir ${outside}:ro`]);
+    expect(readdirSync(root)).toEqual(["outside", "work"]);
+  });
+
+  it("judges a link by where it leads", async () => {
+    const { workingDirectory, outside, secret } = setting();
+    symlinkSync(outside, join(workingDirectory, "door"));
+    symlinkSync(workingDirectory, join(outside, "back"));
+    const answers = [
+      ["read door/secret", "EACCES"],
+      [`symlink ${secret} soft`, "ok"],
+      ["read soft", "EACCES"],
+      ["symlink ../outside/new dangling", "ok"],
+      ["write dangling", "EACCES"],
+      [`read ${outside}/back/mine`, "ok mine"],
+      ["chdir sub", "ok"],
+      ["rename ../sub ../moved", "ok"],
+      [`symlink ${outside} ${workingDirectory}/sub`, "ok"],
+      ["read secret", "EACCES"],
+    ];
+    await check(answers, { workingDirectory });
+  });
+
+  it("lets files named in the arguments be read, and no more", async () => {
+    const { workingDirectory, secret } = setting();
+    const answers = [
+      [`read ${secret}`, "ok secret"],
+      [`write ${secret}`, "EACCES"],
+      [`chmod ${secret}`, "EACCES"],
+      [`link ${secret} hard`, "EACCES"],
+      ["write mine", "ok"],
+    ];
+    await check(answers, { workingDirectory }, ["--input=../outside/secret", "mine"]);
+  });
+
+  it("opens more with --dir, read-only even inside the working directory", async () => {
+    const { workingDirectory, outside, secret } = setting();
+    const directories = [
+      { path: outside, writable: true },
+      { path: "sub", writable: false },
+    ];
+    const answers = [
+      [`write ${secret}`, "ok"],
+      ["read sub/inner", "ok inner"],
+      ["write sub/inner", "EACCES"],
+      ["rename sub free", "EACCES"],
+    ];
+    await check(answers, { workingDirectory, directories });
+    expect(readFileSync(secret, "utf8")).toBe("secret+");
+  });
+
+  it("refuses a --dir that is no directory", async () => {
+    const directories = [{ path: "none", writable: true }];
+    await expect(check([], { directories })).rejects.toThrow("--dir none is not a directory");
+  });
+
+  it("lays the sysroot read-only over the root", async () => {
+    const sysroot = tree({ "etc/passwd": "guest" });
+    symlinkSync("../../../etc/passwd", join(sysroot, "etc/up"));
+    const answers = [
+      ["read /etc/passwd", "ok guest"],
+      ["read /etc/up", "ok guest"],
+      ["write /etc/passwd", "EROFS"],
+      ["read /etc/localtime", "ENOENT"],
+    ];
+    expect(await check(answers, { sysroot })).toEqual([]);
+  });
+});
+
+describe("the guest's /tmp", () => {
+  it("is private, made when first used, and removed", async () => {
+    const { workingDirectory } = setting();
+    const place = temporaryDirectory();
+    const program = guest("files");
+    vi.stubEnv("TMPDIR", join(place, "none"));
+    expect((await runGuest(program, ["obey"], { workingDirectory, input: "read mine" })).status).toBe(0);
+    vi.stubEnv("TMPDIR", place);
+    const answers = [
+      ["mkdir /tmp/gcemu-private", "ok"],
+      ["write /tmp/gcemu-private/file", "ok"],
+      ["chdir /tmp/gcemu-private", "ok"],
+      ["read file", "ok +"],
+    ];
+    await check(answers, { workingDirectory });
+    expect(existsSync("/tmp/gcemu-private")).toBe(false);
+    expect(readdirSync(place)).toEqual([]);
+  });
+
+  it("does not swallow a file that the arguments name", async () => {
+    const warnings = await check([["write /tmp/gcemu-wanted", "EACCES"]], {}, ["/tmp/gcemu-wanted"]);
+    expect(warnings).toEqual([expect.stringMatching(/--dir \/tmp$/)]);
+  });
+});
+
+describe("the host", () => {
+  it("leaves no mark on what the guest sees", async () => {
+    const see = async (files, seed) =>
+      (await runGuest(guest("files"), ["fingerprint"], { workingDirectory: tree(files), seed, cpus: 3 }))
+        .stdout;
+    const first = await see({ a: "", b: "", c: "" }, 1);
+    expect(await see({ c: "", a: "", b: "" }, 1)).toBe(first);
+    expect(await see({ a: "", b: "", c: "" }, 2)).not.toBe(first);
+    expect(first).toContain("3 processors");
+  });
+});
