@@ -7,7 +7,11 @@ import { buildKernel } from "./build-kernel.ts";
 
 rmSync("dist/chunks", { recursive: true, force: true });
 await build({
-  entryPoints: { main: "src/cli/main.ts", index: "src/index.ts" },
+  entryPoints: {
+    main: "src/cli/main.ts",
+    index: "src/index.ts",
+    "lab-worker": "src/lab/experiment/worker.ts",
+  },
   outdir: "dist",
   chunkNames: "chunks/[name]-[hash]",
   bundle: true,

@@ -4,6 +4,8 @@ import { GcemuError, Status } from "../../emu/failure.ts";
 import { packagePath } from "../../emu/package-root.ts";
 import { printable } from "../../emu/text.ts";
 import { addBuildCommand } from "./build.ts";
+import { addExperimentCommand } from "./experiment.ts";
+import { addReportCommand } from "./report.ts";
 import { addRunCommand } from "./run.ts";
 import { print, say } from "./terminal.ts";
 
@@ -38,6 +40,8 @@ const gcemu = new Command("gcemu")
 
 // Each command's file only declares it; an action imports the heavy parts and sets process.exitCode.
 addRunCommand(gcemu);
+addExperimentCommand(gcemu);
+addReportCommand(gcemu);
 addBuildCommand(gcemu);
 
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {

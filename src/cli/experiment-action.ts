@@ -1,0 +1,78 @@
+import { GcemuError } from "../../emu/failure.ts";
+import { printable } from "../../emu/text.ts";
+import { commandLine } from "../lab/experiment/command-line.ts";
+import { conduct, type Progress } from "../lab/experiment/conduct.ts";
+import { adjust, bundledExperiments, experimentText, loadExperiment } from "../lab/experiment/load.ts";
+import { isInShard, planRuns } from "../lab/experiment/plan.ts";
+import { Folder } from "../lab/folder.ts";
+import { experimentReport } from "../lab/report/compose.ts";
+import { reportText } from "../lab/report/text.ts";
+import { writeReport } from "../lab/report/write.ts";
+import { counted } from "../runtime/quantities.ts";
+import type { ExperimentFlags } from "./experiment.ts";
+import { isTerminal, say, showStatus, warn } from "./terminal.ts";
+
+const LOG_INTERVAL_MS = 10_000;
+
+async function list(): Promise<void> {
+  for (const name of bundledExperiments()) {
+    process.stdout.write(`${name.padEnd(13)}${(await loadExperiment(name)).question}\n`);
+  }
+  say("run one with `gcemu experiment NAME --out DIR`; --quick makes it short.");
+}
+
+function roughly(milliseconds: number): string {
+  const seconds = Math.max(1, Math.round(milliseconds / 1000));
+  return seconds < 100 ? `${seconds} s` : `${Math.round(seconds / 60)} min`;
+}
+
+/** A status line on a terminal, and a line now and then in a log. */
+function progressPrinter(name: string): (progress: Progress) => void {
+  let logged: number | undefined;
+  return ({ done, total, failed, remainingMs }) => {
+    if (logged === undefined && done > 0) say(`resuming: ${done} of ${counted(total, "run")} already made.`);
+    const estimate = remainingMs ? `, about ${roughly(remainingMs)} of host time left` : "";
+    const line = `${name}: ${done} of ${counted(total, "run")}${failed ? ` (${failed} failed)` : ""}${estimate}`;
+    showStatus(line);
+    if (logged !== undefined && performance.now() - logged < LOG_INTERVAL_MS) return;
+    logged = performance.now();
+    if (!isTerminal && done < total) say(line);
+  };
+}
+
+export async function experimentAction(
+  name: string | undefined,
+  command: string[],
+  flags: ExperimentFlags,
+): Promise<void> {
+  if (name === undefined) return list();
+  if (flags.print) return void process.stdout.write(await experimentText(name));
+
+  const { out, quick = false, seeds, shard, maxInstructions, maxMemory } = flags;
+  const options = { ...(maxInstructions && { maxInstructions }), ...(maxMemory && { maxMemory }) };
+  const experiment = adjust(await loadExperiment(name), { quick, seeds, command, options });
+  const runs = planRuns(experiment);
+  if (flags.dryRun) {
+    const commands = runs.filter((run) => isInShard(run, shard)).map((run) => commandLine(run.settings));
+    return void process.stdout.write(commands.map((line) => `${printable(line)}\n`).join(""));
+  }
+  if (out === undefined) throw new GcemuError("say where the results go, with --out DIR.");
+
+  const folder = new Folder(out);
+  if (!shard) folder.claimReport();
+  const results = await conduct(experiment, runs, {
+    ...flags,
+    quick,
+    folder,
+    warn: (message) => warn(printable(message)),
+    progress: progressPrinter(printable(experiment.name ?? name)),
+  });
+  if (shard) {
+    const part = `shard ${shard.index}/${shard.count} is in ${printable(out)}`;
+    return say(`${part}. Merge the shards with \`gcemu report FOLDER… --out DIR\`.`);
+  }
+  const report = experimentReport(results);
+  const page = await writeReport(folder, report, results);
+  process.stdout.write(reportText(report));
+  say(`wrote ${printable(page)}`);
+}

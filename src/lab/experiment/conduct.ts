@@ -1,0 +1,110 @@
+// Makes the runs that the journal does not have yet, spread over the host's cores.
+import { createHash } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { packagePath } from "../../../emu/package-root.ts";
+import type { Folder } from "../folder.ts";
+import { MISSING, RESULTS_FORMAT, type Results, resultsSchema, withOutcomes } from "../results.ts";
+import { mean } from "../verdicts.ts";
+import { groupBy } from "./cells.ts";
+import { commandLine } from "./command-line.ts";
+import type { Experiment } from "./format.ts";
+import { Journal, outcomesOf } from "./journal.ts";
+import { isInShard, type PlannedRun, type Shard } from "./plan.ts";
+import { measureAll } from "./pool.ts";
+import { preflight } from "./preflight.ts";
+
+export interface Progress {
+  done: number;
+  total: number;
+  failed: number;
+  /** Host time; unknown until a run has ended. */
+  remainingMs?: number;
+}
+
+export interface Conditions {
+  folder: Folder;
+  jobs: number;
+  quick: boolean;
+  shard?: Shard;
+  fresh?: boolean;
+  warn(message: string): void;
+  progress(progress: Progress): void;
+}
+
+type KeyedRun = PlannedRun & { key: string };
+
+function blankResults(experiment: Experiment, runs: KeyedRun[], version: string, quick: boolean): Results {
+  const rows = runs.map(({ settings, ...run }) => {
+    const { seed, costScale } = settings;
+    return { ...run, seed, costScale, command: commandLine(settings), ...MISSING };
+  });
+  return resultsSchema.parse({
+    kind: "gcemu experiment",
+    format: RESULTS_FORMAT,
+    version,
+    quick,
+    experiment,
+    runs: rows,
+  });
+}
+
+/** A run is expected to take as long as the others of its program, or failing that, as all the others. */
+function remainingMs(
+  waiting: KeyedRun[],
+  timed: { program: string; hostMs: number }[],
+  jobs: number,
+): number | undefined {
+  if (timed.length === 0 || waiting.length === 0) return undefined;
+  const meanOf = (runs: typeof timed): number => mean(runs.map(({ hostMs }) => hostMs));
+  const byProgram = groupBy(timed, ({ program }) => program);
+  let total = 0;
+  for (const [program, runs] of groupBy(waiting, (run) => run.program)) {
+    total += runs.length * meanOf(byProgram.get(program) ?? timed);
+  }
+  return total / Math.min(jobs, waiting.length);
+}
+
+export async function conduct(
+  experiment: Experiment,
+  planned: PlannedRun[],
+  conditions: Conditions,
+): Promise<Results> {
+  const { folder, jobs, quick, shard, fresh, warn, progress } = conditions;
+  const { version } = JSON.parse(readFileSync(packagePath("package.json"), "utf8"));
+  const digests = await preflight(planned);
+  const runs = planned.map((run) => {
+    const { program, stdin } = run.settings;
+    const inputs = [version, digests.get(program), digests.get(stdin), commandLine(run.settings), run.probes];
+    return { ...run, key: createHash("sha256").update(JSON.stringify(inputs)).digest("hex").slice(0, 20) };
+  });
+  const blank = blankResults(experiment, runs, version, quick);
+  const journal = await Journal.open(folder, blank, shard, warn);
+
+  const mine = runs.filter((run) => isInShard(run, shard));
+  const waiting = new Set(
+    mine.filter(({ key }) => fresh || (journal.entries.get(key)?.retry ?? !journal.entries.has(key))),
+  );
+  const reportProgress = (): void => {
+    const made = mine.flatMap((run) => {
+      const entry = !waiting.has(run) && journal.entries.get(run.key);
+      return entry ? { program: run.program, hostMs: entry.hostMs, status: entry.outcome.status } : [];
+    });
+    const failed = made.filter(({ status }) => status === "failed").length;
+    progress({
+      done: made.length,
+      total: mine.length,
+      failed,
+      remainingMs: remainingMs([...waiting], made, jobs),
+    });
+  };
+
+  // Seed by seed, so that the estimate soon knows every program, and an interrupted experiment has every cell.
+  const queue = [...waiting].sort((a, b) => a.settings.seed - b.settings.seed);
+  reportProgress();
+  await measureAll(queue, jobs, (run, measurement) => {
+    journal.record({ key: run.key, ...measurement });
+    waiting.delete(run);
+    reportProgress();
+  });
+  return withOutcomes(blank, outcomesOf(journal.entries));
+}

@@ -1,0 +1,120 @@
+// The journal takes a line as each run ends, so an interrupted experiment loses only the runs under way.
+// A plan line opens each sitting, and the last one counts. Outcomes are kept by key and outlive their plan.
+import { appendFileSync, existsSync, readFileSync, truncateSync } from "node:fs";
+import { z } from "zod";
+import { GcemuError } from "../../../emu/failure.ts";
+import { fileFailure } from "../file-failure.ts";
+import type { Folder } from "../folder.ts";
+import { forEachLine, readText, type Text } from "../input/text.ts";
+import { type Outcome, outcomeSchema, RESULTS_FORMAT, type Results, resultsSchema } from "../results.ts";
+import type { Shard } from "./plan.ts";
+
+export const JOURNAL_NAME = /^journal(-\d+-of-\d+)?\.jsonl$/;
+export const JOURNAL_BEGINNING = /^\{"kind":"gcemu journal"/;
+const LONGEST_LINE = 2 ** 26;
+
+const planLine = z.object({
+  kind: z.literal("gcemu journal"),
+  format: z.literal(RESULTS_FORMAT),
+  shard: z.object({ index: z.int(), count: z.int() }).optional(),
+  plan: resultsSchema,
+});
+
+const runLine = z.object({
+  key: z.string(),
+  hostMs: z.number(),
+  /** The host failed, and not the guest, so the next sitting tries again. */
+  retry: z.boolean().optional(),
+  outcome: outcomeSchema,
+});
+
+export type Entry = z.infer<typeof runLine>;
+
+export interface Contents {
+  plan?: Results;
+  shard?: Shard;
+  entries: Map<string, Entry>;
+}
+
+export function outcomesOf(entries: Map<string, Entry>): Map<string, Outcome> {
+  return new Map([...entries].map(([key, { outcome }]) => [key, outcome]));
+}
+
+export async function readJournal(
+  file: string,
+  text: Text,
+  warn: (message: string) => void,
+): Promise<Contents> {
+  const contents: Contents = { entries: new Map() };
+  const visit = (line: string, number: number, ended: boolean): void => {
+    if (line.trim() === "") return;
+    let value: { kind?: unknown; format?: unknown } | undefined;
+    try {
+      value = JSON.parse(line);
+      if (value?.kind) {
+        const { plan, shard } = planLine.parse(value);
+        Object.assign(contents, { plan, shard });
+      } else {
+        const entry = runLine.parse(value);
+        contents.entries.set(entry.key, entry);
+      }
+    } catch {
+      if (Number(value?.format) > RESULTS_FORMAT) {
+        throw new GcemuError(
+          `${file}:${number}: format ${value?.format} is newer than this gcemu; upgrade it.`,
+        );
+      }
+      warn(
+        `${file}:${number}: ${ended ? "the line is damaged" : "the last line is cut short"}, and is skipped.`,
+      );
+    }
+  };
+  await forEachLine(file, text, visit, LONGEST_LINE);
+  return contents;
+}
+
+export class Journal {
+  private constructor(
+    readonly path: string,
+    readonly entries: Map<string, Entry>,
+  ) {}
+
+  static async open(
+    folder: Folder,
+    plan: Results,
+    shard: Shard | undefined,
+    warn: (message: string) => void,
+  ): Promise<Journal> {
+    const name = shard ? `journal-${shard.index}-of-${shard.count}.jsonl` : "journal.jsonl";
+    const path = folder.claim(name, JOURNAL_BEGINNING);
+    if (existsSync(path) && dropUnendedLine(path))
+      warn(`${path}: the last line is cut short, and is dropped.`);
+    const earlier = existsSync(path) ? await readJournal(path, readText(path), warn) : undefined;
+    const journal = new Journal(path, earlier?.entries ?? new Map());
+    if (JSON.stringify(earlier?.plan) !== JSON.stringify(plan)) {
+      journal.append({ kind: "gcemu journal", format: RESULTS_FORMAT, shard, plan });
+    }
+    return journal;
+  }
+
+  record(entry: Entry): void {
+    this.append(entry);
+    this.entries.set(entry.key, entry);
+  }
+
+  private append(line: Entry | z.infer<typeof planLine>): void {
+    try {
+      appendFileSync(this.path, `${JSON.stringify(line)}\n`);
+    } catch (error) {
+      throw fileFailure("write", this.path, error);
+    }
+  }
+}
+
+/** Otherwise the next line would be glued to it. */
+function dropUnendedLine(path: string): boolean {
+  const bytes = readFileSync(path);
+  const end = bytes.lastIndexOf("\n") + 1;
+  if (end < bytes.length) truncateSync(path, end);
+  return end < bytes.length;
+}

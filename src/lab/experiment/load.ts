@@ -1,0 +1,137 @@
+// Finds an experiment, checks it, and fits it to the command line.
+import { existsSync, readdirSync, statSync } from "node:fs";
+import { basename, dirname, isAbsolute, join, parse } from "node:path";
+import { GcemuError } from "../../../emu/failure.ts";
+import { packagePath } from "../../../emu/package-root.ts";
+import { JsonFile } from "../input/json.ts";
+import { collect, readText } from "../input/text.ts";
+import {
+  type Claim,
+  EXPERIMENT_FORMAT,
+  type Experiment,
+  experimentSchema,
+  type Options,
+  type Program,
+  programName,
+  seedsOf,
+} from "./format.ts";
+
+const MOST_MIB = 1;
+const QUICK_SEEDS = 2;
+
+export function bundledExperiments(): string[] {
+  return readdirSync(packagePath("experiments"))
+    .map((file) => basename(file, ".json"))
+    .sort();
+}
+
+function experimentFile(nameOrFile: string): string {
+  const bundled = bundledExperiments();
+  if (bundled.includes(nameOrFile)) return packagePath("experiments", `${nameOrFile}.json`);
+  if (existsSync(nameOrFile)) return nameOrFile;
+  throw new GcemuError(`${nameOrFile} is neither a file nor a bundled experiment (${bundled.join(", ")}).`);
+}
+
+export function experimentText(nameOrFile: string): Promise<string> {
+  const file = experimentFile(nameOrFile);
+  return collect(file, readText(file), MOST_MIB);
+}
+
+export async function loadExperiment(nameOrFile: string): Promise<Experiment> {
+  const file = experimentFile(nameOrFile);
+  const json = new JsonFile(file, await experimentText(nameOrFile));
+  json.requireUnicode();
+  const experiment = json.read(experimentSchema, EXPERIMENT_FORMAT);
+  checkNames(json, experiment);
+  experiment.claims.forEach((claim, index) => {
+    checkClaim(json, experiment, claim, index);
+  });
+  return {
+    ...experiment,
+    name: experiment.name ?? parse(file).name,
+    programs: experiment.programs.map((program) => besideFile(program, dirname(file))),
+  };
+}
+
+/** A relative path is looked for beside the experiment file first, so that the two can move together. */
+function besideFile(program: Program, directory: string): Program {
+  const path = join(directory, program.program);
+  if (directory === "." || isAbsolute(program.program)) return program;
+  if (!existsSync(path) || !statSync(path).isFile()) return program;
+  return { ...program, name: programName(program), program: path.includes("/") ? path : `./${path}` };
+}
+
+function firstRepeat<Item>(items: Item[]): number {
+  const seen = new Set<Item>();
+  return items.findIndex((item) => seen.size === seen.add(item).size);
+}
+
+function checkNames(json: JsonFile, experiment: Experiment): void {
+  const program = firstRepeat(experiment.programs.map(programName));
+  if (program >= 0) throw json.refuse(["programs", program], 'repeats a name; give it a "name" of its own');
+  const seed = firstRepeat(seedsOf(experiment));
+  if (seed >= 0) throw json.refuse(["seeds", seed], "repeats a seed");
+  for (const [factor, levels] of Object.entries(experiment.factors)) {
+    if (factor === "program") throw json.refuse(["factors", factor], "is a reserved name");
+    if (Object.keys(levels).length === 0) throw json.refuse(["factors", factor], "must not be empty");
+  }
+}
+
+function checkClaim(json: JsonFile, experiment: Experiment, claim: Claim, index: number): void {
+  const choices = new Map([
+    ["program", experiment.programs.map(programName)],
+    ...Object.entries(experiment.factors).map(([factor, levels]) => [factor, Object.keys(levels)] as const),
+  ]);
+  for (const side of ["of", "against"] as const) {
+    for (const [factor, level] of Object.entries(claim[side] ?? {})) {
+      const path = ["claims", index, side, factor];
+      const levels = choices.get(factor);
+      if (!levels) throw json.refuse(path, `is not one of ${[...choices.keys()].join(", ")}`);
+      if (!levels.includes(level)) throw json.refuse(path, `is "${level}", not one of ${levels.join(", ")}`);
+    }
+  }
+  if (!claim.against && claim.published !== undefined && typeof claim.published !== "number") {
+    throw json.refuse(["claims", index, "published"], 'is a comparison, so the claim needs "against"');
+  }
+}
+
+export interface Adjustments {
+  quick?: boolean;
+  seeds?: number;
+  /** A program and its arguments, in place of the experiment's own. */
+  command?: string[];
+  /** Applied to every run. */
+  options?: Options;
+}
+
+export function adjust(experiment: Experiment, { quick, seeds, command, options }: Adjustments): Experiment {
+  const adjusted = { ...experiment, options: { ...experiment.options, ...options } };
+  if (quick) {
+    adjusted.seeds = experiment.quickSeeds ?? seedsOf(experiment).slice(0, QUICK_SEEDS);
+    adjusted.programs = experiment.programs.map((program) => ({
+      ...program,
+      args: program.quickArgs ?? program.args,
+      publishedBins: program.quickArgs ? undefined : program.publishedBins,
+    }));
+  }
+  if (seeds) adjusted.seeds = seeds;
+  if (command?.length) {
+    const [program, ...args] = command;
+    adjusted.programs = [{ program, args }];
+    adjusted.claims = comparisonsAlone(experiment.claims);
+    adjusted.about = undefined;
+  }
+  return adjusted;
+}
+
+/** What was published about other programs says nothing of the user's, but the comparisons still apply. */
+function comparisonsAlone(claims: Claim[]): Claim[] {
+  const distinct = new Map<string, Claim>();
+  for (const { measure, statistic, of, against, varyCosts } of claims) {
+    if (!against || against.program) continue;
+    const { program: _, ...levels } = of;
+    const claim = { measure, statistic, of: levels, against, varyCosts };
+    distinct.set(JSON.stringify(claim), claim);
+  }
+  return [...distinct.values()];
+}

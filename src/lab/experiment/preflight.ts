@@ -1,0 +1,37 @@
+// Finds out before the first run, and not after the last, that a program cannot start.
+import { createHash } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { CapturedStreams } from "../../../emu/linux/files/host-streams.ts";
+import { LiveBoundary } from "../../../emu/linux/files/live-boundary.ts";
+import { findProgram } from "../../runtime/program.ts";
+import { Session } from "../../runtime/session.ts";
+import { fileFailure } from "../file-failure.ts";
+import { groupBy } from "./cells.ts";
+import type { PlannedRun, Settings } from "./plan.ts";
+
+async function load(settings: Settings): Promise<void> {
+  const unheard = (): void => undefined;
+  const boundary = new LiveBoundary(new CapturedStreams());
+  (await Session.open(settings, { boundary, log: unheard, warn: unheard })).dispose();
+}
+
+function digestOf(path: string): string {
+  try {
+    return createHash("sha256").update(readFileSync(path)).digest("hex");
+  } catch (error) {
+    throw fileFailure("read", path, error);
+  }
+}
+
+/** Loads each program once. Returns a digest of each executable and each standard input, by its name. */
+export async function preflight(runs: PlannedRun[]): Promise<Map<string | undefined, string>> {
+  const digests = new Map<string | undefined, string>();
+  for (const [program, [first]] of groupBy(runs, (run) => run.settings.program)) {
+    await load(first.settings);
+    digests.set(program, digestOf(findProgram(program, process.cwd())));
+  }
+  for (const input of new Set(runs.flatMap((run) => run.settings.stdin ?? []))) {
+    digests.set(input, digestOf(input));
+  }
+  return digests;
+}

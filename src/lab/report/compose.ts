@@ -1,0 +1,165 @@
+// Decides what a report says, and in what order.
+import { counted, formatCount } from "../../runtime/quantities.ts";
+import { byCell, cellLabel, groupBy } from "../experiment/cells.ts";
+import { seedsOf } from "../experiment/format.ts";
+import { formatValue, MEASURE_NAMES, MEASURES, type MeasureName, modelledLabel } from "../measures.ts";
+import type { Results, Row, Run, Summary } from "../results.ts";
+import { type Finding, findings, mean } from "../verdicts.ts";
+import { describe, sentence } from "./claims.ts";
+import { type Part, paragraph, type Report, type Section } from "./document.ts";
+import {
+  addressesSection,
+  binsSection,
+  labelIn,
+  measured,
+  spreadCharts,
+  summaryTable,
+  timelineSection,
+} from "./sections.ts";
+
+const MOST_WARNINGS = 5;
+
+/** The answer where no claim gives one: how far one measure ranges. */
+function range(rows: Row[], measures: MeasureName[]): string {
+  const measure = measures.find((candidate) => measured(rows, candidate).length > 0);
+  if (!measure) return "No run came to a good end, so there is nothing to compare.";
+  const cells = [...byCell(measured(rows, measure)).values()]
+    .map((runs) => ({ label: cellLabel(runs[0]), value: mean(runs.map((run) => run.measures[measure])) }))
+    .sort((a, b) => a.value - b.value);
+  const [least, most] = [cells[0], cells[cells.length - 1]];
+  const [from, to] = [least, most].map(({ value }) => formatValue(MEASURES[measure].unit, value));
+  const quantity = labelIn(rows, measure);
+  if (from !== to) return `The ${quantity} ranged from ${from} (${least.label}) to ${to} (${most.label}).`;
+  return `The ${quantity} came to ${from} ${cells.length > 1 ? "throughout" : `for ${least.label}`}.`;
+}
+
+function claimsSection(found: Finding[]): Section {
+  const published = found.some(({ claim }) => claim.published !== undefined);
+  return {
+    title: published ? "Published results, and ours" : "Comparisons",
+    parts: found.length > 0 ? [{ kind: "claims", claims: found.map(describe) }] : [],
+  };
+}
+
+function runsSection(runs: Run[], measures: MeasureName[]): Section {
+  const figure = (run: Run, measure: MeasureName): string =>
+    measure in run.measures ? formatValue(MEASURES[measure].unit, run.measures[measure]) : "–";
+  const table: Part = {
+    kind: "table",
+    foldedAs: `${counted(runs.length, "run")}, each with its command`,
+    columns: [
+      { title: "run", holds: "number" },
+      { title: "command", holds: "command" },
+      { title: "end", holds: "text" },
+      ...measures.map((measure) => ({ title: modelledLabel(measure), holds: "number" as const })),
+    ],
+    rows: runs.map((run) => [
+      String(run.number),
+      run.command,
+      run.problem ?? run.status,
+      ...measures.map((measure) => figure(run, measure)),
+    ]),
+  };
+  const parts: Part[] = [
+    paragraph("Every run repeats exactly. This is the first:"),
+    { kind: "command", text: runs[0].command },
+    table,
+  ];
+  return { title: "Repeat a run", pageOnly: true, parts };
+}
+
+function failureCautions(rows: Row[]): string[] {
+  const failed = rows.filter((row) => row.status === "failed");
+  if (failed.length === 0) return [];
+  const first = `${cellLabel(failed[0])}: ${failed[0].problem}`;
+  const share = `${formatCount(failed.length)} of ${counted(rows.length, "run")}`;
+  return [`${share} failed, and the means leave ${failed.length > 1 ? "them" : "it"} out (${first}).`];
+}
+
+/** What gcemu warned of during the runs. */
+function warningCautions(rows: Row[]): string[] {
+  const warnings = new Set(rows.flatMap((row) => row.warnings ?? []));
+  return [...warnings].slice(0, MOST_WARNINGS).map((warning) => `Warning: ${warning.replace(/\.$/, "")}.`);
+}
+
+function filled(sections: Section[]): Section[] {
+  return sections.filter(({ parts }) => parts.length > 0);
+}
+
+/** `gaps` names the parts that are missing. */
+export function experimentReport(results: Results, gaps: string[] = []): Report {
+  const { experiment, quick, runs } = results;
+  const { measures } = experiment;
+  const usual = runs.filter((run) => run.costScale === 1);
+  const found = findings(results);
+  const lead = found.find(({ reading }) => reading);
+  const seeds = seedsOf(experiment).length;
+  const inputs = experiment.programs.map(({ program, args }) => [program, ...args].join(" ")).join("; ");
+  const overSeeds = seeds > 1 ? `Means over ${seeds} seeds, with the least and the most.` : "One seed.";
+  const reading =
+    seeds > 1 ? `Each dot is one of ${seeds} seeds, and a bar is their mean.` : "One seed was run.";
+  return {
+    name: experiment.name ?? "experiment",
+    question: experiment.question ?? `Results of ${experiment.name}`,
+    answer: lead?.reading ? sentence(lead, lead.reading) : range(usual, measures),
+    cautions: [
+      ...(quick
+        ? ["This is a quick run, with small inputs and few seeds. A full run may give other verdicts."]
+        : []),
+      ...gaps.map((gap) => `Incomplete: ${gap}`),
+      ...failureCautions(runs),
+      ...warningCautions(runs),
+    ],
+    sections: filled([
+      claimsSection(found),
+      {
+        title: "Measurements",
+        pageOnly: true,
+        parts: [
+          paragraph([experiment.about, reading].filter(Boolean).join(" ")),
+          ...spreadCharts(usual, measures),
+        ],
+      },
+      addressesSection(usual),
+      timelineSection(usual),
+      binsSection(usual, experiment.programs),
+      {
+        title: "Figures",
+        parts: [paragraph(`${overSeeds} Programs: ${inputs}.`), summaryTable(usual, measures, "program")],
+      },
+      runsSection(runs, measures),
+    ]),
+  };
+}
+
+export function summaryReport({ runs }: Summary): Report {
+  const measuresOf = (row: Row): MeasureName[] => MEASURE_NAMES.filter((measure) => measure in row.measures);
+  const kinds = [...groupBy(runs, (row) => measuresOf(row).join()).values()];
+  const files = new Set(runs.map((row) => row.program));
+  const comparable = kinds.filter((rows) => new Set(rows.map((row) => row.program)).size > 1);
+  const clocks =
+    "Recorded times are modelled if gcemu wrote the file, and the host's if the original CDGC did.";
+  return {
+    name: "report",
+    question:
+      files.size > 1 ? `How do these ${files.size} files compare?` : `What does ${runs[0].program} show?`,
+    answer: range(runs, ["maxPauseNs", "wastedPercent", "instructions"]),
+    cautions: failureCautions(runs),
+    sections: filled([
+      {
+        title: "Figures",
+        parts: [
+          ...kinds.map((rows) => summaryTable(rows, measuresOf(rows[0]), "file")),
+          ...(runs.some((row) => row.unknownClock) ? [paragraph(clocks)] : []),
+        ],
+      },
+      {
+        title: "Side by side",
+        pageOnly: true,
+        parts: comparable.flatMap((rows) => spreadCharts(rows, measuresOf(rows[0]))),
+      },
+      timelineSection(runs),
+      binsSection(runs),
+    ]),
+  };
+}

@@ -1,0 +1,142 @@
+// A report as one page that needs no script and no network.
+import { printable } from "../../../emu/text.ts";
+import { groupBy } from "../experiment/cells.ts";
+import { CHART_WIDTH, draw, type Legend } from "./charts.ts";
+import type { Chart, Entry, JudgedClaim, Part, Report, Section, Table } from "./document.ts";
+import { STYLE } from "./style.ts";
+
+const FULL_WIDTH = 1100;
+
+/** Text that is already HTML. Everything else that goes through `html` is escaped. */
+class Markup {
+  constructor(readonly text: string) {}
+}
+
+type Content = Markup | string | number | false | undefined | Content[];
+
+function serialise(content: Content): string {
+  if (content instanceof Markup) return content.text;
+  if (Array.isArray(content)) return content.map(serialise).join("");
+  if (content === undefined || content === false) return "";
+  return printable(String(content)).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+}
+
+function html(literals: TemplateStringsArray, ...contents: Content[]): Markup {
+  return new Markup(literals.map((literal, i) => literal + serialise(contents[i])).join(""));
+}
+
+/** Keeps a figure and its unit on one line. */
+function unbroken(text: string): string {
+  return text.replace(/(?<=\d) (?=([KMGT]i)?B\b|[nµm]?s\b)/g, "\u00a0");
+}
+
+function slug(text: string): string {
+  return text.toLowerCase().replace(/\W+/g, "-");
+}
+
+function legend(colours: Legend): Content {
+  const entries = Object.entries(colours);
+  const swatches = entries.map(
+    ([name, colour]) => html`<span><i style="background:${colour}"></i>${name}</span>`,
+  );
+  return entries.length > 1 && html`<div class="legend">${swatches}</div>`;
+}
+
+function figure(chart: Chart): Markup {
+  const drawing = draw(chart, CHART_WIDTH);
+  const scale = drawing.logarithmic && html` <small>log scale</small>`;
+  const caption = html`<figcaption>${chart.title}${scale}</figcaption>${legend(drawing.legend)}`;
+  if (chart.kind !== "addresses") return html`<figure>${caption}${new Markup(drawing.svg)}</figure>\n`;
+  // Scaling one drawing to both a phone and a desk would leave its text unreadable on one of them.
+  return html`<figure class="full">${caption}<div class="on-narrow">${new Markup(drawing.svg)}</div>
+<div class="on-wide">${new Markup(draw(chart, FULL_WIDTH).svg)}</div></figure>\n`;
+}
+
+function table({ columns, rows, foldedAs }: Table): Markup {
+  const cell = (entry: Entry, i: number): Markup => {
+    const content = typeof entry === "string" ? entry : html`${entry.figure}<small>${entry.range}</small>`;
+    return html`<td class="${columns[i].holds}">${content}</td>`;
+  };
+  const head = columns.map(({ title, holds }) => html`<th scope="col" class="${holds}">${title}</th>`);
+  const body = rows.map((row) => html`<tr>${row.map(cell)}</tr>\n`);
+  const whole = html`<div class="scroll" tabindex="0"><table><thead><tr>${head}</tr></thead><tbody>${body}</tbody></table></div>`;
+  return foldedAs ? html`<details><summary>${foldedAs}</summary>${whole}</details>` : whole;
+}
+
+function badge(verdict: string, count?: number): Markup {
+  return html`<span class="verdict ${slug(verdict)}">${count !== undefined && `${count} `}${verdict}</span>`;
+}
+
+function claim({ says, source, subject, published, here, verdict, otherCosts, notes }: JudgedClaim): Markup {
+  const item = (term: string, text: string | undefined): Content =>
+    text && html`<dt>${term}</dt><dd>${unbroken(text)}</dd>`;
+  return html`<li><div><h3>${says}</h3><p class="quiet">${subject}${source && html` · <cite>${source}</cite>`}</p>
+${notes.map((note) => html`<p class="note">${note}</p>`)}</div>
+<dl>${item("Published", published)}${item("Here", here)}${item("Other costs", otherCosts)}</dl>
+<div>${verdict && badge(verdict)}</div></li>\n`;
+}
+
+function part(content: Part): Markup {
+  switch (content.kind) {
+    case "paragraph":
+      return html`<p>${content.text}</p>\n`;
+    case "heading":
+      return html`<h3>${content.text}</h3>\n`;
+    case "command":
+      return html`<pre>${content.text}</pre>\n`;
+    case "claims":
+      return html`<ul class="claims">${content.claims.map(claim)}</ul>\n`;
+    case "charts":
+      return html`${content.title && html`<h3>${content.title}</h3>`}<div class="charts">${content.charts.map(figure)}</div>\n`;
+    case "table":
+      return table(content);
+  }
+}
+
+function tally(sections: Section[]): Content {
+  const claims = sections.flatMap(({ parts }) =>
+    parts.flatMap((each) => (each.kind === "claims" ? each.claims : [])),
+  );
+  const byVerdict = groupBy(claims, ({ verdict }) => verdict ?? "");
+  const badges = ["reproduced", "same direction", "not reproduced"]
+    .filter((verdict) => byVerdict.has(verdict))
+    .map((verdict) => badge(verdict, byVerdict.get(verdict)?.length));
+  return badges.length > 0 && html`<p class="tally">Of the published results: ${badges}</p>`;
+}
+
+/** `dataFiles` are the names of the files beside the page. */
+export function reportPage(
+  { name, question, answer, cautions, sections }: Report,
+  dataFiles: string[],
+): string {
+  return html`<!doctype html>
+<!-- Written by gcemu, which replaces this file when it reports here again. -->
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<meta name="description" content="${answer}">
+<title>${name} · gcemu</title>
+<style>${new Markup(STYLE)}</style>
+</head>
+<body>
+<header>
+<p class="brand"><b>gcemu</b> / ${name}</p>
+<p class="question">${question}</p>
+<h1>${unbroken(answer)}</h1>
+${tally(sections)}
+${cautions.map((caution) => html`<p class="caution" role="note">${caution}</p>`)}
+<nav>${sections.map(({ title }) => html`<a href="#${slug(title)}">${title}</a>`)}</nav>
+</header>
+<main>
+${sections.map(({ title, parts }) => html`<section id="${slug(title)}"><h2>${title}</h2>\n${parts.map(part)}</section>\n`)}
+</main>
+<footer>
+<p>Counts and sizes are exact. gcemu's times are modelled from a table of costs, so that they repeat; they are not the host's.</p>
+<p>Data: ${dataFiles.map((file) => html`<a href="${file}">${file}</a> `)}</p>
+</footer>
+</body>
+</html>
+`.text;
+}

@@ -1,0 +1,79 @@
+// An experiment's data, as it is stored. It holds no host time, so it does not depend on how the runs were made.
+import { z } from "zod";
+import { binSchema } from "./bins.ts";
+import { experimentSchema } from "./experiment/format.ts";
+import { timelineSchema } from "./timeline.ts";
+
+export const RESULTS_FORMAT = 1;
+
+/** The address space at one collection. */
+const addressesSchema = z.object({
+  collection: z.number(),
+  mappings: z.array(z.object({ start: z.number(), end: z.number(), name: z.string() })),
+  heap: z.array(z.object({ start: z.number(), end: z.number() })),
+  /** How many scanned words have their value in each equal slice of the 4 GiB. */
+  words: z.array(z.number()),
+});
+
+/** What came of one run. */
+export const outcomeSchema = z.object({
+  status: z.enum(["ok", "failed", "missing"]),
+  problem: z.string().optional(),
+  warnings: z.array(z.string()).optional(),
+  measures: z.record(z.string(), z.number()),
+  bins: z.array(binSchema).optional(),
+  timeline: timelineSchema.optional(),
+  addresses: addressesSchema.optional(),
+});
+
+const cellShape = { program: z.string(), levels: z.record(z.string(), z.string()) };
+
+const runSchema = z.object({
+  number: z.int(),
+  /** A digest of all that decides the outcome. */
+  key: z.string(),
+  ...cellShape,
+  seed: z.number(),
+  costScale: z.number(),
+  command: z.string(),
+  ...outcomeSchema.shape,
+});
+
+export const resultsSchema = z.object({
+  kind: z.literal("gcemu experiment"),
+  format: z.literal(RESULTS_FORMAT),
+  version: z.string(),
+  quick: z.boolean(),
+  experiment: experimentSchema,
+  runs: z.array(runSchema).min(1),
+});
+
+const summaryRowSchema = z.object({
+  ...cellShape,
+  /** A statistics file does not say whether its clock was a model's or a host's. */
+  unknownClock: z.boolean().optional(),
+  ...outcomeSchema.shape,
+});
+
+/** What `gcemu report` made of statistics files and JSON results. Each row's `program` is a file's name. */
+export const summarySchema = z.object({
+  kind: z.literal("gcemu summary"),
+  format: z.literal(RESULTS_FORMAT),
+  runs: z.array(summaryRowSchema).min(1),
+});
+
+export type Addresses = z.infer<typeof addressesSchema>;
+export type Outcome = z.infer<typeof outcomeSchema>;
+export type Run = z.infer<typeof runSchema>;
+export type Results = z.infer<typeof resultsSchema>;
+export type Summary = z.infer<typeof summarySchema>;
+/** A run of either kind of data. */
+export type Row = Summary["runs"][number] & Partial<Run>;
+
+export const MISSING: Outcome = { status: "missing", measures: {} };
+
+/** Fills in the runs whose outcomes are known. Parsing puts the keys in one order, wherever they came from. */
+export function withOutcomes(results: Results, outcomes: Map<string, Outcome>): Results {
+  const runs = results.runs.map((run) => ({ ...run, ...outcomes.get(run.key) }));
+  return resultsSchema.parse({ ...results, runs });
+}

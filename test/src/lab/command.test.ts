@@ -1,0 +1,156 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, it, vi } from "vitest";
+import { packagePath } from "../../../emu/package-root.ts";
+import { gcemu, gcemuJson, temporaryDirectory } from "../../support/run.ts";
+import { COLLECTIONS, saved } from "./fixtures.ts";
+
+const SMALL = {
+  format: 1,
+  name: "small",
+  programs: [{ program: "tree", args: ["8"] }],
+  factors: { collector: { basic: { gc: "basic" }, cdgc: { layout: "legacy", gcOptions: "min_free=10" } } },
+  seeds: 3,
+  measures: ["collections", "modelledNs", "wastedBytes"],
+  show: ["bins", "timeline", "addresses"],
+};
+
+const read = (...path) => readFileSync(join(...path), "utf8");
+const runsIn = (out) => JSON.parse(read(out, "data.json")).runs;
+const reportFiles = (out) =>
+  readdirSync(out)
+    .filter((name) => !name.startsWith("journal"))
+    .map((name) => [name, read(out, name)]);
+
+function experiment(file, ...flags) {
+  const out = temporaryDirectory();
+  return { out, ...gcemu(["experiment", saved("e.json", file), "--out", out, ...flags]) };
+}
+
+describe("gcemu experiment", () => {
+  it("gives the same files with one worker, two workers and merged shards", () => {
+    const whole = reportFiles(experiment(SMALL, "--jobs", "1").out);
+    expect(whole).toHaveLength(6);
+    expect(reportFiles(experiment(SMALL, "--jobs", "2").out)).toEqual(whole);
+
+    const shards = ["2/2", "1/2"].map((shard) => experiment(SMALL, "--shard", shard).out);
+    const merged = temporaryDirectory();
+    expect(gcemu(["report", shards[0]]).stderr).toContain("shard 1/2 is missing (3 runs to go)");
+    expect(gcemu(["report", ...shards, "--out", merged]).stderr).not.toContain("warning");
+    expect(reportFiles(merged)).toEqual(whole);
+  });
+
+  it("resumes after a kill, and makes no run twice", async () => {
+    const out = temporaryDirectory();
+    const args = ["experiment", saved("e.json", { ...SMALL, seeds: 6 }), "--out", out, "--jobs", "1"];
+    const lines = () => read(out, "journal.jsonl").trimEnd().split("\n");
+    const child = spawn(process.execPath, [packagePath("bin", "gcemu.js"), ...args], { stdio: "ignore" });
+    const ended = once(child, "exit");
+    await vi.waitFor(() => expect(lines().length).toBeGreaterThan(2), { timeout: 200_000, interval: 5 });
+    child.kill("SIGKILL");
+    await ended;
+    const kept = lines().slice(0, 3);
+    writeFileSync(join(out, "journal.jsonl"), `${kept.join("\n")}\n{"key":"cut sho`);
+
+    expect(gcemu(args).stderr).toMatch(/cut short.*resuming: 2 of 12 runs/s);
+    expect(lines()).toHaveLength(13);
+    expect(lines().slice(0, 3)).toEqual(kept);
+    expect(runsIn(out).map((run) => run.status)).toEqual(Array(12).fill("ok"));
+  });
+
+  it("gives commands that repeat its runs, which its watching does not disturb", () => {
+    const run = runsIn(
+      experiment({ ...SMALL, seeds: [5], claims: [{ measure: "modelledNs", of: { collector: "cdgc" } }] })
+        .out,
+    );
+    for (const { command, measures } of [run[1], run[3]]) {
+      const { json } = gcemuJson(command.split(" ").slice(1));
+      expect(measures).toMatchObject({ modelledNs: json.modelledNs, collections: json.gc.collections });
+    }
+    expect(run[3].measures.modelledNs).toBeGreaterThan(run[1].measures.modelledNs);
+  });
+
+  it("marks the rows of guests that fail or hit a limit", () => {
+    const factors = {
+      fate: { fine: {}, limited: { maxInstructions: 1000 }, misused: { args: ["--nonsense"] } },
+    };
+    const { out, status, stdout } = experiment({
+      format: 1,
+      programs: [{ program: "tree", args: [6] }],
+      factors,
+    });
+    expect(status).toBe(0);
+    expect(runsIn(out).map((run) => [run.status, run.problem])).toEqual([
+      ["ok", undefined],
+      ["failed", expect.stringContaining("--max-instructions")],
+      ["failed", expect.stringContaining("status 2")],
+    ]);
+    expect(stdout).toContain("2 of 3 runs failed");
+  });
+
+  it("refuses a missing program or a wrong collector option before any run", () => {
+    const missing = experiment({ format: 1, programs: ["tree", "./absent"] });
+    expect([missing.status, readdirSync(missing.out)]).toEqual([127, []]);
+    const wrong = experiment({ ...SMALL, options: { gcOptions: "frok" } });
+    expect(wrong.stderr).toMatch(/e\.json:\d+: options\.gcOptions .*the nearest is "fork"/);
+  });
+
+  it("leaves alone the files that are not its own", () => {
+    const out = temporaryDirectory();
+    saved("index.html", "mine", out);
+    const { status, stderr } = gcemu(["experiment", saved("e.json", SMALL), "--out", out]);
+    expect([status, readdirSync(out), read(out, "index.html")]).toEqual([125, ["index.html"], "mine"]);
+    expect(stderr).toContain("index.html was not written by gcemu");
+  });
+
+  it("lists the bundled experiments, which also shows that each is well formed", () => {
+    const names = gcemu(["experiment"]).stdout.match(/^\S+/gm);
+    expect(names).toEqual([
+      "allocation",
+      "collectors",
+      "layout",
+      "mark-depth",
+      "pauses",
+      "static-data",
+      "type-info",
+    ]);
+  });
+});
+
+describe("gcemu report", () => {
+  it("finds in a run's statistics files what its JSON result says", () => {
+    const cwd = temporaryDirectory();
+    const options = "malloc_stats_file=m.csv:collect_stats_file=c.csv";
+    gcemu(["run", "--gc-opts", options, "--json", "r.json", "tree", "10"], { cwd });
+    expect(gcemu(["report", "m.csv", "c.csv", "r.json", "--out", "."], { cwd }).status).toBe(0);
+    const { gc } = JSON.parse(read(cwd, "r.json"));
+    const [allocations, , , collections, result] = runsIn(cwd).map((run) => run.measures);
+    expect(allocations.allocations).toBe(gc.allocations);
+    expect(collections.collections).toBe(gc.collections);
+    expect(collections.maxStopTheWorldNs / 1000).toBeCloseTo(gc.maxStopTheWorldNs / 1000, 0);
+    expect(result.maxPauseNs).toBe(gc.maxPauseNs);
+  });
+
+  it("removes what is left of its own earlier report, and nothing else", () => {
+    const { out } = experiment({ ...SMALL, seeds: 1 });
+    gcemu(["report", saved("data-mine.csv", COLLECTIONS, out), "--out", out]);
+    expect(
+      ["data-bins.csv", "data-mine.csv", "journal.jsonl"].map((name) => existsSync(join(out, name))),
+    ).toEqual([false, true, true]);
+  });
+
+  it("streams a file that is larger than its heap", () => {
+    const [header, row] = COLLECTIONS.split("\n");
+    const file = saved("big.csv", `${header}\n${`${row}\n`.repeat(600_000)}`);
+    const { stdout } = gcemu(["report", file], { env: { NODE_OPTIONS: "--max-old-space-size=32" } });
+    expect(stdout).toContain("600,000");
+  });
+
+  it.each(["data.json", "journal.jsonl"])("opens the %s of format 1", (name) => {
+    const { stdout, stderr } = gcemu(["report", packagePath("test/src/lab/format-1", name)]);
+    expect(stderr).toBe("");
+    expect(stdout).toContain("[reproduced] CDGC keeps a larger heap.");
+  });
+});
