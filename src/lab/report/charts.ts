@@ -280,11 +280,9 @@ export function draw(
     document: parseHTML("<html></html>").document,
     width,
     className: "plot",
-    ariaLabel: printable(chart.title),
     color: colours(legend),
     ...options,
   });
-  plot.setAttribute("role", "img");
   plot.setAttribute("font-size", "11");
   // A tenth of a pixel is plenty, and the other digits are a third of the page.
   for (const element of plot.querySelectorAll("rect,circle,path")) {

@@ -46,10 +46,12 @@ function figure(chart: Chart): Markup {
   const drawing = draw(chart, CHART_WIDTH);
   const scale = drawing.logarithmic && html` <small>log scale</small>`;
   const caption = html`<figcaption>${chart.title}${scale}</figcaption>${legend(drawing.legend)}`;
-  if (chart.kind !== "addresses") return html`<figure>${caption}${new Markup(drawing.svg)}</figure>\n`;
+  const image = (svg: string, shown = ""): Markup =>
+    html`<div class="${shown}" role="img" aria-label="${chart.title}">${new Markup(svg)}</div>`;
+  if (chart.kind !== "addresses") return html`<figure>${caption}${image(drawing.svg)}</figure>\n`;
   // Scaling one drawing to both a phone and a desk would leave its text unreadable on one of them.
-  return html`<figure class="full">${caption}<div class="on-narrow">${new Markup(drawing.svg)}</div>
-<div class="on-wide">${new Markup(draw(chart, FULL_WIDTH).svg)}</div></figure>\n`;
+  const both = [image(drawing.svg, "on-narrow"), image(draw(chart, FULL_WIDTH).svg, "on-wide")];
+  return html`<figure class="full">${caption}${both}</figure>\n`;
 }
 
 function table({ columns, rows, foldedAs }: Table): Markup {

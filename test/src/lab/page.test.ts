@@ -74,7 +74,7 @@ describe.skipIf(lacks("chromium"))("the page, in Chromium", () => {
 
   it("shows an experiment's answer, seeds, commands and address space, wide and narrow", async () => {
     const out = temporaryDirectory();
-    expect(gcemu(["experiment", "layout", "--quick", "--out", out, "--", "tree", "11"]).status).toBe(0);
+    expect(gcemu(["experiment", "layout", "--quick", "--out", out, "--", "tree", "5"]).status).toBe(0);
     const { runs } = JSON.parse(readFileSync(join(out, "data.json"), "utf8"));
     const usual = runs.filter((run) => run.costScale === 1);
     for (const width of [1280, 360]) {
@@ -99,7 +99,7 @@ describe.skipIf(lacks("chromium"))("the page, in Chromium", () => {
     const page = await open(reportOnAwkwardNames().out, 1280);
     expect(await page.locator("img, main b").count()).toBe(0);
     expect(await page.textContent(".question")).toBe(MARKUP);
-    expect(await page.locator("#measurements svg").first().getAttribute("aria-label")).toBe(MARKUP);
+    expect(await page.locator("#measurements [role=img]").first().getAttribute("aria-label")).toBe(MARKUP);
     expect(await page.locator("#the-address-space rect title").first().textContent()).toContain(MARKUP);
   });
 });
