@@ -13,8 +13,8 @@ export interface Instruments {
   collectEvery?: number;
   /** Keeps freed blocks from reuse, until they add up to more than this. */
   quarantineBytes?: number;
-  /** Has the last word on each block after marking: true keeps it. */
-  overrule?(address: Address, marked: boolean, collection: number): boolean;
+  /** Has the last word on each block after marking: true keeps it. The order does not depend on addresses. */
+  overrule?(address: Address, marked: boolean, collection: number, blockSize: number): boolean;
 }
 
 /** What all the parts of one collector share. */

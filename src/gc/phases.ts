@@ -49,7 +49,9 @@ export class Phases<Block> {
     if (options.no_sweep) heap.spareAll();
     else if (overrule) {
       heap.forEachBlock(0, (block) => {
-        heap.setMarked(block, overrule(blocks.baseOf(block), heap.isMarked(block), collection.number));
+        const marked = heap.isMarked(block);
+        const kept = overrule(blocks.baseOf(block), marked, collection.number, heap.sizeOf(block));
+        if (kept !== marked) heap.setMarked(block, kept);
       });
     }
     if (policy.afterMark) yield* policy.afterMark(this.marksFor(tracer));

@@ -1,6 +1,8 @@
 import type { Module } from "../../emu/debug/elf.ts";
 import { SymbolType } from "../../emu/debug/symbols.ts";
 import type { Machine } from "../../emu/linux/machine.ts";
+import type { AddressSpace } from "../../emu/linux/space/address-space.ts";
+import type { Steps, Task } from "../../emu/linux/task.ts";
 import type { Address } from "../../emu/memory/pages.ts";
 import type { Collector } from "../gc/collector.ts";
 import { type CollectorSetup, createCollector } from "../gc/create.ts";
@@ -21,7 +23,9 @@ export interface HostedSetup extends Omit<CollectorSetup, "policy"> {
   createFile(path: string): TextFile;
   log(line: string): void;
   /** Suggests an address for the collector's next mapping, as mmap's hint does. */
-  placePool?(size: number): Address | undefined;
+  placePool?(size: number, space: AddressSpace): Address | undefined;
+  /** Stands between a forked marker and the scheduler, to take or to set the time of each slice. */
+  paceChild?(work: Steps, child: Task): Steps;
   /** Takes every call that frees a block off the quick path, as `Hosted.exact` does for all calls. */
   exactFrees?: boolean;
 }

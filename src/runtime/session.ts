@@ -38,7 +38,10 @@ export interface Surroundings {
 
 /** How a diagnosis or an experiment takes part in a run. */
 export interface Instruments
-  extends Pick<HostedSetup, "observers" | "quarantineBytes" | "overrule" | "placePool" | "exactFrees"> {
+  extends Pick<
+    HostedSetup,
+    "observers" | "quarantineBytes" | "overrule" | "placePool" | "paceChild" | "exactFrees"
+  > {
   /** A collector has been bound, and nothing has called it yet. After an exec there is a new one. */
   hosted?(hosted: Hosted): void;
 }

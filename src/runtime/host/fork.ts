@@ -14,14 +14,14 @@ export class ForkedChild implements Child {
 
   constructor(
     private readonly machine: Machine,
-    work: (snapshot: MemoryView) => Steps,
+    work: (snapshot: MemoryView, task: Task) => Steps,
     private readonly onReap: () => void,
   ) {
     const { memory, costs } = machine;
     this.parent.charge(costs.fork + (costs.forkPage * memory.residentBytes) / PAGE_SIZE);
     const snapshot = memory.takeSnapshot();
     this.task = machine.spawn(function* (task): Steps {
-      yield* work(snapshot);
+      yield* work(snapshot, task);
       memory.releaseSnapshot();
       machine.tracer?.call(task, "exit_group", [0], 0);
     });

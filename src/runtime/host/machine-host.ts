@@ -1,6 +1,7 @@
 import { SyscallError } from "../../../emu/linux/errno.ts";
 import type { Machine } from "../../../emu/linux/machine.ts";
 import type { Scheduler } from "../../../emu/linux/scheduler.ts";
+import type { Task } from "../../../emu/linux/task.ts";
 import type { Thread } from "../../../emu/linux/thread.ts";
 import { Access, type Address } from "../../../emu/memory/pages.ts";
 import { hex } from "../../../emu/text.ts";
@@ -47,7 +48,7 @@ export class MachineHost implements Host {
     const { space } = this.machine.process;
     const args = [0, size, Access.ReadWrite, MAP_PRIVATE_ANONYMOUS, NO_FILE, 0];
     const address = this.systemCall("mmap2", args, () =>
-      space.map({ size, protection: Access.ReadWrite, address: this.hosted.setup.placePool?.(size) }),
+      space.map({ size, protection: Access.ReadWrite, address: this.hosted.setup.placePool?.(size, space) }),
     );
     if (address) this.mappedBytes += size;
     return address;
@@ -87,7 +88,9 @@ export class MachineHost implements Host {
   }
 
   fork(work: (snapshot: MemoryView) => Steps): Child {
-    this.child = new ForkedChild(this.machine, work, () => this.lock.noteCollection());
+    const { paceChild = (steps: Steps): Steps => steps } = this.hosted.setup;
+    const paced = (snapshot: MemoryView, task: Task): Steps => paceChild(work(snapshot), task);
+    this.child = new ForkedChild(this.machine, paced, () => this.lock.noteCollection());
     return this.child;
   }
 
