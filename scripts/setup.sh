@@ -15,6 +15,7 @@ host_packages=(
   libgc-dev
   libunicorn2
   qemu-user
+  time
 )
 i386_packages=(
   busybox-static
