@@ -11,6 +11,7 @@ await build({
     main: "src/cli/main.ts",
     index: "src/index.ts",
     "lab-worker": "src/lab/experiment/worker.ts",
+    "hunt-worker": "src/diagnose/check/hunt-worker.ts",
   },
   outdir: "dist",
   chunkNames: "chunks/[name]-[hash]",

@@ -32,11 +32,28 @@ export const VDSO: BundledGuest = {
   ],
 };
 
-export const PROGRAMS: BundledGuest[] = Object.entries(FOLDERS).flatMap(([folder, flags]) =>
-  (existsSync(packagePath(folder)) ? readdirSync(packagePath(folder)).sort() : [])
-    .filter((file) => file.endsWith(".c"))
-    .map((file) => ({ output: `guest/bin/${basename(file, ".c")}`, sources: [`${folder}/${file}`], flags })),
-);
+/** An example that is bundled, and its corrected twin. */
+function withTwin(source: string): BundledGuest[] {
+  const output = `guest/bin/${basename(source, ".c")}`;
+  const flags = ["-O0", ...WARNINGS, ...SMALL];
+  return [
+    { output, sources: [source], flags },
+    { output: `${output}-fixed`, sources: [source], flags: [...flags, "-DFIXED"] },
+  ];
+}
+
+export const PROGRAMS: BundledGuest[] = [
+  ...Object.entries(FOLDERS).flatMap(([folder, flags]) =>
+    (existsSync(packagePath(folder)) ? readdirSync(packagePath(folder)).sort() : [])
+      .filter((file) => file.endsWith(".c"))
+      .map((file) => ({
+        output: `guest/bin/${basename(file, ".c")}`,
+        sources: [`${folder}/${file}`],
+        flags,
+      })),
+  ),
+  ...withTwin("guest/examples/freed/c/missed-root.c"),
+];
 
 /** Holds each executable's fingerprint as of its last build. */
 export const FINGERPRINTS = packagePath("guest", "fingerprints.json");

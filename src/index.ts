@@ -1,5 +1,7 @@
 // The public library. Whatever is listed here must keep working in every later release.
 export { GcemuError } from "../emu/failure.ts";
+export type { CheckFinding } from "./diagnose/check/finding.ts";
+export { type CheckOptions, check } from "./diagnose/check/library.ts";
 export { PointerMap } from "./gc/pointer-map.ts";
 export type { RunOptions } from "./runtime/options.ts";
 export type { CollectorResult, RunExit, RunResult } from "./runtime/result.ts";

@@ -4,6 +4,7 @@ import { GcemuError, Status } from "../../emu/failure.ts";
 import { packagePath } from "../../emu/package-root.ts";
 import { printable } from "../../emu/text.ts";
 import { addBuildCommand } from "./build.ts";
+import { addCheckCommand } from "./check.ts";
 import { addExperimentCommand } from "./experiment.ts";
 import { addReportCommand } from "./report.ts";
 import { addRunCommand } from "./run.ts";
@@ -40,6 +41,7 @@ const gcemu = new Command("gcemu")
 
 // Each command's file only declares it; an action imports the heavy parts and sets process.exitCode.
 addRunCommand(gcemu);
+addCheckCommand(gcemu);
 addExperimentCommand(gcemu);
 addReportCommand(gcemu);
 addBuildCommand(gcemu);

@@ -38,7 +38,7 @@ export function describeBlock({ base, requested, attr }: BlockDetails): Block {
   return { address: base, size: requested, attributes };
 }
 
-/** To be called while an observer hears of that allocation. */
+/** To be called while an observer hears of that allocation, with `hosted.exact` raised. */
 export function typeOfLatestAllocation({ runtime }: Hosted, attr: number): string | undefined {
   const type = runtime.typeOfLatestAllocation?.();
   if (!type) return undefined;
@@ -65,7 +65,7 @@ export class Serials implements Observer {
 /** In a replay, takes the stack and type of chosen allocations. All others keep their quick path. */
 export class Births implements Observer {
   readonly found = new Map<number, Birth>();
-  private hosted!: Hosted;
+  protected hosted!: Hosted;
 
   constructor(private readonly serials: ReadonlySet<number>) {}
 
@@ -81,9 +81,9 @@ export class Births implements Observer {
   allocated({ serial, attr }: Allocation): void {
     const { hosted, serials } = this;
     if (serials.has(serial)) {
-      hosted.exact--;
       const allocatedAt = siteOf(hosted.machine.currentThread as Thread);
       this.found.set(serial, { type: typeOfLatestAllocation(hosted, attr), allocatedAt });
+      hosted.exact--;
     }
     if (serials.has(serial + 1)) hosted.exact++;
   }

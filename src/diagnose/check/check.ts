@@ -1,0 +1,51 @@
+import { Status } from "../../../emu/failure.ts";
+import { MIB } from "../../gc/units.ts";
+import type { RunOptions } from "../../runtime/options.ts";
+import { type Report, reportOf } from "../../runtime/run.ts";
+import type { Surroundings } from "../../runtime/session.ts";
+import { Recording } from "../recording.ts";
+import { repeatCommand } from "../repeat-command.ts";
+import { Explanation, instrumentsOf } from "./explain.ts";
+import type { CheckFinding } from "./finding.ts";
+import { Trap } from "./trap.ts";
+
+export const DEFAULT_QUARANTINE = 256 * MIB;
+
+export interface CheckOptions extends RunOptions {
+  /** How many bytes of dead blocks are kept from reuse. */
+  quarantine?: number;
+}
+
+export interface CheckReport extends Report<CheckFinding> {
+  /** The collections that could have freed a block too early: all but the one at exit. */
+  collections: number;
+  /** After a hunt: how many seeds were tried, and the command for the run that is reported. */
+  hunt?: { seeds: number; repeat: string };
+}
+
+export function commandOf(options: CheckOptions, { inheritedGcOptions }: Surroundings): string {
+  const own = options.quarantine === undefined ? [] : ["--quarantine", String(options.quarantine)];
+  return repeatCommand(["check", ...own], options, inheritedGcOptions);
+}
+
+/** Runs a program with the trap set, and explains the first thing that it catches. */
+export async function checkIn(options: CheckOptions, surroundings: Surroundings): Promise<CheckReport> {
+  const { quarantine = DEFAULT_QUARANTINE } = options;
+  const recording = new Recording(options, surroundings);
+  try {
+    const trap = new Trap();
+    const report = await recording.live(instrumentsOf(quarantine, [trap]), async (session) => {
+      const report = { ...(await reportOf(session, await session.run())), collections: trap.collections };
+      const missing = recording.missingCollector(session);
+      return missing ? { ...report, status: Status.usage, ending: [missing, ...report.ending] } : report;
+    });
+    const { runtime } = report.result;
+    if (!trap.sighting || !runtime) return report;
+
+    const repeat = commandOf(options, surroundings);
+    const finding = await new Explanation(recording, quarantine, runtime, trap.sighting, repeat).complete();
+    return { ...report, result: { ...report.result, findings: [finding] } };
+  } finally {
+    recording.dispose();
+  }
+}

@@ -1,0 +1,75 @@
+// What `check` finds, as JSON has it. Addresses are numbers, and texts from the guest are not escaped.
+import type { CollectionCause } from "../../gc/observer.ts";
+import type { Block } from "../blocks.ts";
+import type { ForeignBlock } from "../foreign-blocks.ts";
+import type { Place } from "../places.ts";
+import type { Site } from "../stacks.ts";
+
+export type CheckKind = "use-after-sweep" | "use-after-free" | "double-free" | "overflow";
+
+/** Why a collection passed over a word. */
+export type MissReason =
+  | "foreign-memory"
+  | "no-scan-block"
+  | "misaligned"
+  | "pointer-map"
+  | "interior-pointer"
+  | "thread-local"
+  | "unregistered-thread"
+  | "unscanned-stack"
+  | "dead-block";
+
+/** What the program did wrong. */
+export interface BadAccess extends Site {
+  operation: "read" | "write" | "free";
+  address: number;
+  /** Absent for a free. */
+  size?: number;
+  /** If a system call made the access. */
+  systemCall?: string;
+  inFinalizer: boolean;
+}
+
+/** A word or register, as it was when the collection started. */
+export interface Copy extends Place {
+  value: number;
+  /** Where the program first read the word between that collection and the bad access. */
+  readAt?: Site;
+}
+
+export interface Holder extends Copy {
+  reason: MissReason;
+  /** The reason, as a sentence. */
+  explanation: string;
+  /** Whether it is a leftover, which the program has not used and cannot be expected to. */
+  stale: boolean;
+  storedAt?: Site;
+  /** The memory from malloc or mmap that it lies in. */
+  foreignBlock?: ForeignBlock;
+  /** If it held the block only by way of other dead blocks: how many, and the first few, from its own end. */
+  via?: { length: number; blocks: Block[] };
+}
+
+/** A word that may be the address in another form. */
+export interface Disguise extends Copy {
+  form: string;
+}
+
+export interface CheckFinding {
+  kind: CheckKind;
+  access: BadAccess;
+  /** Null for a write that is near no block. */
+  block: Block | null;
+  /** The collection that found the block dead, and where the thread that started it was. */
+  collection?: Site & { number: number; cause: CollectionCause };
+  freedAt?: Site;
+  /** Likeliest first. */
+  holders: Holder[];
+  /** Looked for only where no holder is convincing. */
+  disguises: Disguise[];
+  fix: string;
+  /** The command that repeats the run. */
+  repeat: string;
+  /** Why the explanation is missing in part, if it is. */
+  incomplete?: string;
+}

@@ -1,0 +1,215 @@
+// A finding as the user reads it: what happened, the block, its end, its holders, the fix, and how to repeat it.
+import { hex, printable } from "../../../emu/text.ts";
+import type { CollectionCause } from "../../gc/observer.ts";
+import { counted, formatCount } from "../../runtime/quantities.ts";
+import type { RuntimeName } from "../../runtime/runtime.ts";
+import type { Block } from "../blocks.ts";
+import {
+  blockText,
+  indented,
+  type Paint,
+  placeText,
+  stackLines,
+  threadText,
+  withArticle,
+} from "../report-text.ts";
+import type { Site } from "../stacks.ts";
+import type { CheckFinding, CheckKind, Disguise, Holder } from "./finding.ts";
+
+const WIDTH = 100;
+/** The frames that a holder's stacks show, and the holders after the first that get a line each. */
+const BRIEF_FRAMES = 4;
+const MORE_HOLDERS = 5;
+
+const TARGETS: Record<CheckKind, string> = {
+  "use-after-sweep": "in a block that the collector had freed",
+  "use-after-free": "in a block that the program had freed",
+  "double-free": "a block that the program had freed already",
+  overflow: "past the end of a block",
+};
+
+const OCCASIONS: Record<CollectionCause, string> = {
+  exhaustion: "when the heap was full",
+  early: "when the heap ran low",
+  explicit: "on request",
+  forced: "for --collect-every",
+  exit: "as the runtime shut down",
+  "out-of-memory": "when memory had run out",
+};
+
+function wrapped(text: string, width = WIDTH): string[] {
+  const lines: string[] = [];
+  for (const word of text.split(" ")) {
+    const last = lines.at(-1);
+    if (last !== undefined && last.length + word.length < width) lines[lines.length - 1] += ` ${word}`;
+    else lines.push(word);
+  }
+  return lines;
+}
+
+class FindingText {
+  /** A program with one thread need not be told which it was. */
+  private readonly namesThreads: boolean;
+
+  constructor(
+    private readonly finding: CheckFinding,
+    private readonly runtime: RuntimeName | null,
+    private readonly paint: Paint,
+  ) {
+    const { access, block, collection, freedAt, holders } = finding;
+    const parts = [access, block?.allocatedAt, collection, freedAt, holders[0], holders[0]?.storedAt];
+    this.namesThreads = new Set(parts.flatMap((part) => part?.thread ?? [])).size > 1;
+  }
+
+  lines(): string[] {
+    const { paint, finding } = this;
+    const sections = [
+      this.access(),
+      this.block(),
+      this.ending(),
+      ...(finding.collection && !finding.incomplete ? this.holders() : []),
+      finding.incomplete ? [`There is no more to tell, since ${finding.incomplete}.`] : [],
+      [paint("green", "To fix it:"), ...indented(wrapped(finding.fix, WIDTH - 4))],
+      ["To repeat this run:", ...indented([finding.repeat])],
+    ];
+    return sections.filter((lines) => lines.length > 0).flatMap((lines) => [...lines, ""]);
+  }
+
+  private access(): string[] {
+    const { kind, access, block } = this.finding;
+    const { operation, address, size, systemCall, inFinalizer } = access;
+    const act =
+      size === undefined
+        ? `free of ${hex(address)}`
+        : `${operation} of ${counted(size, "byte")} at ${hex(address)}`;
+    const target = kind === "overflow" && !block ? "where the heap has no block" : TARGETS[kind];
+    const agent = [
+      systemCall && ` by the system call ${systemCall}`,
+      inFinalizer ? " by a finalizer" : "",
+      this.by(access),
+    ];
+    const headline = `${this.paint("red", kind)}: ${act}${agent.find(Boolean) ?? ""}, ${target}`;
+    return [headline, ...indented(stackLines(access, this.paint))];
+  }
+
+  private block(): string[] {
+    const { block, access } = this.finding;
+    if (!block) return [];
+    const offset = access.address - block.address;
+    const past = offset - block.size;
+    const position =
+      offset === 0
+        ? "the start of"
+        : past < 0
+          ? `${counted(offset, "byte")} into`
+          : `${past === 0 ? "just" : counted(past, "byte")} past the end of`;
+    const sentence = `That is ${position} ${this.paint("bold", withArticle(blockText(block, this.runtime)))}`;
+    return block.allocatedAt ? this.stack(`${sentence}, allocated`, block.allocatedAt) : [`${sentence}.`];
+  }
+
+  private ending(): string[] {
+    const { collection, freedAt } = this.finding;
+    if (freedAt) return this.stack("The program freed it", freedAt);
+    if (!collection) return [];
+    const name = this.paint("bold", `Collection ${formatCount(collection.number)}`);
+    return this.stack(`${name} freed it. That one started ${OCCASIONS[collection.cause]},`, collection);
+  }
+
+  private holders(): string[][] {
+    const { holders, disguises } = this.finding;
+    const [first, ...rest] = holders;
+    if (first && !first.stale) {
+      return [this.firstHolder(first), this.list("It was also in:", rest), this.disguises(disguises)];
+    }
+    const where = first
+      ? "was only in leftovers that the program never used"
+      : "was nowhere in memory or in a register";
+    const guess =
+      "The program must have made it again from something else, such as an offset, an encoded form, or a file or pipe.";
+    return [
+      [this.paint("yellow", `As that collection started, the block's address ${where}.`)],
+      disguises.length > 0 ? this.disguises(disguises) : wrapped(guess),
+      this.list("The leftovers:", holders),
+    ];
+  }
+
+  private firstHolder(holder: Holder): string[] {
+    const { paint } = this;
+    const { reason, explanation, block, foreignBlock, via, storedAt, readAt } = holder;
+    const allocatedAt = foreignBlock?.allocatedAt ?? block?.allocatedAt;
+    const title =
+      reason === "dead-block" ? "The pointer to it was in a dead block" : "The collector missed this pointer";
+    return [
+      `${paint("yellow", title)} (${reason}):`,
+      ...indented([
+        paint("bold", this.place(holder)),
+        ...wrapped(explanation, WIDTH - 4),
+        ...(via ? this.chain(via) : []),
+        "",
+        ...this.brief(`That ${foreignBlock ? "memory" : "block"} was allocated`, allocatedAt),
+        ...this.brief("The pointer was stored", storedAt),
+        ...this.brief("After the collection, it was read", readAt),
+      ]),
+    ].filter((line, index, lines) => line !== "" || index < lines.length - 1);
+  }
+
+  private chain({ length, blocks }: { length: number; blocks: Block[] }): string[] {
+    const links = blocks.map((block) => `-> ${withArticle(blockText(block, this.runtime))}`);
+    const rest = length > blocks.length ? [`-> ${formatCount(length - blocks.length)} more`] : [];
+    return [
+      `It led to the block through ${counted(length, "other")}, which died with it:`,
+      ...indented([...links, ...rest]),
+    ];
+  }
+
+  private list(title: string, holders: Holder[]): string[] {
+    if (holders.length === 0) return [];
+    const lines = holders.slice(0, MORE_HOLDERS).map((holder) => {
+      const notes = [holder.reason, holder.stale ? "stale" : [], holder.via ? "indirectly" : []].flat();
+      return `${this.place(holder)} ${this.paint("dim", `(${notes.join(", ")})`)}`;
+    });
+    const more = holders.length - MORE_HOLDERS;
+    return [
+      title,
+      ...indented(more > 0 ? [...lines, `and ${formatCount(more)} more, which --json lists`] : lines),
+    ];
+  }
+
+  private disguises(disguises: Disguise[]): string[] {
+    if (disguises.length === 0) return [];
+    const lines = disguises
+      .slice(0, MORE_HOLDERS)
+      .flatMap((disguise, index) => [
+        `${this.paint("bold", placeText(disguise, this.runtime))}: ${disguise.form}`,
+        ...this.brief("After the collection, it was read", index === 0 ? disguise.readAt : undefined),
+      ]);
+    return ["These may be the address in a form that no collector recognises:", ...indented(lines)];
+  }
+
+  private place(holder: Holder): string {
+    const { foreignBlock, address = 0, region } = holder;
+    if (!foreignBlock || region !== "foreign") return placeText(holder, this.runtime);
+    const { size, allocator } = foreignBlock;
+    const offset = formatCount(address - foreignBlock.address);
+    return printable(
+      `offset ${offset} of ${counted(size, "byte")} from ${allocator}, at ${hex(foreignBlock.address)}`,
+    );
+  }
+
+  private by({ thread }: Site): string {
+    return this.namesThreads ? ` on ${threadText(thread)}` : "";
+  }
+
+  private stack(lead: string, site: Site, most?: number): string[] {
+    return [`${lead}${this.by(site)} at`, ...indented(stackLines(site, this.paint, most))];
+  }
+
+  private brief(lead: string, site: Site | undefined): string[] {
+    return site ? this.stack(lead, site, BRIEF_FRAMES) : [];
+  }
+}
+
+/** A headline, then the rest, ending with an empty line. They are safe for a terminal. */
+export function findingLines(finding: CheckFinding, runtime: RuntimeName | null, paint: Paint): string[] {
+  return new FindingText(finding, runtime, paint).lines();
+}

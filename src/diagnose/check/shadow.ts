@@ -1,0 +1,99 @@
+import type { Guard } from "../../../emu/memory/guard.ts";
+import {
+  Access,
+  ADDRESS_SPACE,
+  type Address,
+  PAGE_SIZE,
+  pageDown,
+  pageUp,
+} from "../../../emu/memory/pages.ts";
+import { GRANULE } from "../../gc/units.ts";
+
+const GRANULE_SHIFT = 4;
+const GRANULES_PER_PAGE = PAGE_SIZE / GRANULE;
+/** Below this many granules, a loop is quicker than `fill`. */
+const SHORT_RUN = 16;
+
+/** What a granule is. From 1 to 15, it has that many usable bytes, and slack after them. */
+export enum State {
+  /** So is all memory outside the heap. */
+  Usable = 0,
+  Slack = 16,
+  /** In the heap, and in no block. */
+  Vacant = 32,
+  Swept = 128,
+  Freed = 129,
+}
+
+/** The bit that only Swept and Freed have, in each byte of a word. */
+const DEAD_BITS = 0x80808080 | 0;
+
+/**
+ * A byte for each granule of the heap, which refines a guard from pages to blocks. A page is covered for
+ * writes while any of it is unusable, and for reads while any of it is dead.
+ */
+export class Shadow {
+  /** Only the parts that describe the heap ever become resident. */
+  private readonly states = new Uint8Array(ADDRESS_SPACE / GRANULE);
+  private readonly words = new Int32Array(this.states.buffer);
+
+  constructor(private readonly guard: Pick<Guard, "cover" | "uncover">) {}
+
+  at(address: Address): State {
+    return this.states[address >>> GRANULE_SHIFT];
+  }
+
+  isDead(address: Address): boolean {
+    return this.at(address) >= State.Swept;
+  }
+
+  /** Whether all of a range is usable. */
+  allowsWrite(address: Address, size: number): boolean {
+    const { states } = this;
+    const last = address + size - 1;
+    for (let granule = address >>> GRANULE_SHIFT; granule < last >>> GRANULE_SHIFT; granule++) {
+      if (states[granule] !== State.Usable) return false;
+    }
+    const state = states[last >>> GRANULE_SHIFT];
+    return state === State.Usable || (state < GRANULE && (last & (GRANULE - 1)) < state);
+  }
+
+  /** Records a block: usable up to `used`, then slack up to `end`. */
+  setLive(base: Address, used: Address, end: Address): void {
+    const partial = used >>> GRANULE_SHIFT;
+    this.fill(base >>> GRANULE_SHIFT, partial, State.Usable);
+    if (used - base >= PAGE_SIZE) this.release(pageUp(base), pageDown(used));
+    if (used >= end) return;
+    this.fill(partial, ((end - 1) >>> GRANULE_SHIFT) + 1, State.Slack);
+    this.states[partial] = used & (GRANULE - 1) || State.Slack;
+    this.guard.cover(used, end - used, Access.Write);
+  }
+
+  /** Records every granule that a range touches. */
+  set(address: Address, size: number, state: State): void {
+    this.fill(address >>> GRANULE_SHIFT, ((address + size - 1) >>> GRANULE_SHIFT) + 1, state);
+    if (state === State.Usable) this.release(address, address + size);
+    else this.guard.cover(address, size, state >= State.Swept ? Access.ReadWrite : Access.Write);
+  }
+
+  /** Lifts what guards a page no longer needs. Allocation leaves that undone, since it would have to count. */
+  review(address: Address): void {
+    const start = (address >>> GRANULE_SHIFT) & -GRANULES_PER_PAGE;
+    let all = 0;
+    // From the top, where a page that is being filled still has its unusable part.
+    for (let at = (start + GRANULES_PER_PAGE) / 4 - 1; at >= start / 4 && !(all & DEAD_BITS); at--) {
+      all |= this.words[at];
+    }
+    if (!(all & DEAD_BITS)) this.guard.uncover(address, 1, all === 0 ? Access.ReadWrite : Access.Read);
+  }
+
+  private release(start: Address, end: Address): void {
+    if (end > start) this.guard.uncover(start, end - start, Access.ReadWrite);
+  }
+
+  private fill(first: number, end: number, state: State): void {
+    const { states } = this;
+    if (end - first > SHORT_RUN) states.fill(state, first, end);
+    else for (let granule = first; granule < end; granule++) states[granule] = state;
+  }
+}

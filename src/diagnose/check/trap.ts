@@ -1,0 +1,192 @@
+import type { Machine } from "../../../emu/linux/machine.ts";
+import { SYSCALLS } from "../../../emu/linux/syscalls/table.ts";
+import type { Thread } from "../../../emu/linux/thread.ts";
+import type { Guard, Watcher } from "../../../emu/memory/guard.ts";
+import { Access, type Address, PAGE_SIZE, pageOf } from "../../../emu/memory/pages.ts";
+import type { Allocation, CollectionCause, Observer } from "../../gc/observer.ts";
+import type { Root } from "../../gc/roots.ts";
+import { GRANULE } from "../../gc/units.ts";
+import type { Hosted } from "../../runtime/hosted.ts";
+import { siteOf } from "../stacks.ts";
+import { Excuses } from "./excuses.ts";
+import type { BadAccess, CheckKind } from "./finding.ts";
+import { Shadow, State } from "./shadow.ts";
+
+/** The page of every so-manieth question is reviewed. A power of two. */
+const REVIEW_PERIOD = 64;
+/** How far past its end a write is still laid to a block. */
+const OVERFLOW_REACH = 16 * PAGE_SIZE;
+const INT_0X80 = 0x80cd;
+
+/** A finding that has yet to be explained. */
+export interface Sighting {
+  kind: CheckKind;
+  access: BadAccess;
+  /** An address in the block that it is about. */
+  subject: Address | undefined;
+}
+
+function systemCallOf({ routine, registers, machine }: Thread): string | undefined {
+  if (!routine || machine.memory.view.getUint16(registers.eip - 2, true) !== INT_0X80) return undefined;
+  return Object.keys(SYSCALLS).find((name) => SYSCALLS[name].number === registers.eax);
+}
+
+/** Stops the machine at the first use of a dead block, and at the first write outside a live one. */
+export class Trap implements Observer, Watcher {
+  sighting: Sighting | undefined;
+  /** The collections that could have freed a block too early: all but the one at exit. */
+  collections = 0;
+  private hosted!: Hosted;
+  private machine!: Machine;
+  private excuses!: Excuses;
+  private guard: Guard | undefined;
+  private shadow!: Shadow;
+  private questions = 0;
+  /** The dead block that the latest finalizer was given, and may use. */
+  private readonly finalized = { start: 0, end: 0 };
+
+  /** A replay knows which access is `expected`, and is quicker for guarding no other page. */
+  constructor(private readonly expected?: BadAccess) {}
+
+  attach(hosted: Hosted): void {
+    this.disarm();
+    this.hosted = hosted;
+    this.machine = hosted.machine;
+    this.excuses = new Excuses(hosted);
+    this.guard = this.machine.memory.addGuard(this);
+    this.shadow = new Shadow(this.expected ? narrowed(this.guard, this.expected) : this.guard);
+    for (const { start, size } of hosted.collector.inspector.regions()) this.mapped(start, size);
+    this.machine.once("exec", () => this.disarm());
+  }
+
+  mapped(address: Address, size: number): void {
+    // A collector may map its first pools as it is made. `attach` catches up on those.
+    if (this.guard) this.shadow.set(address, size, State.Vacant);
+  }
+
+  unmapped(address: Address, size: number): void {
+    this.shadow.set(address, size, State.Usable);
+  }
+
+  allocated({ address, requested, blockSize }: Allocation): void {
+    this.shadow.setLive(address, address + requested, address - (address % GRANULE) + blockSize);
+  }
+
+  resized(address: Address): void {
+    const { inspector } = this.hosted.collector;
+    const end = this.restore(address);
+    // A large block that shrinks gives up whole pages.
+    for (let page = end; inspector.contains(page) && !inspector.blockAt(page); page += PAGE_SIZE) {
+      if (this.shadow.at(page) > State.Slack) break;
+      this.shadow.set(page, PAGE_SIZE, State.Vacant);
+    }
+  }
+
+  sizeTold(address: Address, size: number): void {
+    if (!this.shadow.isDead(address)) this.shadow.setLive(address, address + size, address + size);
+  }
+
+  collectionStarted(_number: number, _roots: readonly Root[], cause: CollectionCause): void {
+    if (cause !== "exit") this.collections++;
+  }
+
+  condemned(address: Address, size: number): void {
+    this.shadow.set(address, size, State.Swept);
+  }
+
+  finalizing(address: Address, size: number): void {
+    this.finalized.start = address;
+    this.finalized.end = address + size;
+  }
+
+  freed(address: Address, size: number): void {
+    if (this.shadow.isDead(address) && !this.wasSpared(address)) this.freeRefused(address);
+    else this.shadow.set(address, size, State.Freed);
+  }
+
+  freeRefused(address: Address): void {
+    if (!this.shadow.isDead(address)) return;
+    const kind = this.shadow.at(address) === State.Freed ? "double-free" : "use-after-sweep";
+    this.report(kind, address, { operation: "free", address });
+  }
+
+  /** A read is judged by its first byte, so that one may run past the end of a live block. */
+  objects(address: Address, size: number, access: Access): boolean {
+    const { shadow, finalized } = this;
+    if ((++this.questions & (REVIEW_PERIOD - 1)) === 0) shadow.review(address);
+    if (access === Access.Read ? !shadow.isDead(address) : shadow.allowsWrite(address, size)) return false;
+    return !(address >= finalized.start && address < finalized.end && this.hosted.collector.inFinalizer);
+  }
+
+  tripped(address: Address, size: number, access: Access): void {
+    const { shadow, excuses, machine } = this;
+    const thread = machine.currentThread;
+    if (!thread) return;
+    const operation = access === Access.Read ? "read" : "write";
+    const details = { operation, address, size, systemCall: systemCallOf(thread) } as const;
+    if (!shadow.isDead(address)) {
+      this.report("overflow", this.blockBefore(address), details);
+    } else if (this.wasSpared(address) || excuses.isRuntimeFinalizing(thread, address)) {
+      return;
+    } else if (access === Access.Read && excuses.isReadingAhead(thread, address, size, shadow)) {
+      return;
+    } else {
+      this.report(
+        shadow.at(address) === State.Swept ? "use-after-sweep" : "use-after-free",
+        address,
+        details,
+      );
+    }
+    // Stopping is enough to hold an instruction back, but a system call would go on.
+    if (thread.routine) machine.halt({ kind: "paused", thread });
+  }
+
+  private report(
+    kind: CheckKind,
+    subject: Address | undefined,
+    details: Omit<BadAccess, "thread" | "stack" | "inFinalizer">,
+  ): void {
+    const thread = this.machine.currentThread as Thread;
+    const { inFinalizer } = this.hosted.collector;
+    this.sighting ??= { kind, subject, access: { ...details, inFinalizer, ...siteOf(thread) } };
+    this.machine.stop({ kind: "paused", thread });
+  }
+
+  /** A finalizer that throws calls its collection off, and the condemned blocks live again. */
+  private wasSpared(address: Address): boolean {
+    if (this.hosted.collector.inspector.blockAt(address)?.dead !== false) return false;
+    this.restore(address);
+    return true;
+  }
+
+  /** Records the allocated block around an address as the collector has it. Returns its end. */
+  private restore(address: Address): Address {
+    const block = this.hosted.collector.inspector.blockAt(address);
+    if (block) this.shadow.setLive(block.base, block.base + block.known, block.end);
+    return block?.end ?? address;
+  }
+
+  private blockBefore(address: Address): Address | undefined {
+    const { inspector } = this.hosted.collector;
+    for (let at = address; at > address - OVERFLOW_REACH && inspector.contains(at); at -= GRANULE) {
+      if (inspector.blockAt(at)) return at;
+    }
+    return undefined;
+  }
+
+  private disarm(): void {
+    if (this.guard) this.machine.memory.removeGuard(this.guard);
+  }
+}
+
+/** A guard that covers only the pages of one access. */
+function narrowed(guard: Guard, { address, size = 1 }: BadAccess): Pick<Guard, "cover" | "uncover"> {
+  const [low, high] = [pageOf(address) * PAGE_SIZE, (pageOf(address + size - 1) + 1) * PAGE_SIZE];
+  return {
+    cover(start, length, access): void {
+      const [from, to] = [Math.max(start, low), Math.min(start + length, high)];
+      if (from < to) guard.cover(from, to - from, access);
+    },
+    uncover: (start, length, access) => guard.uncover(start, length, access),
+  };
+}
