@@ -100,3 +100,10 @@ export function checkOptions(options: RunOptions): void {
     }
   }
 }
+
+/** A misspelt option would otherwise be ignored. `others` are those that the caller adds to RunOptions. */
+export function checkNames(options: object, others: readonly string[]): void {
+  const names = [...Object.keys(RULES), ...others];
+  const unknown = Object.keys(options).find((name) => !names.includes(name));
+  if (unknown !== undefined) throw new GcemuError(`there is no option ${unknown}. Use ${names.join(", ")}.`);
+}

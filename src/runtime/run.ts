@@ -2,7 +2,7 @@ import { CapturedStreams } from "../../emu/linux/files/host-streams.ts";
 import { LiveBoundary } from "../../emu/linux/files/live-boundary.ts";
 import type { Outcome } from "../../emu/linux/outcome.ts";
 import { Signal } from "../../emu/linux/signals/signal.ts";
-import type { RunOptions } from "./options.ts";
+import { checkNames, type RunOptions } from "./options.ts";
 import { exitOf, type RunResult, resultOf } from "./result.ts";
 import { type Instruments, Session, type Surroundings } from "./session.ts";
 
@@ -80,6 +80,7 @@ export async function capturing<T>(
 }
 
 /** `gcemu run`, with input and output captured. It rejects with a GcemuError if the guest cannot start. */
-export function run(options: RunOptions & CaptureOptions): Promise<Report & Captured> {
+export async function run(options: RunOptions & CaptureOptions): Promise<Report & Captured> {
+  checkNames(options, ["stdin", "signal"]);
   return capturing(options, (surroundings) => runIn(options, surroundings));
 }

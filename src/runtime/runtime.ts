@@ -26,7 +26,7 @@ export interface Runtime {
   resumeWorld(thread: Thread): Steps;
   roots(thread: Thread, withStacks: boolean): Steps<Root[]>;
   finalize(thread: Thread, address: Address, size: number, attr: number): Steps;
-  /** For a report. The name is the guest's text, and that of a struct is mangled. */
+  /** The current thread's, while `hosted.exact`. The name is the guest's text, and a struct's is mangled. */
   typeOfLatestAllocation?(): { kind: string; name: string } | undefined;
   threadStarted?(thread: Thread): void;
   threadExited?(thread: Thread): void;

@@ -44,7 +44,8 @@ class Druntime implements Runtime {
   private readonly segments = new Map<Address, RootRange>();
   private readonly addresses = new Map<string, Address | undefined>();
   private types: TypeInfos | undefined;
-  private latestType: Address = 0;
+  /** Per thread, since one may wait for a collection while another allocates. */
+  private readonly latestTypes = new WeakMap<Thread, Address>();
 
   constructor(
     private readonly hosted: Hosted,
@@ -64,7 +65,7 @@ class Druntime implements Runtime {
     const table: EntryPoints = {
       ...dInterface(hosted, {
         layoutOf: (type, attr) => {
-          this.latestType = type;
+          if (hosted.exact > 0) this.latestTypes.set(this.currentThread, type >>> 0);
           return conservative ? CONSERVATIVE : types.layoutOf(type >>> 0, attr);
         },
         outOfMemory: () => ({ jumpTo: this.addressOf("onOutOfMemoryErrorNoGC") }),
@@ -102,17 +103,11 @@ class Druntime implements Runtime {
   }
 
   *finalize(thread: Thread, block: Address, size: number, attr: number): Steps {
-    // A quick path would not see that it is called from a finalizer.
-    this.hosted.exact++;
-    try {
-      yield* callGuest(thread, this.addressOf("rt_finalizeFromGC"), block, size, attr);
-    } finally {
-      this.hosted.exact--;
-    }
+    yield* callGuest(thread, this.addressOf("rt_finalizeFromGC"), block, size, attr);
   }
 
   typeOfLatestAllocation(): { kind: string; name: string } | undefined {
-    return this.types?.nameOf(this.latestType >>> 0);
+    return this.types?.nameOf(this.latestTypes.get(this.currentThread) ?? 0);
   }
 
   private get currentThread(): Thread {

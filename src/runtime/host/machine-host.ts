@@ -94,8 +94,14 @@ export class MachineHost implements Host {
     return this.child;
   }
 
-  finalize(address: Address, size: number, attr: number): Steps {
-    return this.hosted.runtime.finalize(this.thread, address, size, attr);
+  *finalize(address: Address, size: number, attr: number): Steps {
+    // A quick path would see neither that a finalizer calls it, nor that one has left by longjmp.
+    this.hosted.exact++;
+    try {
+      yield* this.hosted.runtime.finalize(this.thread, address, size, attr);
+    } finally {
+      this.hosted.exact--;
+    }
   }
 
   createFile(path: string): TextFile {

@@ -15,6 +15,9 @@ const VECTOR_WORDS = [0, 1, 2, 3, 4, 5, 6, 7].flatMap((index) => [
   ...[0, 4, 8, 12].map((offset) => ({ name: `xmm${index}`, at: Fxsave.Xmm + 16 * index + offset })),
 ]);
 
+/** A call leaves nothing of the caller's in these, and a native collector would have overwritten them. */
+const SCRATCH = [Reg.eax, Reg.ecx, Reg.edx];
+
 export function threadPointerOf({ registers }: Thread): Address {
   return registers.baseOf(registers.gs);
 }
@@ -26,12 +29,15 @@ export function peek({ memory }: Machine, address: Address): number {
 }
 
 /** For a stopped thread these are the very words in its signal frame, but here they have names. */
-export function registerRoots({ registers, id: thread }: Thread): RootValue[] {
+export function registerRoots({ registers, id: thread, machine }: Thread): RootValue[] {
+  const isCollecting = machine.currentThread?.id === thread;
   const roots: RootValue[] = [];
   const add = (name: string, value: number): void => {
     if (value !== 0) roots.push({ kind: "register", thread, name, value });
   };
-  for (const [index, value] of registers.general.entries()) add(Reg[index], value);
+  for (const [index, value] of registers.general.entries()) {
+    if (!(isCollecting && SCRATCH.includes(index))) add(Reg[index], value);
+  }
   const image = new DataView(registers.fpu.buffer);
   for (const { name, at } of VECTOR_WORDS) add(name, image.getUint32(at, true));
   return roots;
