@@ -91,6 +91,10 @@ export class HostCalls {
     if (this.functions.delete(address)) this.machine.cpu.unbind(address);
   }
 
+  isBound(address: Address): boolean {
+    return this.functions.has(address);
+  }
+
   /** Gives a host function an address, for the guest to call it by. */
   callback(body: HostFunction): Address {
     const address = this.machine.vdso.callbacks + (this.callbacks++ % CALLBACKS);

@@ -19,6 +19,8 @@ export interface RunFlags extends Omit<RunOptions, "program" | "args" | "env" | 
   env?: Record<string, string>;
   dir?: string[];
   json?: string;
+  gdb?: number;
+  core?: string;
   quiet?: boolean;
 }
 
@@ -84,6 +86,9 @@ export function guestCommand(parent: Command, name: string, description: string)
     .option("--sysroot <dir>", "lies read-only over the guest's root, as with qemu-i386 -L")
     .option("--max-instructions <n>", "stop with status 124 after this many", integer(1))
     .option("--max-memory <size>", "stop with status 124 once the guest has written more", memoryLimit)
+    .optionsGroup("Debugging:")
+    .option("--gdb <port>", "wait for gdb on this loopback port; 0 takes any free one", integer(0, 65535))
+    .option("--core <file>", "write an ELF core at a fatal signal, finding, deadlock or limit")
     .optionsGroup("Output:")
     .option("--strace", "show system calls and signals, the collector's included")
     .option("--json <file>", "write the result as JSON")

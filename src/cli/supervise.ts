@@ -23,7 +23,8 @@ export async function supervise<R extends Report<unknown>>(
   work: (surroundings: Surroundings) => Promise<R>,
   showFindings?: (report: R) => void,
 ): Promise<void> {
-  if (flags.json !== undefined) checkWritable(flags.json);
+  const { gdb: gdbPort, core: corePath } = flags;
+  for (const path of [flags.json, corePath]) if (path !== undefined) checkWritable(path);
   const interruption = new AbortController();
   // Once only, so that a second Ctrl-C ends gcemu at once.
   for (const name of ENDING_SIGNALS) process.once(name, () => interruption.abort(Signal[name]));
@@ -35,12 +36,13 @@ export async function supervise<R extends Report<unknown>>(
     clearStatus();
     atLineStart = bytes.at(-1) === NEWLINE;
   });
-  const showsProgress = isTerminal && !flags.quiet;
+  const showsProgress = isTerminal && !flags.quiet && gdbPort === undefined;
   const report = await work({
     boundary: new LiveBoundary(streams),
     log: print,
     warn,
     signal: interruption.signal,
+    debugging: (gdbPort ?? corePath) === undefined ? undefined : { gdbPort, corePath, say },
     inheritedGcOptions: process.env.D_GC_OPTS,
     progress: showsProgress
       ? (session) => atLineStart && !streams.isReading && showStatus(progressOf(session))

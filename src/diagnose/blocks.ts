@@ -2,22 +2,12 @@
 import { demangle } from "../../emu/debug/demangle/demangle.ts";
 import type { Thread } from "../../emu/linux/thread.ts";
 import { ADDRESS_SPACE, type Address } from "../../emu/memory/pages.ts";
-import { Attr } from "../gc/attr.ts";
+import { Attr, attributeNames } from "../gc/attr.ts";
 import type { BlockDetails } from "../gc/inspector.ts";
 import type { Allocation, Observer } from "../gc/observer.ts";
 import { GRANULE } from "../gc/units.ts";
 import type { Hosted } from "../runtime/hosted.ts";
 import { type Site, siteOf } from "./stacks.ts";
-
-const ATTRIBUTE_NAMES: [Attr, string][] = [
-  [Attr.Finalize, "FINALIZE"],
-  [Attr.NoScan, "NO_SCAN"],
-  [Attr.NoMove, "NO_MOVE"],
-  [Attr.Appendable, "APPENDABLE"],
-  [Attr.NoInterior, "NO_INTERIOR"],
-  [Attr.StructFinal, "STRUCTFINAL"],
-  [Attr.Uncollectable, "UNCOLLECTABLE"],
-];
 
 /** A block, as JSON has it. */
 export interface Block {
@@ -34,7 +24,7 @@ export interface Block {
 export type Birth = Pick<Block, "type" | "allocatedAt">;
 
 export function describeBlock({ base, requested, attr }: BlockDetails): Block {
-  const attributes = ATTRIBUTE_NAMES.filter(([bit]) => attr & bit).map(([, name]) => name);
+  const attributes = attributeNames(attr);
   return { address: base, size: requested, attributes };
 }
 

@@ -13,3 +13,17 @@ export enum Attr {
 
 /** The attributes that a D or C program may pass. */
 export const BLK_ATTRS = 63;
+
+const ATTRIBUTE_NAMES: [Attr, string][] = [
+  [Attr.Finalize, "FINALIZE"],
+  [Attr.NoScan, "NO_SCAN"],
+  [Attr.NoMove, "NO_MOVE"],
+  [Attr.Appendable, "APPENDABLE"],
+  [Attr.NoInterior, "NO_INTERIOR"],
+  [Attr.StructFinal, "STRUCTFINAL"],
+  [Attr.Uncollectable, "UNCOLLECTABLE"],
+];
+
+export function attributeNames(attr: number): string[] {
+  return ATTRIBUTE_NAMES.filter(([bit]) => attr & bit).map(([, name]) => name);
+}

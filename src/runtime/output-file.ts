@@ -34,7 +34,8 @@ export class BufferedFile implements TextFile {
   }
 }
 
-function onHostFile<T>(path: string, act: () => T): T {
+/** Turns a failure to write into an error for the user. */
+export function onHostFile<T>(path: string, act: () => T): T {
   try {
     return act();
   } catch (error) {

@@ -5,11 +5,13 @@ import type { Boundary } from "../../emu/linux/files/boundary.ts";
 import type { Machine } from "../../emu/linux/machine.ts";
 import type { Outcome } from "../../emu/linux/outcome.ts";
 import { Signal } from "../../emu/linux/signals/signal.ts";
+import type { Address } from "../../emu/memory/pages.ts";
 import { printable } from "../../emu/text.ts";
 import { idleOptions } from "../gc/option-text.ts";
 import { BOEHM } from "./boehm/boehm-runtime.ts";
 import { CollectorSettings } from "./collector-settings.ts";
 import { scaledCosts } from "./costs.ts";
+import type { Debugging } from "./debugger.ts";
 import { DRUNTIME } from "./druntime/druntime.ts";
 import { GCEMU_H } from "./gcemu-h/c-runtime.ts";
 import { Hosted, type HostedSetup } from "./hosted.ts";
@@ -32,7 +34,9 @@ export interface Surroundings {
   progress?(session: Session): void;
   /** D_GC_OPTS in gcemu's own environment. */
   inheritedGcOptions?: string;
-  /** A replay writes no statistics files. */
+  /** --gdb and --core, under which a pause is the end of the run. */
+  debugging?: Debugging;
+  /** A replay writes no statistics files, and is not debugged. */
   isReplay?: boolean;
 }
 
@@ -44,6 +48,10 @@ export interface Instruments
   > {
   /** A collector has been bound, and nothing has called it yet. After an exec there is a new one. */
   hosted?(hosted: Hosted): void;
+  /** For gdb: why the diagnosis has paused the run, in lines that are safe for a terminal. */
+  explainPause?(session: Session): Promise<string[]>;
+  /** For `monitor gc`: what the diagnosis knows of an address, if that is more than the collector does. */
+  describeAddress?(address: Address): string[] | undefined;
 }
 
 /** One run of one program: the machine, and the collector that is hosted on it. */
@@ -58,7 +66,7 @@ export class Session {
     readonly options: RunOptions,
     readonly machine: Machine,
     readonly surroundings: Surroundings,
-    private readonly instruments: Instruments,
+    readonly instruments: Instruments,
     private readonly settings: CollectorSettings,
   ) {
     machine.on("exec", () => this.forgetRuntime());
@@ -106,7 +114,7 @@ export class Session {
 
   /** Runs until the machine stops. After a pause it may be called again. */
   async run(): Promise<Outcome> {
-    const { signal, progress } = this.surroundings;
+    const { signal, progress, debugging, isReplay } = this.surroundings;
     const interrupt = (): void => {
       const number = typeof signal?.reason === "number" ? signal.reason : Signal.SIGINT;
       this.machine.stop({ kind: "interrupted", signal: number });
@@ -115,7 +123,8 @@ export class Session {
     signal?.addEventListener("abort", interrupt);
     const ticker = progress && setInterval(() => progress(this), PROGRESS_PERIOD_MS);
     try {
-      return await this.machine.run();
+      if (!debugging || isReplay) return await this.machine.run();
+      return await (await import("./debugger.ts")).runDebugged(this, debugging);
     } finally {
       clearInterval(ticker);
       signal?.removeEventListener("abort", interrupt);

@@ -1,6 +1,6 @@
 // The framing of gdb's remote serial protocol. A packet's text has one character for each byte.
 import { once } from "node:events";
-import { type AddressInfo, createServer, type Socket } from "node:net";
+import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
 import { addAbortSignal } from "node:stream";
 import { GcemuError } from "../../failure.ts";
 
@@ -8,6 +8,8 @@ import { GcemuError } from "../../failure.ts";
 export const LOOPBACK = "127.0.0.1";
 export const PACKET_SIZE = 0x10000;
 const INTERRUPT = "\x03";
+/** All that gdb sends outside a packet. A request from a web page, which could reach the port, has more. */
+const BETWEEN_PACKETS = ["+", "-", INTERRUPT];
 
 export function toHex(data: Uint8Array | string): string {
   return Buffer.from(data).toString("hex");
@@ -30,6 +32,8 @@ function checksum(payload: string): string {
 export class Connection {
   /** Packets are acknowledged until gdb asks for that to end. */
   acknowledges = true;
+  /** Whether the client was cut off, for sending what is not the protocol. */
+  sentJunk = false;
 
   private unread = "";
   private readonly packets: string[] = [];
@@ -41,22 +45,30 @@ export class Connection {
   constructor(private readonly socket: Socket) {
     socket.setNoDelay().setEncoding("latin1");
     socket.on("data", (data: string) => this.read(data));
-    socket.on("close", () => this.wake());
+    socket.on("close", () => {
+      this.interrupt?.();
+      this.wake();
+    });
     // A close follows every error.
     socket.on("error", () => {});
   }
 
-  /** Undefined once gdb has gone. */
-  async receive(): Promise<string | undefined> {
+  /** Waits for a packet, and leaves it to be received. False once the client has gone. */
+  async hasPacket(): Promise<boolean> {
     while (this.packets.length === 0 && !this.socket.destroyed) {
       await new Promise<void>((wake) => {
         this.wake = wake;
       });
     }
-    return this.packets.shift();
+    return this.packets.length > 0;
   }
 
-  /** Calls `interrupt` if gdb sends its Ctrl-C before the run has ended. */
+  /** Undefined once gdb has gone. */
+  async receive(): Promise<string | undefined> {
+    return (await this.hasPacket()) ? this.packets.shift() : undefined;
+  }
+
+  /** Calls `interrupt` if gdb sends its Ctrl-C, or hangs up, before the run has ended. */
   async whileRunning<T>(run: Promise<T>, interrupt: () => void): Promise<T> {
     this.interrupt = interrupt;
     if (this.isInterruptPending) interrupt();
@@ -73,8 +85,8 @@ export class Connection {
   }
 
   /** Prints text in gdb. That is allowed while the program runs, and in answer to `monitor`. */
-  print(text: string): void {
-    for (const line of text.split("\n")) this.send(`O${toHex(`${line}\n`)}`);
+  print(lines: string[]): void {
+    for (const line of lines) this.send(`O${toHex(`${line}\n`)}`);
   }
 
   close(): void {
@@ -85,6 +97,8 @@ export class Connection {
     this.unread += data;
     for (;;) {
       const [between] = this.unread.split("$", 1);
+      this.sentJunk ||= [...between].some((character) => !BETWEEN_PACKETS.includes(character));
+      if (this.sentJunk) break;
       if (between.includes(INTERRUPT)) {
         this.interrupt?.();
         this.isInterruptPending = !this.interrupt;
@@ -97,29 +111,53 @@ export class Connection {
       if (this.acknowledges) this.socket.write(isSound ? "+" : "-");
       if (isSound) this.packets.push(packet[1]);
     }
-    if (this.unread.length > 2 * PACKET_SIZE) this.socket.destroy();
+    this.sentJunk ||= this.unread.length > 2 * PACKET_SIZE;
+    if (this.sentJunk) this.socket.destroy();
     this.wake();
   }
 }
 
-/** Waits for one gdb. With port 0 the system chooses. Returns undefined if the wait is aborted. */
-export async function acceptGdb(
-  port: number,
-  listening: (port: number) => void,
-  signal?: AbortSignal,
-): Promise<Connection | undefined> {
+interface Waiting {
+  listening(port: number): void;
+  warn(message: string): void;
+  /** Ends the wait, and later the connection. */
+  signal?: AbortSignal;
+}
+
+async function listen(port: number): Promise<Server> {
   const server = createServer().listen(port, LOOPBACK);
   try {
     await once(server, "listening");
-    listening((server.address() as AddressInfo).port);
-    const [socket] = (await once(server, "connection", { signal })) as [Socket];
-    return new Connection(signal ? addAbortSignal(signal, socket) : socket);
+    return server;
   } catch (error) {
-    if (signal?.aborted) return undefined;
     const { code } = error as NodeJS.ErrnoException;
     const cause = code === "EADDRINUSE" ? "is in use" : `cannot be opened (${code})`;
     throw new GcemuError(`port ${port} ${cause}. Give --gdb another, or 0 for any free one.`);
-  } finally {
-    server.close();
   }
+}
+
+/** Waits for the first client that sends a packet. With port 0 the system chooses. Undefined if aborted. */
+export async function acceptGdb(
+  port: number,
+  { listening, warn, signal }: Waiting,
+): Promise<Connection | undefined> {
+  const server = await listen(port);
+  const silent = new Set<Socket>();
+  listening((server.address() as AddressInfo).port);
+  const accepted = await new Promise<Connection | undefined>((accept) => {
+    if (signal?.aborted) accept(undefined);
+    signal?.addEventListener("abort", () => accept(undefined));
+    server.on("connection", async (socket) => {
+      const connection = new Connection(signal ? addAbortSignal(signal, socket) : socket);
+      silent.add(socket);
+      const speaks = await connection.hasPacket();
+      if (connection.sentJunk) warn("a client that is not gdb was turned away");
+      if (!speaks || connection.sentJunk) return;
+      silent.delete(socket);
+      accept(connection);
+    });
+  });
+  server.close();
+  for (const socket of silent) socket.destroy();
+  return accepted;
 }

@@ -1,20 +1,35 @@
+import { setImmediate as eventLoopTurn } from "node:timers/promises";
 import type { Machine } from "../../linux/machine.ts";
 import type { Outcome } from "../../linux/outcome.ts";
 import { Signal, SignalCode, type SignalInfo } from "../../linux/signals/signal.ts";
 import type { Thread } from "../../linux/thread.ts";
 import type { Access, Address } from "../../memory/pages.ts";
+import { DebugInfo, wordsIn } from "../debug-info.ts";
+import { covers, type Range } from "../ranges.ts";
+import { SymbolType } from "../symbols.ts";
 import { Watchpoints } from "./watchpoints.ts";
+
+/** So many steps are taken unseen before gdb's Ctrl-C gets a hearing. */
+const STEPS_PER_TURN = 1024;
 
 /** Why the program stands still, with the machine able to go on. */
 export type Stop = { thread: Thread } & (
   | { kind: "step" | "breakpoint" | "interrupt" | "exec" }
+  /** At the entry of a function that the host replaces, for a breakpoint in its body. */
+  | { kind: "replaced"; name: string }
   | { kind: "watchpoint"; access: Access; address: Address }
   /** The signal has not been delivered. */
   | { kind: "signal"; info: SignalInfo }
 );
 
+export interface Action {
+  /** Given for a step, which goes on for as long as it stays in this code. */
+  stepsThrough?: Range;
+  signal?: number;
+}
+
 /** What each thread is to do. One that has no action runs too, but reports nothing. */
-export type Actions = (thread: Thread) => { steps: boolean; signal?: number } | undefined;
+export type Actions = (thread: Thread) => Action | undefined;
 
 /**
  * A machine under a debugger's control. It never holds one thread while others run, so the schedule is that
@@ -22,7 +37,10 @@ export type Actions = (thread: Thread) => { steps: boolean; signal?: number } | 
  */
 export class Debuggee {
   readonly watchpoints: Watchpoints;
-  private readonly breakpoints = new Set<Address>();
+  /** By the address that gdb gave: where the CPU stops for it, and the replaced function that it is in. */
+  private readonly breakpoints = new Map<Address, { at: Address; replaced?: string }>();
+  /** How many calls from the host to the guest each thread was in when its step began. */
+  private readonly stepDepths = new Map<Thread, number>();
   /** The outcomes with which this stopped the machine. */
   private readonly stops = new WeakMap<Outcome, Stop>();
   /** Accesses are reported once their instruction has finished, as the x86 reports them. */
@@ -31,7 +49,11 @@ export class Debuggee {
   private readonly passedSignals = new WeakSet<SignalInfo>();
   private actionOf: Actions = () => undefined;
 
-  constructor(private readonly machine: Machine) {
+  /** A routine signal is delivered without a stop. */
+  constructor(
+    private readonly machine: Machine,
+    private readonly isRoutine: (signal: number) => boolean,
+  ) {
     this.watchpoints = new Watchpoints(machine.memory, ({ access }, address) => {
       const thread = machine.currentThread;
       if (!thread) return;
@@ -42,10 +64,21 @@ export class Debuggee {
     machine.on("exec", this.onExec);
   }
 
-  setBreakpoint(address: Address, enabled: boolean): void {
-    if (enabled) this.breakpoints.add(address);
-    else this.breakpoints.delete(address);
-    this.machine.cpu.setBreakpoint(address, enabled);
+  addBreakpoint(address: Address): void {
+    const { process, memory, hostCalls, cpu } = this.machine;
+    // gdb breaks after a function's prologue, where one that the host replaces never gets.
+    const symbol = new DebugInfo(process.modules.all, wordsIn(memory)).symbolAt(address);
+    const isReplaced =
+      symbol?.type === SymbolType.Function && symbol.address !== address && hostCalls.isBound(symbol.address);
+    const breakpoint = isReplaced ? { at: symbol.address, replaced: symbol.name } : { at: address };
+    this.breakpoints.set(address, breakpoint);
+    cpu.setBreakpoint(breakpoint.at, true);
+  }
+
+  removeBreakpoint(address: Address): void {
+    const at = this.breakpoints.get(address)?.at;
+    this.breakpoints.delete(address);
+    if (at !== undefined && !this.breakpointAt(at)) this.machine.cpu.setBreakpoint(at, false);
   }
 
   interrupt(): void {
@@ -56,20 +89,24 @@ export class Debuggee {
   /** Runs until there is something to report, or until the run is over. */
   async resume(actionOf: Actions): Promise<Stop | { kind: "over"; outcome: Outcome }> {
     this.actionOf = actionOf;
+    this.stepDepths.clear();
     for (const thread of this.machine.threads.values()) {
       const action = actionOf(thread);
-      thread.singleStepping = action?.steps || this.watched.has(thread);
+      if (action?.stepsThrough) this.stepDepths.set(thread, thread.guestCalls.length);
+      thread.singleStepping = this.stepDepths.has(thread) || this.watched.has(thread);
       if (action) this.passSignal(thread, action.signal);
     }
-    for (;;) {
+    for (let steps = 1; ; steps++) {
       const outcome = await this.machine.run();
       if (outcome.kind !== "breakpoint") return this.stops.get(outcome) ?? { kind: "over", outcome };
       const { thread } = outcome;
-      const kind = thread.singleStepping ? "step" : "breakpoint";
-      const stop: Stop = this.watched.get(thread) ?? { kind, thread };
+      const stop = this.stopOf(thread);
       this.watched.delete(thread);
-      thread.singleStepping = false;
-      if (this.reports(thread)) return stop;
+      thread.singleStepping = this.stepDepths.has(thread);
+      // gdb steps past the breakpoints that it knows of, and this is not one.
+      if (stop?.kind === "replaced") thread.stepsFirst = true;
+      if (stop && this.reports(thread)) return stop;
+      if (steps % STEPS_PER_TURN === 0) await eventLoopTurn();
     }
   }
 
@@ -84,13 +121,33 @@ export class Debuggee {
     for (const [thread, { signal }] of this.heldSignals) this.passSignal(thread, signal);
   }
 
+  private breakpointAt(eip: Address): { replaced?: string } | undefined {
+    const own = this.breakpoints.get(eip);
+    return own?.at === eip ? own : [...this.breakpoints.values()].find(({ at }) => at === eip);
+  }
+
+  /** For a thread that is at a breakpoint, or has taken a step. Undefined if it is to step on. */
+  private stopOf(thread: Thread): Stop | undefined {
+    const { eip } = thread.registers;
+    const watched = this.watched.get(thread);
+    if (watched) return watched;
+    const breakpoint = this.breakpointAt(eip);
+    if (breakpoint?.replaced) return { kind: "replaced", thread, name: breakpoint.replaced };
+    if (breakpoint) return { kind: "breakpoint", thread };
+    // A host function is part of the step that calls it, with all the guest code that it calls.
+    const isInHost =
+      this.machine.hostCalls.isBound(eip) || thread.guestCalls.length > (this.stepDepths.get(thread) ?? 0);
+    const range = this.actionOf(thread)?.stepsThrough;
+    return !range || isInHost || covers(range, eip) ? undefined : { kind: "step", thread };
+  }
+
   private readonly onExec = (thread: Thread): void => {
     this.forgetAddresses();
     this.stop({ kind: "exec", thread });
   };
 
   private forgetAddresses(): void {
-    for (const address of this.breakpoints) this.setBreakpoint(address, false);
+    for (const address of this.breakpoints.keys()) this.removeBreakpoint(address);
     this.watchpoints.clear();
     this.watched.clear();
   }
@@ -107,7 +164,7 @@ export class Debuggee {
 
   private holdSignal(thread: Thread, info: SignalInfo): boolean {
     const goesUnseen = info.signal === Signal.SIGKILL || !this.reports(thread) || this.machine.isStopping;
-    if (goesUnseen || this.passedSignals.has(info)) return false;
+    if (goesUnseen || this.passedSignals.has(info) || this.isRoutine(info.signal)) return false;
     this.heldSignals.set(thread, info);
     this.stop({ kind: "signal", thread, info });
     return true;

@@ -32,9 +32,15 @@ export function threadId(name: string): number | undefined {
 export class Inspector {
   readonly handlers: Handler[] = [
     [/^g$/, () => toHex(Buffer.concat(REGISTERS.map(({ read }) => read(this.thread.registers))))],
-    [/^P(\w+)=(\w+)$/, (index, value) => this.writeRegister(number(index), fromHex(value))],
-    [/^m(\w+),(\w+)$/, (address, size) => toHex(this.mapped(number(address), number(size))) || ERROR],
-    [/^M(\w+),\w+:(\w*)$/, (address, bytes) => this.writeMemory(number(address), fromHex(bytes))],
+    [/^P([\da-f]+)=([\da-f]+)$/, (index, value) => this.writeRegister(number(index), fromHex(value))],
+    [
+      /^m([\da-f]+),([\da-f]+)$/,
+      (address, size) => toHex(this.mapped(number(address), number(size))) || ERROR,
+    ],
+    [
+      /^M([\da-f]+),[\da-f]+:([\da-f]*)$/,
+      (address, bytes) => this.writeMemory(number(address), fromHex(bytes)),
+    ],
     [/^Hg(.+)$/, (name) => this.select(name)],
     [/^Hc/, () => "OK"],
     [/^T(.+)$/, (name) => (this.threadNamed(name) ? "OK" : ERROR)],
@@ -43,11 +49,11 @@ export class Inspector {
     [/^qsThreadInfo$/, () => "l"],
     [/^qThreadExtraInfo,(.+)$/, (name) => toHex(this.stateOf(name))],
     [
-      /^qGetTLSAddr:(.+),(\w+),(\w+)$/,
+      /^qGetTLSAddr:(.+),([\da-f]+),([\da-f]+)$/,
       (name, offset, map) => this.threadLocal(name, number(offset), number(map)),
     ],
     [
-      /^qXfer:([\w-]+):read:.*:(\w+),(\w+)$/,
+      /^qXfer:([\w-]+):read:.*:([\da-f]+),([\da-f]+)$/,
       (object, at, size) => this.transfer(object, number(at), number(size)),
     ],
     [/^vFile:(\w+):(.*)$/, (operation, args) => this.files.answer(operation, args.split(","))],
@@ -82,7 +88,8 @@ export class Inspector {
   }
 
   private writeRegister(index: number, bytes: Buffer): string {
-    if (REGISTERS[index]?.size !== bytes.length) return ERROR;
+    // A system call or host function that is under way would go on with registers that are not its own.
+    if (REGISTERS[index]?.size !== bytes.length || this.thread.routine) return ERROR;
     REGISTERS[index].write(this.thread.registers, bytes);
     return "OK";
   }

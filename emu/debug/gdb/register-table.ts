@@ -7,7 +7,7 @@ export interface GdbRegister {
   name: string;
   size: number;
   type: string;
-  feature: "core" | "sse" | "linux" | "segments";
+  feature: "core" | "sse" | "linux";
   read(registers: Registers): Uint8Array;
   write(registers: Registers, bytes: Buffer): void;
 }
@@ -99,8 +99,6 @@ export const REGISTERS: GdbRegister[] = [
   ...eight((index) => inFpu(`xmm${index}`, "vec128", Fxsave.Xmm + 16 * index, 16)),
   inFpu("mxcsr", "int", Fxsave.Mxcsr, 2),
   { ...word("orig_eax", "int", () => -1), feature: "linux" },
-  { ...word("fs_base", "data_ptr", (registers) => registers.baseOf(registers.fs)), feature: "segments" },
-  { ...word("gs_base", "data_ptr", (registers) => registers.baseOf(registers.gs)), feature: "segments" },
 ];
 
 function flagsType(): string {
@@ -120,7 +118,7 @@ function vectorType(): string {
 }
 
 export function targetDescription(): string {
-  const types = { core: flagsType(), sse: vectorType(), linux: "", segments: "" };
+  const types = { core: flagsType(), sse: vectorType(), linux: "" };
   const features = Object.entries(types).map(([feature, definitions]) => {
     const registers = REGISTERS.filter((register) => register.feature === feature).map(
       ({ name, size, type }) => `<reg name="${name}" bitsize="${size * 8}" type="${type}"/>`,

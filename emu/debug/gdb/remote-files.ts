@@ -1,6 +1,7 @@
 // gdb fetches the program and its libraries from here, so it needs no sysroot. Only what is loaded is served:
 // opening other files would show in the guest's inode numbers, and in a recording of its run.
 import { posix } from "node:path";
+import { mapsLine } from "../../linux/files/virtual-tree.ts";
 import type { Machine } from "../../linux/machine.ts";
 import { binary, fromHex, PACKET_SIZE } from "./connection.ts";
 
@@ -43,7 +44,12 @@ export class RemoteFiles {
 
   /** gdb has the loader's name for a library, which is often a link to the file. */
   private contents(path: string): Uint8Array | undefined {
-    const modules = this.machine.process.modules.all;
+    const {
+      modules: { all: modules },
+      space,
+    } = this.machine.process;
+    if (/^\/proc\/.*\/maps$/.test(path))
+      return Buffer.from(`${space.mappings().map(mapsLine).join("\n")}\n`, "latin1");
     const name = posix.basename(path);
     const module =
       modules.find((module) => module.path === path) ??

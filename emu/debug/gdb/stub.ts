@@ -4,8 +4,9 @@ import type { Outcome } from "../../linux/outcome.ts";
 import { Signal } from "../../linux/signals/signal.ts";
 import { PID, type Thread } from "../../linux/thread.ts";
 import { Access, ADDRESS_SPACE } from "../../memory/pages.ts";
+import { printable } from "../../text.ts";
 import { type Connection, fromHex, PACKET_SIZE, toHex } from "./connection.ts";
-import { type Actions, Debuggee, type Stop } from "./debuggee.ts";
+import { type Action, type Actions, Debuggee, type Stop } from "./debuggee.ts";
 import { ERROR, type Handler, Inspector, number, threadId, threadName } from "./inspector.ts";
 import { fromGdbSignal, toGdbSignal } from "./signal-numbers.ts";
 
@@ -24,9 +25,12 @@ const WATCH_REASONS: Partial<Record<Access, string>> = {
 /** What the product adds to a session. */
 export interface GdbHooks {
   /** Answers `monitor COMMAND`. */
-  monitor(command: string): string;
+  monitor(command: string): string[];
   /** Says why the run cannot go on: a finding, a deadlock or a limit. */
-  explain(outcome: Outcome): string;
+  explain(outcome: Outcome): Promise<string[]>;
+  /** Whether a signal is part of the program's normal working, so that gdb need not hear of it. */
+  isRoutine(signal: number): boolean;
+  warn(message: string): void;
 }
 
 function byte(value: number): string {
@@ -42,11 +46,18 @@ function exitReply(outcome: Outcome): string {
   return `X${byte(toGdbSignal(outcome.kind === "killed" ? outcome.info.signal : Signal.SIGKILL))}`;
 }
 
+/** `c`, `s`, `C` or `S` with a signal, or `r` with a range. */
+function parseAction(text: string): Action {
+  const [first, second] = text.slice(1).split(",").map(number);
+  if (text.startsWith("r")) return { stepsThrough: { start: first, end: second } };
+  return { stepsThrough: /^s/i.test(text) ? { start: 0, end: 0 } : undefined, signal: fromGdbSignal(first) };
+}
+
 /** The list in a vCont packet. A thread takes the first action that applies to it. */
 function parseActions(list: string): Actions {
   const actions = list.split(";").map((item) => {
     const [action, name = ""] = item.split(":");
-    return { id: threadId(name), steps: /^s/i.test(action), signal: fromGdbSignal(number(action.slice(1))) };
+    return { id: threadId(name), ...parseAction(action) };
   });
   return (thread) => actions.find(({ id }) => id === undefined || id === thread.id);
 }
@@ -71,7 +82,7 @@ class Stub {
     private readonly hooks: GdbHooks,
   ) {
     const [first] = machine.threads.values();
-    this.debuggee = new Debuggee(machine);
+    this.debuggee = new Debuggee(machine, hooks.isRoutine);
     this.inspector = new Inspector(machine, first);
     this.lastStop = stopReply(first, Signal.SIGTRAP);
     this.handlers = [
@@ -86,7 +97,7 @@ class Stub {
         /^([Zz])([0-4]),([\da-f]+),([\da-f]+)$/,
         (z, type, at, size) => this.setPoint(z === "Z", type, number(at), number(size)),
       ],
-      [/^vCont\?$/, () => "vCont;c;C;s;S"],
+      [/^vCont\?$/, () => "vCont;c;C;s;S;r"],
       [/^vCont;(.+)$/, (actions) => this.resume(parseActions(actions))],
       [/^(?:vKill;.*|k)$/, () => this.leave({ kind: "interrupted", signal: Signal.SIGKILL })],
       [/^D/, () => this.leave()],
@@ -104,6 +115,10 @@ class Stub {
       this.connection.close();
     }
     if (this.outcome) return this.outcome;
+    if (this.isAttached && !this.machine.isStopping) {
+      const cause = this.connection.sentJunk ? "sent what is not gdb's protocol" : "hung up";
+      this.hooks.warn(`the debugger ${cause}; the program runs on without it`);
+    }
     this.debuggee.detach();
     return this.machine.run();
   }
@@ -130,9 +145,9 @@ class Stub {
   private setPoint(enabled: boolean, type: string, address: number, size: number): string {
     if (size === 0 || address + size > ADDRESS_SPACE) return ERROR;
     const access = WATCHED[type];
-    if (!access) this.debuggee.setBreakpoint(address, enabled);
-    else if (enabled) this.debuggee.watchpoints.add({ address, size, access });
-    else this.debuggee.watchpoints.remove({ address, size, access });
+    if (access) this.debuggee.watchpoints[enabled ? "add" : "remove"]({ address, size, access });
+    else if (enabled) this.debuggee.addBreakpoint(address);
+    else this.debuggee.removeBreakpoint(address);
     return "OK";
   }
 
@@ -147,12 +162,17 @@ class Stub {
     const stop = await this.connection.whileRunning(this.debuggee.resume(actions), () =>
       this.debuggee.interrupt(),
     );
+    if (stop.kind === "replaced") {
+      this.connection.print([
+        printable(`${stop.name} is served by the host, so its breakpoint stops at its entry.`),
+      ]);
+    }
     if (stop.kind !== "over") return this.report(stop.thread, ...this.reasonFor(stop));
     const { outcome } = stop;
     this.outcome = outcome;
     if (["exited", "killed", "interrupted"].includes(outcome.kind)) return this.end(outcome);
     // The run is over, but its last state is what the user has come to see.
-    this.connection.print(this.hooks.explain(outcome));
+    this.connection.print(await this.hooks.explain(outcome));
     const [first] = this.machine.threads.values();
     const thread = "thread" in outcome ? outcome.thread : undefined;
     return this.report(thread ?? this.machine.currentThread ?? first, Signal.SIGTRAP);
@@ -172,6 +192,7 @@ class Stub {
   private reasonFor(stop: Stop): [signal: number, reason?: string] {
     switch (stop.kind) {
       case "step":
+      case "replaced":
         return [Signal.SIGTRAP];
       case "breakpoint":
         return [Signal.SIGTRAP, "swbreak:;"];

@@ -24,7 +24,7 @@ const device = (minor: number, behaviour: Omit<Device, "number">): Tree => ({
 const lines = (rows: string[]): string => rows.map((row) => `${row}\n`).join("");
 const kib = (bytes: number): string => `${bytes / 1024} kB`;
 
-function mapsLine({ start, end, protection, source, offset }: Mapping): string {
+export function mapsLine({ start, end, protection, source, offset }: Mapping): string {
   const word = (value: number) => value.toString(16).padStart(8, "0");
   const letter = (access: Access, name: string) => (protection & access ? name : "-");
   const rights = letter(Access.Read, "r") + letter(Access.Write, "w") + letter(Access.Execute, "x");

@@ -53,6 +53,7 @@ export function unloaded(
   return { module, elf: module.elf, info: new DebugInfo([module], readWord) };
 }
 
+/** Semicolons part the commands of a line. */
 export function gdbArguments(commands: string[]) {
   need("gdb");
   const settings = ["set debuginfod enabled off", "set auto-load off", "set width 0"];
@@ -60,7 +61,7 @@ export function gdbArguments(commands: string[]) {
     "-nx",
     "-batch",
     ...settings.flatMap((line) => ["-iex", line]),
-    ...commands.flatMap((line) => ["-ex", line]),
+    ...commands.flatMap((line) => line.split("; ")).flatMap((command) => ["-ex", command]),
   ];
 }
 

@@ -1,0 +1,75 @@
+// --gdb and --core. Loaded only when one of them is given.
+import { writeCore } from "../../emu/debug/core.ts";
+import { DebugInfo, wordsIn } from "../../emu/debug/debug-info.ts";
+import { acceptGdb, LOOPBACK } from "../../emu/debug/gdb/connection.ts";
+import { serveGdb } from "../../emu/debug/gdb/stub.ts";
+import { GcemuError } from "../../emu/failure.ts";
+import type { Outcome } from "../../emu/linux/outcome.ts";
+import { Signal, SignalCode } from "../../emu/linux/signals/signal.ts";
+import { printable } from "../../emu/text.ts";
+import { describeEnding } from "./ending.ts";
+import { monitor } from "./monitor.ts";
+import { onHostFile } from "./output-file.ts";
+import type { Session } from "./session.ts";
+
+/** The handlers by which druntime and Boehm's collector stop and resume threads. */
+const COLLECTOR_HANDLER = /^(thread_(suspend|resume)Handler|GC_(suspend|restart)_handler)$/;
+
+export interface Debugging {
+  /** 0 lets the system choose. */
+  gdbPort?: number;
+  corePath?: string;
+  /** Tells the user where to connect, and what was written. */
+  say(message: string): void;
+}
+
+/** Runs a session to its end, as gdb says if there is one, and then writes the core. */
+export async function runDebugged(session: Session, { gdbPort, corePath, say }: Debugging): Promise<Outcome> {
+  const outcome = await (gdbPort === undefined ? session.machine.run() : runUnderGdb(session, gdbPort, say));
+  if (corePath === undefined || !leavesCore(outcome)) return outcome;
+  try {
+    dumpCore(session, outcome, corePath);
+    const [{ path }] = session.machine.process.modules.all;
+    say(printable(`wrote a core. Open it with: gdb ${path} ${corePath}`));
+  } catch (error) {
+    // The report of what went wrong in the guest is still to come.
+    if (!(error instanceof GcemuError)) throw error;
+    session.surroundings.warn(error.message);
+  }
+  return outcome;
+}
+
+async function runUnderGdb(session: Session, port: number, say: Debugging["say"]): Promise<Outcome> {
+  const { machine, surroundings, instruments } = session;
+  const { warn, signal } = surroundings;
+  const listening = (port: number): void =>
+    say(`waiting for gdb. Connect with: gdb -ex 'target remote ${LOOPBACK}:${port}'`);
+  const connection = await acceptGdb(port, { listening, warn, signal });
+  if (!connection) return machine.run();
+  return serveGdb(machine, connection, {
+    warn,
+    monitor: (command) => monitor(session, command),
+    isRoutine: (signal) => isCollectorSignal(session, signal),
+    explain: async (outcome) => {
+      const ending = await describeEnding(session, outcome);
+      return ending.length > 0 ? ending : ((await instruments.explainPause?.(session)) ?? []);
+    },
+  });
+}
+
+function isCollectorSignal({ machine }: Session, signal: number): boolean {
+  const info = new DebugInfo(machine.process.modules.all, wordsIn(machine.memory));
+  return COLLECTOR_HANDLER.test(info.symbolAt(machine.signals.actions[signal].handler)?.name ?? "");
+}
+
+function leavesCore(outcome: Outcome): boolean {
+  if (outcome.kind === "killed") return outcome.info.signal !== Signal.SIGPIPE;
+  return outcome.kind !== "exited" && outcome.kind !== "interrupted";
+}
+
+function dumpCore({ machine }: Session, outcome: Outcome, path: string): void {
+  const thread = ("thread" in outcome && outcome.thread) || machine.currentThread;
+  const info =
+    outcome.kind === "killed" ? outcome.info : { signal: Signal.SIGTRAP, code: SignalCode.SI_KERNEL };
+  onHostFile(path, () => writeCore(path, machine, thread, info));
+}
