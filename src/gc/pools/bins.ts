@@ -115,17 +115,20 @@ export class Bins {
 
   /** Links the free bins of a page of small blocks, or frees the whole page if they all are. */
   relink(slot: Slot): void {
+    if (!this.freeIfVacant(slot)) this.link(slot);
+  }
+
+  /** The page must not be linked. */
+  freeIfVacant(slot: Slot): boolean {
     const { free, held, kinds } = this.tables;
     let vacant = -1;
     for (let word = slot * BITMAP_WORDS_PER_PAGE; word < (slot + 1) * BITMAP_WORDS_PER_PAGE; word++) {
       vacant &= this.heldBytes === 0 ? free[word] : free[word] & ~held[word];
     }
-    if (vacant !== -1) {
-      this.link(slot);
-      return;
-    }
+    if (vacant !== -1) return false;
     this.remainderBytes -= PAGE_SIZE % (kinds[slot] * GRANULE);
     this.pools.giveBack(slot, 1);
+    return true;
   }
 
   freeListBytes(): number {

@@ -116,10 +116,10 @@ export class PoolHeap implements Heap<Bin> {
   /** Unmaps empty pools, but for those needed to keep `percent` of the heap free. Never during a collection. */
   trim(percent: number): void {
     if (this.marking) return;
-    this.pools.emptied = false;
     for (const pool of this.pools.all.toReversed()) {
       const size = pool.pages * PAGE_SIZE;
       const needless = percent < 0 || this.shortfall(percent) + size * (1 - percent / 100) <= 0;
+      if (needless) this.sweeper.sweepIfAllDead(pool);
       if (pool.usedPages === 0) {
         if (this.owedBytes <= -size) this.owedBytes += size;
         else if (!needless) continue;
@@ -130,6 +130,7 @@ export class PoolHeap implements Heap<Bin> {
         pool.standIn = true;
       }
     }
+    this.pools.emptied = false;
   }
 
   free(bin: Bin): void {

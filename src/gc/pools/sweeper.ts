@@ -1,7 +1,7 @@
 import { type Host, Work } from "../host.ts";
 import type { Bins } from "./bins.ts";
 import { countBits, lowestBit } from "./bitmap.ts";
-import type { Pools } from "./pools.ts";
+import type { Pool, Pools } from "./pools.ts";
 import {
   BITMAP_WORDS_PER_PAGE,
   type Bin,
@@ -76,6 +76,20 @@ export class Sweeper {
     if (this.bins.linkedUpTo >= this.tables.slots) return;
     this.freeDeadBlocks();
     this.rebuildFreeLists();
+  }
+
+  /** A lazy sweep refills each page as it frees it, so a pool empties only if it is swept out of turn. */
+  sweepIfAllDead({ first, pages }: Pool): void {
+    const { mark, free, kinds } = this.tables;
+    const end = first + pages;
+    if (first < this.bins.linkedUpTo) return;
+    for (let word = first * BITMAP_WORDS_PER_PAGE; word < end * BITMAP_WORDS_PER_PAGE; word++) {
+      if (mark[word] !== free[word]) return;
+    }
+    this.freeDead(first, end);
+    for (let slot = first; slot < end; slot++) {
+      if (isSmall(kinds[slot]) && !this.bins.isLinked(slot)) this.bins.freeIfVacant(slot);
+    }
   }
 
   private freeDead(first: Slot, end: Slot): void {

@@ -1,0 +1,477 @@
+// What core.memory.GC documents, asked of every collector under every option.
+import { describe, expect, test } from "vitest";
+import { Attr } from "../../../src/gc/attr.ts";
+import { CleanupLevel } from "../../../src/gc/collector.ts";
+import { CONSERVATIVE } from "../../../src/gc/layouts.ts";
+import { MIB, PAGE_SIZE } from "../../../src/gc/units.ts";
+import { FOREIGN, STACK } from "./mock-host.ts";
+import { COLLECTING, finish, KEEPING, Program } from "./program.ts";
+
+const SIZES = [1, 12, 13, 16, 17, 100, 2039, 2044, 2048, 2049, 4092, 4096, 4097, 70_000];
+const { Finalize, NoScan, NoMove, Appendable, NoInterior, StructFinal, Uncollectable } = Attr;
+
+describe.each([...COLLECTING, ...KEEPING])("%s", (configuration) => {
+  const start = () => new Program(configuration);
+
+  /** Null, interior, foreign, unmapped and freed. */
+  function badPointers(program: Program, block: number) {
+    const freed = program.calloc(24);
+    program.gc.free(freed);
+    return [0, block + 1, block + 8, FOREIGN, 0x1234, 0xffff_ffff, freed];
+  }
+
+  test("blocks are aligned, large enough and apart", () => {
+    const program = start();
+    const blocks = SIZES.map((size) => program.keep(program.malloc(size, NoScan)));
+    const sizes = blocks.map((block) => program.blocks.sizeOf(block));
+    for (const [index, block] of blocks.entries()) program.fill(block, sizes[index], index);
+    program.collect();
+    for (const [index, block] of blocks.entries()) {
+      expect(block % (program.gc.options.sentinel ? 8 : 16)).toBe(0);
+      expect(sizes[index]).toBeGreaterThanOrEqual(SIZES[index]);
+      expect(program.bytesIn(block, sizes[index])).toEqual([index]);
+    }
+  });
+
+  test("a size of zero, or one that no address space holds, gives null", () => {
+    const program = start();
+    const block = program.keep(program.malloc(8));
+    for (const size of [0, 2 ** 31, 2 ** 32 - 4096, 2 ** 32 - 4, 2 ** 32 - 1]) {
+      expect([program.malloc(size), program.calloc(size), program.gc.reserve(size)]).toEqual([0, 0, 0]);
+      if (size > 0) expect(program.realloc(block, size)).toBe(0);
+    }
+    expect(program.isAlive(block)).toBe(true);
+  });
+
+  test("calloc clears all that sizeOf reports, in memory that was used before", () => {
+    const program = start();
+    for (const attr of [0, NoScan]) {
+      for (const size of SIZES) {
+        const used = program.malloc(size, attr);
+        program.fill(used, program.blocks.sizeOf(used), 0xaa);
+        program.gc.free(used);
+        const block = program.calloc(size, attr);
+        expect(program.bytesIn(block, program.blocks.sizeOf(block))).toEqual([0]);
+      }
+    }
+  });
+
+  test("addrOf and query take any pointer into a block", () => {
+    const program = start();
+    for (const size of SIZES) {
+      const base = program.malloc(size, Appendable);
+      for (const pointer of [base, base + (size >> 1), base + size - 1]) {
+        expect(program.blocks.addrOf(pointer)).toBe(base);
+        expect(program.blocks.query(pointer)).toEqual({
+          base,
+          size: program.blocks.sizeOf(base),
+          attr: Appendable,
+        });
+      }
+    }
+  });
+
+  test("addrOf and query know nothing of null, foreign and freed pointers", () => {
+    const program = start();
+    const block = program.keep(program.malloc(64));
+    for (const pointer of badPointers(program, block).filter((each) => each < block || each > block + 8)) {
+      expect(program.blocks.addrOf(pointer)).toBe(0);
+      expect(program.blocks.query(pointer)).toBeUndefined();
+    }
+  });
+
+  test.each([64, 10_000])("all else ignores what is not the start of a block (of %i bytes)", (size) => {
+    const program = start();
+    const { blocks, gc } = program;
+    const block = program.keep(program.malloc(size, NoScan));
+    const before = blocks.query(block);
+    for (const pointer of badPointers(program, block)) {
+      const answers = [blocks.sizeOf(pointer), blocks.getAttr(pointer), blocks.extend(pointer, 1, PAGE_SIZE)];
+      expect([...answers, blocks.setAttr(pointer, NoMove), blocks.clearAttr(pointer, NoScan)]).toEqual([
+        0, 0, 0, 0, 0,
+      ]);
+      if (pointer !== 0) expect(program.realloc(pointer, 5000)).toBe(0);
+      gc.free(pointer);
+    }
+    expect(blocks.query(block)).toEqual(before);
+  });
+
+  test("attributes are stored, set and cleared one by one, and do not outlive their block", () => {
+    const program = start();
+    const { blocks } = program;
+    for (const size of [20, 5000]) {
+      for (const attr of [Finalize, NoScan, NoMove, Appendable, NoInterior, StructFinal]) {
+        const block = program.malloc(size, attr);
+        expect(blocks.getAttr(block)).toBe(attr);
+        expect(blocks.setAttr(block, 63)).toBe(63);
+        expect(blocks.clearAttr(block, attr)).toBe(63 - attr);
+        expect(blocks.getAttr(block)).toBe(63 - attr);
+        program.gc.free(block);
+      }
+    }
+  });
+
+  test("free releases a block at once, and does not finalize it", () => {
+    const program = start();
+    const block = program.malloc(40, Finalize);
+    expect(program.blocks.sizeOf(block)).toBeGreaterThan(0);
+    program.gc.free(block);
+    expect([program.blocks.sizeOf(block), program.gc.usedBytes]).toEqual([0, 0]);
+    program.gc.free(block);
+    const [first, second] = program.callocEach(40, 40);
+    expect(first).not.toBe(second);
+    program.collect();
+    expect(program.finalized).toEqual([]);
+  });
+
+  test("realloc of null allocates, and realloc to zero frees", () => {
+    const program = start();
+    const block = program.realloc(0, 30, NoScan);
+    expect(program.blocks.getAttr(block)).toBe(NoScan);
+    expect(program.realloc(block, 0)).toBe(0);
+    expect(program.isAlive(block)).toBe(false);
+  });
+
+  test("realloc keeps the contents, and frees the old block if it moves", () => {
+    const program = start();
+    for (const from of [3, 60, 2048, 5000, 20_000]) {
+      for (const to of [2, 50, 61, 2049, 9000, 40_000]) {
+        const block = program.malloc(from);
+        program.fill(block, from, 0x11);
+        const resized = program.realloc(block, to);
+        expect(program.bytesIn(resized, Math.min(from, to))).toEqual([0x11]);
+        expect(program.blocks.sizeOf(resized)).toBeGreaterThanOrEqual(to);
+        expect(program.isAlive(block)).toBe(resized === block);
+        program.gc.free(resized);
+      }
+    }
+    expect(program.gc.usedBytes).toBe(0);
+  });
+
+  test("realloc up to sizeOf stays in place, unless there are sentinels", () => {
+    const program = start();
+    for (const size of SIZES) {
+      const block = program.malloc(size);
+      expect(program.realloc(block, program.blocks.sizeOf(block)) === block).toBe(
+        !program.gc.options.sentinel,
+      );
+    }
+  });
+
+  test.each([41, 9000])("realloc to %i bytes keeps the attributes, unless it is given others", (size) => {
+    const program = start();
+    const kept = program.realloc(program.malloc(40, NoScan | NoMove), size);
+    expect(program.blocks.getAttr(kept)).toBe(NoScan | NoMove);
+    const replaced = program.realloc(program.malloc(40, NoScan | NoMove), size, Appendable);
+    expect(program.blocks.getAttr(replaced)).toBe(Appendable);
+  });
+
+  test("extend grows a large block in place, or changes nothing", () => {
+    const program = start();
+    const { blocks, gc } = program;
+    const block = program.keep(program.malloc(3 * PAGE_SIZE));
+    const before = blocks.sizeOf(block);
+    program.fill(block, before, 0x22);
+    expect(blocks.extend(block, 2 ** 30, 2 ** 32 - 1)).toBe(0);
+    const extended = blocks.extend(block, 1, 2 * PAGE_SIZE);
+    expect(extended).toBe(gc.name === "naive" || gc.options.sentinel ? 0 : before + 2 * PAGE_SIZE);
+    expect(blocks.sizeOf(block)).toBe(extended || before);
+    expect(blocks.addrOf(block + blocks.sizeOf(block) - 1)).toBe(block);
+    expect(program.bytesIn(block, before)).toEqual([0x22]);
+    expect(blocks.extend(program.malloc(100), 200, 200)).toBe(0);
+  });
+
+  test("reserve maps free memory, which minimize gives back", () => {
+    const program = start();
+    const { gc, host } = program;
+    finish(gc.minimize());
+    const { room } = host;
+    const reserved = gc.reserve(3 * MIB);
+    expect(reserved).toBeGreaterThanOrEqual(3 * MIB);
+    expect(gc.freeBytes).toBe(reserved);
+    const block = program.malloc(2 * MIB);
+    expect(room - host.room).toBeLessThan(reserved + 2 * PAGE_SIZE);
+    finish(gc.minimize());
+    expect(program.isAlive(block)).toBe(true);
+    gc.free(block);
+    finish(gc.minimize());
+    expect([host.room, gc.freeBytes]).toEqual([room, 0]);
+  });
+
+  test("out of memory gives null, and the heap goes on working", () => {
+    const program = start();
+    program.host.room = 3 * MIB;
+    const blocks = [];
+    for (let block = program.malloc(200_000); block; block = program.malloc(200_000))
+      blocks.push(program.keep(block));
+    expect(blocks.length).toBeGreaterThan(12);
+    expect(blocks.every((block) => program.isAlive(block))).toBe(true);
+    program.gc.free(blocks[0]);
+    expect(program.malloc(200_000)).not.toBe(0);
+  });
+
+  test("disable nests, and holds off automatic collections", () => {
+    const program = start();
+    const { gc } = program;
+    gc.disable();
+    gc.disable();
+    gc.enable();
+    for (let count = 0; count < 50; count++) program.malloc(100_000, NoScan);
+    expect(gc.totals).toMatchObject({ collections: 0, allocations: 50 });
+  });
+
+  test("runFinalizers finalizes and frees the chosen blocks, reachable or not", () => {
+    const program = start();
+    const [chosen, other] = [0, 1].map(() => program.keep(program.malloc(16, Finalize)));
+    finish(
+      program.gc.runFinalizers(function* ({ base }) {
+        return base === chosen;
+      }),
+    );
+    expect(program.finalized).toEqual([chosen]);
+    expect([program.isAlive(chosen), program.isAlive(other)]).toEqual([false, true]);
+  });
+
+  test("a weak pointer reads as its target until that is freed", () => {
+    const program = start();
+    const { weak } = program.gc;
+    const block = program.keep(program.malloc(32));
+    const handles = [block, block + 4, FOREIGN, 0].map((target) => weak.create(target));
+    program.collect();
+    expect(handles.map((handle) => program.readWeak(handle))).toEqual([block, block + 4, FOREIGN, 0]);
+    program.gc.free(block);
+    weak.destroy(handles[2]);
+    expect(handles.map((handle) => program.readWeak(handle))).toEqual([0, 0, 0, 0]);
+  });
+});
+
+describe.each(KEEPING)("%s", (configuration) => {
+  test("frees no garbage, and finalizes none", () => {
+    const program = new Program(configuration);
+    const garbage = Array.from({ length: 30 }, () => program.malloc(100_000, Finalize));
+    program.collect();
+    finish(program.gc.terminate());
+    expect(garbage.every((block) => program.isAlive(block))).toBe(true);
+    expect(program.finalized).toEqual([]);
+  });
+});
+
+describe.each(COLLECTING)("%s", (configuration) => {
+  const start = () => new Program(configuration);
+  function survivors(program: Program, blocks: number[]) {
+    program.collect();
+    return blocks.map((block) => program.isAlive(block));
+  }
+
+  test("static data, stacks and registers keep blocks, even by an interior pointer", () => {
+    const program = start();
+    const blocks = program.callocEach(20, 5000, 20, 20);
+    program.keep(blocks[0] + 19);
+    program.write(STACK, blocks[1] + 4999);
+    program.host.registers.push(blocks[2]);
+    program.write(FOREIGN, blocks[3]);
+    expect(survivors(program, blocks)).toEqual([true, true, true, false]);
+  });
+
+  test("a cycle lives and dies as one", () => {
+    const program = start();
+    const ring = program.callocEach(12, 3000, 12, 50_000, 12);
+    for (const [index, block] of ring.entries()) program.write(block + 8, ring[(index + 3) % ring.length]);
+    const variable = program.global(ring[4]);
+    expect(survivors(program, ring)).not.toContain(false);
+    program.write(variable, 0);
+    expect(survivors(program, ring)).not.toContain(true);
+    expect(program.gc.usedBytes).toBe(0);
+  });
+
+  test("the last word that sizeOf reports is scanned", () => {
+    const program = start();
+    const holders = program.callocEach(4, 16, 100, 2048, 5000).map((block) => program.keep(block));
+    const targets = program.callocEach(...holders.map(() => 8));
+    for (const [index, holder] of holders.entries()) {
+      program.write(holder + program.blocks.sizeOf(holder) - 4, targets[index]);
+    }
+    expect(survivors(program, targets)).not.toContain(false);
+  });
+
+  test("NO_SCAN hides a block's contents for as long as it is set", () => {
+    const program = start();
+    const holders = [NoScan, NoScan, 0].map((attr) => program.keep(program.calloc(32, attr)));
+    const targets = program.callocEach(8, 8, 8);
+    for (const [index, holder] of holders.entries()) program.write(holder + 28, targets[index]);
+    program.blocks.clearAttr(holders[1], NoScan);
+    program.blocks.setAttr(holders[2], NoScan);
+    expect(survivors(program, targets)).toEqual([false, true, false]);
+    expect(program.host.warnings).toEqual([]);
+  });
+
+  test("NO_INTERIOR holds for large blocks alone", () => {
+    const program = start();
+    const blocks = program.calmly(() => [9000, 9000, 90].map((size) => program.calloc(size, NoInterior)));
+    for (const pointer of [blocks[0] + 4, blocks[1] + 4, blocks[1], blocks[2] + 4]) program.keep(pointer);
+    expect(survivors(program, blocks)).toEqual([false, true, true]);
+  });
+
+  test("a pointer off a word boundary keeps nothing", () => {
+    const program = start();
+    const [holder, target] = program.callocEach(16, 16);
+    program.write(program.keep(holder) + 2, target);
+    expect(survivors(program, [target])).toEqual([false]);
+  });
+
+  test("an added root keeps its block until it is removed", () => {
+    const program = start();
+    const { roots } = program.gc;
+    const [block, child] = program.callocEach(16, 16);
+    program.write(block, child);
+    for (const pointer of [block + 4, 0, FOREIGN]) roots.add(pointer);
+    for (const pointer of [0, child, 0x1234]) roots.remove(pointer);
+    expect(survivors(program, [block, child])).toEqual([true, true]);
+    roots.remove(block + 4);
+    expect(survivors(program, [block, child])).toEqual([false, false]);
+  });
+
+  test("an added range is scanned to its end and no further, until it is removed", () => {
+    const program = start();
+    const { roots } = program.gc;
+    const blocks = program.callocEach(16, 16, 16, 16);
+    for (const [index, offset] of [0, 4, 5000, 5004].entries())
+      program.write(FOREIGN + offset, blocks[index]);
+    roots.addRange(FOREIGN + 4, 5003);
+    roots.addRange(0, 2 ** 32 - 1);
+    roots.addRange(0xffff_0000, 2 ** 31);
+    roots.addRange(0x1001, 20_000);
+    for (const pointer of [0, FOREIGN, FOREIGN + 8]) roots.removeRange(pointer);
+    expect(survivors(program, blocks)).toEqual([false, true, true, false]);
+    roots.removeRange(FOREIGN + 4);
+    expect(survivors(program, blocks)).not.toContain(true);
+  });
+
+  test("an uncollectable block is a root until it is freed", () => {
+    const program = start();
+    const block = program.realloc(program.calloc(16, Uncollectable), 500);
+    const child = program.calloc(16);
+    program.write(block, child);
+    expect(survivors(program, [block, child])).toEqual([true, true]);
+    program.gc.free(block);
+    expect(survivors(program, [child])).toEqual([false]);
+  });
+
+  test("a collection that realloc starts spares the block that it is moving", () => {
+    const program = start();
+    let block = program.calloc(8);
+    program.write(block, 0x1234);
+    for (let size = 100_000; size < 4 * MIB; size *= 2) block = program.realloc(block, size);
+    expect(program.gc.totals.collections).toBeGreaterThan(0);
+    expect(program.read(block)).toBe(0x1234);
+  });
+
+  test("garbage alone does not grow the heap", () => {
+    const program = start();
+    for (let count = 0; count < (program.gc.options.mem_stomp ? 600 : 3000); count++) {
+      program.malloc(count % 10 ? 1500 : 400_000, NoScan);
+      program.host.runChild();
+    }
+    expect(program.gc.totals.peakHeapBytes).toBeLessThanOrEqual(16 * MIB);
+  });
+
+  test("even with collections disabled, one runs before memory is refused", () => {
+    const program = start();
+    program.host.room = 2 * MIB;
+    program.gc.disable();
+    for (let count = 0; count < 40; count++) expect(program.malloc(200_000, NoScan)).not.toBe(0);
+  });
+
+  test("each dead block is finalized once, while all of them are still intact", () => {
+    const program = start();
+    const pair = program.calmly(() => [24, 6000].map((size) => program.calloc(size, Finalize)));
+    program.write(pair[0], pair[1]);
+    program.write(pair[1], pair[0]);
+    const seen: unknown[] = [];
+    program.host.finalizer = (block) =>
+      seen.push([program.read(program.read(block)) === block, program.gc.inFinalizer]);
+    program.keep(program.calmly(() => program.calloc(24, Finalize)));
+    program.collect();
+    program.collect();
+    expect(seen).toEqual([0, 1].map(() => [true, true]));
+    expect(program.gc.inFinalizer).toBe(false);
+  });
+
+  test("a finalizer may allocate, while its frees and collections are ignored", () => {
+    const program = start();
+    const kept = program.keep(program.calloc(16));
+    program.calloc(16, Finalize);
+    const before = program.gc.totals.collections;
+    const made = [kept];
+    program.host.finalizer = () => {
+      program.gc.free(kept);
+      program.collect();
+      finish(program.gc.minimize());
+      made.push(program.calloc(16), program.calloc(500), program.calloc(3 * MIB));
+    };
+    program.collect();
+    expect(made.map((block) => program.isAlive(block))).toEqual([true, true, true, true]);
+    expect(program.gc.totals.collections).toBe(before + 1);
+    expect(new Set([...made, ...program.callocEach(16, 16, 16, 500)]).size).toBe(8);
+  });
+
+  test("after a finalizer throws, the next collection runs the others", () => {
+    const program = start();
+    const blocks = program.calmly(() => [0, 1, 2].map(() => program.calloc(16, Finalize)));
+    program.host.finalizer = (block) => {
+      if (program.finalized.push(block) === 2) throw new Error("thrown by the guest");
+    };
+    expect(() => program.collect()).toThrow("thrown by the guest");
+    expect(survivors(program, blocks)).not.toContain(true);
+    expect(program.finalized.toSorted()).toEqual(blocks.toSorted());
+  });
+
+  test("a weak pointer keeps nothing, and is cleared before its target's finalizer runs", () => {
+    const program = start();
+    const handle = program.gc.weak.create(program.calloc(16, Finalize));
+    const read: number[] = [];
+    program.host.finalizer = () => read.push(program.readWeak(handle));
+    program.collect();
+    expect([...read, program.readWeak(handle)]).toEqual([0, 0]);
+  });
+
+  test.each([
+    ["Nothing", []],
+    ["Collect", [0]],
+    ["IgnoreStacks", [0, 1]],
+  ] as const)("the clean-up level %s finalizes what it should", (level, expected) => {
+    const program = start();
+    const blocks = program.calmly(() => [0, 1, 2].map(() => program.calloc(16, Finalize)));
+    program.write(STACK, blocks[1]);
+    program.keep(blocks[2]);
+    program.gc.cleanupLevel = CleanupLevel[level];
+    finish(program.gc.terminate());
+    expect(program.finalized).toEqual(expected.map((index) => blocks[index]));
+  });
+
+  test("an aligned request lies inside a block that it keeps", () => {
+    const program = start();
+    const pointers = [8, 16, 64, 4096, 65_536].map((alignment) => {
+      const pointer = program.keep(finish(program.gc.allocateAligned(100, alignment, NoInterior, true)));
+      expect(pointer % alignment).toBe(0);
+      expect(program.blocks.addrOf(pointer + 99)).toBe(program.blocks.addrOf(pointer));
+      return pointer;
+    });
+    expect(survivors(program, pointers)).not.toContain(false);
+  });
+
+  test("the quick path and the waiting path give the same blocks at the same times", () => {
+    const trace = (quick: boolean) => {
+      const { gc, host } = start();
+      if (!quick) gc.tryAllocate = () => 0;
+      return Array.from({ length: 2000 }, (_, index) => {
+        host.runChild(1);
+        return [
+          finish(gc.allocate(1 + ((index * 397) % 2200), index & NoScan, CONSERVATIVE, index % 3 === 0)),
+          host.now(),
+        ];
+      }).join();
+    };
+    expect(trace(true)).toBe(trace(false));
+  });
+});
