@@ -12,6 +12,12 @@ const WORK_COSTS: Record<Work, number> = {
   [Work.FillWord]: 0.125,
 };
 
+/** Every cost, under the name that the calibration and the manual give it. */
+export function namedCosts(): Record<string, number> {
+  const work = Object.entries(WORK_COSTS).map(([unit, cost]) => [Work[Number(unit)], cost]);
+  return { ...MACHINE_COSTS, ...Object.fromEntries(work) };
+}
+
 export interface Costs {
   machine: MachineCosts;
   /** Indexed by Work. */
