@@ -94,7 +94,7 @@ export class Machine extends EventEmitter<MachineEvents> {
     this.user = new UserMemory(memory);
     this.scheduler = new Scheduler(options.cpus, options.seed, this.costs.instruction);
     memory.limit = options.maxMemory ?? Number.POSITIVE_INFINITY;
-    memory.events.copied = () => this.scheduler.current?.charge(this.costs.copyOnWrite);
+    memory.events.faulted = (fault) => this.scheduler.current?.charge(this.costs[fault]);
     this.process = new Process(this, options);
   }
 

@@ -1,8 +1,8 @@
 import type { Machine } from "./machine.ts";
 import type { Steps, Task, Time } from "./task.ts";
 
-/** The shortest period of a repeating timer. With less, its signals would leave no time for the guest. */
-const SHORTEST_INTERVAL = 10_000;
+/** The shortest period of a repeating timer, in costs of a signal. With less, the guest would get no time. */
+const SHORTEST_INTERVAL = 4;
 
 /** An interval timer or a POSIX timer: a task that sleeps until it is due. */
 export class Timer {
@@ -29,9 +29,10 @@ export class Timer {
   }
 
   private *tick(task: Task): Steps {
+    const shortest = SHORTEST_INTERVAL * this.machine.costs.signal;
     while (this.due !== undefined) {
       yield* task.wait({ reason: "its time", deadline: this.due });
-      const interval = this.interval && Math.max(this.interval, SHORTEST_INTERVAL);
+      const interval = this.interval && Math.max(this.interval, shortest);
       this.due = interval ? Math.max(this.due + interval, task.clock) : undefined;
       this.fire();
     }

@@ -21,7 +21,12 @@ enum Page {
   Written = 16,
   /** The CPU holds a translation of it. */
   Code = 32,
+  /** Written since the latest snapshot was taken. */
+  Owned = 64,
 }
+
+/** The faults that Linux would take for a write: to a new page, to one that a child shares, or once shared. */
+export type WriteFault = "firstTouch" | "copyOnWrite" | "writeAfterFork";
 
 /** Why `permit` refused an access. */
 export interface Refusal {
@@ -41,8 +46,7 @@ export interface MemoryEvents {
   codeChanged?(page: PageNumber): void;
   /** These pages lost bits in the permission table. For an engine that keeps a copy of it. */
   revoked?(first: PageNumber, count: number): void;
-  /** A page was copied for the snapshot. */
-  copied?(): void;
+  faulted?(fault: WriteFault): void;
 }
 
 // A process has room for few 4 GiB memories and V8 frees them late, so a finished run leaves its own here.
@@ -69,8 +73,8 @@ export class Memory {
 
   private readonly pages = new Uint8Array(PAGE_COUNT);
   private writtenPages = 0;
-  /** The pages that have Fast.Write, or once had: what a snapshot must revoke. */
-  private readonly writable = new Set<PageNumber>();
+  /** Every page that is Owned, and so every one with Fast.Write: what a snapshot must revoke. */
+  private readonly owned = new Set<PageNumber>();
   private guards: Guard[] = [];
   private readonly excused: Refusal[] = [];
   private snapshot: Snapshot | undefined;
@@ -227,8 +231,11 @@ export class Memory {
   takeSnapshot(): Snapshot {
     if (this.snapshot) throw new Error("a snapshot is already held");
     this.snapshot = this.idleSnapshot ?? new Snapshot(this.words, (page) => this.isReadable(page));
-    for (const page of this.writable) this.revoke(page, Access.Write);
-    this.writable.clear();
+    for (const page of this.owned) {
+      this.pages[page] &= ~Page.Owned;
+      this.revoke(page, Access.Write);
+    }
+    this.owned.clear();
     return this.snapshot;
   }
 
@@ -268,15 +275,19 @@ export class Memory {
   }
 
   private isReadyForWrite(page: PageNumber): boolean {
-    const state = this.pages[page] & (Page.Written | Page.Code);
-    return state === Page.Written && (this.snapshot === undefined || this.snapshot.holds(page));
+    return (this.pages[page] & (Page.Written | Page.Owned | Page.Code)) === (Page.Written | Page.Owned);
   }
 
   private makeReadyForWrite(page: PageNumber): void {
-    if (this.snapshot?.preserve(page, this.isWritten(page))) this.events.copied?.();
+    const written = this.isWritten(page);
+    const copied = this.snapshot?.preserve(page, written);
+    if (!written) this.events.faulted?.("firstTouch");
+    else if (!(this.pages[page] & Page.Owned))
+      this.events.faulted?.(copied ? "copyOnWrite" : "writeAfterFork");
     this.dropCode(page);
-    if (!this.isWritten(page)) this.writtenPages++;
-    this.pages[page] |= Page.Written;
+    if (!written) this.writtenPages++;
+    this.pages[page] |= Page.Written | Page.Owned;
+    this.owned.add(page);
     this.peakResidentBytes = Math.max(this.peakResidentBytes, this.residentBytes);
   }
 
@@ -297,7 +308,6 @@ export class Memory {
     const { fast } = this;
     fast[page] |= bits | ((fast[page + 1] & bits) << 2);
     fast[page - 1] |= (fast[page - 1] & bits) << 2;
-    if (bits & Access.Write) this.writable.add(page);
   }
 
   private revoke(page: PageNumber, access: Access): void {

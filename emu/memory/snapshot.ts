@@ -38,13 +38,9 @@ export class Snapshot {
     return place > 0 ? place : page * WORDS_PER_PAGE;
   }
 
-  holds(page: PageNumber): boolean {
-    return this.places[page] !== UNCHANGED;
-  }
-
   /** Keeps the page as it is now. Returns whether that took a copy. */
   preserve(page: PageNumber, written: boolean): boolean {
-    if (this.holds(page)) return false;
+    if (this.places[page] !== UNCHANGED) return false;
     this.changed.push(page);
     const readable = this.isReadableNow(page);
     // Index 0 means UNCHANGED. The page after it stays zero, for every page that was never written.

@@ -7,11 +7,11 @@ import { packagePath } from "../../emu/package-root.ts";
 import { namedCosts } from "../../src/runtime/costs.ts";
 import { run } from "../../src/runtime/run.ts";
 
-const ROUNDS = 7;
+const ROUNDS = 5;
 const PROGRAMS = ["sort", "tree", "text", "hash", "matrix"];
 const PROGRAM_TRIALS = 15;
 
-/** Nanoseconds, by name. A name with a slash is one of the parts that a cost is the mean of. */
+/** Nanoseconds, by name. A name with a slash is a detail of the cost before the slash. */
 type Measurements = Map<string, number>;
 
 function compile(directory: string, name: string, bits: 32 | 64): string {
@@ -50,7 +50,9 @@ function print(rounds: Measurements[]): void {
   const inUse = namedCosts();
   const row = (name: string, cells: string[]) =>
     console.log(name.padEnd(22) + cells.map((cell) => cell.padStart(10)).join(""));
-  console.log(`${cpus()[0].model}, ${cpus().length} processors, Linux ${release()}; nanoseconds of host time`);
+  console.log(
+    `${cpus()[0].model}, ${cpus().length} processors, Linux ${release()}; nanoseconds of host time`,
+  );
   row("", ["median", "least", "most", "in use"]);
   for (const name of rounds[0].keys()) {
     const values = rounds.map((round) => round.get(name) as number).sort((a, b) => a - b);
@@ -65,9 +67,12 @@ if (process.platform !== "linux" || process.arch !== "x64") {
 }
 const directory = mkdtempSync(join(tmpdir(), "gcemu-calibrate-"));
 try {
-  const [programs, kernel, collector] = ["programs", "kernel", "collector"].map((name) => compile(directory, name, 64));
+  const [programs, kernel, collector] = ["programs", "kernel", "collector"].map((name) =>
+    compile(directory, name, 64),
+  );
   const counts = await countInstructions(compile(directory, "programs", 32));
-  const round = () => new Map([...instructionCost(programs, counts), ...measure(kernel), ...measure(collector)]);
+  const round = () =>
+    new Map([...instructionCost(programs, counts), ...measure(kernel), ...measure(collector)]);
   print(Array.from({ length: ROUNDS }, round));
 } finally {
   rmSync(directory, { recursive: true });

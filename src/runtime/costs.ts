@@ -3,13 +3,13 @@ import { Work } from "../gc/host.ts";
 
 /** What a unit of a collector's work costs, in modelled nanoseconds. docs/time.md gives the method. */
 const WORK_COSTS: Record<Work, number> = {
-  [Work.Allocate]: 10,
-  [Work.ScanWord]: 0.5,
-  [Work.Lookup]: 5,
-  [Work.MarkBlock]: 5,
-  [Work.BitmapWord]: 0.5,
-  [Work.SweepBlock]: 3,
-  [Work.FillWord]: 0.125,
+  [Work.Allocate]: 2.7,
+  [Work.ScanWord]: 0.64,
+  [Work.Lookup]: 3.3,
+  [Work.MarkBlock]: 39,
+  [Work.BitmapWord]: 0.18,
+  [Work.SweepBlock]: 2.8,
+  [Work.FillWord]: 0.29,
 };
 
 /** Every cost, under the name that the calibration and the manual give it. */

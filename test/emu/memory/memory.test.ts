@@ -87,6 +87,19 @@ describe("a snapshot", () => {
     fc.assert(property, { seed: 1, numRuns: 500 });
   });
 
+  it("tells of the write faults that Linux would take", () => {
+    const faults = [];
+    const storeTwice = (page) => [1, 2].map((value) => store(BASE + page * PAGE_SIZE, value));
+    memory.events.faulted = (fault) => faults.push(fault);
+    memory.map(BASE, 3 * PAGE_SIZE, Access.ReadWrite);
+    [0, 1].forEach(storeTwice);
+    memory.takeSnapshot();
+    [0, 2].forEach(storeTwice);
+    memory.releaseSnapshot();
+    [0, 1, 2].forEach(storeTwice);
+    expect(faults).toEqual(["firstTouch", "firstTouch", "copyOnWrite", "firstTouch", "writeAfterFork"]);
+  });
+
   it("counts each copied page as resident, once", () => {
     memory.map(BASE, 200 * PAGE_SIZE, Access.ReadWrite);
     for (let index = 0; index < 200; index++) store(BASE + index * PAGE_SIZE, index);

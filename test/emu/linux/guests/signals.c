@@ -171,6 +171,13 @@ CASE(a_timer_interrupts_a_loop) {
   SHOW(timer_delete(timer));
 }
 
+SOLO(the_fastest_timer_leaves_time_to_run) {
+  handle(SIGALRM, count, 0);
+  setitimer(ITIMER_REAL, &(struct itimerval){{0, 1}, {0, 1}}, 0);
+  for (volatile int round = 0; round < 1000000; round++) {}
+  EXPECT(calls > 1);
+}
+
 static __thread int identity;
 
 static void identify(int number, siginfo_t *info, void *context) { calls = identity; }

@@ -67,7 +67,7 @@ CASE(waits_time_out) {
   sem_init(&semaphore, 0, 0);
   deadline = soon();
   SHOW(sem_timedwait(&semaphore, &deadline));
-  SHOW(syscall(SYS_futex, &flag, FUTEX_WAIT, 0, &(struct timespec){0, 5000000}));
+  SHOW(syscall(SYS_futex, &flag, FUTEX_WAIT, 0, (long[]){0, 5000000}));
   SHOW(syscall(SYS_futex, &flag, FUTEX_WAIT, 1, 0));
   SHOW(syscall(SYS_futex, &flag, FUTEX_WAKE, 1));
   SHOW(nanosleep(&(struct timespec){0, 5000000}, 0));
