@@ -2,6 +2,8 @@
 export { GcemuError } from "../emu/failure.ts";
 export type { CheckFinding } from "./diagnose/check/finding.ts";
 export { type CheckOptions, check } from "./diagnose/check/library.ts";
+export type { LeakFinding } from "./diagnose/leaks/finding.ts";
+export { type LeaksOptions, leaks } from "./diagnose/leaks/library.ts";
 export { PointerMap } from "./gc/pointer-map.ts";
 export type { RunOptions } from "./runtime/options.ts";
 export type { CollectorResult, RunExit, RunResult } from "./runtime/result.ts";

@@ -6,6 +6,7 @@ import { printable } from "../../emu/text.ts";
 import { addBuildCommand } from "./build.ts";
 import { addCheckCommand } from "./check.ts";
 import { addExperimentCommand } from "./experiment.ts";
+import { addLeaksCommand } from "./leaks.ts";
 import { addReportCommand } from "./report.ts";
 import { addRunCommand } from "./run.ts";
 import { print, say } from "./terminal.ts";
@@ -42,6 +43,7 @@ const gcemu = new Command("gcemu")
 // Each command's file only declares it; an action imports the heavy parts and sets process.exitCode.
 addRunCommand(gcemu);
 addCheckCommand(gcemu);
+addLeaksCommand(gcemu);
 addExperimentCommand(gcemu);
 addReportCommand(gcemu);
 addBuildCommand(gcemu);

@@ -23,7 +23,11 @@ export interface Block {
 /** What only the moment of its allocation tells of a block. */
 export type Birth = Pick<Block, "type" | "allocatedAt">;
 
-export function describeBlock({ base, requested, attr }: BlockDetails): Block {
+export function describeBlock({
+  base,
+  requested,
+  attr,
+}: Pick<BlockDetails, "base" | "requested" | "attr">): Block {
   const attributes = attributeNames(attr);
   return { address: base, size: requested, attributes };
 }

@@ -4,11 +4,15 @@ import { covers } from "../../emu/debug/ranges.ts";
 import type { Machine } from "../../emu/linux/machine.ts";
 import { PID, type Thread } from "../../emu/linux/thread.ts";
 import type { Address } from "../../emu/memory/pages.ts";
+import { LARGEST_SMALL } from "../gc/units.ts";
 import { DESCRIPTOR_SIZE } from "../runtime/gcemu-h/pthreads.ts";
 import { ownStack, threadPointerOf } from "../runtime/host/thread-roots.ts";
 import type { Hosted } from "../runtime/hosted.ts";
 import { type Block, describeBlock } from "./blocks.ts";
 import { debugInfoOf, type StackFrame } from "./stacks.ts";
+
+/** In a block of a page or more, a D array's elements start after this many bytes. */
+export const D_ARRAY_PREFIX = 16;
 
 /** "heap" is the collector's; "foreign" is any other memory, from malloc or mmap. */
 export type Region = "register" | "stack" | "thread-local" | "static-data" | "heap" | "foreign";
@@ -67,6 +71,14 @@ export class Places {
       this.inFrames(address) ??
       (inspector.contains(address) ? { region: "heap" } : this.outsideHeap(address));
     return { ...place, address, block: block && describeBlock(block) };
+  }
+
+  /** A word of a block, named as a field if debug information has the block's type. */
+  inBlock(block: Block, address: Address): Place {
+    const isLargeArray = block.type?.endsWith("[]") && block.size > LARGEST_SMALL;
+    const offset = address - block.address - (isLargeArray ? D_ARRAY_PREFIX : 0);
+    const field = block.type && offset >= 0 ? this.info.describeField(block.type, offset) : undefined;
+    return { region: "heap", address, block, ...(field && { ...named(field), module: undefined }) };
   }
 
   /** The name is that of a root: "ebx", "st0" or "xmm3". */

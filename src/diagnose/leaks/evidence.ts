@@ -1,0 +1,49 @@
+/** Why a word is taken for false. Each edge has one; where several apply, the highest stands. */
+export enum Evidence {
+  /** It is taken for a real reference. */
+  None,
+  HitsSlack,
+  Type,
+  PointerMap,
+  DeadSpace,
+  OlderThanFrame,
+  UnmovedOffCourse,
+  /** From here on, evidence is proof. */
+  OlderThanHolder,
+  OlderThanBlock,
+  Unmoved,
+}
+
+export const ANY_EVIDENCE = Evidence.HitsSlack;
+export const PROOF = Evidence.OlderThanHolder;
+
+/** As JSON has them. */
+export const EVIDENCE_NAMES = {
+  [Evidence.HitsSlack]: "hits-slack",
+  [Evidence.Type]: "type",
+  [Evidence.PointerMap]: "pointer-map",
+  [Evidence.DeadSpace]: "dead-space",
+  [Evidence.OlderThanFrame]: "older-than-frame",
+  [Evidence.UnmovedOffCourse]: "unmoved-off-course",
+  [Evidence.OlderThanHolder]: "older-than-holder",
+  [Evidence.OlderThanBlock]: "older-than-block",
+  [Evidence.Unmoved]: "unmoved",
+} as const;
+
+export type EvidenceName = (typeof EVIDENCE_NAMES)[keyof typeof EVIDENCE_NAMES];
+
+/** What the runs have shown of each edge of one graph. */
+export class Verdicts {
+  readonly evidence: Uint8Array;
+  /** 1 for a word that followed its block when the heap was shifted, and so was made from an address. */
+  readonly moved: Uint8Array;
+
+  constructor(edges: number) {
+    this.evidence = new Uint8Array(edges);
+    this.moved = new Uint8Array(edges);
+  }
+
+  add(edge: number, evidence: Evidence): void {
+    if (evidence > this.evidence[edge]) this.evidence[edge] = evidence;
+  }
+}

@@ -1,0 +1,149 @@
+// `gcemu leaks`. The user sees one run. Replays then capture its heap, judge the words, and trace the guilty.
+import { GcemuError, Status } from "../../../emu/failure.ts";
+import { MIB } from "../../gc/units.ts";
+import type { RunOptions } from "../../runtime/options.ts";
+import { counted } from "../../runtime/quantities.ts";
+import type { RunResult } from "../../runtime/result.ts";
+import { type Report, reportOf } from "../../runtime/run.ts";
+import type { RuntimeName } from "../../runtime/runtime.ts";
+import type { Instruments, Surroundings } from "../../runtime/session.ts";
+import { Recording } from "../recording.ts";
+import { captureHeaps } from "./capture.ts";
+import { heaviest } from "./column.ts";
+import { Culprits } from "./culprits.ts";
+import type { LeakFinding, LeakSummary } from "./finding.ts";
+import { measure, type Retention, retentionOf } from "./measure.ts";
+import { Provenance } from "./provenance.ts";
+import { remediesFor } from "./remedies.ts";
+import { describeRetainer, findRetainers } from "./retainers.ts";
+import { type Division, divide } from "./retention.ts";
+import { type Selection, Survey } from "./survey.ts";
+import { type Judged, judgeHeaps } from "./trial.ts";
+
+const DEFAULT_MIN_BYTES = MIB;
+
+export interface LeaksOptions extends RunOptions {
+  /** Examine this collection only. They count from 1. */
+  at?: Selection;
+  /** There are findings once false pointers keep this many bytes. The default is 1 MiB. */
+  minBytes?: number;
+}
+
+export interface LeaksReport extends Report<LeakFinding> {
+  result: RunResult<LeakFinding> & { leaks: LeakSummary };
+}
+
+interface Examination {
+  report: Report;
+  heaps: Judged[];
+}
+
+type Explanation = Pick<LeakSummary, "sharedBytes" | "unlistedBytes" | "retainers"> & {
+  findings: LeakFinding[];
+};
+
+const NOTHING: Explanation = { findings: [], sharedBytes: 0, unlistedBytes: 0, retainers: [] };
+
+function checkOwnOptions({ at, minBytes }: LeaksOptions): void {
+  const refuse = (name: string, expected: string, value: unknown): never => {
+    throw new GcemuError(`the option ${name} must be ${expected}, not ${JSON.stringify(value)}`);
+  };
+  if (at !== undefined && at !== "peak" && at !== "last" && !(Number.isInteger(at) && at >= 1))
+    refuse("at", '"peak", "last" or a whole number from 1 up', at);
+  if (minBytes !== undefined && !(Number.isInteger(minBytes) && minBytes >= 0))
+    refuse("minBytes", "a whole number from 0 up", minBytes);
+}
+
+function refused(report: Report, why: string): Examination {
+  return { report: { ...report, status: Status.usage, ending: [why, ...report.ending] }, heaps: [] };
+}
+
+async function examine(
+  recording: Recording,
+  at?: Selection,
+  instruments?: Instruments,
+): Promise<Examination> {
+  const survey = new Survey();
+  const [report, missing] = await recording.live(survey.instruments(instruments), async (session) => {
+    return [await reportOf(session, await session.run()), recording.missingCollector(session)] as const;
+  });
+  if (missing) return refused(report, missing);
+  const chosen = survey.choose(at);
+  if (typeof at === "number" && chosen.size === 0) {
+    const collections = counted(report.result.gc?.collections ?? 0, "collection");
+    return refused(report, `there is no collection ${at} to examine: the run had ${collections}.`);
+  }
+  const captures = chosen.size > 0 ? await captureHeaps(recording, chosen) : [];
+  return { report, heaps: await judgeHeaps(recording, survey, captures) };
+}
+
+async function explain(
+  recording: Recording,
+  heap: Judged,
+  division: Division,
+  { runtime, accuses }: { runtime: RuntimeName; accuses: boolean },
+): Promise<Explanation> {
+  const { graph } = heap;
+  const culprits = accuses ? new Culprits(heap, division) : undefined;
+  const real = findRetainers(heap, division);
+  const provenance = await Provenance.find(recording, heap, {
+    words: culprits?.words ?? [],
+    holders: culprits?.holders ?? new Uint32Array(),
+    blocks: real.flatMap(({ path }) => path.map((edge) => graph.target[edge])),
+  });
+  const retainers = real.map((each) => describeRetainer(graph, each, (node) => provenance.block(node)));
+  if (!culprits) return { ...NOTHING, retainers };
+
+  const { findings, sharedBytes } = culprits.accuse(provenance);
+  const listedBytes = findings.reduce((sum, { retainedBytes }) => sum + retainedBytes, 0);
+  return {
+    findings: findings.map((finding) => ({ ...finding, remedies: remediesFor(finding.holders[0], runtime) })),
+    sharedBytes,
+    unlistedBytes: division.falseBytes - listedBytes - sharedBytes,
+    retainers,
+  };
+}
+
+export async function leaksIn(options: LeaksOptions, surroundings: Surroundings): Promise<LeaksReport> {
+  checkOwnOptions(options);
+  const { at, minBytes = DEFAULT_MIN_BYTES } = options;
+  const isFinding = ({ falseBytes }: Division): boolean => falseBytes >= Math.max(1, minBytes);
+  const recording = new Recording(options, surroundings);
+  try {
+    const { report, heaps } = await examine(recording, at);
+    const divisions = heaps.map(({ graph, verdicts }) => divide(graph, verdicts.evidence));
+    const collections = heaps.map((heap, index) => measure(heap, divisions[index]));
+    // Where false pointers are not the trouble, the largest heap says most of what is.
+    const measureOfInterest = divisions.some(isFinding) ? "falseBytes" : "liveBytes";
+    const [worst] = heaviest(heaps.keys(), (index) => collections[index][measureOfInterest], 1);
+    const { runtime } = report.result;
+    const { findings, ...details } =
+      worst === undefined || runtime === null
+        ? NOTHING
+        : await explain(recording, heaps[worst], divisions[worst], {
+            runtime,
+            accuses: isFinding(divisions[worst]),
+          });
+
+    const leaks = { collections, reported: heaps[worst]?.collection ?? null, minBytes, ...details };
+    const status = findings.length > 0 ? Status.finding : report.status;
+    return { ...report, status, result: { ...report.result, findings, leaks } };
+  } finally {
+    recording.dispose();
+  }
+}
+
+/** The figures alone, for an experiment. `instruments` take part in the first run, which is an ordinary one. */
+export async function measureRetention(
+  options: Omit<LeaksOptions, "minBytes">,
+  surroundings: Surroundings,
+  instruments?: Instruments,
+): Promise<Report & { retention: Retention[] }> {
+  const recording = new Recording(options, surroundings);
+  try {
+    const { report, heaps } = await examine(recording, options.at, instruments);
+    return { ...report, retention: heaps.map(retentionOf) };
+  } finally {
+    recording.dispose();
+  }
+}

@@ -1,0 +1,74 @@
+// What to do about a false pointer: first in the program, then as options by which to measure the gain.
+import { PAGE_SIZE } from "../../gc/units.ts";
+import type { RuntimeName } from "../../runtime/runtime.ts";
+import type { FalsePointer } from "./finding.ts";
+
+interface Vocabulary {
+  constant: string;
+  unscanned: string;
+  precise: string;
+  noInterior: string;
+}
+
+const VOCABULARIES: Record<RuntimeName, Vocabulary> = {
+  "gcemu.h": {
+    constant: "const",
+    unscanned: "a block with GC_NO_SCAN",
+    precise: "give the block a pointer map (GC_POINTER_MAP), which --gc cdgc heeds",
+    noInterior: "allocate it with GC_NO_INTERIOR",
+  },
+  druntime: {
+    constant: "immutable",
+    unscanned: "an array whose elements have no pointers",
+    precise: "scan precisely (--DRT-gcopt=gc:precise; here --gc-opts conservative=0)",
+    noInterior: "allocate it with GC.BlkAttr.NO_INTERIOR",
+  },
+  Boehm: {
+    constant: "const",
+    unscanned: "a block from GC_MALLOC_ATOMIC",
+    precise: "describe the block with GC_MALLOC_EXPLICITLY_TYPED",
+    noInterior: "allocate it with GC_MALLOC_IGNORE_OFF_PAGE",
+  },
+};
+
+function forStale({ region, evidence, symbol }: FalsePointer): string {
+  if (region === "stack" || region === "register") {
+    return symbol && region === "stack"
+      ? `Initialise ${symbol}, so that it does not keep what an earlier call left there.`
+      : "Clear the pointer before the function that uses it returns, or wipe the stack after that call.";
+  }
+  if (evidence === "older-than-holder") return "Zero the holding block when it is allocated.";
+  if (evidence === "dead-space") return "Set the elements to null before shrinking the array.";
+  return "Set the pointer to null when its block is freed or shrunk.";
+}
+
+function forData({ region, initial }: FalsePointer, words: Vocabulary): string {
+  if (region === "heap") return `Move the data to ${words.unscanned}, or ${words.precise}.`;
+  if (initial)
+    return `Make it ${words.constant}, which puts it where no collector looks, or move it to ${words.unscanned}.`;
+  return `Move the data to ${words.unscanned}, or clear it after use.`;
+}
+
+function optionsFor({ region, reason, holds, value, target }: FalsePointer): string[] {
+  const isNumber = reason === "not-a-pointer";
+  return [
+    ...(region === "static-data" && holds === "not-a-pointer" ? ["precise_data"] : []),
+    ...(value > target.address + target.size ? ["ignore_slack"] : []),
+    ...(isNumber && region !== "register" ? ["blacklist"] : []),
+  ];
+}
+
+export function remediesFor(word: FalsePointer, runtime: RuntimeName): string[] {
+  const { reason, target, value } = word;
+  const words = VOCABULARIES[runtime];
+  const remedies = [reason === "stale" ? forStale(word) : forData(word, words)];
+  if (reason === "not-a-pointer" && value >= target.address + PAGE_SIZE) {
+    remedies.push(
+      `If the program always keeps a pointer to the start of the block that is hit, ${words.noInterior}.`,
+    );
+  }
+  const options = optionsFor(word).map((option) => `--gc-opts ${option}`);
+  if (options.length > 0)
+    remedies.push(`To see what a collector could do about it, try ${options.join(" or ")}.`);
+  return remedies;
+}

@@ -1,0 +1,225 @@
+import { CONSERVATIVE } from "../../gc/layouts.ts";
+import type { Allocation } from "../../gc/observer.ts";
+import type { Root } from "../../gc/roots.ts";
+import { type Address, WORD } from "../../gc/units.ts";
+import { peek } from "../../runtime/host/thread-roots.ts";
+import type { Hosted } from "../../runtime/hosted.ts";
+import { Places } from "../places.ts";
+import type { Capture } from "./capture.ts";
+import { indicesByKey, type Lists } from "./column.ts";
+import type { Agreement } from "./course.ts";
+import { Evidence } from "./evidence.ts";
+import { type Edge, type HeapGraph, NO_ADDRESS, type Node, rootEdgeCount } from "./graph.ts";
+import { WriteOrder } from "./leftovers.ts";
+import { UnwrittenWords } from "./unwritten.ts";
+import { placeOfRootEdge } from "./variables.ts";
+
+/** Watching a stack is slow, so most of its words are watched only for the last part of the way. */
+const STACK_WATCH_SHARE = 0.01;
+const LEAST_STACK_WATCH_INSTRUCTIONS = 500_000;
+
+/** Follows one captured heap through a replay, from the birth of each block to the collection. */
+export class Witness {
+  /** For each root edge: the last collection to find another value in the word than the one before it did. */
+  readonly changedAt: Uint32Array;
+
+  private readonly graph: HeapGraph;
+  private readonly rootEdges: number;
+  private readonly byBirth: Uint32Array;
+  private born = 0;
+  /** For each node: how far this replay has put it from where it was, and its pointer map. */
+  private readonly shifts: Int32Array;
+  private readonly layouts: Uint16Array;
+  /** For each node: the edges between it and what is older. */
+  private readonly edgesDueAt: Lists;
+  /** 1 for each edge whose word had its value already when the younger of its ends was allocated. */
+  private readonly wasEarly: Uint8Array;
+  private readonly unwritten: UnwrittenWords;
+  private readonly stackWrites: WriteOrder;
+  private stackWatchStart: number;
+  private readonly polled: Uint32Array;
+
+  constructor(
+    readonly capture: Capture,
+    private readonly hosted: Hosted,
+  ) {
+    const { graph, milestone } = capture;
+    this.graph = graph;
+    this.rootEdges = rootEdgeCount(graph);
+    this.byBirth = nodesByBirth(graph);
+    this.shifts = new Int32Array(graph.base.length);
+    this.layouts = new Uint16Array(graph.base.length);
+    this.edgesDueAt = indicesByKey(youngerEnds(graph), graph.base.length);
+    this.wasEarly = new Uint8Array(graph.target.length);
+    this.unwritten = new UnwrittenWords(hosted.machine.memory);
+    this.stackWrites = new WriteOrder(hosted.machine);
+    this.changedAt = new Uint32Array(this.rootEdges);
+    this.polled = new Uint32Array(this.rootEdges);
+    const { instructions } = milestone;
+    this.stackWatchStart =
+      instructions - Math.max(instructions * STACK_WATCH_SHARE, LEAST_STACK_WATCH_INSTRUCTIONS);
+  }
+
+  allocated({ serial, address, layout }: Allocation): void {
+    if (this.hosted.machine.instructions >= this.stackWatchStart) this.watchStacks();
+    if (this.born === this.byBirth.length) return;
+    const node = this.byBirth[this.born];
+    if (this.graph.serial[node] !== serial) return;
+    this.born++;
+    this.shifts[node] = address - this.graph.base[node];
+    this.layouts[node] = layout;
+    const { first, items } = this.edgesDueAt;
+    for (let at = first[node]; at < first[node + 1]; at++) this.startWatching(items[at], node);
+  }
+
+  pollRoots(collection: number): void {
+    for (let edge = 0; edge < this.rootEdges; edge++) {
+      const value = peek(this.hosted.machine, this.graph.address[edge]);
+      if (value !== this.polled[edge]) this.changedAt[edge] = collection;
+      this.polled[edge] = value;
+    }
+  }
+
+  /** At the captured collection: adds what this replay shows to the capture's verdicts. */
+  testify(roots: readonly Root[], agreement: Agreement): void {
+    const { graph, capture } = this;
+    const { machine } = this.hosted;
+    const twins = twinsOf(capture.roots, roots);
+    for (let edge = 0; edge < this.rootEdges; edge++) {
+      const [root, twin] = [capture.roots[graph.source[edge]], twins[graph.source[edge]]];
+      if (twin && "start" in twin && "start" in root) {
+        const word = peek(machine, graph.address[edge] + twin.start - root.start);
+        this.judge(edge, word, agreement, twin.start === root.start);
+      } else if (twin && "value" in twin && twin.kind === "register") {
+        this.judge(edge, twin.value, agreement, false);
+      }
+    }
+    const { words } = machine.memory;
+    for (let edge = this.rootEdges; edge < graph.target.length; edge++) {
+      this.judge(edge, words[this.addressOf(edge) >>> 2] >>> 0, agreement, true);
+    }
+  }
+
+  /** For when no shifted run tells. A word that has moved is an address, whatever its type. */
+  suspectByType(): void {
+    const { graph, capture, hosted } = this;
+    const { verdicts } = capture;
+    const places = new Places(hosted);
+    for (let edge = 0; edge < graph.target.length; edge++) {
+      if (verdicts.moved[edge] || verdicts.evidence[edge] !== Evidence.None) continue;
+      if (edge >= this.rootEdges) {
+        if (this.isLeftOutOfMap(edge)) verdicts.add(edge, Evidence.PointerMap);
+      } else if (capture.variables.all[capture.variables.of[edge]].place?.type !== undefined) {
+        const place = placeOfRootEdge(hosted, places, capture.roots[graph.source[edge]], graph.address[edge]);
+        if (place?.holds === "not-a-pointer") verdicts.add(edge, Evidence.Type);
+      }
+    }
+  }
+
+  dispose(): void {
+    this.unwritten.dispose();
+    this.stackWrites.dispose();
+  }
+
+  private startWatching(edge: Edge, newborn: Node): void {
+    const { capture, hosted } = this;
+    const address = this.addressOf(edge);
+    if (address === NO_ADDRESS || address % WORD !== 0) return;
+    const isRoot = edge < this.rootEdges;
+    // A pointer in a variable of another type is most likely left over, so that is worth a long watch.
+    if (isRoot && capture.variables.all[capture.variables.of[edge]].place?.holds === "not-a-pointer") {
+      if (capture.returnSlots.has(edge)) this.watchStackWord(edge);
+    }
+    if (hosted.machine.memory.words[address >>> 2] >>> 0 !== this.movedValueOf(edge)) return;
+    // The collector is about to copy a reallocated block here, and no guard sees it write.
+    if (!isRoot && this.graph.source[edge] === newborn && hosted.collector.roots.pinned.size > 0) return;
+    this.wasEarly[edge] = 1;
+    this.unwritten.add(address);
+  }
+
+  private watchStacks(): void {
+    this.stackWatchStart = Number.POSITIVE_INFINITY;
+    for (const edge of this.capture.returnSlots.keys()) this.watchStackWord(edge);
+  }
+
+  private watchStackWord(edge: Edge): void {
+    this.stackWrites.watchWord(this.graph.address[edge]);
+    this.stackWrites.watchSlot(this.capture.returnSlots.get(edge) as Address);
+  }
+
+  /** `word` is the edge's word as it is now. `inPlace` says that it lies where it was watched. */
+  private judge(edge: Edge, word: number, agreement: Agreement, inPlace: boolean): void {
+    const { graph } = this;
+    const { verdicts, returnSlots } = this.capture;
+    const shift = this.shifts[graph.target[edge]];
+    if (word === this.movedValueOf(edge)) {
+      if (shift !== 0) verdicts.moved[edge] = 1;
+      if (agreement !== "same" || !inPlace) return;
+      if (this.wasEarly[edge] && this.unwritten.has(this.addressOf(edge))) {
+        const isRoot = edge < this.rootEdges;
+        const blockIsYounger = isRoot || graph.serial[graph.source[edge]] <= graph.serial[graph.target[edge]];
+        verdicts.add(edge, blockIsYounger ? Evidence.OlderThanBlock : Evidence.OlderThanHolder);
+      }
+      const returnSlot = edge < this.rootEdges ? returnSlots.get(edge) : undefined;
+      if (returnSlot && this.stackWrites.isBefore(graph.address[edge], returnSlot)) {
+        verdicts.add(edge, Evidence.OlderThanFrame);
+      }
+    } else if (word === graph.value[edge] && (word & -word) >>> 0 <= Math.abs(shift)) {
+      // A real pointer can stay too, if it is rounded to a multiple of more than the shift.
+      verdicts.add(edge, agreement === "same" ? Evidence.Unmoved : Evidence.UnmovedOffCourse);
+    }
+  }
+
+  private isLeftOutOfMap(edge: Edge): boolean {
+    const { graph } = this;
+    const holder = graph.source[edge];
+    if (this.layouts[holder] === CONSERVATIVE) return false;
+    const layout = this.hosted.collector.layouts.all[this.layouts[holder]];
+    const index = (graph.address[edge] - graph.base[holder]) / WORD - layout.firstWord(graph.bytes[holder]);
+    return !layout.damaged && !layout.scans(index);
+  }
+
+  private addressOf(edge: Edge): Address {
+    const { address, source } = this.graph;
+    return edge < this.rootEdges ? address[edge] : (address[edge] + this.shifts[source[edge]]) >>> 0;
+  }
+
+  /** What a real pointer would be in this replay. */
+  private movedValueOf(edge: Edge): Address {
+    const { value, target } = this.graph;
+    return (value[edge] + this.shifts[target[edge]]) >>> 0;
+  }
+}
+
+function nodesByBirth({ serial }: HeapGraph): Uint32Array {
+  // As 64-bit numbers, pairs of words sort natively and by their second word.
+  const pairs = new Uint32Array(2 * serial.length);
+  for (let node = 0; node < serial.length; node++) {
+    pairs[2 * node] = node;
+    pairs[2 * node + 1] = serial[node];
+  }
+  new BigUint64Array(pairs.buffer).sort();
+  return serial.map((_, index) => pairs[2 * index]);
+}
+
+function youngerEnds(graph: HeapGraph): Uint32Array {
+  const { source, target, serial } = graph;
+  const ends = target.slice();
+  for (let edge = rootEdgeCount(graph); edge < target.length; edge++) {
+    if (serial[source[edge]] > serial[target[edge]]) ends[edge] = source[edge];
+  }
+  return ends;
+}
+
+/** For each of the first run's roots, the replay's: the next of the same origin and size. */
+function twinsOf(roots: readonly Root[], others: readonly Root[]): (Root | undefined)[] {
+  const keyOf = (root: Root): string =>
+    [root.kind, root.thread, root.name, "start" in root && root.end - root.start].join();
+  const byKey = new Map<string, Root[]>();
+  for (const root of others.toReversed()) {
+    const alike = byKey.get(keyOf(root)) ?? [];
+    alike.push(root);
+    byKey.set(keyOf(root), alike);
+  }
+  return roots.map((root) => byKey.get(keyOf(root))?.pop());
+}
