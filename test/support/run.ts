@@ -49,7 +49,10 @@ export function qemu(
   options: ProcessOptions & { sysroot?: string } = {},
 ) {
   need("qemu");
-  const overlay = options.sysroot ? ["-L", options.sysroot] : [];
+  const { sysroot } = options;
+  // qemu does not redirect the call by which the loader asks whether a folder exists.
+  const libraries = `LD_LIBRARY_PATH=${sysroot}/lib/i386-linux-gnu:${sysroot}/usr/lib/i386-linux-gnu`;
+  const overlay = sysroot ? ["-L", sysroot, "-E", libraries] : [];
   // Through the shell, so that a guest's crash leaves no core file.
   const script = 'ulimit -c 0; unset PWD; exec qemu-i386 "$@"';
   return spawn("/bin/sh", ["-c", script, "sh", ...overlay, program, ...args], options, {

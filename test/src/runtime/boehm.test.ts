@@ -1,0 +1,67 @@
+import { describe, expect, it } from "vitest";
+import { run } from "../../../src/index.ts";
+import { compileText } from "../../support/compile.ts";
+import { SYSROOT } from "../../support/tools.ts";
+import { guest, nativeOutput, outputOf, seeds } from "./hosting.ts";
+
+const flags = ["-O1", "-lgc"];
+
+describe.each([
+  ["boehm-api.c", flags],
+  ["boehm-api.c", ["-DGC_DEBUG", ...flags]],
+  ["boehm-roots.c", flags],
+  ["boehm-classes.cpp", ["-lgctba", ...flags]],
+])("%s with %j prints what it does with the real collector", (name, flags) => {
+  it.each([
+    ["basic", false],
+    ["cdgc", false],
+    ["cdgc", true],
+  ] as const)("under %s, dynamic: %s", async (gc, dynamic) => {
+    const program = guest(name, { flags, dynamic });
+    expect(await outputOf({ program, gc, sysroot: SYSROOT })).toBe(nativeOutput(name, { flags }));
+  });
+});
+
+it.each(["basic", "cdgc", "own"] as const)("threads print what they do natively, under %s", async (gc) => {
+  const build = { flags: ["-DBOEHM", ...flags] };
+  const expected = nativeOutput("rewire.c", build);
+  for (const seed of seeds(2)) {
+    const program = guest("rewire.c", { ...build, dynamic: seed % 2 === 1 });
+    expect(await outputOf({ program, gc, seed, sysroot: SYSROOT })).toBe(expected);
+  }
+});
+
+it("--gc own leaves the real collector in place, with its own signals", async () => {
+  const program = guest("rewire.c", { flags: ["-DBOEHM", ...flags] });
+  const { result, log } = await run({ program, gc: "own", strace: true });
+  expect(result).toMatchObject({ runtime: "Boehm", gc: null });
+  expect(log.join("\n")).toContain("--- SIGPWR");
+});
+
+it.each([false, true])(
+  "a function that is not hosted stops the run by name, dynamic: %s",
+  async (dynamic) => {
+    const source = "#include <gc.h>\nint main(void) { GC_INIT(); GC_dump(); }";
+    const { status, ending } = await run({
+      program: compileText(source, { flags, dynamic }),
+      sysroot: SYSROOT,
+    });
+    expect(status).toBe(125);
+    expect(ending[0]).toMatch(/GC_dump.*--gc own/);
+  },
+);
+
+describe("a static, stripped program", () => {
+  const stripped = () => guest("rewire.c", { flags: ["-s", "-DBOEHM", ...flags] });
+
+  it("runs with its own collector", async () => {
+    expect(await run({ program: stripped() })).toMatchObject({
+      status: 0,
+      result: { gc: null, opaque: true },
+    });
+  });
+
+  it("cannot be given a collector by name", async () => {
+    await expect(run({ program: stripped(), gc: "basic" })).rejects.toThrow(/static and stripped/);
+  });
+});
