@@ -49,7 +49,7 @@ const BRANCHES = new Set([
   FlowControl.IndirectCall,
 ]);
 
-/** The engine answers the first two. The others could set the trap flag, which stepping needs for itself. */
+/** The host answers the first, and the second traps. The rest could set the trap flag, which stepping needs. */
 const STEPPED = /^(Cpuid|Into|Popfd?|Iretd?)$/;
 
 /** Unicorn changes its record of the flags before these store, so a fault in the store would spoil it. */

@@ -188,8 +188,6 @@ export class UnicornCpu implements Cpu {
     pageTables.settle();
     for (const page of changed) code.stale.add(page);
 
-    // `into` traps, but the interface has only a fault for it.
-    if (vector === Vector.Overflow) registers.eip = instruction.address;
     const ran = vector === Vector.Debug || registers.eip !== instruction.address;
     if (!ran) return this.exitForFault(vector);
     const { mnemonic } = instruction;
@@ -198,6 +196,7 @@ export class UnicornCpu implements Cpu {
     }
     this.count(instruction, registers.eip);
     if (vector === Vector.SystemCall) return Exit.SystemCall;
+    if (vector === Vector.Overflow) return Exit.ProtectionFault;
     return this.preempted ? Exit.Preempted : undefined;
   }
 

@@ -5,11 +5,13 @@ import { UnicornCpu } from "../../../../emu/cpu/unicorn/unicorn-cpu.ts";
 import { WasmCpu } from "../../../../emu/cpu/wasm/wasm-cpu.ts";
 import type { Random } from "../../../../emu/random.ts";
 import { hex } from "../../../../emu/text.ts";
+import { freshCpu } from "../fresh-cpu.ts";
+import { pick } from "../x87/values.ts";
 import { describeRegisters, everyBit, firstDifference, ignore, roundOff } from "./difference.ts";
 import { runOnHost, suitsHost } from "./host.ts";
 import type { Instruction } from "./instruction.ts";
 import { erratumIn, faultsInItsOwnWay, isApproximate, isUndefined } from "./references.ts";
-import { Runner } from "./runner.ts";
+import { MOST_INSTRUCTIONS, Runner } from "./runner.ts";
 import { Place, type Trial } from "./trial.ts";
 
 export const LONG = Boolean(process.env.GCEMU_LONG);
@@ -40,10 +42,15 @@ function report({ instructions, trial }: Case, difference: string) {
 class Bench {
   /** How many cases ran, and what decided them. */
   readonly tally: Record<string, number> = {};
-  private readonly tiers = [Number.POSITIVE_INFINITY, 0].map(
-    (hotAfter) => new Runner((memory) => new WasmCpu(memory, { hotAfter })),
+  private readonly interpreter = new Runner(
+    (memory, last) => last ?? new WasmCpu(memory, { hotAfter: Number.POSITIVE_INFINITY }),
   );
-  private readonly unicorn = new Runner((memory) => new UnicornCpu(memory));
+  private readonly translator = new Runner((memory, _, random) =>
+    freshCpu(memory, pick(random, this.thresholds)),
+  );
+  private readonly unicorn = new Runner((memory, last) => last ?? new UnicornCpu(memory));
+
+  constructor(private readonly thresholds: number[]) {}
 
   /** Reports the first few cases that differ. */
   compare(cases: Case[], random: Random) {
@@ -62,7 +69,7 @@ class Bench {
   }
 
   dispose() {
-    for (const runner of [...this.tiers, this.unicorn]) runner.dispose();
+    for (const runner of [this.interpreter, this.translator, this.unicorn]) runner.dispose();
   }
 
   private count(what: string) {
@@ -74,10 +81,16 @@ class Bench {
     host: Trial | undefined,
     random: Random,
   ) {
-    const [interpreted, translated] = this.tiers.map((tier) => tier.run(trial, random));
+    const { interpreter, translator } = this;
+    const budget = random.below(4) === 0 ? random.below(20) : MOST_INSTRUCTIONS;
+    const [interpreted, translated] = [interpreter, translator].map((tier) =>
+      tier.run(trial, budget, random),
+    );
     // Even what the manual leaves open must not depend on the tier, or a replay would differ.
     const betweenTiers = firstDifference(translated, interpreted, EVERY_BIT);
     if (betweenTiers) return `in translated code, ${betweenTiers} as in the interpreter`;
+    if (`${translator.schedule}` !== `${interpreter.schedule}`)
+      return "the tiers count or preempt differently";
 
     if (instructions.some((instruction) => isUndefined(instruction, trial))) return undefined;
 
@@ -97,7 +110,7 @@ class Bench {
     // Unicorn keeps no exception flags, and leaves the exponent of an MMX register as it was.
     ignore(mask, Fxsave.Mxcsr, 0x3f);
     for (let index = 0; index < 8; index++) ignore(mask, Fxsave.Stack + 16 * index + 8, -1);
-    const unicorn = this.unicorn.run(trial, random);
+    const unicorn = this.unicorn.run(trial, budget, random);
     const fromUnicorn = differenceFrom(unicorn);
     if (!fromUnicorn) return undefined;
     const erratum = erratumIn(instructions, translated, unicorn);
@@ -107,11 +120,11 @@ class Bench {
   }
 }
 
-/** In a suite: its bench's `compare`. */
-export function useBench() {
+/** In a suite: its bench's `compare`. Each piece of code is translated at one of the thresholds. */
+export function useBench(thresholds: number[]) {
   let bench: Bench;
   beforeAll(() => {
-    bench = new Bench();
+    bench = new Bench(thresholds);
   });
   afterAll(() => {
     if (LONG) console.log(bench.tally);

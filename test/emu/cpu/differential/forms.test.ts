@@ -31,7 +31,7 @@ function casesOf(random: Random, instruction: Instruction) {
 }
 
 describe.skipIf(lacks("gcc", "unicorn"))(`the table's ${FORMS.length} forms`, () => {
-  const compare = useBench();
+  const compare = useBench([0]);
 
   test.each(BATCHES)("from %s to %s agree with the references", (first, _, forms) => {
     const cases = forms.flatMap((form) => {

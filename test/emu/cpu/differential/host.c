@@ -13,7 +13,7 @@
 #include <ucontext.h>
 #include <unistd.h>
 
-enum { PAGE = 4096, CODE = 0x20000000, DATA = 0x30000000, SEGMENT_BASE = DATA - PAGE, INT3 = 0xcc };
+enum { PAGE = 4096, CODE = 0x20000000, DATA = 0x30000000, SEGMENT_BASE = DATA - PAGE, FILLER = 0xff };
 
 static struct __attribute__((aligned(16))) {
   uint8_t fpu[512];
@@ -63,7 +63,7 @@ int main(void) {
   map(CODE, PAGE, PROT_READ | PROT_WRITE | PROT_EXEC);
   map(DATA, sizeof trial.data, PROT_READ | PROT_WRITE);
   map(DATA + sizeof trial.data, PAGE, PROT_READ);
-  memset((void *)CODE, INT3, PAGE);
+  memset((void *)CODE, FILLER, PAGE);
 
   static char stack[1 << 16];
   sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, 0);

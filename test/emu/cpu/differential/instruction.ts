@@ -128,7 +128,6 @@ function encode(random: Random, form: Form) {
   if (modrm) bytes.push(...modrmBytes(random, modrm, short));
   for (const { source, encodedSize } of form.operands) {
     if (source === "absolute") bytes.push(...bytesOf(0, short ? 2 : 4));
-    // A jump lands on an int3, which shows where it went.
     else bytes.push(...bytesOf(source === "relative" ? random.below(128) : word(random), encodedSize));
   }
   if (row.operands === "Iv Iw" && random.below(4)) bytes.splice(-2, 2, USER_CS, 0);

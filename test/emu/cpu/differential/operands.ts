@@ -3,7 +3,7 @@ import { Fxsave, Reg, Registers } from "../../../../emu/cpu/registers.ts";
 import { PAGE_SIZE } from "../../../../emu/memory/pages.ts";
 import { Random } from "../../../../emu/random.ts";
 import { extended, float, pick } from "../x87/values.ts";
-import { CODE, DATA, DATA_SIZE, INT3, Place, Trial } from "./trial.ts";
+import { CODE, DATA, DATA_SIZE, FILLER, INT3, Place, Trial } from "./trial.ts";
 
 export type Contents = "integers" | "singles" | "doubles";
 
@@ -102,7 +102,7 @@ const FRESH = new Registers().fpu;
 export function randomTrial(random: Random, code: Uint8Array, contents: Contents) {
   const trial = new Trial();
   const { general, fpu } = trial;
-  trial.code.fill(INT3).set(code);
+  trial.code.fill(FILLER).set([...code, INT3]);
   fill(random, trial.data, contents);
   for (let reg = 0; reg < 8; reg++)
     general[reg] = reg && !random.below(6) ? general[random.below(reg)] : word(random);

@@ -23,7 +23,8 @@ const MIXES = {
 };
 
 describe.skipIf(lacks("gcc", "unicorn")).each(Object.entries(MIXES))("programs of %s", (mix, forms) => {
-  const compare = useBench();
+  // Above zero, the translator leaves out the paths that it has not seen taken.
+  const compare = useBench([0, 0, 1, 3]);
 
   test.each(Array.from({ length: BATCHES }, (_, batch) => batch))(
     "agree with the references (%i)",

@@ -3,48 +3,72 @@ import { FIRST_TLS_ENTRY, Registers } from "../../../../emu/cpu/registers.ts";
 import { Memory } from "../../../../emu/memory/memory.ts";
 import { Access, PAGE_SIZE } from "../../../../emu/memory/pages.ts";
 import type { Random } from "../../../../emu/random.ts";
-import { CODE, CODE_SIZE, DATA, DATA_SIZE, INT3, Place, SEGMENT_BASE, Trial } from "./trial.ts";
+import { CODE, CODE_SIZE, DATA, DATA_SIZE, FILLER, Place, SEGMENT_BASE, Trial } from "./trial.ts";
 
 export const TLS_SELECTOR = (FIRST_TLS_ENTRY << 3) | 3;
-const MOST_INSTRUCTIONS = 100_000;
+export const MOST_INSTRUCTIONS = 100_000;
 
 /** Runs trials on an engine. */
 export class Runner {
+  /** Where the latest trial was preempted or ended, and after how many instructions. */
+  schedule: number[] = [];
   private readonly memory = new Memory();
-  private readonly cpu: Cpu;
   private readonly registers = new Registers();
+  private readonly guard = this.memory.addGuard({ objects: () => false, tripped() {} });
+  private cpu: Cpu | undefined;
 
-  constructor(create: (memory: Memory) => Cpu) {
+  /** `engineFor` is asked whenever the code changes. */
+  constructor(private readonly engineFor: (memory: Memory, last: Cpu | undefined, random: Random) => Cpu) {
     const { memory } = this;
-    this.cpu = create(memory);
     memory.map(CODE, PAGE_SIZE, Access.Read | Access.Execute);
     memory.map(DATA, DATA_SIZE, Access.ReadWrite);
     memory.map(DATA + DATA_SIZE, PAGE_SIZE, Access.Read);
-    this.write(CODE, Buffer.alloc(PAGE_SIZE, INT3));
+    this.write(CODE, Buffer.alloc(PAGE_SIZE, FILLER));
     this.registers.tlsBases.fill(SEGMENT_BASE);
   }
 
-  /** `random` decides what must make no difference: preemption, and which pages need asking. */
-  run(trial: Trial, random: Random) {
-    const { memory, cpu, registers } = this;
-    if (!trial.code.equals(memory.bytes.subarray(CODE, CODE + CODE_SIZE))) this.write(CODE, trial.code);
-    this.write(DATA, trial.data);
-    if (random.below(4) === 0) {
-      const page = DATA + PAGE_SIZE * random.below(2);
-      for (const protection of [Access.None, Access.ReadWrite]) memory.protect(page, PAGE_SIZE, protection);
+  run(trial: Trial, budget: number, random: Random) {
+    const { memory, registers } = this;
+    if (!this.cpu || !trial.code.equals(memory.bytes.subarray(CODE, CODE + CODE_SIZE))) {
+      this.write(CODE, trial.code);
+      this.cpu = this.engineFor(memory, this.cpu, random);
     }
+    this.write(DATA, trial.data);
+    this.hinder(random);
     registers.general.set(trial.general);
     registers.fpu.set(trial.fpu);
     registers.eip = trial.word(Place.Eip);
     registers.eflags = trial.word(Place.Eflags);
     registers.fs = registers.gs = TLS_SELECTOR;
 
-    const budget = random.below(4) === 0 ? random.below(20) : MOST_INSTRUCTIONS;
     let exit = Exit.Preempted;
-    for (let count = 0; exit === Exit.Preempted && count < MOST_INSTRUCTIONS; count += cpu.executed) {
-      exit = cpu.run(registers, budget);
+    this.schedule = [];
+    for (let count = 0; exit === Exit.Preempted && count < MOST_INSTRUCTIONS; count += this.cpu.executed) {
+      exit = this.cpu.run(registers, budget);
+      this.schedule.push(registers.eip, this.cpu.executed);
     }
+    return this.outcome(exit);
+  }
 
+  dispose() {
+    this.cpu?.dispose();
+    this.memory.dispose();
+  }
+
+  /** Sends some accesses down the slow path, which must make no difference. */
+  private hinder(random: Random) {
+    const { memory, guard } = this;
+    guard.uncover(DATA, DATA_SIZE, Access.ReadWrite);
+    const page = DATA + PAGE_SIZE * random.below(2);
+    const choice = random.below(8);
+    if (choice === 0) guard.cover(page, PAGE_SIZE, Access.ReadWrite);
+    if (choice === 1)
+      for (const rights of [Access.None, Access.ReadWrite]) memory.protect(page, PAGE_SIZE, rights);
+    if (choice > 1) for (const at of [DATA, DATA + PAGE_SIZE]) memory.permit(at, 1, Access.Write);
+  }
+
+  private outcome(exit: Exit) {
+    const { memory, registers } = this;
     const result = new Trial();
     result.general.set(registers.general);
     result.fpu.set(registers.fpu);
@@ -54,11 +78,6 @@ export class Runner {
     result.setWord(Place.Exit, exit);
     if (exit === Exit.MemoryFault) result.setWord(Place.FaultAddress, memory.refusal.address);
     return result;
-  }
-
-  dispose() {
-    this.cpu.dispose();
-    this.memory.dispose();
   }
 
   private write(address: number, bytes: Uint8Array) {

@@ -9,8 +9,10 @@ export const DATA = 0x30000000;
 export const DATA_SIZE = 2 * PAGE_SIZE;
 /** Where fs and gs start. From here, even a 16-bit address reaches the data. */
 export const SEGMENT_BASE = DATA - PAGE_SIZE;
-/** It fills the code page, so a trial ends wherever it runs off its code. */
+/** It ends a trial's code. */
 export const INT3 = 0xcc;
+/** It fills the rest of the page, and is no instruction, so a jump there shows where it went. */
+export const FILLER = 0xff;
 
 export enum Place {
   General = 512,
@@ -45,7 +47,7 @@ export class Trial {
   }
 
   get faulted() {
-    return this.word(Place.Exit) > Exit.Trap;
+    return this.word(Place.Exit) > Exit.Trap && this.word(Place.Exit) !== Exit.InvalidOpcode;
   }
 
   /** Writes those of the bytes that fall within the data. */

@@ -2,19 +2,19 @@
 import { afterAll, describe, expect, test } from "vitest";
 import { Exit } from "../../../../emu/cpu/cpu.ts";
 import { Fxsave, Reg, Registers } from "../../../../emu/cpu/registers.ts";
-import { WasmCpu } from "../../../../emu/cpu/wasm/wasm-cpu.ts";
 import { Memory } from "../../../../emu/memory/memory.ts";
 import { Access, PAGE_SIZE } from "../../../../emu/memory/pages.ts";
 import { Random } from "../../../../emu/random.ts";
+import { freshCpu } from "../fresh-cpu.ts";
 import { FORMS, type Form, trialOf } from "./cases.ts";
 import { differenceOf, TRANSCENDENTAL } from "./difference.ts";
 import { Place, runOnHost, SCALE, SEED, Trial } from "./trial.ts";
 import { pick } from "./values.ts";
 
 const CODE = 0x08000000;
-const CODE_SIZE = 0x400000;
 const DATA = 0xb0000000;
-const INT_80 = [0xcd, 0x80];
+/** int 0x80, then bytes at which the translator stops reading. */
+const ENDING = [0xcd, 0x80, 0xff, 0xff];
 const SIGNALS = {
   [Exit.SystemCall]: 0,
   [Exit.InvalidOpcode]: 4,
@@ -27,30 +27,21 @@ describe.each([
   ["translated", 0],
 ])("%s", (tier, hotAfter) => {
   const memory = new Memory();
-  const cpu = new WasmCpu(memory, { hotAfter });
   const registers = new Registers();
-  const placed = new Map<string, number>();
-  memory.map(CODE, CODE_SIZE, Access.ReadWrite | Access.Execute);
+  let cpu = freshCpu(memory, hotAfter);
+  memory.map(CODE, PAGE_SIZE, Access.Read | Access.Execute);
   memory.map(DATA, PAGE_SIZE, Access.ReadWrite);
-  memory.prepareWrite(CODE, CODE_SIZE);
   memory.prepareWrite(DATA, PAGE_SIZE);
-  afterAll(() => {
-    cpu.dispose();
-    memory.dispose();
-  });
-
-  /** Each snippet has an address of its own, so that it is translated once. */
-  function place(code: Uint8Array) {
-    const key = code.join();
-    if (!placed.has(key)) {
-      placed.set(key, CODE + 64 * placed.size);
-      memory.bytes.set([...code, ...INT_80], placed.get(key));
-    }
-    return placed.get(key) as number;
-  }
+  afterAll(() => memory.dispose());
 
   function start(trial: Trial, operand: number) {
-    registers.eip = place(trial.code);
+    const code = Buffer.from([...trial.code, ...ENDING]);
+    if (!code.equals(memory.bytes.subarray(CODE, CODE + code.length))) {
+      memory.prepareWrite(CODE, code.length);
+      memory.bytes.set(code, CODE);
+      if (hotAfter === 0) cpu = freshCpu(memory, hotAfter);
+    }
+    registers.eip = CODE;
     registers.eax = trial.word(Place.Eax);
     registers.general[Reg.ebx] = operand;
     registers.eflags = trial.word(Place.Eflags);
@@ -67,7 +58,7 @@ describe.each([
     result.setWord(Place.Eax, registers.eax);
     result.setWord(Place.Eflags, registers.eflags);
     result.setWord(Place.Signal, SIGNALS[exit] ?? 0xff);
-    if (exit !== Exit.SystemCall) result.setWord(Place.Offset, registers.eip - place(trial.code));
+    if (exit !== Exit.SystemCall) result.setWord(Place.Offset, registers.eip - CODE);
     return result;
   }
 
@@ -82,7 +73,9 @@ describe.each([
   test.each([...new Set(FORMS.map((form) => form.mnemonic))])("%s agrees with the host", (mnemonic) => {
     const forms = FORMS.filter((form) => form.mnemonic === mnemonic);
     const length = 200 * SCALE;
-    const snippets = Array.from({ length }, (_, index) => [forms[index % forms.length]]);
+    const snippets = Array.from({ length }, (_, index) => [
+      forms[Math.floor((index / length) * forms.length)],
+    ]);
     expectAgreement(new Random(SEED, tier + mnemonic), snippets);
   });
 
@@ -96,7 +89,10 @@ describe.each([
     const inMemory = exact.filter((form) => form.size > 0);
     const sequence = () => Array.from({ length: 12 }, () => pick(random, random.below(3) ? exact : inMemory));
     const sequences = Array.from({ length: 100 * SCALE }, sequence);
-    expectAgreement(random, Array(20).fill(sequences).flat());
+    expectAgreement(
+      random,
+      sequences.flatMap((forms) => Array(20).fill(forms)),
+    );
   });
 
   test("an operand that runs off its page faults, and changes nothing", () => {
@@ -108,7 +104,7 @@ describe.each([
       const address = DATA + PAGE_SIZE - form.size + (form.size === 512 ? 16 : 1);
       const before = memory.bytes.slice(address, DATA + PAGE_SIZE);
       expect(start(trial, address), form.mnemonic).toBe(Exit.MemoryFault);
-      expect([registers.eip, memory.refusal.address]).toEqual([place(trial.code), DATA + PAGE_SIZE]);
+      expect([registers.eip, memory.refusal.address]).toEqual([CODE, DATA + PAGE_SIZE]);
       expect(registers.fpu, form.mnemonic).toEqual(trial.fpu);
       expect(memory.bytes.slice(address, DATA + PAGE_SIZE), form.mnemonic).toEqual(before);
       expect(start(trial, DATA + PAGE_SIZE - form.size), form.mnemonic).not.toBe(Exit.MemoryFault);
@@ -120,6 +116,6 @@ describe.each([
     trial.fpu.set(new Registers().fpu);
     // fldz; fld1; fnstsw ax; fnstenv [ebx]
     trial.code = [0xd9, 0xee, 0xd9, 0xe8, 0xdf, 0xe0, 0xd9, 0x33];
-    expect(runOnCpu(trial).word(Place.Operand + 12)).toBe(place(trial.code) + 2);
+    expect(runOnCpu(trial).word(Place.Operand + 12)).toBe(CODE + 2);
   });
 });
