@@ -2,7 +2,7 @@ import { Attr } from "../../gc/attr.ts";
 import type { BlockDetails, Inspector } from "../../gc/inspector.ts";
 import type { Root, RootRange } from "../../gc/roots.ts";
 import { type Address, GRANULE, PAGE_COUNT, PAGE_SHIFT, PAGE_SIZE, WORD } from "../../gc/units.ts";
-import { peek } from "../../runtime/host/thread-roots.ts";
+import { peek } from "../../runtime/host/guest-data.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import type { Serials } from "../blocks.ts";
 import { Column } from "./column.ts";

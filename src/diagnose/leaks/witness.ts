@@ -2,7 +2,7 @@ import { CONSERVATIVE } from "../../gc/layouts.ts";
 import type { Allocation } from "../../gc/observer.ts";
 import type { Root } from "../../gc/roots.ts";
 import { type Address, WORD } from "../../gc/units.ts";
-import { peek } from "../../runtime/host/thread-roots.ts";
+import { peek } from "../../runtime/host/guest-data.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import { Places } from "../places.ts";
 import type { Capture } from "./capture.ts";

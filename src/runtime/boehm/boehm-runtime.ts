@@ -7,6 +7,7 @@ import type { Observer } from "../../gc/observer.ts";
 import type { Marks, RuntimePolicy } from "../../gc/policy.ts";
 import type { Root } from "../../gc/roots.ts";
 import { plain, unsupported, waiting } from "../entry-points.ts";
+import { findSymbol } from "../host/guest-data.ts";
 import type { Hosted } from "../hosted.ts";
 import type { EntryPoints, Runtime, RuntimeKind } from "../runtime.ts";
 import { Allocation } from "./allocation.ts";
@@ -54,7 +55,7 @@ class BoehmRuntime implements Runtime {
   private isMarking = false;
 
   constructor(private readonly hosted: Hosted) {
-    this.settings = new Settings(hosted, (name) => this.find(name));
+    this.settings = new Settings(hosted);
     this.warnings = new Warnings(hosted, this.settings);
     this.threads = new BoehmThreads(hosted, (name) => this.libc(name));
     this.staticRoots = new StaticRoots(hosted, this.settings);
@@ -195,18 +196,9 @@ class BoehmRuntime implements Runtime {
     return handler && (yield* callGuest(thread, handler, size));
   }
 
-  /** As the loader resolves a name: the program's own definition, or its copy of a variable, comes first. */
-  private find(name: string): Address | undefined {
-    for (const { elf, bias } of this.hosted.machine.process.modules.all) {
-      const symbol = elf.symbols.find(name);
-      if (symbol) return symbol.address + bias;
-    }
-    return undefined;
-  }
-
   private libc(name: string): Address {
     const message = `libc's ${name} is not in the program, and a hosted collector needs it. Run it with --gc own.`;
-    return this.find(name) ?? this.hosted.abort({ kind: "unsupported", message });
+    return findSymbol(this.hosted.machine, name) ?? this.hosted.abort({ kind: "unsupported", message });
   }
 }
 

@@ -1,7 +1,7 @@
 import type { Address } from "../../../emu/memory/pages.ts";
 import type { Marks } from "../../gc/policy.ts";
 import { plain } from "../entry-points.ts";
-import { peek } from "../host/thread-roots.ts";
+import { peek } from "../host/guest-data.ts";
 import type { Hosted } from "../hosted.ts";
 import type { EntryPoints } from "../runtime.ts";
 

@@ -1,6 +1,6 @@
 import type { Address } from "../../../emu/memory/pages.ts";
 import { plain } from "../entry-points.ts";
-import { peek } from "../host/thread-roots.ts";
+import { findSymbol, peek } from "../host/guest-data.ts";
 import type { Hosted } from "../hosted.ts";
 import type { EntryPoints } from "../runtime.ts";
 
@@ -52,16 +52,17 @@ const VARIABLES = [
   "gc_no",
 ] as const;
 
+const INTERIOR_POINTERS =
+  "the program turns interior pointers off, but a hosted collector always follows them. " +
+  "A fault that depends on this shows only with --gc own.";
+
 export type Setting = keyof typeof SETTINGS | (typeof VARIABLES)[number];
 
 export class Settings {
   private readonly values: Record<Setting, number> = { ...SETTINGS, dont_gc: 0, gc_no: 0 };
   private variables: Partial<Record<Setting, Address>> | undefined;
 
-  constructor(
-    private readonly hosted: Hosted,
-    private readonly find: (symbol: string) => Address | undefined,
-  ) {}
+  constructor(private readonly hosted: Hosted) {}
 
   get(name: Setting): number {
     const variable = this.variableOf(name);
@@ -74,6 +75,7 @@ export class Settings {
     if (variable !== undefined && memory.prepareWrite(variable, 4))
       memory.view.setUint32(variable, value, true);
     else this.values[name] = value;
+    if (name === "all_interior_pointers" && value === 0) this.hosted.machine.warn(INTERIOR_POINTERS);
   }
 
   entryPoints(): EntryPoints {
@@ -86,7 +88,9 @@ export class Settings {
   }
 
   private variableOf(name: Setting): Address | undefined {
-    this.variables ??= Object.fromEntries(VARIABLES.map((each) => [each, this.find(`GC_${each}`)]));
+    this.variables ??= Object.fromEntries(
+      VARIABLES.map((each) => [each, findSymbol(this.hosted.machine, `GC_${each}`)]),
+    );
     return this.variables[name];
   }
 }

@@ -2,6 +2,7 @@ import type { Module } from "../../../emu/debug/elf.ts";
 import { argument, callGuest, type HostFunction, type Jump } from "../../../emu/linux/host-calls.ts";
 import type { Thread } from "../../../emu/linux/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
+import { CleanupLevel } from "../../gc/collector.ts";
 import type { Steps } from "../../gc/host.ts";
 import { CONSERVATIVE } from "../../gc/layouts.ts";
 import type { RuntimePolicy } from "../../gc/policy.ts";
@@ -12,10 +13,11 @@ import { StaticData } from "../host/static-data.ts";
 import { registerRoots } from "../host/thread-roots.ts";
 import type { Hosted } from "../hosted.ts";
 import type { EntryPoints, Runtime, RuntimeKind } from "../runtime.ts";
+import { readGcopt } from "./gcopt.ts";
 import { DThreads } from "./threads.ts";
 import { TypeInfos } from "./type-info.ts";
 
-const COLLECT_WITHOUT_STACKS = 2;
+const WHOLE_ADDRESS_SPACE = 2 ** 32 - 1;
 
 /**
  * The functions that take the real collector's lock, and so throw InvalidMemoryOperationError inside a
@@ -44,6 +46,7 @@ class Druntime implements Runtime {
   private readonly segments = new Map<Address, RootRange>();
   private readonly addresses = new Map<string, Address | undefined>();
   private types: TypeInfos | undefined;
+  private gcopt: Map<string, string> | undefined;
   /** Per thread, since one may wait for a collection while another allocates. */
   private readonly latestTypes = new WeakMap<Thread, Address>();
 
@@ -61,7 +64,7 @@ class Druntime implements Runtime {
     const { conservative } = collector.options;
     const types = new TypeInfos(hosted.machine, collector.layouts);
     this.types = types;
-    collector.cleanupLevel = COLLECT_WITHOUT_STACKS;
+    collector.cleanupLevel = CleanupLevel.IgnoreStacks;
     const table: EntryPoints = {
       ...dInterface(hosted, {
         layoutOf: (type, attr) => {
@@ -71,6 +74,7 @@ class Druntime implements Runtime {
         outOfMemory: () => ({ jumpTo: this.addressOf("onOutOfMemoryErrorNoGC") }),
       }),
       gc_init_nothrow: plain(hosted, () => 0),
+      gc_term: waiting((thread) => this.terminate(thread)),
       gc_isProxied: plain(hosted, () => false),
       gc_addRange: plain(hosted, (start, size) => this.addRange(start, size)),
       gc_removeRange: plain(hosted, (start) => {
@@ -122,7 +126,29 @@ class Druntime implements Runtime {
     return this.hosted.abort({ kind: "unsupported", message });
   }
 
+  /** Applies the settings that change what the program sees. The others describe the real collector. */
+  private configure(): Map<string, string> {
+    const { machine, collector } = this.hosted;
+    const gcopt = readGcopt(machine);
+    if (gcopt.get("disable") === "1") collector.disable();
+    for (const [name, value] of gcopt) {
+      if (name === "disable" || name === "cleanup") continue;
+      machine.warn(
+        `gcopt ${name}:${value} is a setting of druntime's collector, and acts only with --gc own`,
+      );
+    }
+    return gcopt;
+  }
+
+  private *terminate(thread: Thread): Steps {
+    const cleanup = this.gcopt?.get("cleanup") ?? "collect";
+    if (cleanup === "collect") yield* this.hosted.collector.terminate();
+    if (cleanup === "finalize") yield* this.runFinalizers(thread, WHOLE_ADDRESS_SPACE, 0);
+  }
+
   private addRange(start: Address, size: number): void {
+    // This is druntime's first call, and by then the loader has relocated rt_options.
+    this.gcopt ??= this.configure();
     const module = this.hosted.machine.process.modules.at(start);
     const isSegment = module?.elf.loads.some(({ address }) => (address + module.bias) >>> 2 === start >>> 2);
     if (isSegment)

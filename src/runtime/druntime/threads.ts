@@ -8,7 +8,8 @@ import type { Address } from "../../../emu/memory/pages.ts";
 import type { Steps } from "../../gc/host.ts";
 import type { Marks } from "../../gc/policy.ts";
 import type { Origin, RootRange } from "../../gc/roots.ts";
-import { ownStack, peek, threadLocalRoots } from "../host/thread-roots.ts";
+import { peek } from "../host/guest-data.ts";
+import { ownStack, threadLocalRoots } from "../host/thread-roots.ts";
 
 /** The start of the mangled name of the thread-local variable behind Thread.getThis. */
 const THIS_THREAD = "_D4core6thread10threadbase10ThreadBase7sm_this";

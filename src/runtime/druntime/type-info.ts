@@ -3,7 +3,7 @@ import type { Machine } from "../../../emu/linux/machine.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
 import { Attr } from "../../gc/attr.ts";
 import { CONSERVATIVE, type LayoutId, type Layouts } from "../../gc/layouts.ts";
-import { peek } from "../host/thread-roots.ts";
+import { dStringAt, peek } from "../host/guest-data.ts";
 
 const CLASS = { name: 16, base: 40, rtInfo: 72 };
 const STRUCT = { name: 8, rtInfo: 56 };
@@ -15,7 +15,6 @@ const HAS_POINTERS = 1;
 const LARGE_PREFIX = 16;
 /** Bounds on what a damaged TypeInfo can make us read. */
 const DEEPEST_TYPE = 16;
-const LONGEST_NAME = 4096;
 const LARGEST_TYPE = 1 << 24;
 
 type Kind = "class" | "struct" | "slice" | "wrapper" | "other";
@@ -72,7 +71,7 @@ export class TypeInfos {
     const type = this.unwrap(typeInfo);
     const kind = this.kindOf(type);
     if (kind !== "class" && kind !== "struct") return undefined;
-    return { kind, name: this.text(type + (kind === "class" ? CLASS : STRUCT).name) };
+    return { kind, name: dStringAt(this.machine, type + (kind === "class" ? CLASS : STRUCT).name) };
   }
 
   private unwrap(typeInfo: Address): Address {
@@ -89,7 +88,7 @@ export class TypeInfos {
     let kind = this.kinds.get(vtable);
     if (kind) return kind;
     for (let info = this.word(vtable), depth = 0; info && !kind && depth < DEEPEST_TYPE; depth++) {
-      kind = KINDS[this.text(info + CLASS.name)];
+      kind = KINDS[dStringAt(this.machine, info + CLASS.name)];
       info = this.word(info + CLASS.base);
     }
     this.kinds.set(vtable, kind ?? "other");
@@ -126,12 +125,5 @@ export class TypeInfos {
 
   private word(address: Address): number {
     return peek(this.machine, address);
-  }
-
-  /** A D string is a length and a pointer. */
-  private text(slice: Address): string {
-    const start = this.word(slice + 4);
-    const length = Math.min(this.word(slice), LONGEST_NAME);
-    return Buffer.from(this.machine.memory.bytes.subarray(start, start + length)).toString();
   }
 }

@@ -2,7 +2,8 @@ import type { Machine } from "../../../emu/linux/machine.ts";
 import type { Thread } from "../../../emu/linux/thread.ts";
 import { type Address, pageUp } from "../../../emu/memory/pages.ts";
 import type { RootRange } from "../../gc/roots.ts";
-import { peek, threadPointerOf } from "../host/thread-roots.ts";
+import { peek } from "../host/guest-data.ts";
+import { threadPointerOf } from "../host/thread-roots.ts";
 
 /** sizeof(struct pthread) in glibc. musl's is smaller, even with the thread-specific values after it. */
 export const DESCRIPTOR_SIZE = 1216;

@@ -5,7 +5,7 @@ import { Access } from "../../../emu/memory/pages.ts";
 import type { Steps } from "../../gc/host.ts";
 import type { RootRange } from "../../gc/roots.ts";
 import type { Hosted } from "../hosted.ts";
-import { peek } from "./thread-roots.ts";
+import { peek } from "./guest-data.ts";
 
 /** What is left of a range outside the holes, which are in order. */
 export function without<T extends Range>(range: T, holes: readonly Range[]): T[] {

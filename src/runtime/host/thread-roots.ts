@@ -2,12 +2,12 @@
 import { Fxsave, Reg } from "../../../emu/cpu/registers.ts";
 import type { Range } from "../../../emu/debug/ranges.ts";
 import { threadLocalBlocks } from "../../../emu/debug/thread-local.ts";
-import type { Machine } from "../../../emu/linux/machine.ts";
 import { isOnAlternateStack } from "../../../emu/linux/signals/frame.ts";
 import type { Thread } from "../../../emu/linux/thread.ts";
-import { type Address, pageOf } from "../../../emu/memory/pages.ts";
+import type { Address } from "../../../emu/memory/pages.ts";
 import type { RootRange, RootValue } from "../../gc/roots.ts";
 import type { Hosted } from "../hosted.ts";
+import { peek } from "./guest-data.ts";
 
 /** Each word of an FXSAVE image that is part of a register, with that register's name. */
 const VECTOR_WORDS = [0, 1, 2, 3, 4, 5, 6, 7].flatMap((index) => [
@@ -20,12 +20,6 @@ const SCRATCH = [Reg.eax, Reg.ecx, Reg.edx];
 
 export function threadPointerOf({ registers }: Thread): Address {
   return registers.baseOf(registers.gs);
-}
-
-/** Reads a word without tripping a guard. Memory that cannot be read counts as zero. */
-export function peek({ memory }: Machine, address: Address): number {
-  const readable = memory.isReadable(pageOf(address)) && memory.isReadable(pageOf(address + 3));
-  return readable ? memory.view.getUint32(address >>> 0, true) : 0;
 }
 
 /** For a stopped thread these are the very words in its signal frame, but here they have names. */

@@ -1,4 +1,6 @@
 import { describe, expect, it } from "vitest";
+import { run } from "../../../src/index.ts";
+import { native } from "../../support/run.ts";
 import { SYSROOT } from "../../support/tools.ts";
 import { guest, nativeOutput, outputOf, seeds } from "./hosting.ts";
 
@@ -32,3 +34,18 @@ it.each(["basic", "cdgc", "own"] as const)(
     }
   },
 );
+
+describe.each([false, true])("gcopt, dynamic: %s", (dynamic) => {
+  it.each([[[]], [["--DRT-gcopt=disable:0 cleanup:finalize"]], [["--", "--DRT-gcopt=disable:0"]]])(
+    "acts as it does natively, with the arguments %j",
+    async (args) => {
+      const { stdout } = native(guest("gcopt.d", { native: true }), args);
+      expect(await outputOf({ program: guest("gcopt.d", { dynamic }), args })).toBe(stdout);
+    },
+  );
+});
+
+it("warns of a gcopt setting that only the real collector has", async () => {
+  const { warnings } = await run({ program: guest("gcopt.d"), args: ["--DRT-gcopt=parallel:2"] });
+  expect(warnings).toEqual([expect.stringMatching(/parallel:2.*--gc own/)]);
+});
