@@ -1,4 +1,5 @@
 // The words that the reports of check and leaks share. All that these return is safe for a terminal.
+import { existsSync } from "node:fs";
 import { posix } from "node:path";
 import { formatLocation } from "../../emu/debug/location.ts";
 import { PID } from "../../emu/linux/thread.ts";
@@ -7,7 +8,10 @@ import { formatCount } from "../runtime/quantities.ts";
 import type { RuntimeName } from "../runtime/runtime.ts";
 import type { Block } from "./blocks.ts";
 import type { Place } from "./places.ts";
-import type { Site } from "./stacks.ts";
+import type { Site, StackFrame } from "./stacks.ts";
+
+/** In directories. */
+const LONGEST_PATH = 5;
 
 export type Paint = (colour: "bold" | "dim" | "red" | "green" | "yellow" | "cyan", text: string) => string;
 
@@ -17,11 +21,24 @@ export function threadText(id: number): string {
   return id === PID ? "the main thread" : `thread ${id}`;
 }
 
+/** Relative within the working directory. Of a path on the machine that built a library, only its end. */
+function shortPath(file: string): string {
+  if (!posix.isAbsolute(file)) return file;
+  const relative = posix.relative(process.cwd(), file);
+  if (!relative.startsWith("../")) return relative;
+  const parts = file.split("/");
+  return parts.length > LONGEST_PATH && !existsSync(file) ? `.../${parts.slice(-2).join("/")}` : file;
+}
+
+function frameText(frame: StackFrame): string {
+  return formatLocation({ ...frame, file: frame.file && shortPath(frame.file) });
+}
+
 /** One line for each frame, without indentation. */
 export function stackLines({ stack }: Site, paint: Paint, most = stack.length): string[] {
   const lines = stack
     .slice(0, most)
-    .map((frame, index) => `${paint("dim", `#${index}`)} ${formatLocation(frame)}`);
+    .map((frame, index) => `${paint("dim", `#${index}`)} ${frameText(frame)}`);
   return stack.length > most ? [...lines, paint("dim", `and ${stack.length - most} more`)] : lines;
 }
 
@@ -48,17 +65,18 @@ export function placeText(place: Place, runtime?: RuntimeName | null): string {
   const { path, declared, savedRegister } = place;
   const name = path ?? (savedRegister && `the saved ${savedRegister}`);
   const where = whereabouts(place, runtime);
-  const source = declared && !place.frame ? ` (${declared.file}:${declared.line})` : "";
-  return printable(name === undefined ? where : `${name}, in ${where}${source}`);
+  const source = declared && !place.frame ? ` (${shortPath(declared.file)}:${declared.line})` : "";
+  const preposition = place.block && !place.frame ? "at" : "in";
+  return printable(name === undefined ? where : `${name}, ${preposition} ${where}${source}`);
 }
 
 function whereabouts(place: Place, runtime?: RuntimeName | null): string {
   const { region, address = 0, thread = PID, frame, block, module, path } = place;
   const word = path === undefined && !place.savedRegister ? `${hex(address)}, in ` : "";
   if (region === "register") {
-    return `${place.register} of ${threadText(thread)}${frame ? `, at ${formatLocation(frame)}` : ""}`;
+    return `${place.register} of ${threadText(thread)}${frame ? `, at ${frameText(frame)}` : ""}`;
   }
-  if (frame) return `${word}the frame of ${formatLocation(frame)} on ${threadText(thread)}`;
+  if (frame) return `${word}the frame of ${frameText(frame)} on ${threadText(thread)}`;
   if (block)
     return `offset ${formatCount(address - block.address)} of ${withArticle(blockText(block, runtime))}`;
   switch (region) {

@@ -72,9 +72,10 @@ export class Origins extends Births implements Observer {
 
   /** Memory that looked merely foreign may now turn out to be a stack, or freed, or the runtime's own. */
   revise(suspect: Suspect): Origin {
-    const { address = 0 } = suspect.place;
+    const { address = 0, block, region } = suspect.place;
     const store = this.stores?.latest.get(address);
     const origin = { storedAt: store?.trace.site(), foreignBlock: this.foreign?.around.get(address) };
+    if (block && region === "heap") suspect.place = new Places(this.hosted).inBlock(block, address);
     if (suspect.cause !== "foreignMemory") return origin;
     suspect.cause = causeOfForeign(origin, store);
     if (store?.onStack) suspect.place = store.onStack.place;

@@ -1,0 +1,113 @@
+// Each example must give its kind and, as first holder, the place that its source plants. Each twin is clean.
+import { readdirSync } from "node:fs";
+import { parse } from "node:path";
+import { describe, expect, test } from "vitest";
+import { packagePath } from "../../../../emu/package-root.ts";
+import { check } from "../../../../src/index.ts";
+import { compile } from "../../../support/compile.ts";
+
+const calling = (name: string) => ({
+  stack: expect.arrayContaining([expect.objectContaining({ function: expect.stringContaining(name) })]),
+});
+const swept = (reason: string, place: object) => ({ kind: "use-after-sweep", first: { reason, ...place } });
+const fromMalloc = (offset: number, by: string) => ({ offset, foreignBlock: { allocatedAt: calling(by) } });
+const inBlock = (offset: number, by: string) => ({ offset, block: { allocatedAt: calling(by) } });
+const inFrame = (name: string, path: unknown) => ({
+  frame: { function: expect.stringContaining(name) },
+  path,
+});
+const hidden = (path: string, form: string) => ({
+  kind: "use-after-sweep",
+  first: undefined,
+  disguise: { path, form },
+});
+
+const MISUSE = {
+  "use-after-free": { kind: "use-after-free", freedAt: calling("consume") },
+  "double-free": { kind: "double-free", freedAt: calling("consume") },
+  overflow: { kind: "overflow", block: { size: 13 } },
+};
+
+const EXPECTED = {
+  c: {
+    ...MISUSE,
+    "missed-root": swept("foreign-memory", fromMalloc(4, "lex")),
+    "dead-chain": swept("foreign-memory", { ...fromMalloc(0, "main"), via: { length: 4 } }),
+    "no-scan": swept("no-scan-block", inBlock(8, "fill")),
+    "pointer-map": swept("pointer-map", inBlock(4, "post")),
+    packed: swept("misaligned", { symbol: "message", path: "message.payload" }),
+    "misaligned-range": swept("misaligned", fromMalloc(4, "new_record")),
+    coroutine: swept("unscanned-stack", inFrame("count", "counter")),
+    interior: swept("interior-pointer", { symbol: "cursor" }),
+    "past-the-end": swept("interior-pointer", { symbol: "top" }),
+    hidden: hidden("handle", "XORed with 0x5a5a5a5a"),
+    "finalizer-order": swept("dead-block", inBlock(4, "open_file")),
+    "xmm-register": null,
+  },
+  boehm: {
+    ...MISUSE,
+    "missed-root": swept("foreign-memory", fromMalloc(4, "new_token")),
+    "no-scan": swept("no-scan-block", inBlock(8, "fill")),
+    "pointer-map": swept("pointer-map", inBlock(4, "post")),
+    packed: swept("misaligned", { symbol: "message", path: "message.payload" }),
+    "thread-local": swept("thread-local", { symbol: "cached" }),
+    "unregistered-thread": swept("unregistered-thread", inFrame("work", "mine")),
+    coroutine: swept("unscanned-stack", inFrame("count", "counter")),
+    hidden: hidden("remembered", "complemented"),
+    "xmm-register": null,
+  },
+  d: {
+    ...MISUSE,
+    "missed-root": {
+      ...swept("foreign-memory", fromMalloc(4, "newToken")),
+      block: { type: "app.Identifier" },
+    },
+    "no-scan": swept("no-scan-block", inBlock(8, "D main")),
+    "pointer-map": swept("pointer-map", { ...inBlock(12, "D main"), path: "app.Event.userData" }),
+    packed: swept("misaligned", { ...inBlock(17, "D main"), path: "app.Message[2].payload" }),
+    "misaligned-range": swept("misaligned", fromMalloc(12, "D main")),
+    "thread-local": swept("thread-local", { storedAt: calling("pthread_setspecific") }),
+    "unregistered-thread": swept("unregistered-thread", inFrame("work", expect.stringMatching(/^mine\[/))),
+    coroutine: swept("unscanned-stack", inFrame("count", expect.stringMatching(/^counters\[/))),
+    interior: swept("interior-pointer", { path: expect.stringMatching(/bodies\[2\]\.ptr$/) }),
+    "past-the-end": swept("interior-pointer", { path: expect.stringMatching(/tops\[1\]$/) }),
+    hidden: hidden(expect.stringMatching(/values\[2\]$/), "tagged in its high bits"),
+    "finalizer-order": swept("dead-block", { ...inBlock(8, "D main"), path: "app.File.buffer" }),
+  },
+};
+
+function checkExample(runtime: string, name: string, level: string, isTwin: boolean) {
+  const isD = runtime === "d";
+  const fixed = isTwin ? [isD ? "-fversion=Fixed" : "-DFIXED"] : [];
+  const flags = [level, "-Wall", "-Werror", ...fixed, ...(runtime === "boehm" ? ["-lgc"] : [])];
+  const program = compile(`guest/examples/freed/${runtime}/${name}.${isD ? "d" : "c"}`, { flags });
+  return check({ program, gcOptions: name === "pointer-map" ? "conservative=0" : undefined });
+}
+
+describe.each(Object.entries(EXPECTED))("the examples for %s", (runtime, examples) => {
+  test("are all listed here", () => {
+    const files = readdirSync(packagePath("guest/examples/freed", runtime));
+    expect(files.map((file) => parse(file).name).sort()).toEqual(Object.keys(examples).sort());
+  });
+
+  describe.each(["-O0", "-O2"])("at %s", (level) => {
+    test.each(Object.entries(examples).filter(([, expected]) => expected))("%s", async (name, expected) => {
+      const { status, result } = await checkExample(runtime, name, level, false);
+      expect(status).toBe(23);
+      const [finding] = result.findings;
+      const holder = finding.holders.find(({ stale }) => !stale) && finding.holders[0];
+      const first = holder && {
+        ...holder,
+        offset: holder.address - (holder.foreignBlock ?? holder.block)?.address,
+      };
+      expect({ ...finding, first, disguise: finding.disguises[0] }).toMatchObject(expected);
+    });
+
+    test.each(Object.keys(examples))("%s, corrected, is clean", async (name) => {
+      const { status, result } = await checkExample(runtime, name, level, true);
+      expect(result.findings).toEqual([]);
+      expect(status).toBe(0);
+      expect(result.gc.collections).toBeGreaterThan(0);
+    });
+  });
+});
