@@ -1,13 +1,16 @@
 // Blocks of the collected heap, as a finding describes them.
 import { demangle } from "../../emu/debug/demangle/demangle.ts";
 import type { Thread } from "../../emu/linux/thread.ts";
-import { ADDRESS_SPACE, type Address } from "../../emu/memory/pages.ts";
+import type { Address } from "../../emu/memory/pages.ts";
 import { Attr, attributeNames } from "../gc/attr.ts";
 import type { BlockDetails } from "../gc/inspector.ts";
 import type { Allocation, Observer } from "../gc/observer.ts";
 import { GRANULE } from "../gc/units.ts";
 import type { Hosted } from "../runtime/hosted.ts";
 import { type Site, siteOf } from "./stacks.ts";
+
+const STRETCH_SHIFT = 20;
+const STRETCH = 1 << STRETCH_SHIFT;
 
 /** A block, as JSON has it. */
 export interface Block {
@@ -42,17 +45,22 @@ export function typeOfLatestAllocation({ runtime }: Hosted, attr: number): strin
   return attr & Attr.Appendable ? `${name}[]` : name;
 }
 
+function granuleInStretch(address: Address): number {
+  return ((address & (STRETCH - 1)) / GRANULE) | 0;
+}
+
 /** Knows the serial number of each allocated block: the name that it has in every replay. */
 export class Serials implements Observer {
-  /** By granule. Only the parts that cover the heap ever become resident. */
-  private readonly serials = new Uint32Array(ADDRESS_SPACE / GRANULE);
+  /** By granule, in a table for each stretch of addresses that has a block. */
+  private readonly tables = new Array<Uint32Array | undefined>(2 ** (32 - STRETCH_SHIFT));
 
   allocated({ address, serial }: Allocation): void {
-    this.serials[Math.floor(address / GRANULE)] = serial;
+    this.tables[address >>> STRETCH_SHIFT] ??= new Uint32Array(STRETCH / GRANULE);
+    (this.tables[address >>> STRETCH_SHIFT] as Uint32Array)[granuleInStretch(address)] = serial;
   }
 
   of(base: Address): number {
-    return this.serials[Math.floor(base / GRANULE)];
+    return this.tables[base >>> STRETCH_SHIFT]?.[granuleInStretch(base)] ?? 0;
   }
 }
 

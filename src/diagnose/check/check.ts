@@ -2,14 +2,17 @@ import { Status } from "../../../emu/failure.ts";
 import { MIB } from "../../gc/units.ts";
 import type { RunOptions } from "../../runtime/options.ts";
 import { type Report, reportOf } from "../../runtime/run.ts";
-import type { Surroundings } from "../../runtime/session.ts";
+import type { RuntimeName } from "../../runtime/runtime.ts";
+import type { Instruments, Surroundings } from "../../runtime/session.ts";
 import { Recording } from "../recording.ts";
 import { repeatCommand } from "../repeat-command.ts";
+import { unpainted } from "../report-text.ts";
 import { Explanation, instrumentsOf } from "./explain.ts";
 import type { CheckFinding } from "./finding.ts";
+import { findingLines } from "./report.ts";
 import { Trap } from "./trap.ts";
 
-export const DEFAULT_QUARANTINE = 256 * MIB;
+const DEFAULT_QUARANTINE = 256 * MIB;
 
 export interface CheckOptions extends RunOptions {
   /** How many bytes of dead blocks are kept from reuse. */
@@ -32,19 +35,30 @@ export function commandOf(options: CheckOptions, { inheritedGcOptions }: Surroun
 export async function checkIn(options: CheckOptions, surroundings: Surroundings): Promise<CheckReport> {
   const { quarantine = DEFAULT_QUARANTINE } = options;
   const recording = new Recording(options, surroundings);
+  const trap = new Trap();
+  let explained: Promise<CheckFinding> | undefined;
+  const explain = (runtime: RuntimeName | null | undefined): Promise<CheckFinding> | undefined => {
+    if (!trap.sighting || !runtime) return undefined;
+    const repeat = commandOf(options, surroundings);
+    explained ??= new Explanation(recording, quarantine, runtime, trap.sighting, repeat).complete();
+    return explained;
+  };
+  const instruments: Instruments = {
+    ...instrumentsOf(quarantine, [trap]),
+    describeAddress: (address) => trap.describe(address),
+    async explainPause({ runtime }): Promise<string[]> {
+      const finding = await explain(runtime?.name);
+      return finding && runtime ? findingLines(finding, runtime.name, unpainted) : [];
+    },
+  };
   try {
-    const trap = new Trap();
-    const report = await recording.live(instrumentsOf(quarantine, [trap]), async (session) => {
+    const report = await recording.live(instruments, async (session) => {
       const report = { ...(await reportOf(session, await session.run())), collections: trap.collections };
       const missing = recording.missingCollector(session);
       return missing ? { ...report, status: Status.usage, ending: [missing, ...report.ending] } : report;
     });
-    const { runtime } = report.result;
-    if (!trap.sighting || !runtime) return report;
-
-    const repeat = commandOf(options, surroundings);
-    const finding = await new Explanation(recording, quarantine, runtime, trap.sighting, repeat).complete();
-    return { ...report, result: { ...report.result, findings: [finding] } };
+    const finding = await explain(report.result.runtime);
+    return finding ? { ...report, result: { ...report.result, findings: [finding] } } : report;
   } finally {
     recording.dispose();
   }

@@ -3,6 +3,7 @@ import { SYSCALLS } from "../../../emu/linux/syscalls/table.ts";
 import type { Thread } from "../../../emu/linux/thread.ts";
 import type { Guard, Watcher } from "../../../emu/memory/guard.ts";
 import { Access, type Address, PAGE_SIZE, pageOf } from "../../../emu/memory/pages.ts";
+import { hex } from "../../../emu/text.ts";
 import type { Allocation, CollectionCause, Observer } from "../../gc/observer.ts";
 import type { Root } from "../../gc/roots.ts";
 import { GRANULE } from "../../gc/units.ts";
@@ -139,6 +140,13 @@ export class Trap implements Observer, Watcher {
     }
     // Stopping is enough to hold an instruction back, but a system call would go on.
     if (thread.routine) machine.halt({ kind: "paused", thread });
+  }
+
+  /** For a debugger: what the collector, which has forgotten a dead block, could not say of an address. */
+  describe(address: Address): string[] | undefined {
+    if (!this.shadow.isDead(address) || this.hosted.collector.inspector.blockAt(address)) return undefined;
+    const freer = this.shadow.at(address) === State.Swept ? "a collection" : "the program";
+    return [`${hex(address)} is in a block that ${freer} has freed`];
   }
 
   private report(
