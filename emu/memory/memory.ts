@@ -28,6 +28,8 @@ enum Page {
 /** The faults that Linux would take for a write: to a new page, to one that a child shares, or once shared. */
 export type WriteFault = "firstTouch" | "copyOnWrite" | "writeAfterFork";
 
+const ORDINARY = Page.Mapped | Page.Written | Page.Owned | Access.ReadWrite;
+
 /** Why `permit` refused an access. */
 export interface Refusal {
   cause: "unmapped" | "protection" | "limit" | "guard";
@@ -171,6 +173,20 @@ export class Memory {
       this.grant(page, access);
     }
     return true;
+  }
+
+  /**
+   * A short cut past `permit` for the commonest access under a guard: within one ordinary page, and to the
+   * watcher's liking. False only means that `permit` must decide. The address may be signed.
+   */
+  passesGuard(address: number, size: number, access: Access): boolean {
+    const page = pageOf(address);
+    if (this.guards.length !== 1 || access === Access.ReadWrite) return false;
+    const state = access === Access.Read ? this.pages[page] | Page.Owned : this.pages[page];
+    if (state !== ORDINARY) return false;
+    const guard = this.guards[0];
+    if (!(guard.covered[page] & access) || (address & (PAGE_SIZE - 1)) + size > PAGE_SIZE) return false;
+    return !guard.watcher.objects(address >>> 0, size, access);
   }
 
   /** Lets reads of a page go unasked from now on, if they all may, without making one. */

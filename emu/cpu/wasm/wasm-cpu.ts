@@ -48,7 +48,11 @@ export class WasmCpu implements Cpu {
     this.traps = new Traps(memory);
     const profile = new Profile(memory, Math.min(hotAfter, 2 ** 16));
     const host = {
-      permit: (address: number, size: number, access: Access) => this.permit(address >>> 0, size, access),
+      permit: (address: number, size: number, access: Access) => {
+        if (!memory.passesGuard(address, size, access)) return this.permit(address >>> 0, size, access);
+        this.translations.guardedAccesses++;
+        return Number(this.words[State.Exit >> 2] === RUNNING);
+      },
       trap: (eip: number) => this.trap(eip >>> 0),
       hot: (eip: number) => Number(this.translations.hot(eip >>> 0)),
       detoured: (eip: number) => this.translations.detoured(eip >>> 0),
