@@ -18,7 +18,7 @@ import type { Machine } from "./machine.ts";
 import type { Process } from "./process.ts";
 import { type Layout, Personality } from "./space/layout.ts";
 import type { MappedFile } from "./space/mapping.ts";
-import type { Thread } from "./thread.ts";
+import { NAME_SIZE, type Thread } from "./thread.ts";
 import { vdsoImage } from "./vdso.ts";
 
 /** Mapped below the arguments from the start. */
@@ -26,7 +26,6 @@ const FIRST_STACK = 128 << 10;
 /** The strings may take a quarter of the stack limit, within these bounds. */
 const ARGUMENT_BYTES = { least: 128 << 10, most: 6 << 20 };
 const LARGEST_EXECUTABLE = 2 ** 30;
-const NAME_LENGTH = 15;
 
 export interface ExecRequest {
   /** Absolute. */
@@ -214,7 +213,7 @@ export function commitExec(thread: Thread, exec: PreparedExec): void {
   memory.bytes.set(stack, stackPointer);
 
   process.program = { path: exec.program.path, args, env, stackPointer };
-  process.name = posix.basename(fileName).slice(0, NAME_LENGTH);
+  process.name = posix.basename(fileName).slice(0, NAME_SIZE - 1);
   const modules = loader ? [program, loader, vdso] : [program, vdso];
   process.modules.all.push(...modules);
   const first = loader ?? program;

@@ -51,6 +51,6 @@ export function resetThread(thread: Thread, entry: Address, stackPointer: Addres
   thread.registers.esp = thread.stackStart = stackPointer;
   thread.clearTidAddress = thread.robustList = 0;
   thread.tlsDescriptors = [];
-  thread.alternateStack = undefined;
+  thread.alternateStack = thread.name = undefined;
   thread.guestCalls.length = 0;
 }

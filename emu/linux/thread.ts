@@ -8,11 +8,13 @@ import { type Steps, Task, type Wait, type Wakeup } from "./task.ts";
 
 /** The guest's process id, which is also the id of its first thread. */
 export const PID = 1000;
+/** TASK_COMM_LEN: the room for a thread's name and its terminator. */
+export const NAME_SIZE = 16;
 
 /** A thread of the guest. Every system call starts from one. */
 export class Thread extends Task {
   readonly registers = new Registers();
-  /** What prctl has named it. */
+  /** What the guest has named it. */
   name: string | undefined;
   /** The stack pointer that it started with. */
   stackStart: Address = 0;
@@ -49,6 +51,12 @@ export class Thread extends Task {
 
   get hasSignal(): boolean {
     return this.pendingSignals.some(({ signal }) => !contains(this.signalMask, signal));
+  }
+
+  /** The first thread's name is the process's too. */
+  rename(name: string): void {
+    this.name = name.slice(0, NAME_SIZE - 1);
+    if (this.id === PID) this.machine.process.name = this.name;
   }
 
   override *wait(wait: Wait): Steps<Wakeup> {

@@ -10,7 +10,7 @@ import { type FileStatus, type FileTimes, FileType, Inodes, PERMISSIONS, plainSt
 import { Libraries } from "./libraries.ts";
 import { type Entry, Namespace, typeOfEntry } from "./namespace.ts";
 import { O_ACCMODE, O_RDONLY, type OpenFile, OpenFlag } from "./open-file.ts";
-import { bytesOfPath, type Path, textOfPath } from "./path.ts";
+import { type Path, textOfPath } from "./path.ts";
 import { RegularFile } from "./regular-file.ts";
 import { Right, Sandbox, type SandboxOptions } from "./sandbox.ts";
 import { DeviceFile, TextFile } from "./virtual-file.ts";
@@ -161,8 +161,7 @@ export class FileSystem {
     }
     if (flags & OpenFlag.O_DIRECTORY) fail(Errno.ENOTDIR);
     if (virtual?.kind === "device") return new DeviceFile(path, flags, status, virtual.device);
-    if (virtual?.kind === "text")
-      return new TextFile(path, flags, status, () => bytesOfPath(virtual.contents()));
+    if (virtual?.kind === "text") return new TextFile(path, flags, status, virtual);
     if (type !== FileType.Regular) {
       this.machine.warn(
         `${printable(textOfPath(path))} is a pipe, socket or device. Give it as standard input.`,

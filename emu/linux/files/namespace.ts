@@ -9,7 +9,7 @@ import type { OpenFile } from "./open-file.ts";
 import { isWithin, type Path, textOfPath } from "./path.ts";
 import { Right, type Sandbox } from "./sandbox.ts";
 import type { VirtualFile } from "./virtual-file.ts";
-import { isVirtual, virtualFileAt } from "./virtual-tree.ts";
+import { isVirtual, STAND_INS, virtualFileAt } from "./virtual-tree.ts";
 
 const TEMPORARY = "/tmp";
 const MOST_LINKS = 40;
@@ -120,9 +120,10 @@ export class Namespace {
     if (this.libraries.isDirectory(path) && (!entry.status || entry.right < Right.Read)) {
       return this.inMachine(path, { kind: "directory", names: () => [] });
     }
-    const isInStandIn = directory.layer === "virtual" && !isVirtual(directory.path);
+    if (entry.right === Right.None && STAND_INS.has(path)) return this.inMachine(path, STAND_INS.get(path));
+    const isInLibraries = directory.layer === "virtual" && !isVirtual(directory.path);
     const isHidden = entry.right === Right.None && OPTIONAL.some((optional) => isWithin(path, optional));
-    return isInStandIn || isHidden ? this.inMachine(path, undefined) : entry;
+    return isInLibraries || isHidden ? this.inMachine(path, undefined) : entry;
   }
 
   targetOf(link: Entry): Path {
@@ -186,7 +187,8 @@ export class Namespace {
   }
 
   private inMachine(path: Path, virtual: VirtualFile | undefined): Entry {
-    return { path, layer: "virtual", virtual, right: virtual?.kind === "device" ? Right.Write : Right.Read };
+    const isWritable = virtual?.kind === "device" || (virtual?.kind === "text" && virtual.store);
+    return { path, layer: "virtual", virtual, right: isWritable ? Right.Write : Right.Read };
   }
 
   private temporaryRoot(): Entry {

@@ -2,7 +2,7 @@ import type { Steps } from "../task.ts";
 import type { Thread } from "../thread.ts";
 import type { FileStatus } from "./inodes.ts";
 import { OpenFile, SeekableFile } from "./open-file.ts";
-import type { Path } from "./path.ts";
+import { bytesOfPath, PATH_MAX, type Path, pathFromBytes } from "./path.ts";
 
 export interface Device {
   /** The major and minor number, a byte each. */
@@ -12,12 +12,19 @@ export interface Device {
   write?(): never;
 }
 
+export interface VirtualText {
+  kind: "text";
+  contents(): Path;
+  /** Without this, the file is read-only. */
+  store?(text: Path): void;
+}
+
 /** A file that exists only inside the machine. */
 export type VirtualFile =
   | { kind: "directory"; names(): Path[] }
   /** With `file`, it leads to that open file, which has no path. */
   | { kind: "link"; target: Path; file?: OpenFile }
-  | { kind: "text"; contents(): Path }
+  | VirtualText
   | { kind: "device"; device: Device };
 
 /** An open file of /proc or /sys. Its text is made when reading starts. */
@@ -28,13 +35,18 @@ export class TextFile extends SeekableFile {
     path: Path,
     flags: number,
     readonly status: () => FileStatus,
-    private readonly contents: () => Uint8Array,
+    private readonly text: VirtualText,
   ) {
     super(path, flags);
   }
 
+  override *write(_thread: Thread, bytes: Uint8Array): Steps<number> {
+    this.text.store?.(pathFromBytes(bytes.subarray(0, PATH_MAX)));
+    return bytes.length;
+  }
+
   protected readAt(position: number, size: number): Uint8Array {
-    if (position === 0 || !this.bytes) this.bytes = this.contents();
+    if (position === 0 || !this.bytes) this.bytes = bytesOfPath(this.text.contents());
     return this.bytes.subarray(position, position + size);
   }
 }

@@ -15,7 +15,7 @@ type Tree = VirtualFile | (() => Record<Path, Tree>);
 /** The column at which a 32-bit kernel starts the names in /proc/self/maps. */
 const NAME_COLUMN = 49;
 
-const text = (contents: () => string): Tree => ({ kind: "text", contents });
+const text = (contents: () => string): VirtualFile => ({ kind: "text", contents });
 const link = (target: Path): Tree => ({ kind: "link", target });
 const device = (minor: number, behaviour: Omit<Device, "number">): Tree => ({
   kind: "device",
@@ -65,7 +65,8 @@ function statusText({ process, threads, memory }: Machine): string {
   return lines(Object.entries(fields).map(([name, value]) => `${name}:\t${value}`));
 }
 
-function processTree(machine: Machine): Record<Path, Tree> {
+/** The directory of the process, or of one of its threads. */
+function processTree(machine: Machine, thread = machine.threads.get(PID)): Record<Path, Tree> {
   const { process, memory, threads } = machine;
   const { program, descriptors, space } = process;
   const terminated = (strings: Path[]) => text(() => strings.map((string) => `${string}\0`).join(""));
@@ -75,7 +76,11 @@ function processTree(machine: Machine): Record<Path, Tree> {
   };
   return {
     cmdline: terminated(program.args),
-    comm: text(() => lines([process.name])),
+    comm: {
+      kind: "text",
+      contents: () => lines([thread?.name ?? process.name]),
+      store: (name) => thread?.rename(name),
+    },
     cwd: link(process.files.workingDirectory),
     environ: terminated(program.env),
     exe: link(program.path),
@@ -84,7 +89,7 @@ function processTree(machine: Machine): Record<Path, Tree> {
     stat: text(() => statLine(machine)),
     statm: text(() => `${space.mappedBytes / PAGE_SIZE} ${memory.residentBytes / PAGE_SIZE} 0 0 0 0 0\n`),
     status: text(() => statusText(machine)),
-    task: () => Object.fromEntries([...threads.keys()].map((id) => [id, () => processTree(machine)])),
+    task: () => Object.fromEntries([...threads].map(([id, each]) => [id, () => processTree(machine, each)])),
   };
 }
 
@@ -125,6 +130,15 @@ function rootTree(machine: Machine): Record<Path, Tree> {
     }),
   };
 }
+
+/** What stands for the host's list of users, unless the guest may read a real one. */
+export const STAND_INS = new Map<Path, VirtualFile>([
+  [
+    "/etc/passwd",
+    text(() => lines(["root:x:0:0::/root:/bin/sh", `guest:x:${GUEST_USER}:${GUEST_USER}::/tmp:/bin/sh`])),
+  ],
+  ["/etc/group", text(() => lines(["root:x:0:", `guest:x:${GUEST_USER}:`]))],
+]);
 
 /** /dev/shm is an ordinary directory, in which users do work. */
 export function isVirtual(path: Path): boolean {

@@ -4,6 +4,7 @@ import { clip, type Mapping } from "./mapping.ts";
 
 /** Files are copied this much at a time, so that a large one is not held twice. */
 const CHUNK = 4 << 20;
+const ZERO_PAGE = Buffer.alloc(PAGE_SIZE);
 
 /**
  * Moves bytes between files and the pages that map them. Memory is flat, so a mapping is a copy. A
@@ -28,7 +29,11 @@ export class FilePages {
   load({ start, end, offset, source }: Mapping): void {
     for (let at = start; source.file && at < end; at += CHUNK) {
       const bytes = source.file.load(offset + at - start, Math.min(CHUNK, end - at));
-      this.copyIn(at, bytes);
+      for (let index = 0; index < bytes.length; index += PAGE_SIZE) {
+        // The holes of a sparse file need not become resident.
+        const page = bytes.subarray(index, index + PAGE_SIZE);
+        if (!ZERO_PAGE.equals(page)) this.copyIn(at + index, page);
+      }
       if (bytes.length < CHUNK) return;
     }
   }

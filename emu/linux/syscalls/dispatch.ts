@@ -2,6 +2,7 @@ import { Reg } from "../../cpu/registers.ts";
 import { Errno, SyscallError } from "../errno.ts";
 import type { Steps } from "../task.ts";
 import type { Thread } from "../thread.ts";
+import { unsupported } from "./missing.ts";
 import { SYSCALLS } from "./table.ts";
 
 const ARGUMENT_REGISTERS = [Reg.ebx, Reg.ecx, Reg.edx, Reg.esi, Reg.edi, Reg.ebp];
@@ -14,17 +15,10 @@ export function* systemCall(thread: Thread): Steps {
   const args = ARGUMENT_REGISTERS.map((register) => registers.general[register]);
   const call = BY_NUMBER.get(number);
   thread.charge(machine.costs.systemCall);
-  if (!call) {
-    machine.warn(`system call ${number} is not supported, and fails with ENOSYS`);
-    registers.eax = -Errno.ENOSYS;
-    machine.tracer?.call(thread, `syscall_${number}`, args, -Errno.ENOSYS);
-    return;
-  }
-
-  machine.tracer?.enter(thread, call.name, args);
+  machine.tracer?.enter(thread, call?.name ?? `syscall_${number}`, args);
   let result: number;
   try {
-    const outcome = call.row.run(thread, ...args);
+    const outcome = call ? call.row.run(thread, ...args) : unsupported(thread, number);
     result = typeof outcome === "number" ? outcome : yield* outcome;
   } catch (error) {
     if (!(error instanceof SyscallError)) throw error;

@@ -8,7 +8,7 @@ import { GUEST_USER } from "../identity.ts";
 import { type Limit, Resource, UNLIMITED } from "../limits.ts";
 import { Signal, SignalCode } from "../signals/signal.ts";
 import { Personality } from "../space/layout.ts";
-import { PID, type Thread } from "../thread.ts";
+import { NAME_SIZE, PID, type Thread } from "../thread.ts";
 import {
   AT_FDCWD,
   flags,
@@ -39,7 +39,6 @@ const ALL_ONES = 0xffffffff;
 const X_OK = 1;
 const MAX_ARG_STRLEN = 128 << 10;
 const MOST_ARGUMENT_BYTES = 8 << 20;
-const NAME_SIZE = 16;
 const RUSAGE_WORDS = 18;
 const RUSAGE_THREAD = 1;
 /** getpriority returns 20 less the niceness. */
@@ -134,8 +133,7 @@ function getrusage(thread: Thread, who: number, address: Address): void {
 function prctl(thread: Thread, option: Option, address: Address): number {
   const { user, process } = thread.machine;
   if (option === Option.PR_SET_NAME) {
-    thread.name = stringAt(thread, address).slice(0, NAME_SIZE - 1);
-    if (thread.id === PID) process.name = thread.name;
+    thread.rename(stringAt(thread, address));
   } else if (option === Option.PR_GET_NAME) {
     user.write(address, bytesOfPath((thread.name ?? process.name).padEnd(NAME_SIZE, "\0")));
   }
@@ -202,6 +200,9 @@ export const PROCESS_SYSCALLS: Syscalls = {
   getpgrp: constant(65, PID),
   getpgid: constant(132, PID),
   getsid: constant(147, PID),
+  // The guest leads its own session already.
+  setsid: { number: 66, args: [], run: () => fail(Errno.EPERM) },
+  setpgid: { number: 57, args: [int, int], run: () => fail(Errno.EPERM) },
   getpriority: constant(96, NORMAL_PRIORITY),
   setpriority: { ...constant(97, 0), args: [int, int, int], partial: "no effect" },
   getuid32: constant(199, GUEST_USER),

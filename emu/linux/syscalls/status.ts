@@ -149,6 +149,12 @@ const fchownat: Syscall = {
     keepOwner(statusAt(thread, base, name, options), user, group),
   ),
 };
+const noAttributes = (number: number, file: Argument): Syscall => ({
+  number,
+  args: [file, pointer, pointer],
+  run: () => fail(Errno.EOPNOTSUPP),
+  partial: "EOPNOTSUPP, as on a file system without extended attributes",
+});
 const UTIMENSAT_ARGS = [directory, path, pointer, flags(AtFlag)];
 
 export const STATUS_SYSCALLS: Syscalls = {
@@ -213,4 +219,13 @@ export const STATUS_SYSCALLS: Syscalls = {
   utimensat: { number: 320, args: UTIMENSAT_ARGS, run: setTimes(TIMESPEC) },
   utimensat_time64: { number: 412, args: UTIMENSAT_ARGS, run: setTimes(TIMESPEC64) },
   utimes: older(271, { number: 0, args: UTIMENSAT_ARGS, run: setTimes(TIMEVAL) }, 2),
+  setxattr: noAttributes(226, path),
+  lsetxattr: noAttributes(227, path),
+  fsetxattr: noAttributes(228, int),
+  getxattr: noAttributes(229, path),
+  lgetxattr: noAttributes(230, path),
+  fgetxattr: noAttributes(231, int),
+  listxattr: noAttributes(232, path),
+  llistxattr: noAttributes(233, path),
+  flistxattr: noAttributes(234, int),
 };

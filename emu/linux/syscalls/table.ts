@@ -1,6 +1,7 @@
 import { DESCRIPTOR_SYSCALLS } from "./descriptors.ts";
 import { FUTEX_SYSCALLS } from "./futex.ts";
 import { MEMORY_SYSCALLS } from "./memory.ts";
+import { MISSING_SYSCALLS } from "./missing.ts";
 import { PATH_SYSCALLS } from "./paths.ts";
 import { POLL_SYSCALLS } from "./poll.ts";
 import { PROCESS_SYSCALLS } from "./process.ts";
@@ -24,6 +25,7 @@ export const SYSCALL_GROUPS: Record<string, Syscalls> = {
   Time: TIME_SYSCALLS,
   Process: PROCESS_SYSCALLS,
   System: SYSTEM_SYSCALLS,
+  "Not supported": MISSING_SYSCALLS,
 };
 
 export const SYSCALLS: Syscalls = Object.assign({}, ...Object.values(SYSCALL_GROUPS));

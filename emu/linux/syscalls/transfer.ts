@@ -178,6 +178,8 @@ export const TRANSFER_SYSCALLS: Syscalls = {
   fsync: sync(118),
   fdatasync: sync(148),
   sync: { number: 36, args: [], run: () => 0 },
+  syncfs: sync(344),
+  fadvise64: sync(250),
   fadvise64_64: sync(272),
   fallocate: declined(324, Errno.EOPNOTSUPP),
   sendfile64: declined(239, Errno.EINVAL),

@@ -47,7 +47,7 @@ describe("the machine", () => {
     const { stdout, warnings } = await runGuest(guest("files"), ["what_is_not_there"]);
     expect(stdout).toBe("done\n");
     expect(warnings).toEqual(
-      [/fork/, /system call 999/, /no network/].map((text) => expect.stringMatching(text)),
+      [/fork/, /system call 999/, /epoll_create1/, /no network/].map((text) => expect.stringMatching(text)),
     );
   });
 

@@ -45,6 +45,7 @@ export async function runGuest(program: string, args: string[] = [], options: Gu
       outcome,
       status: outcome.kind === "exited" ? outcome.code : signal,
       stdout: streams.stdout.toString(),
+      stdoutBytes: streams.stdout,
       stderr: streams.stderr.toString(),
       warnings,
       instructions: machine.instructions,

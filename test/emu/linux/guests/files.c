@@ -250,6 +250,7 @@ PART(what_is_not_there) {
   for (int round = 0; round < 2; round++) {
     EXPECT_ERROR(fork(), ENOSYS);
     EXPECT_ERROR(syscall(999), ENOSYS);
+    EXPECT_ERROR(syscall(SYS_epoll_create1, 0), ENOSYS);
     EXPECT_ERROR(socket(AF_INET, SOCK_STREAM, 0), EAFNOSUPPORT);
   }
   EXPECT(system("true") != 0);
@@ -276,10 +277,6 @@ PART(fingerprint) {
 
 PART(sizes_of_reads) {
   for (int count; (count = read(0, text, 10)) > 0;) printf("%d\n", count);
-}
-
-PART(print_for_ever) {
-  for (;;) puts("y");
 }
 
 /* Carries out the commands on standard input, so that the paths in them are not arguments. */

@@ -141,6 +141,19 @@ SOLO(the_stack_stops_at_its_limit) {
   EXPECT(touch(&here - 1100000, 1) == SEGV_MAPERR);
 }
 
+SOLO(memory_runs_out) {
+  int mebibytes = 0;
+  while (malloc(16 << 20)) mebibytes += 16;
+  EXPECT(errno == ENOMEM && mebibytes > 2900 && mebibytes < 3072);
+}
+
+SOLO(a_sparse_file_takes_no_memory) {
+  struct rusage usage;
+  char *text = mmap(0, 16 << 20, PROT_READ, MAP_PRIVATE, file_of("x", 16 << 20), 0);
+  getrusage(RUSAGE_SELF, &usage);
+  EXPECT(text[0] == 'x' && text[(16 << 20) - 1] == 0 && usage.ru_maxrss < 4096);
+}
+
 SOLO(the_address_space_has_a_limit) {
   EXPECT(setrlimit(RLIMIT_AS, &(struct rlimit){32 << 20, 64 << 20}) == 0);
   char *first = map_pages(5000, RW);

@@ -128,6 +128,15 @@ CASE(a_waiting_thread_can_be_cancelled) { cancel(0); }
 /* Not with musl 1.2.3, which overwrites the thread's own frame, under qemu too. */
 SOLO(a_spinning_thread_can_be_cancelled) { cancel(1); }
 
+CASE(threads_can_be_named) {
+  char name[16];
+  pthread_t other = start(wait_to_be_cancelled, 0);
+  SHOW(pthread_setname_np(other, "worker"));
+  SHOW(pthread_setname_np(pthread_self(), "first"));
+  puts((pthread_getname_np(other, name, sizeof name), name));
+  puts((pthread_getname_np(pthread_self(), name, sizeof name), name));
+}
+
 static void *die_holding(void *mutex) { return (void *)pthread_mutex_lock(mutex); }
 
 SOLO(a_robust_lock_outlives_its_owner) {

@@ -1,0 +1,39 @@
+import { Errno, fail } from "../errno.ts";
+import type { Thread } from "../thread.ts";
+import { hexadecimal } from "./arguments.ts";
+import type { Syscalls } from "./syscall.ts";
+
+/** The calls with which programs start to use what the machine lacks, so that the warning can name them. */
+const NUMBERS = {
+  epoll_create: 254,
+  epoll_create1: 329,
+  execveat: 358,
+  inotify_init: 291,
+  inotify_init1: 332,
+  io_setup: 245,
+  io_uring_setup: 425,
+  ipc: 117,
+  memfd_create: 356,
+  modify_ldt: 123,
+  mq_open: 277,
+  msgget: 399,
+  ptrace: 26,
+  semget: 393,
+  shmget: 395,
+  signalfd4: 327,
+  splice: 313,
+  timerfd_create: 322,
+  userfaultfd: 374,
+};
+
+export function unsupported({ machine }: Thread, call: string | number): never {
+  machine.warn(`system call ${call} is not supported, and fails with ENOSYS`);
+  return fail(Errno.ENOSYS);
+}
+
+export const MISSING_SYSCALLS: Syscalls = Object.fromEntries(
+  Object.entries(NUMBERS).map(([name, number]) => [
+    name,
+    { number, args: [hexadecimal, hexadecimal, hexadecimal], run: (thread) => unsupported(thread, name) },
+  ]),
+);
