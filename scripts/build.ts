@@ -21,6 +21,11 @@ await build({
   platform: "node",
   target: "node20",
   packages: "external",
+  // A bundle's top-level constants become variables, which V8 cannot fold. This writes their values in
+  // place, for those of files that import nothing: so hot code takes its constants from such files.
+  minifySyntax: true,
+  // A field that starts out undefined is never again a plain integer or a constant to V8.
+  tsconfigRaw: { compilerOptions: { useDefineForClassFields: false, verbatimModuleSyntax: true } },
   logLevel: "warning",
 });
 buildKernel("dist/x87.wasm");

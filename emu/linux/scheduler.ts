@@ -49,7 +49,8 @@ export class Scheduler implements RunQueue {
   }
 
   get now(): Time {
-    return this.current?.clock ?? this.lastTime;
+    // With `?.` and `??`, V8 would box the number, on every allocation.
+    return this.current ? this.current.clock : this.lastTime;
   }
 
   /** The furthest that any task has come. */

@@ -206,6 +206,11 @@ export class Memory {
     return true;
   }
 
+  /** True only if `prepareWrite` has nothing to do on this page. */
+  isPrepared(page: PageNumber): boolean {
+    return (this.fast[page] & Fast.Write) !== 0;
+  }
+
   /** Zeroes a range for the host, without making untouched pages resident. */
   zero(address: Address, size: number): void {
     for (let at = address, end = address + size; at < end; ) {

@@ -2,9 +2,9 @@ import { Collector } from "./collector.ts";
 import type { Context } from "./context.ts";
 import type { Steps } from "./host.ts";
 import type { Collection, CollectionCause } from "./observer.ts";
+import type { Bin } from "./pools/geometry.ts";
 import { Marker, runToEnd } from "./pools/marker.ts";
 import { PoolHeap } from "./pools/pool-heap.ts";
-import type { Bin } from "./pools/tables.ts";
 import type { Root } from "./roots.ts";
 import { LARGEST_SMALL, PAGE_SIZE } from "./units.ts";
 

@@ -1,7 +1,7 @@
 import { Attr, BLK_ATTRS } from "./attr.ts";
 import type { BlockFormat } from "./block-format.ts";
 import type { Context } from "./context.ts";
-import type { Heap } from "./heap.ts";
+import type { HandedOut, Heap, QuickPath } from "./heap.ts";
 import { type Host, Work } from "./host.ts";
 import type { LayoutId } from "./layouts.ts";
 import type { Observer } from "./observer.ts";
@@ -21,12 +21,12 @@ export interface BlockInfo {
  * A block's life as the program sees it, the same on every heap: handed out, asked about, resized, freed.
  * Nothing here waits or collects. A null, foreign, freed or interior pointer gets 0, unless noted.
  */
-export class Blocks<Block> {
+export class Blocks<Block> implements HandedOut {
   readonly weak = new WeakPointers((address) => this.addrOf(address));
   readonly quarantine: Quarantine<Block> | undefined;
+  readonly quickPath: QuickPath | undefined;
   /** `sweep`, or undefined if a heap may as well free dead blocks without it. */
   sweepOne?(block: Block): void;
-  /** The usable and the whole size of the block that was handed out last. */
   latestSize = 0;
   latestBlockSize = 0;
 
@@ -50,6 +50,7 @@ export class Blocks<Block> {
     const releasing = (block: Block): void => observer.released?.(this.baseOf(block), this.usableOf(block));
     const limit = instruments.quarantineBytes;
     this.quarantine = limit ? new Quarantine(heap, limit, { releasing }) : undefined;
+    this.quickPath = stomper || format.hasSentinels ? undefined : heap.quickPath?.(this);
     const watched = stomper || format.hasSentinels || observer.swept || this.quarantine;
     this.sweepOne = watched ? (block) => this.sweep(block) : undefined;
   }

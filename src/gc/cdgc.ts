@@ -3,9 +3,10 @@ import type { Context } from "./context.ts";
 import type { Child, MemoryView, Steps } from "./host.ts";
 import type { Collection, CollectionCause } from "./observer.ts";
 import { testBit } from "./pools/bitmap.ts";
+import type { Bin } from "./pools/geometry.ts";
 import type { Marker } from "./pools/marker.ts";
 import { PoolHeap } from "./pools/pool-heap.ts";
-import { type Bin, Tables } from "./pools/tables.ts";
+import { Tables } from "./pools/tables.ts";
 import type { Root } from "./roots.ts";
 import type { Address } from "./units.ts";
 

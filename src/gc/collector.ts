@@ -113,8 +113,10 @@ export abstract class Collector<Block = unknown> {
   tryAllocate(size: number, attr: number, layout: LayoutId, zeroed: boolean): number {
     if (size <= 0 || size > LARGEST_SMALL || this.allocations >= this.forceAt) return 0;
     if (this.isLow() || !this.host.lock.isFree()) return 0;
+    const { blocks } = this;
     const startNs = this.observer.allocated ? this.host.now() : 0;
-    const address = this.blocks.take(size, attr, layout, zeroed);
+    const address =
+      blocks.quickPath?.take(size, attr, layout, zeroed) || blocks.take(size, attr, layout, zeroed);
     if (address === 0) return 0;
     this.allocations++;
     if (this.observer.allocated) this.announce(address >>> 0, size, attr, layout, startNs, false);

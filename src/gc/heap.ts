@@ -15,6 +15,17 @@ export interface PoolStats {
   largeBlocks: number;
 }
 
+/** The usable and the whole size of the block that was handed out last. */
+export interface HandedOut {
+  latestSize: number;
+  latestBlockSize: number;
+}
+
+/** A short cut for `Blocks.take`. Where it returns 0 it has done nothing, and the long way may still succeed. */
+export interface QuickPath {
+  take(size: number, attr: number, layout: LayoutId, zeroed: boolean): number;
+}
+
 /**
  * Where blocks lie, and what is recorded of each. It knows nothing of what is inside them: a block's
  * `bytes` are those asked of the heap, guards included, and its `size` is what it got.
@@ -32,6 +43,8 @@ export interface Heap<Block> {
 
   /** Allocates, if there is room at hand. If not, it changes nothing and charges nothing. */
   take(bytes: number, attr: number, layout: LayoutId): Block | undefined;
+  /** It writes neither sentinels nor patterns. */
+  quickPath?(latest: HandedOut): QuickPath;
   /** Readies room for `take` without collecting: by sweeping lazily, or in place of quarantined blocks. */
   findRoom(bytes: number): boolean;
   /** Maps room for a block. Returns how many bytes that made free, or 0. */

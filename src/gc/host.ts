@@ -35,6 +35,8 @@ export interface HostMemory {
   readonly bytes: Uint8Array;
   /** Must come before any write through `words` or `bytes`. */
   prepareWrite(address: Address, size: number): void;
+  /** True only if `prepareWrite` has nothing to do on this page. */
+  isPrepared(page: PageNumber): boolean;
   zero(address: Address, size: number): void;
   isReadable(page: PageNumber): boolean;
   /** False for a page that is known to be all zeros. */

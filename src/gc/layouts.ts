@@ -37,6 +37,8 @@ export class Layout {
   /** As many elements as fit in 32 words, or one: a marker takes them in a single step. */
   readonly tileWords: number;
   readonly tileBits: Int32Array;
+  /** Which of a small block's first 32 words are scanned. Most blocks have no more. */
+  readonly firstBits: number;
   /** The guest's map has changed since it was copied, so neither is trusted. */
   damaged = false;
 
@@ -52,10 +54,10 @@ export class Layout {
     this.largeOffset = spec.largeOffset ?? 0;
     const elements = spec.beyond === "repeat" ? Math.max(1, Math.floor(32 / spec.words)) : 1;
     this.tileWords = elements * spec.words;
-    this.tileBits = elements === 1 ? this.bits : new Int32Array(1);
-    for (let word = 0; elements > 1 && word < this.tileWords; word++) {
-      if (this.scans(word)) this.tileBits[0] |= 1 << word;
-    }
+    let firstBits = 0;
+    for (let word = 0; word < 32; word++) if (this.scans(word)) firstBits |= 1 << word;
+    this.firstBits = firstBits;
+    this.tileBits = elements === 1 ? this.bits : Int32Array.of(firstBits);
   }
 
   /** The word at which the first element starts, in a block of `size` bytes. */

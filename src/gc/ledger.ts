@@ -96,7 +96,10 @@ export class Ledger {
 
   suspendWork(): void {
     if (this.current && this.workStartNs !== undefined) {
-      this.current.collectionNs += this.host.now() - this.workStartNs;
+      const workNs = this.host.now() - this.workStartNs;
+      this.current.collectionNs += workNs;
+      this.totals.collectionNs += workNs;
+      this.totals.maxCollectionNs = Math.max(this.totals.maxCollectionNs, this.current.collectionNs);
     }
     this.workStartNs = undefined;
   }
@@ -117,8 +120,6 @@ export class Ledger {
     this.suspendWork();
     this.current = undefined;
     collection.after = this.measure();
-    totals.collectionNs += collection.collectionNs;
-    totals.maxCollectionNs = Math.max(totals.maxCollectionNs, collection.collectionNs);
     for (const count of COUNTS) totals[count] += collection[count];
     this.observer.collectionEnded?.(collection);
   }

@@ -1,8 +1,8 @@
 import { Collector } from "./collector.ts";
 import type { Context } from "./context.ts";
 import type { Steps } from "./host.ts";
+import type { Bin } from "./pools/geometry.ts";
 import { PoolHeap } from "./pools/pool-heap.ts";
-import type { Bin } from "./pools/tables.ts";
 
 /** Never collects. If a program fails under the others and works here, a live block is being swept. */
 export class Stub extends Collector<Bin> {

@@ -1,4 +1,4 @@
-import type { Bin } from "./tables.ts";
+import type { Bin } from "./geometry.ts";
 
 /** Bins, last in first out: a free list, or the mark stack. It lives on the host, safe from wild writes. */
 export class BinStack {
@@ -12,6 +12,10 @@ export class BinStack {
       this.bins = larger;
     }
     this.bins[this.length++] = bin;
+  }
+
+  peek(): Bin {
+    return this.bins[this.length - 1];
   }
 
   pop(): Bin {

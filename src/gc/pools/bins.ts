@@ -3,20 +3,23 @@ import { type Host, Work } from "../host.ts";
 import { GRANULE, LARGEST_SMALL, PAGE_SIZE, pagesFor } from "../units.ts";
 import { BinStack } from "./bin-stack.ts";
 import { clearBit, setBit, testBit } from "./bitmap.ts";
-import type { Pools } from "./pools.ts";
-import { binsPerPage, classTable, LAST_CLASS } from "./size-classes.ts";
 import {
   BITMAP_WORDS_PER_PAGE,
   type Bin,
+  LAST_CLASS,
   NO_BIN,
   Page,
   SLOT_SHIFT,
   type Slot,
-  type Tables,
-} from "./tables.ts";
+} from "./geometry.ts";
+import type { Pools } from "./pools.ts";
+import { binsPerPage, classTable } from "./size-classes.ts";
+import type { Tables } from "./tables.ts";
 
 /** The allocator proper: small blocks come from a free list for each size class, large ones from pages. */
 export class Bins {
+  /** By size class. */
+  readonly freeLists = Array.from({ length: LAST_CLASS + 1 }, () => new BinStack());
   allocatedBytes = 0;
   /** In quarantine. */
   heldBytes = 0;
@@ -27,7 +30,6 @@ export class Bins {
 
   private readonly host: Host;
   private readonly classOf: Uint8Array;
-  private readonly freeLists = Array.from({ length: LAST_CLASS + 1 }, () => new BinStack());
   /** The pages past `linkedUpTo` that have been divided into bins since, and so are linked too. */
   private readonly carvedAhead = new Set<Slot>();
 
@@ -38,6 +40,10 @@ export class Bins {
   ) {
     this.host = context.host;
     this.classOf = classTable(context.options.size_classes);
+  }
+
+  classFor(bytes: number): number {
+    return this.classOf[(bytes + GRANULE - 1) >>> 4];
   }
 
   /** The size of a small request's bin. */
@@ -133,10 +139,6 @@ export class Bins {
 
   freeListBytes(): number {
     return this.freeLists.reduce((sum, list, sizeClass) => sum + list.length * sizeClass * GRANULE, 0);
-  }
-
-  private classFor(bytes: number): number {
-    return this.classOf[(bytes + GRANULE - 1) >>> 4];
   }
 
   private carvePage(sizeClass: number): boolean {

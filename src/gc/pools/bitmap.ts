@@ -18,6 +18,11 @@ export function lowestBit(bits: number): number {
   return 31 - Math.clz32(bits & -bits);
 }
 
+/** A mask of the lowest 1 to 32 bits. */
+export function lowBits(count: number): number {
+  return ~(-2 << (count - 1));
+}
+
 export function countBits(bits: number): number {
   const pairs = bits - ((bits >>> 1) & 0x55555555);
   const nibbles = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);

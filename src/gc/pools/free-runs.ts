@@ -1,4 +1,4 @@
-import type { Slot } from "./tables.ts";
+import type { Slot } from "./geometry.ts";
 
 /** Runs of free slots, joined as they touch. Finding the first that fits takes logarithmic time. */
 export class FreeRuns {

@@ -9,11 +9,12 @@ import type { Root, RootRange } from "../roots.ts";
 import { type Address, PAGE_COUNT, PAGE_SHIFT, PAGE_SIZE, WORD, WORDS_PER_PAGE } from "../units.ts";
 import { alignedWord, forEachWord, LiveView } from "../view.ts";
 import { BinStack } from "./bin-stack.ts";
-import { type Bitmap, lowestBit, setBit, testBit } from "./bitmap.ts";
+import { type Bitmap, lowBits, lowestBit, setBit, testBit } from "./bitmap.ts";
 import type { Blacklist } from "./blacklist.ts";
+import { BITMAP_WORDS_PER_PAGE, type Bin, isSmall, NO_BIN, Page, SLOT_SHIFT } from "./geometry.ts";
 import type { Pools } from "./pools.ts";
 import { ScanBits } from "./scan-bits.ts";
-import { BITMAP_WORDS_PER_PAGE, type Bin, NO_BIN, Page, SLOT_SHIFT, type Tables, TOLD } from "./tables.ts";
+import { smallBinAt, type Tables, TOLD } from "./tables.ts";
 
 /** A slice ends after about this many words. */
 const SLICE_WORDS = 8192;
@@ -99,7 +100,7 @@ export class Marker implements Tracer<Bin> {
   /** Treats a word as a root. It may be called between slices. */
   markValue(word: Address): void {
     this.words++;
-    this.visit(word | 0);
+    if (((word >>> PAGE_SHIFT) - this.lowPage) >>> 0 < this.pageSpan) this.follow(word | 0);
   }
 
   traceContents(bin: Bin): void {
@@ -175,21 +176,39 @@ export class Marker implements Tracer<Bin> {
       const slot = bin >>> SLOT_SHIFT;
       const kind = kinds[slot];
       if (kind === Page.Large) return bin;
-      const words = view.wordsOf(pageOf[slot]);
-      const start = view.indexOf(pageOf[slot]) + ((bin & 0xff) << 2);
+      const page = pageOf[slot];
+      const words = view.wordsOf(page);
+      const start = view.indexOf(page) + ((bin & 0xff) << 2);
       const end = start + (kind << 2);
       const id = format.precise ? layouts[bin] : CONSERVATIVE;
-      const layout = format.trustedLayout(id, words[end - 1]);
-      const to = end - (format.typeWordOf(id) >>> 2);
-      if (layout) this.scanByLayout(words, start + front, to, layout, 0);
-      else this.scanAll(words, start + front, to);
+      const layout = id === CONSERVATIVE ? undefined : format.trustedLayout(id, words[end - 1]);
+      const from = start + front;
+      const count = end - (format.typeWordOf(id) >>> 2) - from;
+      if (count <= 32) this.scanChosen(words, from, (layout ? layout.firstBits : -1) & lowBits(count));
+      else if (layout) this.scanByLayout(words, from, from + count, layout, 0);
+      else this.scanAll(words, from, from + count);
     }
     return NO_BIN;
   }
 
   private scanAll(words: Int32Array, from: number, to: number): void {
-    for (let at = from; at < to; at++) this.visit(words[at]);
+    const { lowPage, pageSpan } = this;
+    for (let at = from; at < to; at++) {
+      const word = words[at];
+      if (((word >>> PAGE_SHIFT) - lowPage) >>> 0 < pageSpan) this.follow(word);
+    }
     this.words += to - from;
+  }
+
+  /** Scans those of 32 words that have their bit set in `chosen`. */
+  private scanChosen(words: Int32Array, from: number, chosen: number): void {
+    const { lowPage, pageSpan } = this;
+    let count = 0;
+    for (let bits = chosen; bits !== 0; bits &= bits - 1, count++) {
+      const word = words[from + lowestBit(bits)];
+      if (((word >>> PAGE_SHIFT) - lowPage) >>> 0 < pageSpan) this.follow(word);
+    }
+    this.words += count;
   }
 
   /** `first` says which word of the elements lies at `from`. */
@@ -199,14 +218,7 @@ export class Marker implements Tracer<Bin> {
     let at = from;
     while (at < to && index < tileWords) {
       const count = Math.min(to - at, tileWords - index, 32 - (index & 31));
-      for (
-        let bits = (tileBits[index >>> 5] >> index) & (-1 >>> (32 - count));
-        bits !== 0;
-        bits &= bits - 1
-      ) {
-        this.visit(words[at + lowestBit(bits)]);
-        this.words++;
-      }
+      this.scanChosen(words, at, (tileBits[index >>> 5] >> index) & lowBits(count));
       this.bitmapWords++;
       at += count;
       index += count;
@@ -215,28 +227,43 @@ export class Marker implements Tracer<Bin> {
     if (beyond === "scan") this.scanAll(words, at, to);
   }
 
-  /** The test that most words fail is kept apart from the rest, so that it is inlined. */
-  private visit(word: number): void {
-    const page = word >>> PAGE_SHIFT;
-    if ((page - this.lowPage) >>> 0 < this.pageSpan && page !== this.lastPage) this.follow(word);
+  /** Takes a word within the heap's bounds for a pointer. What is rare is kept out, so that this is inlined. */
+  private follow(word: number): void {
+    const { tables, mark } = this;
+    const slot = tables.slotOf[word >>> PAGE_SHIFT];
+    const kind = tables.kinds[slot];
+    if (!isSmall(kind) || this.format.ignoresSlack) {
+      this.followWithCare(word);
+      return;
+    }
+    this.lookups++;
+    const bin = smallBinAt(slot, kind, word);
+    if (!testBit(mark, bin)) this.shade(bin);
   }
 
-  private follow(word: number): void {
+  private followWithCare(word: number): void {
+    const page = word >>> PAGE_SHIFT;
+    if (page === this.lastPage) return;
     this.lookups++;
     const bin = this.tables.locate(word);
     if (bin === NO_BIN) {
-      this.blacklist?.hit(word >>> PAGE_SHIFT);
+      this.blacklist?.hit(page);
       return;
     }
     const isLarge = this.tables.kinds[bin >>> SLOT_SHIFT] === Page.Large;
     if (!testBit(this.mark, bin)) {
-      const choosy = this.format.ignoresSlack || (isLarge && testBit(this.noInterior, bin));
+      const choosy = this.format.ignoresSlack || testBit(this.noInterior, bin);
       if (choosy && !this.keeps(word >>> 0, bin)) return;
-      setBit(this.mark, bin);
-      this.marked++;
-      if (!testBit(this.noScan, bin)) this.queue(bin);
+      this.shade(bin);
     }
-    if (isLarge) this.lastPage = word >>> PAGE_SHIFT;
+    if (isLarge) this.lastPage = page;
+  }
+
+  /** Turns a white block grey, or black if it has nothing to scan. */
+  private shade(bin: Bin): void {
+    setBit(this.mark, bin);
+    this.marked++;
+    if (!testBit(this.noScan, bin)) this.queue(bin);
   }
 
   private keeps(pointer: Address, bin: Bin): boolean {
@@ -270,14 +297,19 @@ export class Marker implements Tracer<Bin> {
     const { scanBits } = this;
     this.depth = 0;
     if (!scanBits) return NO_BIN;
-    if (this.cursor !== NO_BIN) this.cursor = scanBits.takeNext(this.cursor);
-    if (this.cursor !== NO_BIN) return this.cursor;
-    this.cursor = scanBits.takeNext(0);
-    if (this.cursor !== NO_BIN) {
-      this.collection.passes++;
-      this.bitmapWords += this.wordsPerPass;
-    }
-    return this.cursor;
+    let bin = this.cursor === NO_BIN ? NO_BIN : scanBits.find(this.cursor);
+    if (bin === NO_BIN) bin = this.startPass(scanBits);
+    if (bin !== NO_BIN) scanBits.remove(bin);
+    this.cursor = bin;
+    return bin;
+  }
+
+  private startPass(scanBits: ScanBits): Bin {
+    const first = scanBits.find(0);
+    if (first === NO_BIN) return NO_BIN;
+    this.collection.passes++;
+    this.bitmapWords += this.wordsPerPass;
+    return first;
   }
 }
 

@@ -1,25 +1,24 @@
 import { Attr, BLK_ATTRS } from "../attr.ts";
 import type { Context } from "../context.ts";
-import type { Heap, PoolStats, Region } from "../heap.ts";
+import type { HandedOut, Heap, PoolStats, QuickPath, Region } from "../heap.ts";
 import { type Host, Work } from "../host.ts";
 import type { LayoutId } from "../layouts.ts";
 import { type Address, LARGEST_SMALL, MIB, PAGE_SHIFT, PAGE_SIZE, pagesFor } from "../units.ts";
 import { Bins } from "./bins.ts";
 import { clearBit, lowestBit, setBit, testBit } from "./bitmap.ts";
-import { COMMIT_PAGES, type Pool, Pools } from "./pools.ts";
-import { GRANULES_PER_PAGE } from "./size-classes.ts";
-import { Sweeper } from "./sweeper.ts";
 import {
   BITMAP_WORDS_PER_PAGE,
   type Bin,
-  FLAG_COUNT,
+  GRANULES_PER_PAGE,
   holdsBlocks,
   NO_BIN,
   Page,
   SLOT_SHIFT,
-  Tables,
-  TOLD,
-} from "./tables.ts";
+} from "./geometry.ts";
+import { COMMIT_PAGES, type Pool, Pools } from "./pools.ts";
+import { PoolQuickPath } from "./quick-path.ts";
+import { Sweeper } from "./sweeper.ts";
+import { FLAG_COUNT, Tables, TOLD } from "./tables.ts";
 
 /** The heap of `basic`, `cdgc` and `stub`: pools of pages, each a page of bins or part of a large block. */
 export class PoolHeap implements Heap<Bin> {
@@ -95,6 +94,10 @@ export class PoolHeap implements Heap<Bin> {
     tables.slack[bin] = tables.sizeOf(bin) - bytes;
     if (this.precise) tables.layouts[bin] = layout;
     return bin;
+  }
+
+  quickPath(latest: HandedOut): QuickPath {
+    return new PoolQuickPath(this.context, this.tables, this.bins, latest);
   }
 
   findRoom(bytes: number): boolean {

@@ -2,7 +2,8 @@ import type { Context } from "../context.ts";
 import { type Address, MIB, PAGE_COUNT, PAGE_SHIFT, PAGE_SIZE, roundUp } from "../units.ts";
 import { Blacklist } from "./blacklist.ts";
 import { FreeRuns } from "./free-runs.ts";
-import { BITMAP_WORDS_PER_PAGE, Page, type Slot, type Tables } from "./tables.ts";
+import { BITMAP_WORDS_PER_PAGE, Page, type Slot } from "./geometry.ts";
+import type { Tables } from "./tables.ts";
 
 const PAGES_PER_MIB = MIB / PAGE_SIZE;
 /** Pools grow by a mebibyte each, up to this many. */

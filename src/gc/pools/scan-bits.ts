@@ -1,49 +1,36 @@
 import { type Bitmap, lowestBit } from "./bitmap.ts";
-import { type Bin, NO_BIN } from "./tables.ts";
+import { type Bin, NO_BIN } from "./geometry.ts";
 
-/**
- * The scan bitmap: the blocks that are marked and not yet scanned. Above it lie summaries, a bit for each
- * word below, so that the host need not repeat the passes over empty words that it charges for.
- */
+/** The scan bitmap: the blocks that are marked and not yet scanned. */
 export class ScanBits {
-  private readonly levels: Bitmap[] = [];
+  private readonly bits: Bitmap;
+  /** A bit for each word that is not zero, so that the host need not make the passes that it charges for. */
+  private readonly summary: ScanBits | undefined;
 
-  constructor(bins: number) {
-    for (let bits = bins; bits > 1; bits = Math.ceil(bits / 32)) {
-      // A spare word lets a search run off the end.
-      this.levels.push(new Int32Array(Math.ceil(bits / 32) + 1));
-    }
+  constructor(size: number) {
+    const words = Math.ceil(size / 32);
+    // A spare word lets a search run off the end.
+    this.bits = new Int32Array(words + 1);
+    this.summary = size > 1 ? new ScanBits(words) : undefined;
   }
 
   add(bin: Bin): void {
-    for (let level = 0, index = bin; level < this.levels.length; level++, index >>>= 5) {
-      const before = this.levels[level][index >>> 5];
-      this.levels[level][index >>> 5] = before | (1 << index);
-      if (before !== 0) return;
-    }
+    const before = this.bits[bin >>> 5];
+    this.bits[bin >>> 5] = before | (1 << bin);
+    if (before === 0) this.summary?.add(bin >>> 5);
   }
 
-  /** Removes and returns the first block at or after `from`. */
-  takeNext(from: Bin): Bin {
-    const { levels } = this;
-    let level = 0;
-    let index = from;
-    let bits = levels[0][index >>> 5] & (-1 << index);
-    while (bits === 0) {
-      if (++level === levels.length) return NO_BIN;
-      index = (index >>> 5) + 1;
-      bits = levels[level][index >>> 5] & (-1 << index);
-    }
-    index = (index & ~31) | lowestBit(bits);
-    while (level > 0) index = (index << 5) | lowestBit(levels[--level][index]);
-    this.remove(index);
-    return index;
+  remove(bin: Bin): void {
+    const after = this.bits[bin >>> 5] & ~(1 << bin);
+    this.bits[bin >>> 5] = after;
+    if (after === 0) this.summary?.remove(bin >>> 5);
   }
 
-  private remove(bin: Bin): void {
-    for (let level = 0, index = bin; level < this.levels.length; level++, index >>>= 5) {
-      this.levels[level][index >>> 5] &= ~(1 << index);
-      if (this.levels[level][index >>> 5] !== 0) return;
-    }
+  /** The first block at or after `from`. */
+  find(from: Bin): Bin {
+    const rest = this.bits[from >>> 5] & (-1 << from);
+    if (rest !== 0) return (from & ~31) | lowestBit(rest);
+    const word = this.summary ? this.summary.find((from >>> 5) + 1) : NO_BIN;
+    return word === NO_BIN ? NO_BIN : (word << 5) | lowestBit(this.bits[word]);
   }
 }

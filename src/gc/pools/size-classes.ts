@@ -1,9 +1,6 @@
 import type { Options } from "../options.ts";
 import { GRANULE, LARGEST_SMALL, PAGE_SIZE, roundUp } from "../units.ts";
-
-export const GRANULES_PER_PAGE = PAGE_SIZE / GRANULE;
-/** A size class is named by its bins' size in granules. This is the largest. */
-export const LAST_CLASS = LARGEST_SMALL / GRANULE;
+import { GRANULES_PER_PAGE, LAST_CLASS } from "./geometry.ts";
 
 /** The size of the block that a request for so many bytes gets. */
 export function blockSizeFor(bytes: number, classes: Options["size_classes"]): number {

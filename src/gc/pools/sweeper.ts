@@ -1,7 +1,6 @@
 import { type Host, Work } from "../host.ts";
 import type { Bins } from "./bins.ts";
 import { countBits, lowestBit } from "./bitmap.ts";
-import type { Pool, Pools } from "./pools.ts";
 import {
   BITMAP_WORDS_PER_PAGE,
   type Bin,
@@ -10,8 +9,9 @@ import {
   Page,
   SLOT_SHIFT,
   type Slot,
-  type Tables,
-} from "./tables.ts";
+} from "./geometry.ts";
+import type { Pool, Pools } from "./pools.ts";
+import type { Tables } from "./tables.ts";
 
 /** How many pages a lazy sweep takes at a time. */
 const LAZY_PAGES = 16;

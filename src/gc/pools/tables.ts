@@ -1,29 +1,17 @@
 import { type Address, GRANULE, PAGE_COUNT, PAGE_SHIFT, PAGE_SIZE, type PageNumber } from "../units.ts";
 import type { Bitmap } from "./bitmap.ts";
-import { GRANULES_PER_PAGE, LAST_CLASS } from "./size-classes.ts";
-
-/**
- * A page's place in the tables. Slots are handed out as pools are made, and all searches go by slot, so
- * no decision depends on where the kernel put a pool. Slot 0 stands for every page outside the heap.
- */
-export type Slot = number;
-/** A block, as the index of its first granule: its slot × 256, plus its place in the page. */
-export type Bin = number;
-
-export const SLOT_SHIFT = 8;
-export const BITMAP_WORDS_PER_PAGE = GRANULES_PER_PAGE / 32;
-export const NO_BIN: Bin = -1;
-
-/** An entry of the page table. One from 1 to LAST_CLASS is the size class of a page of small blocks. */
-export enum Page {
-  Outside = 0,
-  /** The first page of a large block. */
-  Large = 129,
-  Continued = 130,
-  Free = 131,
-  Uncommitted = 132,
-  Blacklisted = 133,
-}
+import {
+  BITMAP_WORDS_PER_PAGE,
+  type Bin,
+  GRANULES_PER_PAGE,
+  holdsBlocks,
+  isSmall,
+  LAST_CLASS,
+  NO_BIN,
+  Page,
+  SLOT_SHIFT,
+  type Slot,
+} from "./geometry.ts";
 
 /** Beside the six attributes, a bit says that the program knows the block's whole size. */
 export const TOLD = 64;
@@ -36,13 +24,9 @@ for (let index = GRANULES_PER_PAGE; index < BIN_STARTS.length; index++) {
   BIN_STARTS[index] = granule - (granule % (index >>> SLOT_SHIFT));
 }
 
-export function isSmall(kind: Page): boolean {
-  return kind !== Page.Outside && kind <= LAST_CLASS;
-}
-
-/** Whether a block can start on this page. */
-export function holdsBlocks(kind: Page): boolean {
-  return kind !== Page.Outside && kind <= Page.Large;
+/** The bin around an address, on a page of small blocks. */
+export function smallBinAt(slot: Slot, sizeClass: number, address: number): Bin {
+  return (slot << SLOT_SHIFT) | BIN_STARTS[(sizeClass << SLOT_SHIFT) | ((address >>> 4) & 0xff)];
 }
 
 /**
@@ -76,8 +60,7 @@ export class Tables {
   locate(address: number): Bin {
     const slot = this.slotOf[address >>> PAGE_SHIFT];
     const kind = this.kinds[slot];
-    if (isSmall(kind))
-      return (slot << SLOT_SHIFT) | BIN_STARTS[(kind << SLOT_SHIFT) | ((address >>> 4) & 0xff)];
+    if (isSmall(kind)) return smallBinAt(slot, kind, address);
     if (kind === Page.Large) return slot << SLOT_SHIFT;
     return kind === Page.Continued ? (slot - this.spans[slot]) << SLOT_SHIFT : NO_BIN;
   }

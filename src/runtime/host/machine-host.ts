@@ -35,6 +35,7 @@ export class MachineHost implements Host {
       bytes: memory.bytes,
       zero: (address, size) => memory.zero(address, size),
       isReadable: (page) => memory.isReadable(page),
+      isPrepared: (page) => memory.isPrepared(page),
       isWritten: (page) => memory.isWritten(page),
       prepareWrite: (address, size) => {
         if (!memory.prepareWrite(address, size))

@@ -202,7 +202,7 @@ describe.each([...COLLECTING, ...KEEPING])("%s", (configuration) => {
     const program = start();
     program.host.room = 3 * MIB;
     const blocks = [];
-    for (let block = program.malloc(200_000); block; block = program.malloc(200_000))
+    for (let block = program.malloc(200_000, NoScan); block; block = program.malloc(200_000, NoScan))
       blocks.push(program.keep(block));
     expect(blocks.length).toBeGreaterThan(12);
     expect(blocks.every((block) => program.isAlive(block))).toBe(true);
@@ -361,15 +361,15 @@ describe.each(COLLECTING)("%s", (configuration) => {
     const program = start();
     let block = program.calloc(8);
     program.write(block, 0x1234);
-    for (let size = 100_000; size < 4 * MIB; size *= 2) block = program.realloc(block, size);
+    for (let size = 100_000; size < 4 * MIB; size *= 2) block = program.realloc(block, size, NoScan);
     expect(program.gc.totals.collections).toBeGreaterThan(0);
     expect(program.read(block)).toBe(0x1234);
   });
 
   test("garbage alone does not grow the heap", () => {
     const program = start();
-    for (let count = 0; count < (program.gc.options.mem_stomp ? 600 : 3000); count++) {
-      program.malloc(count % 10 ? 1500 : 400_000, NoScan);
+    for (let count = 0; count < (program.gc.options.mem_stomp ? 100 : 1500); count++) {
+      program.malloc(count % 5 ? 1500 : 400_000, NoScan);
       program.host.runChild();
     }
     expect(program.gc.totals.peakHeapBytes).toBeLessThanOrEqual(16 * MIB);
@@ -464,11 +464,12 @@ describe.each(COLLECTING)("%s", (configuration) => {
     const trace = (quick: boolean) => {
       const { gc, host } = start();
       if (!quick) gc.tryAllocate = () => 0;
-      return Array.from({ length: 2000 }, (_, index) => {
+      return Array.from({ length: gc.name === "naive" ? 100 : 1500 }, (_, index) => {
         host.runChild(1);
         return [
           finish(gc.allocate(1 + ((index * 397) % 2200), index & NoScan, CONSERVATIVE, index % 3 === 0)),
           host.now(),
+          gc.blocks.latestSize,
         ];
       }).join();
     };

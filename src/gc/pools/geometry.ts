@@ -1,0 +1,34 @@
+/**
+ * A page's place in the tables. Slots are handed out as pools are made, and all searches go by slot, so
+ * no decision depends on where the kernel put a pool. Slot 0 stands for every page outside the heap.
+ */
+export type Slot = number;
+/** A block, as the index of its first granule: its slot × 256, plus its place in the page. */
+export type Bin = number;
+
+export const NO_BIN: Bin = -1;
+export const SLOT_SHIFT = 8;
+export const GRANULES_PER_PAGE = 256;
+export const BITMAP_WORDS_PER_PAGE = 8;
+/** A size class is named by its bins' size in granules. This is the largest. */
+export const LAST_CLASS = 128;
+
+/** An entry of the page table. One from 1 to LAST_CLASS is the size class of a page of small blocks. */
+export enum Page {
+  Outside = 0,
+  /** The first page of a large block. */
+  Large = 129,
+  Continued = 130,
+  Free = 131,
+  Uncommitted = 132,
+  Blacklisted = 133,
+}
+
+export function isSmall(kind: Page): boolean {
+  return kind !== Page.Outside && kind <= LAST_CLASS;
+}
+
+/** Whether a block can start on this page. */
+export function holdsBlocks(kind: Page): boolean {
+  return kind !== Page.Outside && kind <= Page.Large;
+}

@@ -1,0 +1,69 @@
+import { Attr } from "../attr.ts";
+import type { BlockFormat } from "../block-format.ts";
+import type { Context } from "../context.ts";
+import type { HandedOut, QuickPath } from "../heap.ts";
+import { type Host, type HostMemory, Work } from "../host.ts";
+import type { Layout, LayoutId } from "../layouts.ts";
+import { GRANULE, LARGEST_SMALL, PAGE_SHIFT, WORD } from "../units.ts";
+import type { Bins } from "./bins.ts";
+import { clearBit, lowestBit, setBit } from "./bitmap.ts";
+import { SLOT_SHIFT } from "./geometry.ts";
+import type { Tables } from "./tables.ts";
+
+/**
+ * What `Blocks.take` and the layers below it do for nearly every allocation, in one piece and in small
+ * integers alone, which is several times quicker. The conformance suite holds the two to the same results.
+ */
+export class PoolQuickPath implements QuickPath {
+  private readonly host: Host;
+  private readonly memory: HostMemory;
+  private readonly format: BlockFormat;
+  private readonly layouts: readonly Layout[];
+
+  constructor(
+    { host, format, layouts }: Context,
+    private readonly tables: Tables,
+    private readonly bins: Bins,
+    private readonly latest: HandedOut,
+  ) {
+    this.host = host;
+    this.memory = host.memory;
+    this.format = format;
+    this.layouts = layouts.all;
+  }
+
+  take(size: number, attr: number, given: LayoutId, zeroed: boolean): number {
+    const { tables, bins, format, memory } = this;
+    const layout = format.layoutFor(attr, given);
+    const bytes = size + format.extraFor(layout);
+    if (bytes > LARGEST_SMALL || attr >= Attr.Uncollectable) return 0;
+    const sizeClass = bins.classFor(bytes);
+    const list = bins.freeLists[sizeClass];
+    if (list.length === 0) return 0;
+    const bin = list.peek();
+    const page = tables.pageOf[bin >>> SLOT_SHIFT];
+    const blockSize = sizeClass * GRANULE;
+    const typeWord = format.typeWordOf(layout);
+    const kept = zeroed ? 0 : attr & Attr.NoScan ? blockSize : size & -WORD;
+    if ((kept < blockSize || typeWord !== 0) && !memory.isPrepared(page)) return 0;
+
+    list.length--;
+    bins.allocatedBytes += blockSize;
+    clearBit(tables.free, bin);
+    for (let rest = attr; rest !== 0; rest &= rest - 1) setBit(tables.flags[lowestBit(rest)], bin);
+    tables.slack[bin] = blockSize - bytes;
+    if (format.precise) tables.layouts[bin] = layout;
+
+    const { words } = memory;
+    const first = (page << (PAGE_SHIFT - 2)) | ((bin & 0xff) << 2);
+    const end = first + (blockSize >> 2);
+    for (let at = first + (kept >> 2); at < end; at++) words[at] = 0;
+    if (typeWord !== 0) words[end - 1] = this.layouts[layout].address;
+
+    this.host.charge(Work.Allocate, 1);
+    this.host.charge(Work.FillWord, (blockSize - kept) >> 2);
+    this.latest.latestSize = blockSize - typeWord;
+    this.latest.latestBlockSize = blockSize;
+    return first << 2;
+  }
+}
