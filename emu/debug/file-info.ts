@@ -9,6 +9,7 @@ import { SymbolIndex } from "./symbol-index.ts";
 import { pointerRanges } from "./types.ts";
 import { CallFrames, readPointer } from "./unwind/call-frames.ts";
 import { analyseCode } from "./unwind/code-analysis.ts";
+import { rulesBeforeAdjustment, stubRules } from "./unwind/omissions.ts";
 import type { FrameRules } from "./unwind/rules.ts";
 import { signalReturnRules } from "./unwind/signal-return.ts";
 
@@ -54,12 +55,14 @@ export class FileInfo {
   rulesAt(eip: Address, isCaller: boolean): FrameRules | undefined {
     // After a call that never returns, the next byte belongs to another function.
     const pc = isCaller ? eip - 1 : eip;
+    const code = this.elf.bytesFrom(eip) ?? new Uint8Array();
     return (
-      signalReturnRules(this.elf.bytesFrom(eip) ?? new Uint8Array()) ??
+      signalReturnRules(code) ??
       this.rulesFromCode(pc, this.ehFrame()?.undescribedAt(pc)) ??
-      this.ehFrame()?.rulesAt(pc) ??
-      this.debugFrame().rulesAt(pc) ??
-      this.rulesFromCode(pc, this.functionAt(pc))
+      (isCaller ? undefined : rulesBeforeAdjustment(code, (size) => this.rulesFromTables(pc + size))) ??
+      this.rulesFromTables(pc) ??
+      this.rulesFromCode(pc, this.functionAt(pc)) ??
+      (isCaller ? undefined : stubRules(code))
     );
   }
 
@@ -87,6 +90,10 @@ export class FileInfo {
     return new RangeIndex(
       this.dwarf().globals.filter((global) => global.space === space && wasLinked(global)),
     );
+  }
+
+  private rulesFromTables(pc: Address): FrameRules | undefined {
+    return this.ehFrame()?.rulesAt(pc) ?? this.debugFrame().rulesAt(pc);
   }
 
   private functionAt(pc: Address): Range | undefined {

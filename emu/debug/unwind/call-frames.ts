@@ -1,8 +1,9 @@
 // Call frame information: .debug_frame (DWARF 5, section 6.4) and its dialect .eh_frame (the LSB).
+import { Reg } from "../../cpu/registers.ts";
 import type { Address } from "../../memory/pages.ts";
 import { type Range, RangeIndex } from "../ranges.ts";
 import { damaged, Reader, unlessDamaged } from "../reader.ts";
-import type { FrameRules, Rule } from "./rules.ts";
+import { EIP, type FrameRules, type Rule } from "./rules.ts";
 
 enum Instruction {
   Nop,
@@ -103,8 +104,12 @@ export class CallFrames {
   /** The function at `pc`, if its entry is empty. Assembly may push without a word, as glibc's memcpy does. */
   undescribedAt(pc: Address): Range | undefined {
     const fde = this.fdes.find(pc);
-    const instructions = fde?.instructions.bytes.subarray(fde.instructions.at);
-    return instructions?.every((byte) => byte === Instruction.Nop) ? fde : undefined;
+    const isEmpty = fde?.instructions.bytes
+      .subarray(fde.instructions.at)
+      .every((byte) => byte === Instruction.Nop);
+    // The assembler moves a function's first rules into its CIE.
+    const first = isEmpty ? this.rulesAt(pc) : undefined;
+    return first?.cfa.register === Reg.esp && first.registers[EIP]?.kind === "saved" ? fde : undefined;
   }
 
   /** Undefined if the record is a CIE. */

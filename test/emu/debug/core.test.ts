@@ -32,6 +32,13 @@ test.each([false, true])(
   },
 );
 
+test("a finding leaves a core at the instruction that made the access", () => {
+  const core = join(temporaryDirectory(), "core");
+  expect(gcemu(["check", "--core", core, "missed-root"]).status).toBe(23);
+  const lines = linesOf("gdb", [...gdbArguments(["backtrace"]), "guest/bin/missed-root", core]);
+  expect(lines.join("\n")).toMatch(/#0 .*print_token .*\n#1 .* main /);
+});
+
 test("a deadlock leaves a core, and an exit leaves none", () => {
   expect(dumped("deadlock").inspect("backtrace")).toMatch(/ pause .* main /s);
   const { status, core } = dumped("allocate");

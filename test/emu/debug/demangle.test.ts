@@ -1,7 +1,8 @@
+import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { demangle } from "../../../emu/debug/demangle/demangle.ts";
-import { need } from "../../support/tools.ts";
+import { need, SYSROOT } from "../../support/tools.ts";
 import { guest, linesOf } from "./stopped.ts";
 
 function mangledNamesIn(file: string, prefix: string) {
@@ -35,10 +36,16 @@ test("so do lambdas, packs and decltype", () => {
   expect(differences(names, ["-i"])).toEqual([]);
 });
 
-test("every name in Phobos reads as c++filt prints it", () => {
-  const names = mangledNamesIn(library("gdc", "libgphobos.a"), "_D");
+test.each(["gdc", "LDC"])("every name in %s's Phobos reads as c++filt prints it", (compiler) => {
+  if (compiler === "LDC") need("ldc-runtime");
+  const ofLdc = join(SYSROOT, "usr/lib/i386-linux-gnu/libphobos2-ldc.a");
+  const names = mangledNamesIn(compiler === "LDC" ? ofLdc : library("gdc", "libgphobos.a"), "_D");
   expect(names.length).toBeGreaterThan(10000);
   expect(differences(names, ["-s", "dlang"])).toEqual([]);
+  // druntime gives this name by hand, without a type.
+  expect(names.filter((name) => demangle(name) === name && name !== "_D4core6memory10initialize")).toEqual(
+    [],
+  );
 });
 
 test.each([

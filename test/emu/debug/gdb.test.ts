@@ -87,6 +87,14 @@ test("a breakpoint in a function that the host replaces stops at its entry", asy
   expect(status).toBe(137);
 });
 
+test("gdb stops at a finding of check, and hears the report", async () => {
+  const commands = ['continue; eval "monitor gc %p", token->identifier; continue'];
+  const { gdb, status, json } = await debug(["check", "missed-root"], commands);
+  expect(gdb).toMatch(/use-after-sweep: read of 4 bytes.*foreign-memory.*SIGTRAP.*\nprint_token \(/s);
+  expect(gdb).toMatch(/SIGTRAP.*\n0x\w+ is .*(freed|swept)/s);
+  expect([status, json.findings[0].kind]).toEqual([23, "use-after-sweep"]);
+});
+
 test("breakpoints follow an exec", async () => {
   const { gdb } = await debug(["run", program(), "exec"], ["break square; continue"]);
   expect(gdb).toMatch(/is executing new program.*Breakpoint 1, square \(n=3\)/s);

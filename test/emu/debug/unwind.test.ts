@@ -1,7 +1,9 @@
 import { join } from "node:path";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { writeCore } from "../../../emu/debug/core.ts";
 import { DebugInfo, wordsIn } from "../../../emu/debug/debug-info.ts";
+import { capturing } from "../../../src/runtime/run.ts";
+import { Session } from "../../../src/runtime/session.ts";
 import type { CompileOptions } from "../../support/compile.ts";
 import { temporaryDirectory } from "../../support/run.ts";
 import { crashed, gdbArguments, guest, linesOf, started } from "./stopped.ts";
@@ -10,6 +12,7 @@ const OPTIMISED = { flags: ["-O2"] };
 const MUSL = { flags: ["-O2"], libc: "musl" } as const;
 const NO_TABLES = ["-fno-asynchronous-unwind-tables", "-fno-unwind-tables"];
 const EIP = 8;
+const STARTS = ["_start", "clone", "fiber_entryPoint"];
 
 describe("the frames are those that gdb finds in the core", () => {
   test.each<[string, string, CompileOptions]>([
@@ -101,4 +104,32 @@ test.each([
   }
   expect(steps).toBeGreaterThan(2000);
   expect([...lost]).toEqual([]);
+});
+
+test.each<[string, CompileOptions]>([
+  ["gdc", OPTIMISED],
+  ["gdc with shared libraries", { ...OPTIMISED, dynamic: true }],
+  ["LDC", { dCompiler: "ldc", flags: ["-O"] }],
+])("wherever a D program from %s is interrupted, its stack leads back to its start", async (_, options) => {
+  const program = guest("busy.d", options);
+  const { starts } = await capturing({}, async (surroundings) => {
+    const session = await Session.open({ program }, surroundings);
+    onTestFinished(() => session.dispose());
+    const { machine } = session;
+    const [{ elf, bias }] = machine.process.modules.all;
+    const main = (elf.symbols.find("main")?.address as number) + bias;
+    machine.cpu.setBreakpoint(main, true);
+    await machine.run();
+    const info = new DebugInfo(machine.process.modules.all, wordsIn(machine.memory));
+    const starts = new Set<string | undefined>();
+    do {
+      const frames = machine.currentThread ? info.unwind(machine.currentThread.registers) : [];
+      const names = frames.slice(-2).map(({ pc }) => info.symbolAt(pc)?.name);
+      // Below a fiber's or a new thread's first frame lies whatever its stack was made with.
+      if (frames.length > 0) starts.add(names.find((name) => STARTS.includes(name ?? "")) ?? names.join());
+      machine.options.maxInstructions = machine.instructions + 307;
+    } while ((await machine.run()).kind === "limit");
+    return { starts };
+  });
+  expect([...starts].sort()).toEqual(STARTS);
 });
