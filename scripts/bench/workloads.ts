@@ -33,6 +33,14 @@ function built(file: string, size: number, small: number, ...flags: string[]): W
   };
 }
 
+function floatingPoint(scale: number, ...flags: string[]): Record<string, Workload> {
+  return {
+    nbody: built("nbody.c", 20 * scale, 1, ...flags),
+    gauss: built("gauss.c", 100 * scale, 2, ...flags),
+    spectrum: built("spectrum.c", 100 * scale, 2, ...flags),
+  };
+}
+
 const gzip: Workload = {
   size: 150,
   small: 5,
@@ -67,11 +75,7 @@ export const GROUPS: Record<string, Group> = {
       w3m,
     },
   },
-  x87: { mean: 0.5, ownCollector: true, workloads: { nbody: built("nbody.c", 20, 1) } },
-  sse2: {
-    mean: 0.5,
-    ownCollector: true,
-    workloads: { nbody: built("nbody.c", 100, 2, "-msse2", "-mfpmath=sse") },
-  },
+  x87: { mean: 0.5, ownCollector: true, workloads: floatingPoint(1) },
+  sse2: { mean: 0.5, ownCollector: true, workloads: floatingPoint(4, "-msse2", "-mfpmath=sse") },
   allocation: { mean: 0.4, workloads: { objects, words, sbtree: boehmTrees, w3m } },
 };
