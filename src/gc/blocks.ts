@@ -194,6 +194,23 @@ export class Blocks<Block> implements HandedOut {
     return this.format.usableSize(heap.sizeOf(block), heap.bytesOf(block), heap.layoutOf(block));
   }
 
+  /** What the program may use: its request, or the whole size once it has been told that. */
+  knownOf(block: Block): number {
+    return this.heap.isTold(block) ? this.usableOf(block) : this.requestedOf(block);
+  }
+
+  /** Whether a pointer that hits a block keeps it. It may be signed. */
+  isKeptBy(block: Block, pointer: number): boolean {
+    const { heap } = this;
+    if (!this.format.ignoresSlack && !(heap.attrOf(block) & Attr.NoInterior)) return true;
+    return this.format.keeps(
+      (pointer - heap.startOf(block)) >>> 0,
+      heap.sizeOf(block),
+      heap.attrOf(block),
+      this.knownOf(block),
+    );
+  }
+
   attrOf(block: Block): number {
     const isRoot = this.uncollectable.size > 0 && this.uncollectable.has(this.baseOf(block));
     return this.heap.attrOf(block) | (isRoot ? Attr.Uncollectable : 0);

@@ -31,7 +31,6 @@ export interface QuickPath {
  * `bytes` are those asked of the heap, guards included, and its `size` is what it got.
  */
 export interface Heap<Block> {
-  readonly mappedBytes: number;
   readonly peakBytes: number;
   /** In allocated blocks that are not dead. */
   readonly usedBytes: number;

@@ -86,14 +86,12 @@ export class Inspector<Block> {
   detailsOf(block: Block): BlockDetails {
     const { heap, records } = this;
     const start = heap.startOf(block);
-    const size = records.usableOf(block);
-    const requested = records.requestedOf(block);
     return {
       base: records.baseOf(block),
-      size,
+      size: records.usableOf(block),
       attr: records.attrOf(block),
-      requested,
-      known: heap.isTold(block) ? size : requested,
+      requested: records.requestedOf(block),
+      known: records.knownOf(block),
       start,
       end: start + heap.sizeOf(block),
       layout: heap.layoutOf(block),

@@ -1,11 +1,12 @@
 import { Attr } from "./attr.ts";
-import { type Cell, CellHeap } from "./cells.ts";
+import type { Cell } from "./cells/cell.ts";
+import { CellHeap } from "./cells/cell-heap.ts";
 import { Collector } from "./collector.ts";
 import type { Context } from "./context.ts";
 import { type Steps, Work } from "./host.ts";
 import type { Collection, CollectionCause } from "./observer.ts";
 import type { Root } from "./roots.ts";
-import { type Address, WORD } from "./units.ts";
+import { WORD } from "./units.ts";
 import { forEachWord, LiveView } from "./view.ts";
 
 /**
@@ -30,62 +31,73 @@ export class Naive extends Collector<Cell> {
     const collection = this.ledger.beginCollection(cause);
     yield* this.phases.stopWorld();
     const roots = yield* this.phases.listRoots(collection, withStacks);
-    this.mark(roots, collection);
-    yield* this.phases.judge(collection, { traceContents: (cell) => this.trace(cell, collection) });
+    this.heap.unmarkAll();
+    this.markRoots(roots, collection);
+    this.markHeap(collection);
+    yield* this.phases.judge(collection, { traceContents: (cell) => this.markHeap(collection, cell) });
     yield* this.phases.resumeWorld(collection);
     yield* this.phases.finalizeDead(collection);
     this.sweep();
     this.ledger.endCollection(collection);
   }
 
-  /** Marks every cell that a root leads to. */
-  private mark(roots: readonly Root[], collection: Collection): void {
-    const startNs = this.host.now();
+  private markRoots(roots: readonly Root[], collection: Collection): void {
     const memory = new LiveView(this.host.memory);
-    const visitRoot = (word: Address): void => {
+    const visit = (word: number): void => {
       collection.rootWords++;
-      this.visit(word, collection);
+      this.mark(word, collection);
     };
-    this.heap.unmarkAll();
     for (const root of roots) {
-      if ("value" in root) visitRoot(root.value);
-      else forEachWord(memory, root, visitRoot);
+      if ("value" in root) visit(root.value);
+      else forEachWord(memory, root, visit);
     }
-    this.trace(this.grey.pop(), collection);
-    collection.markNs = this.host.now() - startNs;
+    this.chargeFor(collection.rootWords, collection.blocksMarked, collection);
   }
 
-  /** Scans a cell, and then grey ones until there are no more. */
-  private trace(first: Cell | undefined, collection: Collection): void {
+  /** Scans grey cells until there are no more. */
+  private markHeap(collection: Collection, first = this.grey.pop()): void {
+    const { heapWords, blocksMarked } = collection;
     for (let cell = first; cell; cell = this.grey.pop()) {
       if (!(cell.attr & Attr.NoScan)) this.scan(cell, collection);
     }
+    this.chargeFor(collection.heapWords - heapWords, collection.blocksMarked - blocksMarked, collection);
   }
 
+  /** Reads every word of a cell's data, or those that its pointer map allows. */
   private scan(cell: Cell, collection: Collection): void {
-    const block = this.inspector.detailsOf(cell);
-    for (let at = block.base; at < block.end; at += WORD) {
-      if (!this.inspector.scansWord(block, at)) continue;
+    const { format } = this.context;
+    const { words } = this.host.memory;
+    const first = (cell.start + format.front) >>> 2;
+    const end = (cell.start >>> 2) + cell.size / WORD;
+    const layout = format.trustedLayout(cell.layout, words[end - 1]);
+    const origin = layout ? first + layout.firstWord(this.blocks.usableOf(cell)) : first;
+    for (let at = first, last = end - format.typeWordOf(cell.layout) / WORD; at < last; at++) {
+      if (layout && !layout.scans(at - origin)) continue;
       collection.heapWords++;
-      this.visit(this.host.memory.words[at >>> 2] >>> 0, collection);
+      this.mark(words[at], collection);
     }
   }
 
   /** Being conservative, it takes any word that points into a live cell for a pointer. */
-  private visit(word: Address, collection: Collection): void {
-    this.host.charge(Work.ScanWord, 1);
-    this.host.charge(Work.Lookup, 1);
+  private mark(word: number, collection: Collection): void {
     const cell = this.heap.locate(word);
-    if (!cell?.live || cell.marked || !this.inspector.keeps(this.inspector.detailsOf(cell), word)) return;
+    if (!cell || cell.marked || !this.blocks.isKeptBy(cell, word)) return;
     cell.marked = true;
     this.grey.push(cell);
     collection.blocksMarked++;
-    this.host.charge(Work.MarkBlock, 1);
   }
 
   /** Moves every unmarked cell from the live list to the free list. */
   private sweep(): void {
     this.host.charge(Work.SweepBlock, this.heap.live.size);
     for (const cell of this.heap.live) if (!cell.marked) this.blocks.sweep(cell);
+  }
+
+  private chargeFor(words: number, cells: number, collection: Collection): void {
+    const startNs = this.host.now();
+    this.host.charge(Work.ScanWord, words);
+    this.host.charge(Work.Lookup, words);
+    this.host.charge(Work.MarkBlock, cells);
+    collection.markNs += this.host.now() - startNs;
   }
 }

@@ -1,4 +1,5 @@
 import { type Host, Work } from "./host.ts";
+import { PageMap } from "./page-map.ts";
 import {
   type Address,
   formatAddress,
@@ -22,7 +23,7 @@ const GRANULES_PER_PAGE = PAGE_SIZE / GRANULE;
 /** The option `mem_stomp`. It remembers the pattern of free memory, however that is divided up later. */
 export class Stomper {
   /** For each granule of a page: the pattern that it should hold, or 0. */
-  private readonly expected = new Map<PageNumber, Uint8Array>();
+  private readonly expected = new PageMap<Uint8Array>();
 
   constructor(private readonly host: Host) {}
 
@@ -35,22 +36,22 @@ export class Stomper {
   /** Fills memory that has become free, and expects it to stay so. */
   stomp(start: Address, size: number, pattern: Pattern): void {
     this.fill(start, roundUp(size, GRANULE), pattern);
-    for (let at = start; at < start + size; at += GRANULE) {
-      this.patternsOf(at >>> PAGE_SHIFT)[(at % PAGE_SIZE) / GRANULE] = pattern;
+    for (let at = start >>> 4, end = at + Math.ceil(size / GRANULE); at < end; at++) {
+      this.patternsOf(at >>> 8)[at & 0xff] = pattern;
     }
   }
 
   /** Aborts the program if it wrote to this memory while it was free. */
   verify(start: Address, size: number): void {
-    const { bytes } = this.host.memory;
-    for (let at = start; at < start + size; at += GRANULE) {
-      const patterns = this.expected.get(at >>> PAGE_SHIFT);
-      const granule = (at % PAGE_SIZE) / GRANULE;
-      if (!patterns?.[granule]) continue;
-      const pattern = patterns[granule];
-      patterns[granule] = 0;
-      for (let byte = at; byte < at + GRANULE; byte++) {
-        if (bytes[byte] !== pattern) this.report(byte, pattern, start, size);
+    const { words } = this.host.memory;
+    for (let at = start >>> 4, end = at + Math.ceil(size / GRANULE); at < end; at++) {
+      const patterns = this.expected.get(at >>> 8);
+      const pattern = patterns?.[at & 0xff];
+      if (!pattern) continue;
+      patterns[at & 0xff] = 0;
+      const expected = Math.imul(pattern, 0x01010101);
+      for (let word = at << 2; word < (at + 1) << 2; word++) {
+        if (words[word] !== expected) this.report(word * WORD, pattern, start, size);
       }
     }
     this.host.charge(Work.ScanWord, size / WORD);
@@ -58,7 +59,7 @@ export class Stomper {
 
   /** As an observer: what is mapped here next will be fresh. */
   unmapped(start: Address, size: number): void {
-    for (let at = start; at < start + size; at += PAGE_SIZE) this.expected.delete(at >>> PAGE_SHIFT);
+    for (let at = start; at < start + size; at += PAGE_SIZE) this.expected.set(at >>> PAGE_SHIFT, undefined);
   }
 
   private patternsOf(page: PageNumber): Uint8Array {
@@ -70,7 +71,9 @@ export class Stomper {
     return patterns;
   }
 
-  private report(address: Address, pattern: Pattern, start: Address, size: number): never {
+  private report(word: Address, pattern: Pattern, start: Address, size: number): never {
+    const address =
+      word + this.host.memory.bytes.subarray(word, word + WORD).findIndex((byte) => byte !== pattern);
     const deed = `the program wrote to ${formatAddress(address)} after it was ${pattern === Pattern.Freed ? "freed" : "swept"}`;
     const reuse = `found on reusing the block at ${formatAddress(start)}, of ${size} bytes`;
     return this.host.fatal(`mem_stomp: ${deed} (${reuse}). \`gcemu check\` stops at the write itself`);

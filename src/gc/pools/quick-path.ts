@@ -45,7 +45,8 @@ export class PoolQuickPath implements QuickPath {
     const blockSize = sizeClass * GRANULE;
     const typeWord = format.typeWordOf(layout);
     const kept = zeroed ? 0 : attr & Attr.NoScan ? blockSize : size & -WORD;
-    if ((kept < blockSize || typeWord !== 0) && !memory.isPrepared(page)) return 0;
+    if ((kept < blockSize || typeWord !== 0) && !memory.isPrepared(page))
+      memory.prepareWrite(tables.startOf(bin), blockSize);
 
     list.length--;
     bins.allocatedBytes += blockSize;

@@ -1,7 +1,9 @@
 // What core.memory.GC documents, asked of every collector under every option.
+import { createHash } from "node:crypto";
 import { describe, expect, test } from "vitest";
 import { Attr } from "../../../src/gc/attr.ts";
 import { CleanupLevel } from "../../../src/gc/collector.ts";
+import type { BlockDetails } from "../../../src/gc/inspector.ts";
 import { CONSERVATIVE } from "../../../src/gc/layouts.ts";
 import { MIB, PAGE_SIZE } from "../../../src/gc/units.ts";
 import { FOREIGN, STACK } from "./mock-host.ts";
@@ -462,17 +464,22 @@ describe.each(COLLECTING)("%s", (configuration) => {
 
   test("the quick path and the waiting path give the same blocks at the same times", () => {
     const trace = (quick: boolean) => {
-      const { gc, host } = start();
+      const program = start();
+      const { gc, host } = program;
       if (!quick) gc.tryAllocate = () => 0;
+      const layouts = [CONSERVATIVE, program.layout(2, 1, 1)];
       return Array.from({ length: gc.name === "naive" ? 100 : 1500 }, (_, index) => {
         host.runChild(1);
-        return [
-          finish(gc.allocate(1 + ((index * 397) % 2200), index & NoScan, CONSERVATIVE, index % 3 === 0)),
-          host.now(),
-          gc.blocks.latestSize,
-        ];
-      }).join();
+        const [size, attr] = [1 + ((index * 397) % 2200), index & (NoScan | Appendable)];
+        const block = finish(gc.allocate(size, attr, layouts[index % 2], index % 3 === 0));
+        const details = gc.inspector.blockAt(block) as BlockDetails;
+        const contents = createHash("md5")
+          .update(host.memory.bytes.subarray(details.start, details.end))
+          .digest("hex");
+        program.fill(block, details.size, 0x33);
+        return JSON.stringify([details, contents, host.now(), gc.blocks.latestSize, gc.usedBytes]);
+      });
     };
-    expect(trace(true)).toBe(trace(false));
+    expect(trace(true)).toEqual(trace(false));
   });
 });
