@@ -1,7 +1,9 @@
+import { availableParallelism } from "node:os";
 import { GcemuError } from "../../emu/failure.ts";
 import { printable } from "../../emu/text.ts";
 import { commandLine } from "../lab/experiment/command-line.ts";
 import { conduct, type Progress } from "../lab/experiment/conduct.ts";
+import type { Options } from "../lab/experiment/format.ts";
 import { adjust, bundledExperiments, experimentText, loadExperiment } from "../lab/experiment/load.ts";
 import { isInShard, planRuns } from "../lab/experiment/plan.ts";
 import { Folder } from "../lab/folder.ts";
@@ -40,17 +42,34 @@ function progressPrinter(name: string): (progress: Progress) => void {
   };
 }
 
+function optionsOf({ env, dir, sysroot, stdin, maxInstructions, maxMemory }: ExperimentFlags): Options {
+  const options = { env, directories: dir, sysroot, stdin, maxInstructions, maxMemory };
+  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
+}
+
+/** The journal is always up to date, so there is nothing to save. */
+function explainInterruption({ out = "", fresh }: ExperimentFlags): void {
+  const again = fresh ? "the same command without --fresh" : "the same command";
+  for (const signal of ["SIGINT", "SIGTERM"] as const) {
+    process.once(signal, () => {
+      say(`interrupted. The finished runs are in ${printable(out)}; ${again} resumes.`);
+      process.kill(process.pid, signal);
+    });
+  }
+}
+
 export async function experimentAction(
   name: string | undefined,
   command: string[],
   flags: ExperimentFlags,
 ): Promise<void> {
-  if (name === undefined) return list();
+  if (name === undefined && flags.out === undefined) return list();
+  if (name === undefined)
+    throw new GcemuError(`name an experiment: a file, or one of ${bundledExperiments().join(", ")}.`);
   if (flags.print) return void process.stdout.write(await experimentText(name));
 
-  const { out, quick = false, seeds, shard, maxInstructions, maxMemory } = flags;
-  const options = { ...(maxInstructions && { maxInstructions }), ...(maxMemory && { maxMemory }) };
-  const experiment = adjust(await loadExperiment(name), { quick, seeds, command, options });
+  const { out, quick = false, seeds, shard, fresh, jobs = availableParallelism() } = flags;
+  const experiment = adjust(await loadExperiment(name), { quick, seeds, command, options: optionsOf(flags) });
   const runs = planRuns(experiment);
   if (flags.dryRun) {
     const commands = runs.filter((run) => isInShard(run, shard)).map((run) => commandLine(run.settings));
@@ -60,9 +79,12 @@ export async function experimentAction(
 
   const folder = new Folder(out);
   if (!shard) folder.claimReport();
+  explainInterruption(flags);
   const results = await conduct(experiment, runs, {
-    ...flags,
+    jobs,
     quick,
+    shard,
+    fresh,
     folder,
     warn: (message) => warn(printable(message)),
     progress: progressPrinter(printable(experiment.name ?? name)),

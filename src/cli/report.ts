@@ -20,7 +20,7 @@ export function addReportCommand(gcemu: Command): void {
   gcemu
     .command("report")
     .description("make tables and charts from stored results, or merge the shards of an experiment")
-    .argument("<FILE...>", "statistics files, results of --json, or the folders of one experiment")
-    .option("-o, --out <DIR>", "also write a page with charts, and the data as CSV and JSON")
+    .argument("<files...>", "statistics files, results of --json, or the folders of one experiment")
+    .option("-o, --out <dir>", "also write a page with charts, and the data as CSV and JSON")
     .action(report);
 }

@@ -10,7 +10,7 @@ import {
   type RunOptions,
   SMALLEST_STACK,
 } from "../runtime/options.ts";
-import { integer, repeated, size } from "./values.ts";
+import { integer, memoryLimit, repeated, size, variable } from "./values.ts";
 
 /** The options as commander hands them over. */
 export interface RunFlags extends Omit<RunOptions, "program" | "args" | "env" | "kernel"> {
@@ -31,20 +31,9 @@ function stackLimit(text: string): number | "unlimited" {
   throw new InvalidArgumentError("Give a size from 64K to under 4G, such as 8M, or unlimited.");
 }
 
-function memoryLimit(text: string): number {
-  if (size(text) > 0) return size(text);
-  throw new InvalidArgumentError("Give a size above 0, such as 512M.");
-}
-
 function scale(text: string): number {
   if (Number(text) >= 0.001 && Number(text) <= 1000) return Number(text);
   throw new InvalidArgumentError("Give a factor from 0.001 to 1000, such as 0.5.");
-}
-
-function variable(text: string, earlier: Record<string, string> = {}): Record<string, string> {
-  const equals = text.indexOf("=");
-  if (equals < 1) throw new InvalidArgumentError("Give NAME=VALUE.");
-  return { ...earlier, [text.slice(0, equals)]: text.slice(equals + 1) };
 }
 
 function joined(text: string, earlier: string | undefined): string {

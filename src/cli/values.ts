@@ -18,6 +18,17 @@ export function size(text: string): number {
   return bytes;
 }
 
+export function memoryLimit(text: string): number {
+  if (size(text) > 0) return size(text);
+  throw new InvalidArgumentError("Give a size above 0, such as 512M.");
+}
+
+export function variable(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const equals = text.indexOf("=");
+  if (equals < 1) throw new InvalidArgumentError("Give NAME=VALUE.");
+  return { ...earlier, [text.slice(0, equals)]: text.slice(equals + 1) };
+}
+
 /** For an option that may be given many times. */
 export function repeated(text: string, earlier: string[] = []): string[] {
   return [...earlier, text];

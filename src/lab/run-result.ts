@@ -40,7 +40,7 @@ function problemOf({ code, signal, stopped }: RunResult["exit"]): string | undef
 }
 
 export function outcomeOf({ exit, instructions, modelledNs, peakResidentBytes, gc }: RunResult): Outcome {
-  const { totalStopTheWorldNs, totalCollectionNs } = gc ?? {};
+  const { totalStopTheWorldNs = 0, totalCollectionNs } = gc ?? {};
   const figures: Partial<Record<MeasureName, number>> = {
     collections: gc?.collections,
     allocations: gc?.allocations,
@@ -52,7 +52,7 @@ export function outcomeOf({ exit, instructions, modelledNs, peakResidentBytes, g
     totalCollectionNs,
     maxStopTheWorldNs: gc?.maxStopTheWorldNs,
     maxPauseNs: gc?.maxPauseNs,
-    stopTheWorldPercent: totalStopTheWorldNs && percent(totalStopTheWorldNs, totalCollectionNs ?? 0),
+    stopTheWorldPercent: totalCollectionNs ? percent(totalStopTheWorldNs, totalCollectionNs) : undefined,
   };
   const measures = Object.fromEntries(Object.entries(figures).filter(([, value]) => value !== undefined));
   const problem = problemOf(exit);

@@ -84,7 +84,7 @@ function judge({ published, tolerance }: Claim, { of, against, direction }: Read
   }
   if (typeof theirs === "string") return direction === theirs ? "reproduced" : "not reproduced";
   if (direction !== directionOf(theirs)) return "not reproduced";
-  const close = Math.abs(change / sizeOfChange(theirs) - 1) <= (tolerance ?? TOLERANCE.change);
+  const close = sizeOfChange(change / sizeOfChange(theirs)) <= (tolerance ?? TOLERANCE.change);
   return close ? "reproduced" : "same direction";
 }
 

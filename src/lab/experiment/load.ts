@@ -3,6 +3,7 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, parse } from "node:path";
 import { GcemuError } from "../../../emu/failure.ts";
 import { packagePath } from "../../../emu/package-root.ts";
+import { bundledGuests } from "../../runtime/program.ts";
 import { JsonFile } from "../input/json.ts";
 import { collect, readText } from "../input/text.ts";
 import {
@@ -15,6 +16,7 @@ import {
   programName,
   seedsOf,
 } from "./format.ts";
+import { combine } from "./plan.ts";
 
 const MOST_MIB = 1;
 const QUICK_SEEDS = 2;
@@ -57,6 +59,7 @@ export async function loadExperiment(nameOrFile: string): Promise<Experiment> {
 function besideFile(program: Program, directory: string): Program {
   const path = join(directory, program.program);
   if (directory === "." || isAbsolute(program.program)) return program;
+  if (bundledGuests().includes(program.program)) return program;
   if (!existsSync(path) || !statSync(path).isFile()) return program;
   return { ...program, name: programName(program), program: path.includes("/") ? path : `./${path}` };
 }
@@ -105,7 +108,7 @@ export interface Adjustments {
 }
 
 export function adjust(experiment: Experiment, { quick, seeds, command, options }: Adjustments): Experiment {
-  const adjusted = { ...experiment, options: { ...experiment.options, ...options } };
+  const adjusted = { ...experiment, options: combine(experiment.options, options ?? {}) };
   if (quick) {
     adjusted.seeds = experiment.quickSeeds ?? seedsOf(experiment).slice(0, QUICK_SEEDS);
     adjusted.programs = experiment.programs.map((program) => ({

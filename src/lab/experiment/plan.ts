@@ -35,11 +35,13 @@ export function isInShard(run: PlannedRun, shard: Shard | undefined): boolean {
   return !shard || shardOf(run.number, shard.count) === shard.index;
 }
 
-/** Later options win, but arguments, collector options and the environment add up. */
-function combine(earlier: Options, later: Options): Options {
+/** Later options win, but arguments, collector options, directories and the environment add up. */
+export function combine(earlier: Options, later: Options): Options {
   const combined = { ...earlier, ...later, args: [...(earlier.args ?? []), ...(later.args ?? [])] };
   combined.gcOptions = [earlier.gcOptions, later.gcOptions].filter(Boolean).join(":") || undefined;
   if (earlier.env && later.env) combined.env = { ...earlier.env, ...later.env };
+  if (earlier.directories && later.directories)
+    combined.directories = [...earlier.directories, ...later.directories];
   return combined;
 }
 

@@ -1,8 +1,5 @@
 // A report, before it is set as a page or as text. Every string in it is plain text.
-import type { Bin } from "../bins.ts";
-import type { Unit } from "../measures.ts";
-import type { Addresses } from "../results.ts";
-import type { AllocationPoint, CollectionPoint } from "../timeline.ts";
+import type { Chart } from "../charts/chart.ts";
 import type { Verdict } from "../verdicts.ts";
 
 export interface Report {
@@ -52,23 +49,6 @@ export interface JudgedClaim {
   otherCosts?: string;
   notes: string[];
 }
-
-export interface Dot {
-  value: number;
-  tip: string;
-}
-
-export type Chart = { title: string } & (
-  | { kind: "spread"; unit: Unit; rows: { label: string; dots: Dot[] }[] }
-  | { kind: "sizes"; bins: Bin[] }
-  | { kind: "waste"; rows: { label: string; bins: Bin[] }[] }
-  | { kind: "space"; collections: CollectionPoint[] }
-  | { kind: "pauses"; collections: CollectionPoint[] }
-  | { kind: "allocations"; allocations: AllocationPoint[] }
-  | { kind: "addresses"; rows: { label: string; addresses: Addresses }[] }
-);
-
-export type ChartOf<Kind extends Chart["kind"]> = Extract<Chart, { kind: Kind }>;
 
 export function paragraph(text: string): Part {
   return { kind: "paragraph", text };

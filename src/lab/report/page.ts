@@ -1,8 +1,10 @@
 // A report as one page that needs no script and no network.
 import { printable } from "../../../emu/text.ts";
+import type { Chart } from "../charts/chart.ts";
+import { CHART_WIDTH, draw } from "../charts/draw.ts";
+import type { Legend } from "../charts/drawing.ts";
 import { groupBy } from "../experiment/cells.ts";
-import { CHART_WIDTH, draw, type Legend } from "./charts.ts";
-import type { Chart, Entry, JudgedClaim, Part, Report, Section, Table } from "./document.ts";
+import type { Entry, JudgedClaim, Part, Report, Section, Table } from "./document.ts";
 import { STYLE } from "./style.ts";
 
 const FULL_WIDTH = 1100;
@@ -44,8 +46,8 @@ function legend(colours: Legend): Content {
 
 function figure(chart: Chart): Markup {
   const drawing = draw(chart, CHART_WIDTH);
-  const scale = drawing.logarithmic && html` <small>log scale</small>`;
-  const caption = html`<figcaption>${chart.title}${scale}</figcaption>${legend(drawing.legend)}`;
+  const details = [chart.detail, drawing.logarithmic && "log scale"].filter(Boolean).join(", ");
+  const caption = html`<figcaption>${chart.title} <small>${details}</small></figcaption>${legend(drawing.legend)}`;
   const image = (svg: string, shown = ""): Markup =>
     html`<div class="${shown}" role="img" aria-label="${chart.title}">${new Markup(svg)}</div>`;
   if (chart.kind !== "addresses") return html`<figure>${caption}${image(drawing.svg)}</figure>\n`;

@@ -1,20 +1,13 @@
 // The sections that experiments and plain files have in common.
 import { formatBytes, formatCount } from "../../runtime/quantities.ts";
 import { BIN_NAMES, type Bin, total } from "../bins.ts";
+import type { Chart } from "../charts/chart.ts";
 import { byCell, cellLabel, groupBy, levelsLabel } from "../experiment/cells.ts";
 import { type Program, programName } from "../experiment/format.ts";
 import { formatValue, MEASURES, type MeasureName, modelledLabel } from "../measures.ts";
 import type { Row } from "../results.ts";
 import { mean } from "../verdicts.ts";
-import {
-  type Chart,
-  capitalised,
-  type Entry,
-  type Part,
-  paragraph,
-  type Section,
-  type Table,
-} from "./document.ts";
+import { capitalised, type Entry, type Part, paragraph, type Section, type Table } from "./document.ts";
 
 /** A page with more pictures than this is slow to make and of no use to read. The data files have it all. */
 const MOST_CHARTS = 48;
@@ -43,6 +36,10 @@ function having<Key extends "bins" | "timeline" | "addresses">(
 function capped<Item>(items: Item[], most: number, parts: Part[]): Item[] {
   if (items.length > most) parts.push(paragraph(`Only the first ${most} of ${items.length} are drawn.`));
   return items.slice(0, most);
+}
+
+function explained(method: string, parts: Part[]): Part[] {
+  return parts.length > 0 ? [paragraph(method), ...parts] : [];
 }
 
 function summarise(rows: Row[], measure: MeasureName): Entry {
@@ -165,24 +162,28 @@ function binTable(rows: { label: string; bins: Bin[] }[], published: Program["pu
 
 export function binsSection(all: Row[], programs: Program[] = []): Section {
   const parts: Part[] = [];
-  const counted = having(all, "bins").filter(({ bins }) => bins.length > 0);
-  for (const [name, runs] of capped(byProgram(counted), MOST_CHARTS, parts)) {
-    const program = programs.find((candidate) => programName(candidate) === name);
+  const tallied = having(all, "bins").filter(({ bins }) => bins.length > 0);
+  for (const [name, runs] of capped(byProgram(tallied), MOST_CHARTS, parts)) {
+    const { publishedBins, note } = programs.find((candidate) => programName(candidate) === name) ?? {};
     const rows = runs.slice(0, MOST_CHART_ROWS).map((run) => ({ label: levelsLabel(run), bins: run.bins }));
-    const charts: Chart[] = [
-      { kind: "sizes", title: "Objects by bin", bins: rows[0].bins },
-      { kind: "waste", title: "Bytes allocated", rows },
-    ];
+    // A program that asks for its blocks' sizes makes other requests when it gets other blocks.
+    const requests = ({ bins }: { bins: Bin[] }): string =>
+      bins.map((bin) => [bin.objects, bin.requestedBytes]).join();
+    const alike = [...groupBy(rows, requests).values()];
+    const sizes = alike.map((group): Chart => {
+      const which = alike.length > 1 ? group.map(({ label }) => label).join("; ") : "";
+      return { kind: "sizes", title: "Objects by bin", detail: which, bins: group[0].bins };
+    });
     parts.push(
       { kind: "heading", text: name },
-      { kind: "charts", charts },
-      binTable(rows, program?.publishedBins),
+      { kind: "charts", charts: [...sizes, { kind: "waste", title: "Bytes allocated", rows }] },
+      ...alike.map((group, i) => binTable(group, i === 0 ? publishedBins : undefined)),
     );
-    if (program?.publishedBins && program.note) parts.push(paragraph(program.note));
+    if (publishedBins && note) parts.push(paragraph(note));
   }
   const method =
     "An object is counted in the bin that its requested size would need. Waste is the rest of the block that it got.";
-  return { title: "Allocations by size", parts: parts.length > 0 ? [paragraph(method), ...parts] : [] };
+  return { title: "Allocations by size", parts: explained(method, parts) };
 }
 
 export function timelineSection(all: Row[]): Section {
@@ -191,23 +192,23 @@ export function timelineSection(all: Row[]): Section {
     ({ timeline }) => timeline.collections.length + timeline.allocations.length > 0,
   );
   for (const run of capped(recorded, MOST_CHARTS, parts)) {
-    const { collections, allocations } = run.timeline;
+    const { timeline } = run;
+    const [collections, allocations] = [timeline.collections[0]?.count, timeline.allocations[0]?.count];
+    const thinned = (count: number): string => (count > 1 ? `slowest of every ${formatCount(count)}` : "");
     const charts: Chart[] = [];
-    if (collections.length > 0) {
-      const thinned =
-        collections[0].count > 1 ? ` (slowest of every ${formatCount(collections[0].count)})` : "";
-      charts.push({ kind: "space", title: `Memory around each collection${thinned}`, collections });
-      charts.push({ kind: "pauses", title: `Time of each collection${thinned}`, collections });
+    if (collections) {
+      charts.push({ kind: "space", title: "Memory at collections", detail: thinned(collections), timeline });
+      charts.push({ kind: "pauses", title: "Collections", detail: thinned(collections), timeline });
     }
-    if (allocations.length > 0) {
-      const { count } = allocations[0];
-      const title =
-        count > 1 ? `Slowest of every ${formatCount(count)} allocations` : "Time of each allocation";
-      charts.push({ kind: "allocations", title, allocations });
-    }
+    if (allocations)
+      charts.push({ kind: "allocations", title: "Allocations", detail: thinned(allocations), timeline });
     parts.push({ kind: "charts", title: cellLabel(run), charts });
   }
-  return { title: "Over time", pageOnly: true, parts };
+  const clock = all.some((row) => row.unknownClock)
+    ? "as recorded"
+    : "modelled, and are those of the first seed";
+  const method = `Times are ${clock}. A pause is how long one call into the collector held its caller.`;
+  return { title: "Over time", pageOnly: true, parts: explained(method, parts) };
 }
 
 export function addressesSection(all: Row[]): Section {
@@ -226,6 +227,6 @@ export function addressesSection(all: Row[]): Section {
   return {
     title: "The address space",
     pageOnly: true,
-    parts: parts.length > 0 ? [paragraph(method), ...parts] : [],
+    parts: explained(method, parts),
   };
 }

@@ -22,8 +22,10 @@ const verdict = (claim, values) => findings(compared(claim, values))[0].reading?
 describe("a published ratio", () => {
   it.each([
     [2, 200, "reproduced"],
-    [2, 176, "reproduced"],
-    [2, 174, "same direction"],
+    [2, 181, "reproduced"],
+    [2, 179, "same direction"],
+    [2, 224, "reproduced"],
+    [2, 226, "same direction"],
     [2, 900, "same direction"],
     [2, 100, "not reproduced"],
     [2, 50, "not reproduced"],

@@ -43,8 +43,8 @@ export function axis(unit: Unit, most: number, mostTicks: number): Axis {
   return { ...common(unit, ticks), domain: [0, end * 1.03] };
 }
 
-export function logarithmicAxis(unit: Unit, values: number[], mostTicks: number): Axis {
-  const [least, most] = values.length > 0 ? [Math.min(...values), Math.max(...values)] : [1, 1];
+function logarithmicAxis(unit: Unit, values: number[], mostTicks: number): Axis {
+  const [least, most] = [Math.min(...values), Math.max(...values)];
   const base = unit === "bytes" ? 4 : 10;
   const exponent = (value: number): number => Math.log(value) / Math.log(base);
   const first = Math.floor(exponent(least / 1.2));
@@ -53,4 +53,12 @@ export function logarithmicAxis(unit: Unit, values: number[], mostTicks: number)
   const ticks: number[] = [];
   for (let power = first; power <= last; power += stride) ticks.push(base ** power);
   return { ...common(unit, ticks), type: "log", domain: [base ** first, Math.max(base ** last, most * 1.3)] };
+}
+
+/** Logarithmic if a linear axis would press the small values against zero. */
+export function axisFor(unit: Unit, values: number[], mostTicks: number): Axis {
+  const [least, most] = [Math.min(...values), Math.max(0, ...values)];
+  return least > 0 && most > 50 * least
+    ? logarithmicAxis(unit, values, mostTicks + 1)
+    : axis(unit, most, mostTicks);
 }

@@ -1,0 +1,49 @@
+// Draws a chart with Observable Plot, as SVG text.
+import * as Plot from "@observablehq/plot";
+import { parseHTML } from "linkedom";
+import { addresses } from "./addresses.ts";
+import type { Chart, ChartOf } from "./chart.ts";
+import type { Drawing, Legend } from "./drawing.ts";
+import { allocations, pauses, space } from "./over-time.ts";
+import { sizes, spread, waste } from "./rows.ts";
+
+export const CHART_WIDTH = 360;
+
+const DRAWERS: { [Kind in Chart["kind"]]: (chart: ChartOf<Kind>, width: number) => Drawing } = {
+  spread,
+  sizes,
+  waste,
+  space,
+  pauses,
+  allocations,
+  addresses,
+};
+
+export function draw(
+  chart: Chart,
+  width = CHART_WIDTH,
+): { svg: string; legend: Legend; logarithmic: boolean } {
+  const drawer = DRAWERS[chart.kind] as (chart: Chart, width: number) => Drawing;
+  const { options, legend = {} } = drawer(chart, width);
+  const plot = Plot.plot({
+    document: parseHTML("<html></html>").document,
+    width,
+    className: "plot",
+    color: { domain: Object.keys(legend), range: Object.values(legend) },
+    ...options,
+  });
+  plot.setAttribute("font-size", "11");
+  // A tenth of a pixel is plenty, and the other digits are a third of the page.
+  for (const element of plot.querySelectorAll("rect,circle,path")) {
+    for (const { name, value } of [...element.attributes].filter(({ name }) =>
+      /^(c?[xy]|d|width|height)$/.test(name),
+    )) {
+      element.setAttribute(name, value.replace(/(\.\d)\d+(?![\de])/g, "$1"));
+    }
+  }
+  return {
+    svg: plot.outerHTML,
+    legend,
+    logarithmic: [options.x, options.y].some((scale) => scale?.type === "log"),
+  };
+}

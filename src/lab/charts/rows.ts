@@ -1,0 +1,117 @@
+// Charts with a row for each thing compared.
+import * as Plot from "@observablehq/plot";
+import { printable } from "../../../emu/text.ts";
+import { formatBytes, formatCount } from "../../runtime/quantities.ts";
+import { total } from "../bins.ts";
+import { formatValue } from "../measures.ts";
+import { mean } from "../verdicts.ts";
+import { axis, axisFor } from "./axes.ts";
+import type { ChartOf } from "./chart.ts";
+import { BLUE, type Drawing, ORANGE, PALE_BLUE } from "./drawing.ts";
+
+const ROW_HEIGHT = 22;
+const CHARACTER_WIDTH = 6.2;
+const LONGEST_LABEL = 28;
+
+/** Rows go by index, since two labels may be the same once they are shortened. */
+function labelledRows(rows: { label: string }[]): Plot.PlotOptions {
+  const labels = rows.map(({ label }) => {
+    const text = printable(label);
+    return text.length > LONGEST_LABEL ? `${text.slice(0, 12)}…${text.slice(13 - LONGEST_LABEL)}` : text;
+  });
+  return {
+    height: rows.length * ROW_HEIGHT + 28,
+    marginTop: 2,
+    marginBottom: 26,
+    marginLeft: 12 + CHARACTER_WIDTH * Math.max(...labels.map((label) => label.length)),
+    marginRight: 62,
+    y: {
+      type: "band",
+      domain: labels.map((_, i) => i),
+      tickFormat: (i: number) => labels[i],
+      tickSize: 0,
+      label: null,
+      padding: 0.25,
+    },
+  };
+}
+
+function figuresAtRight(figures: string[]): Plot.Markish {
+  return Plot.text(figures, {
+    y: (_, i) => i,
+    frameAnchor: "right",
+    textAnchor: "end",
+    dx: 60,
+    fontVariant: "tabular-nums",
+  });
+}
+
+export function spread({ rows, unit }: ChartOf<"spread">): Drawing {
+  const dots = rows.flatMap((row, y) => row.dots.map((dot) => ({ ...dot, y })));
+  const means = rows.map((row) => mean(row.dots.map(({ value }) => value)));
+  const values = dots.map(({ value }) => value);
+  const x = axisFor(unit, values, 2);
+  const title = (dot: (typeof dots)[number]): string =>
+    `${formatValue(unit, dot.value)}\n${printable(dot.tip)}`;
+  const marks = [
+    // The length of a bar means nothing on a logarithmic scale.
+    x.type === "log"
+      ? Plot.ruleY(means.keys(), { strokeOpacity: 0.1 })
+      : Plot.barX(means, { fill: BLUE, fillOpacity: 0.25 }),
+    Plot.dot(dots, { x: "value", y: "y", r: 3.2, fill: BLUE, fillOpacity: 0.75, title }),
+    figuresAtRight(means.map((value) => (Number.isNaN(value) ? "no data" : formatValue(unit, value)))),
+  ];
+  return { options: { ...labelledRows(rows), x, marks } };
+}
+
+export function sizes({ bins }: ChartOf<"sizes">): Drawing {
+  const legend = { scanned: BLUE, NO_SCAN: PALE_BLUE };
+  const bars = bins.flatMap(({ objects, noScanObjects }, y) => [
+    { y, part: "scanned", count: objects - noScanObjects },
+    { y, part: "NO_SCAN", count: noScanObjects },
+  ]);
+  const options = {
+    ...labelledRows(bins.map(({ bin }) => ({ label: bin }))),
+    x: axis("count", Math.max(...bins.map(({ objects }) => objects)), 3),
+    marks: [
+      Plot.barX(bars, {
+        x: "count",
+        y: "y",
+        fill: "part",
+        title: (bar) => `${formatCount(bar.count)} ${bar.part}`,
+      }),
+      figuresAtRight(bins.map(({ objects }) => formatCount(objects))),
+    ],
+  };
+  return { options, legend };
+}
+
+export function waste({ rows }: ChartOf<"waste">): Drawing {
+  const legend = { scanned: BLUE, NO_SCAN: PALE_BLUE, wasted: ORANGE };
+  const sums = rows.map(({ bins }) => ({
+    requested: total(bins, "requestedBytes"),
+    noScan: total(bins, "noScanBytes"),
+    allocated: total(bins, "allocatedBytes"),
+  }));
+  const bars = sums.flatMap(({ requested, noScan, allocated }, y) => [
+    { y, part: "scanned", bytes: requested - noScan },
+    { y, part: "NO_SCAN", bytes: noScan },
+    { y, part: "wasted", bytes: allocated - requested },
+  ]);
+  const options = {
+    ...labelledRows(rows),
+    x: axis("bytes", Math.max(...sums.map(({ allocated }) => allocated)), 2),
+    marks: [
+      Plot.barX(bars, {
+        x: "bytes",
+        y: "y",
+        fill: "part",
+        title: (bar) => `${formatBytes(bar.bytes)} ${bar.part}`,
+      }),
+      figuresAtRight(
+        sums.map(({ requested, allocated }) => `${Math.round(100 - (100 * requested) / allocated)}% waste`),
+      ),
+    ],
+  };
+  return { options, legend };
+}
