@@ -3,8 +3,8 @@ import { formatBytes, formatCount, formatDuration } from "../runtime/quantities.
 /** A time is in nanoseconds. */
 export type Unit = "count" | "bytes" | "time" | "percent";
 
-/** Watching that slows a run down, and so is done only for what needs it. */
-export type Probe = "bins" | "timeline" | "addresses";
+/** Watching for what a run's result does not say. Most of it slows the run down, so it is done on demand. */
+export type Probe = "bins" | "timeline" | "addresses" | "passes";
 
 export interface Measure {
   label: string;
@@ -20,7 +20,7 @@ export const MEASURES = {
   peakHeapBytes: { label: "peak heap", unit: "bytes" },
   peakResidentBytes: { label: "peak memory", unit: "bytes" },
   wordsScanned: { label: "words scanned", unit: "count" },
-  markPasses: { label: "marking passes", unit: "count" },
+  markPasses: { label: "marking passes", unit: "count", needs: "passes" },
   modelledNs: { label: "total time", unit: "time" },
   totalCollectionNs: { label: "collection time", unit: "time" },
   maxStopTheWorldNs: { label: "longest stop-the-world", unit: "time" },

@@ -41,17 +41,28 @@ function watchTimeline(): Watch {
   };
 }
 
+function watchPasses(): Watch {
+  let latest: Hosted;
+  return {
+    hosted(hosted: Hosted): void {
+      latest = hosted;
+    },
+    seen: () => ({ measures: { markPasses: latest.collector.totals.passes } }),
+  };
+}
+
 const PROBES: Record<Probe, () => Watch> = {
   bins: watchBins,
   timeline: watchTimeline,
   addresses: watchAddresses,
+  passes: watchPasses,
 };
 
 export function watchAll(probes: Probe[]): { instruments: Instruments; addTo(outcome: Outcome): Outcome } {
   const watches = probes.map((probe) => PROBES[probe]());
   return {
     instruments: {
-      observers: watches.map(({ observer }) => observer),
+      observers: watches.flatMap(({ observer }) => observer ?? []),
       hosted(hosted: Hosted): void {
         for (const watch of watches) watch.hosted?.(hosted);
       },

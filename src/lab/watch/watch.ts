@@ -4,7 +4,7 @@ import type { Outcome } from "../results.ts";
 
 /** One probe at work on one run. It changes neither what the guest sees nor the modelled time. */
 export interface Watch {
-  observer: Observer;
+  observer?: Observer;
   hosted?(hosted: Hosted): void;
   /** Once the run has ended. */
   seen(): Partial<Outcome>;

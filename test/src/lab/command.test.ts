@@ -1,9 +1,11 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { copyFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { text } from "node:stream/consumers";
 import { describe, expect, it, vi } from "vitest";
 import { packagePath } from "../../../emu/package-root.ts";
+import { compileText } from "../../support/compile.ts";
 import { gcemu, gcemuJson, temporaryDirectory } from "../../support/run.ts";
 import { COLLECTIONS, saved } from "./fixtures.ts";
 
@@ -42,15 +44,17 @@ describe("gcemu experiment", () => {
     expect(reportFiles(merged)).toEqual(whole);
   });
 
-  it("resumes after a kill, and makes no run twice", async () => {
+  it("resumes after Ctrl-C or a crash, and makes no run twice", async () => {
     const out = temporaryDirectory();
     const args = ["experiment", saved("e.json", { ...SMALL, seeds: 6 }), "--out", out, "--jobs", "1"];
     const lines = () => read(out, "journal.jsonl").trimEnd().split("\n");
-    const child = spawn(process.execPath, [packagePath("bin", "gcemu.js"), ...args], { stdio: "ignore" });
-    const ended = once(child, "exit");
+    const child = spawn(process.execPath, [packagePath("bin", "gcemu.js"), ...args], {
+      stdio: ["ignore", "ignore", "pipe"],
+    });
+    const ended = Promise.all([once(child, "exit"), text(child.stderr)]);
     await vi.waitFor(() => expect(lines().length).toBeGreaterThan(2), { timeout: 200_000, interval: 5 });
-    child.kill("SIGKILL");
-    await ended;
+    child.kill("SIGINT");
+    expect(await ended).toEqual([[null, "SIGINT"], expect.stringContaining("the same command resumes")]);
     const kept = lines().slice(0, 3);
     writeFileSync(join(out, "journal.jsonl"), `${kept.join("\n")}\n{"key":"cut sho`);
 
@@ -72,22 +76,38 @@ describe("gcemu experiment", () => {
     expect(run[3].measures.modelledNs).toBeGreaterThan(run[1].measures.modelledNs);
   });
 
-  it("marks the rows of guests that fail or hit a limit", () => {
-    const factors = {
-      fate: { fine: {}, limited: { maxInstructions: 1000 }, misused: { args: ["--nonsense"] } },
+  it("marks the rows of guests that crash, fail or hit a limit", () => {
+    const fate = {
+      fine: { args: [1, 10] },
+      crashed: { args: [1, 20000], stackLimit: "64K" },
+      limited: { maxInstructions: 1000 },
+      misused: { args: ["--nonsense"] },
     };
-    const { out, status, stdout } = experiment({
-      format: 1,
-      programs: [{ program: "tree", args: [6] }],
-      factors,
-    });
+    const { out, status, stdout } = experiment({ format: 1, programs: ["bigarr"], factors: { fate } });
     expect(status).toBe(0);
     expect(runsIn(out).map((run) => [run.status, run.problem])).toEqual([
       ["ok", undefined],
+      ["failed", expect.stringContaining("SIGSEGV")],
       ["failed", expect.stringContaining("--max-instructions")],
-      ["failed", expect.stringContaining("status 2")],
+      ["failed", expect.stringMatching(/status 2 .*unexpected argument '--nonsense'/)],
     ]);
-    expect(stdout).toContain("2 of 3 runs failed");
+    expect(stdout).toContain("3 of 4 runs failed");
+  });
+
+  it("runs the user's program in place of its own, and again when its input changes", () => {
+    const cwd = temporaryDirectory();
+    const file = saved("e.json", { format: 1, programs: ["tree"], measures: ["requestedBytes"] });
+    const source = `#include <gcemu.h>
+      #include <stdio.h>
+      int main(void) { unsigned size; return scanf("%u", &size) != 1 || !gc_malloc(size, 0, 0); }`;
+    copyFileSync(compileText(source), join(cwd, "mine"));
+    for (const size of [100, 5000]) {
+      saved("in.txt", String(size), cwd);
+      gcemu(["experiment", file, "--out", ".", "--stdin", "in.txt", "--", "./mine", "-x"], { cwd });
+      expect(runsIn(cwd)).toMatchObject([
+        { command: "gcemu run --seed 0 ./mine -x < in.txt", measures: { requestedBytes: size } },
+      ]);
+    }
   });
 
   it("refuses a missing program or a wrong collector option before any run", () => {
@@ -143,9 +163,9 @@ describe("gcemu report", () => {
 
   it("streams a file that is larger than its heap", () => {
     const [header, row] = COLLECTIONS.split("\n");
-    const file = saved("big.csv", `${header}\n${`${row}\n`.repeat(600_000)}`);
-    const { stdout } = gcemu(["report", file], { env: { NODE_OPTIONS: "--max-old-space-size=32" } });
-    expect(stdout).toContain("600,000");
+    const file = saved("big.csv", `${header}\n${`${row}\n`.repeat(400_000)}`);
+    const { stdout } = gcemu(["report", file], { env: { NODE_OPTIONS: "--max-old-space-size=24" } });
+    expect(stdout).toContain("400,000");
   });
 
   it.each(["data.json", "journal.jsonl"])("opens the %s of format 1", (name) => {
