@@ -84,13 +84,13 @@ export abstract class Emitter extends Code {
   read(operand: Operand): Value {
     if (operand.kind === "immediate") return operand.value;
     if (operand.kind === "memory") this.check(operand.value, operand.size, Access.Read);
-    return this.let(isInMemory(operand) ? load(operand.size, operand.value) : this.readRegister(operand));
+    return this.let(isInMemory(operand) ? this.readMemory(operand) : this.readRegister(operand));
   }
 
   /** Stores as many low bytes of the value as the operand has. */
   write(operand: Operand, value: Input): void {
     if (operand.kind === "memory") this.check(operand.value, operand.size, Access.Write);
-    if (isInMemory(operand)) this.store(operand.size, operand.value, value);
+    if (isInMemory(operand)) this.writeMemory(operand, toValue(value));
     else this.writeRegister(operand, toValue(value));
   }
 
@@ -113,7 +113,7 @@ export abstract class Emitter extends Code {
 
   /** The memory at a distance from where a register points. */
   relative(base: Reg, distance: number, size: number): Operand {
-    return memoryAt(this.let(this.slot(base).add(distance)), size);
+    return memoryAt(this.let(this.slot(base)).add(distance), size);
   }
 
   /** Adds to a register, and leaves the flags alone. */
@@ -130,6 +130,14 @@ export abstract class Emitter extends Code {
     const value = this.read(this.relative(Reg.esp, 0, size));
     this.advance(Reg.esp, size);
     return value;
+  }
+
+  protected readMemory({ size, value: address }: Operand): Value {
+    return load(size, address);
+  }
+
+  protected writeMemory({ size, value: address }: Operand, value: Value): void {
+    this.store(size, address, value);
   }
 
   protected emitForm(form: Form, fields: Fields): void {

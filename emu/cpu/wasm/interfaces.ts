@@ -34,10 +34,10 @@ export const Host = {
   permit: declare("host", "permit", 3, 1),
   /** (eip) → an `Outcome`, for a binding or a breakpoint there, or `Done` if there is none. */
   trap: declare("host", "trap", 1, 1),
-  /** (eip) → whether the block, which has become hot, now has a translation. */
+  /** (eip) → whether to unwind, so that the block, which has become hot, can be translated. */
   hot: declare("host", "hot", 1, 1),
-  /** (eip): translated code has often left the instruction there to the interpreter. */
-  detoured: declare("host", "detoured", 1, 0),
+  /** (eip) → the same, for an instruction that translated code has often left to the interpreter. */
+  detoured: declare("host", "detoured", 1, 1),
   /** (site, target): an indirect jump or call has gone there. */
   jumped: declare("host", "jumped", 2, 0),
   /** (target): any call has gone there. */

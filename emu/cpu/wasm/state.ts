@@ -64,7 +64,7 @@ export const RUNNING = -1;
 export enum Detour {
   /** The interpreter must run the instruction at `State.Eip`. */
   Interpret = 64,
-  /** Every translated function must return: one may be stale, or the host's stack is deep. */
+  /** Every translated function must return: one may be stale, a new one is due, or the host's stack is deep. */
   Unwind,
 }
 

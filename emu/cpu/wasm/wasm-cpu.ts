@@ -15,8 +15,8 @@ import { Fpu } from "./x87/fpu.ts";
 
 /** Fuel is a signed word, with room below zero. A larger budget is handed out in parts. */
 const MOST_FUEL = 2 ** 30;
-/** Guest calls that may nest on the host's stack before it is unwound. */
-const DEEPEST_CALL = 400;
+/** Calls of small functions that may nest on the host's stack, at about 200 bytes each, before it is unwound. */
+const DEEPEST_CALL = 1000;
 const HOT_AFTER = 1000;
 
 const SLOTS = State.Slots >> 2;
@@ -55,7 +55,7 @@ export class WasmCpu implements Cpu {
       },
       trap: (eip: number) => this.trap(eip >>> 0),
       hot: (eip: number) => Number(this.translations.hot(eip >>> 0)),
-      detoured: (eip: number) => this.translations.detoured(eip >>> 0),
+      detoured: (eip: number) => Number(this.translations.detoured(eip >>> 0)),
       jumped: (site: number, target: number) => profile.noteIndirect(site >>> 0, target >>> 0),
       called: (target: number) => profile.noteFunction(target >>> 0),
       cpuid: () => this.words.set(cpuid(this.words[SLOTS + Reg.eax] >>> 0), SLOTS),
@@ -109,6 +109,7 @@ export class WasmCpu implements Cpu {
         : core.dispatch(eip, esp, fuel, DEEPEST_CALL, STOPPED);
       words[SLOTS + Reg.esp] = after[1];
       this.executed += fuel - after[2];
+      this.translations.catchUp();
 
       const exit = words[State.Exit >> 2];
       const goesOn =
@@ -176,8 +177,10 @@ export class WasmCpu implements Cpu {
     if (!binding) return Outcome.Done;
 
     const esp = words[SLOTS + Reg.esp];
-    const result =
-      binding.quick && this.memory.permit(esp >>> 0, 4, Access.Read) ? binding.quick(esp) | 0 : DECLINED;
+    // No guard is asked: that would send the call down another path than in a run without the guard.
+    const canReturn = this.memory.isReadable(pageOf(esp)) && this.memory.isReadable(pageOf(esp + 3));
+    const result = binding.quick && canReturn ? binding.quick(esp) | 0 : DECLINED;
+    this.memory.offerRead(pageOf(esp));
     if (result === DECLINED) {
       words[State.Exit >> 2] = Exit.HostCall;
       words[Decoded.Next >> 2] = eip;

@@ -1,4 +1,4 @@
-import { type Callee, type Signature, Type, unsigned } from "./encoding.ts";
+import { type Callee, type Signature, Type } from "./encoding.ts";
 import { type Input, toValue, Value, Variable } from "./value.ts";
 
 /** A place to branch to: the end of a block, or the start of a loop. */
@@ -23,7 +23,15 @@ export type Section = Statement[];
 const BLOCK = 0x02;
 const LOOP = 0x03;
 const IF = 0x04;
-const STORES: Record<number, number[]> = { 1: [0x3a], 2: [0x3b], 4: [0x36], 8: [0x37], 16: [0xfd, 0x0b] };
+const LOCAL_SET = [0x21];
+/** With an alignment of one byte. */
+const STORES: Record<number, number[]> = {
+  1: [0x3a, 0],
+  2: [0x3b, 0],
+  4: [0x36, 0],
+  8: [0x37, 0],
+  16: [0xfd, 0x0b, 0],
+};
 
 /** The body of one WebAssembly function, written statement by statement. */
 export class Code {
@@ -61,12 +69,12 @@ export class Code {
   }
 
   set(variable: Variable, value: Input): void {
-    this.emit(unsigned([0x21], variable.index), value);
+    this.statement(LOCAL_SET, [toValue(value)], variable.index);
   }
 
   /** An unchecked store of the low `size` bytes. */
   store(size: number, address: Input, value: Input, offset = 0): void {
-    this.emit(unsigned([...STORES[size], 0], offset), address, value);
+    this.statement(STORES[size], [toValue(address), toValue(value)], offset);
   }
 
   copyMemory(to: Input, from: Input, size: Input): void {
@@ -79,7 +87,7 @@ export class Code {
 
   /** Any instruction that leaves no result, from its bytes. */
   emit(bytes: number[], ...args: Input[]): void {
-    this.current.push(new Value(Type.i32, bytes, args.map(toValue)));
+    this.statement(bytes, args.map(toValue));
   }
 
   /** Calls a function here, and returns its result if it has one. */
@@ -186,6 +194,10 @@ export class Code {
     body();
   }
 
+  private statement(bytes: number[], args: Value[], index?: number): void {
+    this.current.push(new Value(Type.i32, bytes, args, undefined, index));
+  }
+
   private choose(condition: Value, rare: boolean, then: () => void, otherwise?: () => void): void {
     if (condition.constant !== undefined) {
       (condition.constant ? then : otherwise)?.();
@@ -201,7 +213,7 @@ export class Code {
   }
 
   private takeResults(results: Variable[]): void {
-    for (let at = results.length - 1; at >= 0; at--) this.emit(unsigned([0x21], results[at].index));
+    for (let at = results.length - 1; at >= 0; at--) this.statement(LOCAL_SET, [], results[at].index);
   }
 
   /** Those in use are kept at the front. */

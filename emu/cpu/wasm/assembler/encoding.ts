@@ -26,14 +26,6 @@ export function unsigned(bytes: number[], value: number): number[] {
   return bytes;
 }
 
-/** Appends a signed LEB128 number. */
-export function signed(bytes: number[], value: number): number[] {
-  let rest = value | 0;
-  for (; rest < -0x40 || rest > 0x3f; rest >>= 7) bytes.push((rest & 0x7f) | 0x80);
-  bytes.push(rest & 0x7f);
-  return bytes;
-}
-
 export function signed64(bytes: number[], value: bigint): number[] {
   let rest = BigInt.asIntN(64, value);
   for (; rest < -0x40n || rest > 0x3fn; rest >>= 7n) bytes.push(Number(rest & 0x7fn) | 0x80);

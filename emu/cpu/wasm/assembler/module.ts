@@ -1,11 +1,14 @@
+import { Bytes } from "./bytes.ts";
 import type { Code, Section } from "./code.ts";
-import { type Callee, type Signature, signed, unsigned } from "./encoding.ts";
+import type { Callee, Signature } from "./encoding.ts";
 import { Value } from "./value.ts";
 
 export interface Definition {
   callee: Callee;
   code: Code;
   exported?: boolean;
+  /** What a profiler calls it. */
+  label?: string;
 }
 
 /** Every module imports `env.memory`, and exports a table of its own as `table`. */
@@ -28,70 +31,73 @@ enum SectionId {
   Data = 11,
 }
 
+/** Of an import or an export. */
+enum Kind {
+  Function,
+  Table,
+  Memory,
+}
+
 const HEADER = [0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
 const END = 0x0b;
 const UNREACHABLE = 0x00;
+const I32_CONST = 0x41;
+const MEMORY_PAGES = 0x10000;
+const FUNCTION_NAMES = 1;
 
-function vector(items: number[][]): number[] {
-  return unsigned([], items.length).concat(...items);
-}
-
-function sized(bytes: number[]): number[] {
-  return unsigned([], bytes.length).concat(bytes);
-}
-
-function name(text: string): number[] {
-  return sized([...Buffer.from(text)]);
-}
-
-function section(id: SectionId, bytes: number[]): number[] {
-  return unsigned([id], bytes.length).concat(bytes);
-}
+// Every module is written into the same two buffers.
+const bodies = new Bytes();
+const out = new Bytes();
 
 /** Numbers the types and functions of a module, and encodes bodies with them. */
 class Encoder {
-  readonly types: number[][] = [];
-  private readonly typeIndices = new Map<string, number>();
+  readonly types: Signature[] = [];
   private readonly functionIndices: Map<Callee, number>;
-  private bytes: number[] = [];
   private rareBranches: number[] = [];
   private depth = 0;
 
   constructor(functions: Callee[]) {
     this.functionIndices = new Map(functions.map((callee, index) => [callee, index]));
+    for (const callee of functions) this.typeOf(callee);
   }
 
   indexOf(callee: Callee): number {
     return this.functionIndices.get(callee) as number;
   }
 
-  typeOf({ params, results }: Signature): number {
-    const key = `${params}:${results}`;
-    if (!this.typeIndices.has(key)) {
-      this.typeIndices.set(key, this.types.length);
-      this.types.push([0x60, ...sized(params), ...sized(results)]);
-    }
-    return this.typeIndices.get(key) as number;
+  typeOf(signature: Signature): number {
+    const same = (a: number[], b: number[]): boolean =>
+      a.length === b.length && a.every((type, at) => type === b[at]);
+    const index = this.types.findIndex(
+      ({ params, results }) => same(params, signature.params) && same(results, signature.results),
+    );
+    return index >= 0 ? index : this.types.push(signature) - 1;
   }
 
-  encode(code: Code): { bytes: number[]; rareBranches: number[] } {
+  /** Appends the body to `bodies`, and returns the offsets of its rare branches. */
+  encode(code: Code): number[] {
     const { params, results } = code.signature;
-    this.bytes = vector(code.variables.slice(params.length).map(({ type }) => [1, type]));
+    let start = 0;
     this.rareBranches = [];
-    this.statements(code.body);
-    if (results.length > 0) this.bytes.push(UNREACHABLE);
-    this.bytes.push(END);
-    return { bytes: this.bytes, rareBranches: this.rareBranches };
+    bodies.sized(() => {
+      start = bodies.length;
+      bodies.vector(code.variables.slice(params.length), ({ type }) => bodies.byte(1).byte(type));
+      this.statements(code.body);
+      if (results.length > 0) bodies.byte(UNREACHABLE);
+      bodies.byte(END);
+    });
+    return this.rareBranches.map((offset) => offset - start);
   }
 
   // Indexed loops, here and below: this runs before V8 has optimised it, when iterators are slow.
-  private value({ args, bytes }: Value): void {
+  private value({ args, bytes, constant, index }: Value): void {
     for (let at = 0; at < args.length; at++) this.value(args[at]);
-    for (let at = 0; at < bytes.length; at++) this.bytes.push(bytes[at]);
+    for (let at = 0; at < bytes.length; at++) bodies.byte(bytes[at]);
+    if (constant !== undefined) bodies.signed(constant);
+    else if (index !== undefined) bodies.unsigned(index);
   }
 
   private statements(statements: Section): void {
-    const { bytes } = this;
     for (let at = 0; at < statements.length; at++) {
       const statement = statements[at];
       if (statement instanceof Value) this.value(statement);
@@ -99,72 +105,99 @@ class Encoder {
       else {
         switch (statement.kind) {
           case "open":
-            if (statement.rare) this.rareBranches.push(bytes.length);
+            if (statement.rare) this.rareBranches.push(bodies.length);
             statement.label.depth = ++this.depth;
-            bytes.push(statement.opcode, 0x40);
+            bodies.byte(statement.opcode).byte(0x40);
             break;
           case "else":
-            bytes.push(0x05);
+            bodies.byte(0x05);
             break;
           case "end":
             this.depth--;
-            bytes.push(END);
+            bodies.byte(END);
             break;
           case "branch":
-            if (statement.rare) this.rareBranches.push(bytes.length);
-            bytes.push(statement.conditional ? 0x0d : 0x0c);
-            unsigned(bytes, this.depth - statement.label.depth);
+            if (statement.rare) this.rareBranches.push(bodies.length);
+            bodies.byte(statement.conditional ? 0x0d : 0x0c).unsigned(this.depth - statement.label.depth);
             break;
           case "table":
-            bytes.push(0x0e);
-            unsigned(bytes, statement.labels.length - 1);
-            for (const label of statement.labels) unsigned(bytes, this.depth - label.depth);
+            bodies.byte(0x0e).unsigned(statement.labels.length - 1);
+            for (const label of statement.labels) bodies.unsigned(this.depth - label.depth);
             break;
           case "call":
-            bytes.push(0x10);
-            unsigned(bytes, this.indexOf(statement.callee));
+            bodies.byte(0x10).unsigned(this.indexOf(statement.callee));
             break;
           case "callIndirect":
-            bytes.push(0x11);
-            unsigned(bytes, this.typeOf(statement.signature)).push(0);
+            bodies.byte(0x11).unsigned(this.typeOf(statement.signature)).byte(0);
         }
       }
     }
   }
 }
 
+function section(id: SectionId, write: () => void): void {
+  out.byte(id).sized(write);
+}
+
+/** Starts a section of one segment, for the first table or memory. */
+function segmentAt(offset: number): Bytes {
+  return out.append([1, 0, I32_CONST]).signed(offset).byte(END);
+}
+
+/** The bytes are valid until the next call. */
 export function encodeModule({ functions, table, data }: ModuleParts): Uint8Array<ArrayBuffer> {
   const defined = functions.map(({ callee }) => callee);
   const imported = new Set([...functions.flatMap(({ code }) => [...code.callees]), ...table]);
   for (const callee of defined) imported.delete(callee);
   const encoder = new Encoder([...imported, ...defined]);
-  const index = (callee: Callee): number[] => unsigned([], encoder.indexOf(callee));
-  const type = (callee: Callee): number[] => unsigned([], encoder.typeOf(callee));
-  const at = (offset: number): number[] => [0, ...signed([0x41], offset), END];
+  const index = (callee: Callee): Bytes => out.unsigned(encoder.indexOf(callee));
+  const type = (callee: Callee): Bytes => out.unsigned(encoder.typeOf(callee));
+  const byte = (value: number): Bytes => out.byte(value);
 
-  const bodies = functions.map(({ code }) => encoder.encode(code));
-  const declarations = defined.map(type);
-  const imports = [...imported].map((f) => [...name(f.module), ...name(f.name), 0, ...type(f)]);
-  imports.push([...name("env"), ...name("memory"), 2, 1, ...unsigned(unsigned([], 0x10000), 0x10000)]);
-  const exports = functions
-    .filter(({ exported }) => exported)
-    .map(({ callee }) => [...name(callee.name), 0, ...index(callee)]);
-  exports.push([...name("table"), 1, 0]);
-  const hints = bodies.map(({ rareBranches }, at) =>
-    index(defined[at]).concat(vector(rareBranches.map((offset) => [...unsigned([], offset), 1, 0]))),
-  );
-
-  return new Uint8Array(
-    HEADER.concat(
-      section(SectionId.Types, vector(encoder.types)),
-      section(SectionId.Imports, vector(imports)),
-      section(SectionId.Functions, vector(declarations)),
-      section(SectionId.Tables, vector([unsigned([0x70, 0], table.length)])),
-      section(SectionId.Exports, vector(exports)),
-      section(SectionId.Elements, vector([at(0).concat(vector(table.map(index)))])),
-      section(SectionId.Custom, name("metadata.code.branch_hint").concat(vector(hints))),
-      section(SectionId.Code, vector(bodies.map(({ bytes }) => sized(bytes)))),
-      data ? section(SectionId.Data, vector([at(data.address).concat(sized([...data.bytes]))])) : [],
+  bodies.length = out.length = 0;
+  const rareBranches = functions.map(({ code }) => encoder.encode(code));
+  out.append(HEADER);
+  section(SectionId.Types, () =>
+    out.vector(encoder.types, ({ params, results }) =>
+      out.byte(0x60).vector(params, byte).vector(results, byte),
     ),
   );
+  section(SectionId.Imports, () => {
+    out.unsigned(imported.size + 1);
+    out.name("env").name("memory").byte(Kind.Memory).byte(1).unsigned(MEMORY_PAGES).unsigned(MEMORY_PAGES);
+    for (const callee of imported) {
+      out.name(callee.module).name(callee.name).byte(Kind.Function);
+      type(callee);
+    }
+  });
+  section(SectionId.Functions, () => out.vector(defined, type));
+  section(SectionId.Tables, () => out.append([1, 0x70, 0]).unsigned(table.length));
+  section(SectionId.Exports, () => {
+    const exports = functions.filter(({ exported }) => exported);
+    out
+      .unsigned(exports.length + 1)
+      .name("table")
+      .byte(Kind.Table)
+      .byte(0);
+    for (const { callee } of exports)
+      out.name(callee.name).byte(Kind.Function).unsigned(encoder.indexOf(callee));
+  });
+  section(SectionId.Elements, () => segmentAt(0).vector(table, index));
+  section(SectionId.Custom, () =>
+    out
+      .name("metadata.code.branch_hint")
+      .vector(rareBranches, (offsets, at) =>
+        index(defined[at]).vector(offsets, (offset) => out.unsigned(offset).byte(1).byte(0)),
+      ),
+  );
+  section(SectionId.Code, () => out.unsigned(functions.length).append(bodies.contents));
+  if (data) section(SectionId.Data, () => segmentAt(data.address).sized(() => out.append(data.bytes)));
+  section(SectionId.Custom, () => {
+    const labelled = functions.filter(({ label }) => label);
+    out
+      .name("name")
+      .byte(FUNCTION_NAMES)
+      .sized(() => out.vector(labelled, ({ callee, label }) => index(callee).name(label as string)));
+  });
+  return out.contents;
 }

@@ -1,9 +1,11 @@
-import { signed, signed64, Type, unsigned } from "./encoding.ts";
+import { signed64, Type } from "./encoding.ts";
 
 /** A number stands for a constant of the type that its place needs. */
 export type Input = Value | number;
 
 const NO_ARGUMENTS: Value[] = [];
+const LOCAL_GET = [0x20];
+const I32_CONST = [0x41];
 
 /**
  * A WebAssembly expression. It is evaluated each time that a statement uses it, so `Code.let` should hold
@@ -18,6 +20,8 @@ export class Value {
     readonly args: Value[] = NO_ARGUMENTS,
     /** The signed value of an i32 that is known already. */
     readonly constant: number | undefined = undefined,
+    /** A number that follows the instruction: a variable's index, or an offset in memory. */
+    readonly index: number | undefined = undefined,
   ) {}
 
   /** If this is its first argument plus a constant, that constant. */
@@ -162,11 +166,10 @@ export class Value {
 
 /** A local, which `Code.set` changes. */
 export class Variable extends Value {
-  constructor(
-    type: Type,
-    readonly index: number,
-  ) {
-    super(type, unsigned([0x20], index));
+  declare readonly index: number;
+
+  constructor(type: Type, index: number) {
+    super(type, LOCAL_GET, NO_ARGUMENTS, undefined, index);
   }
 }
 
@@ -214,7 +217,7 @@ export function toValue(input: Input): Value {
 }
 
 export function i32(value: number): Value {
-  return new Value(Type.i32, signed([0x41], value), NO_ARGUMENTS, value | 0);
+  return new Value(Type.i32, I32_CONST, NO_ARGUMENTS, value | 0);
 }
 
 export function i64(value: bigint): Value {
@@ -245,9 +248,16 @@ export function typeOfSize(size: number): Type {
   return size <= 4 ? Type.i32 : size === 8 ? Type.i64 : Type.v128;
 }
 
-const LOADS: Record<number, number[]> = { 1: [0x2d], 2: [0x2f], 4: [0x28], 8: [0x29], 16: [0xfd, 0x00] };
+/** With an alignment of one byte. */
+const LOADS: Record<number, number[]> = {
+  1: [0x2d, 0],
+  2: [0x2f, 0],
+  4: [0x28, 0],
+  8: [0x29, 0],
+  16: [0xfd, 0x00, 0],
+};
 
 /** An unchecked load, zero-extended to `typeOfSize(size)`. */
 export function load(size: number, address: Input, offset = 0): Value {
-  return new Value(typeOfSize(size), unsigned([...LOADS[size], 0], offset), [toValue(address)]);
+  return new Value(typeOfSize(size), LOADS[size], [toValue(address)], undefined, offset);
 }

@@ -111,7 +111,14 @@ function step(code: Code): void {
 
 function findEntry(code: Code): void {
   const [eip] = code.variables;
-  const place = code.variable(eip.mul(0x9e3779b1).shr(32 - ENTRIES_BITS));
+  // Neighbours in the guest are neighbours here, which spares the host's caches.
+  const place = code.variable(
+    eip
+      .shr(ENTRIES_BITS + 2)
+      .mul(0x9e37)
+      .add(eip.shr(2))
+      .and(2 ** ENTRIES_BITS - 1),
+  );
   code.loop((again) => {
     const row = code.let(place.shl(3).add(ENTRIES));
     const key = code.let(load(4, row));
@@ -142,6 +149,14 @@ function dispatch(code: Code): void {
   const [eip, esp, fuel, depth, until] = code.variables;
   const state = [eip, esp, fuel];
   code.loop((again) => {
+    const report = (listener: Callee): void =>
+      warm(code, eip, () =>
+        code.if(code.call(listener, eip), () => {
+          code.store(4, State.Eip, eip);
+          code.store(4, State.Exit, Detour.Unwind);
+          code.goto(again);
+        }),
+      );
     code.if(
       exit.eq(RUNNING),
       () => {
@@ -151,13 +166,13 @@ function dispatch(code: Code): void {
           code.callIndirect(state, GUEST_CODE, translation, ...state, depth);
           code.goto(again);
         });
-        warm(code, eip, () => code.gotoIf(code.call(Host.hot, eip), again));
+        report(Host.hot);
       },
       () => {
         code.if(exit.ne(Detour.Interpret), () => code.return(STOPPED, esp, fuel));
         code.store(4, State.Exit, RUNNING);
         code.set(eip, load(4, State.Eip));
-        warm(code, eip, () => code.call(Host.detoured, eip));
+        report(Host.detoured);
       },
     );
     code.callInto(state, INTERPRET, ...state, 0);
@@ -168,7 +183,7 @@ function dispatch(code: Code): void {
 function define(callee: Callee, write: (code: Code) => void): Definition {
   const code = new Code(callee);
   write(code);
-  return { callee, code, exported: true };
+  return { callee, code, exported: true, label: callee.name };
 }
 
 /** The module's binary. Its table starts with a handler for each form. */

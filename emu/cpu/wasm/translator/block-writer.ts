@@ -1,4 +1,4 @@
-import { Access, type Address, Fast, PAGE_SHIFT } from "../../../memory/pages.ts";
+import { Access, type Address, Fast, PAGE_SHIFT, PAGE_SIZE } from "../../../memory/pages.ts";
 import type { Exit } from "../../cpu.ts";
 import { Reg } from "../../registers.ts";
 import type { Section } from "../assembler/code.ts";
@@ -8,7 +8,17 @@ import { GUEST_CODE, Host } from "../interfaces.ts";
 import { Detour, NO_REGISTER, Slot, State, sizeOfSlot } from "../state.ts";
 import type { Facts } from "./facts.ts";
 import type { Instruction, InstructionReader } from "./instruction.ts";
-import { covers, including, type Origin, type Range, span, ZERO_ROOT } from "./ranges.ts";
+import {
+  covers,
+  including,
+  type Origin,
+  type Range,
+  StackWindow,
+  sameOrigin,
+  span,
+  WINDOW_REACH,
+  ZERO_ROOT,
+} from "./ranges.ts";
 import { type SlotSet, SlotUse } from "./slots.ts";
 
 /** A read and a write this near are most likely to one object, and are checked as one write. */
@@ -43,6 +53,10 @@ interface Group {
   exit: Section;
 }
 
+function distanceFromAnchor({ esp }: StackWindow, { offset }: Origin): number {
+  return offset - esp.offset + WINDOW_REACH;
+}
+
 function permissions(address: Value): Value {
   return load(1, address.shr(PAGE_SHIFT));
 }
@@ -55,6 +69,8 @@ export class BlockWriter extends Emitter {
   readonly depth = this.variables[3];
   /** At a side exit: the instructions that are yet to be taken from the fuel. */
   readonly owed = this.local();
+  /** WINDOW_REACH below the current window's stack pointer, so that every access is at an offset from it. */
+  private readonly anchor = this.local();
   readonly sideExits: SideExit[] = [];
   here = i32(0);
   use = new SlotUse(false);
@@ -69,6 +85,8 @@ export class BlockWriter extends Emitter {
   private roots = ZERO_ROOT;
   private cleared: Range[] = [];
   private groups: Group[] = [];
+  private window: StackWindow | undefined;
+  private written: Facts["written"];
   /** For each slot of the flags, its latest assignment, while nothing could have seen that. */
   private unseen: (Section | undefined)[] = [];
 
@@ -97,11 +115,34 @@ export class BlockWriter extends Emitter {
     this.use = use;
     this.flags.known = facts.flags;
     this.cleared = facts.cleared;
+    this.window = facts.window;
+    this.written = facts.written;
     this.unpaid = facts.unpaid;
     this.origins = [];
     this.unseen = [];
     for (let reg = 0; reg < 8; reg++)
       this.origins[this.locals[reg].index] = facts.origins[reg] ?? this.newOrigin();
+    if (!this.window?.reaches(this.espOrigin, 0)) this.window = undefined;
+  }
+
+  /** Opens a window for the block that has begun, unless it has one. The caller must have it checked. */
+  openWindow(): StackWindow | undefined {
+    if (this.window) return undefined;
+    this.window = new StackWindow(this.espOrigin);
+    return this.window;
+  }
+
+  /** Checks a window that is complete, where `esp` is as at its opening. `exit` leaves the function. */
+  checkWindow({ range, esp }: StackWindow, exit: Section): void {
+    super.set(this.anchor, this.esp.sub(WINDOW_REACH));
+    if (range) this.unlessCleared(this.esp.add(range.low - esp.offset), range, () => this.section(exit));
+  }
+
+  /** Restates `esp` by the anchor, so that the compiler need not keep both. */
+  anchorEsp(): void {
+    const { window, espOrigin } = this;
+    if (window?.reaches(espOrigin, 0))
+      super.set(this.esp, this.anchor.add(distanceFromAnchor(window, espOrigin)));
   }
 
   translate(instruction: Instruction): void {
@@ -128,7 +169,8 @@ export class BlockWriter extends Emitter {
     const cleared = this.cleared.filter(
       ({ root }) => root === ZERO_ROOT || origins.some((one) => one?.root === root),
     );
-    return { flags: this.flags.known, origins, cleared, unpaid: this.unpaid };
+    const { window, written, unpaid } = this;
+    return { flags: this.flags.known, origins, cleared, window, written, unpaid };
   }
 
   /** Leaves the function with the guest at `eip`, in its state at this point. */
@@ -153,6 +195,7 @@ export class BlockWriter extends Emitter {
     if (slot !== Reg.esp) this.use.writes |= 1 << slot;
     if (slot < Slot.Recipe || slot >= Slot.Xmm || this.nesting > 0) {
       this.set(this.localOf(slot), value);
+      if (slot === Reg.esp) this.anchorEsp();
       return;
     }
     this.unseen[slot]?.splice(0);
@@ -171,9 +214,15 @@ export class BlockWriter extends Emitter {
   }
 
   check(address: Value, size: number, access: Access): void {
-    const { root, offset } = (this.nesting === 0 && this.originOf(address)) || this.newOrigin();
+    const origin = (this.nesting === 0 && this.originOf(address)) || this.newOrigin();
+    const { root, offset } = origin;
     const range = { root, low: offset, high: offset + size, writes: access !== Access.Read };
-    const onStack = root === this.origins[this.esp.index]?.root;
+    if (range.writes) this.written = undefined;
+    if (this.window?.reaches(origin, size)) {
+      this.window.include(range);
+      return;
+    }
+    const onStack = root === this.espOrigin.root;
     if (this.care > (onStack ? Care.AllButStack : Care.None)) {
       this.unlessCleared(address, range, () =>
         this.rarely(this.call(Host.permit, address, size, access).isZero(), () => this.leave(this.here)),
@@ -229,6 +278,34 @@ export class BlockWriter extends Emitter {
     this.setSlot(reg, rest.or(value.truncate(size).shl(shift)));
   }
 
+  protected override readMemory({ size, value: address }: Operand): Value {
+    const { written } = this;
+    if (written && size === 4 && this.nesting === 0 && sameOrigin(written.place, this.originOf(address)))
+      return i32(written.constant);
+    return load(size, ...this.locate(address, size));
+  }
+
+  protected override writeMemory({ size, value: address }: Operand, value: Value): void {
+    const [base, offset] = this.locate(address, size);
+    this.store(size, base, value, offset);
+    const { constant } = value;
+    const place = size === 4 && this.nesting === 0 && this.originOf(address);
+    this.written = place && constant !== undefined ? { place, constant } : undefined;
+  }
+
+  /** Splits a checked address. An offset does not wrap round, but a small one that would has been refused. */
+  private locate(address: Value, size: number): [base: Value, offset: number] {
+    const origin = this.nesting === 0 && this.originOf(address);
+    if (origin && this.window?.reaches(origin, size))
+      return [this.anchor, distanceFromAnchor(this.window, origin)];
+    const { addend = -1 } = address;
+    return addend >= 0 && addend < PAGE_SIZE ? [address.args[0], addend] : [address, 0];
+  }
+
+  private get espOrigin(): Origin {
+    return this.origins[this.esp.index] as Origin;
+  }
+
   private get decoded(): Instruction {
     return this.instruction as Instruction;
   }
@@ -236,22 +313,21 @@ export class BlockWriter extends Emitter {
   private readonly fields: Fields = {
     reg: () => i32(this.decoded.reg),
     rm: () => i32(this.decoded.rm),
-    offset: () => this.let(this.offset()),
-    address: () => this.let(this.offset().add(this.segmentBase)),
+    offset: () => this.effectiveAddress(i32(0)),
+    address: () => this.effectiveAddress(this.segmentBase),
     immediate: (at, size) => i32(this.reader.immediate(this.decoded.immediates + at, size)).truncate(size),
   };
 
-  private offset(): Value {
+  private effectiveAddress(segmentBase: Value): Value {
     const { base, index, scale, displacement, addressMask } = this.decoded;
-    let sum = base === NO_REGISTER ? undefined : this.slot(base);
-    if (index !== NO_REGISTER)
-      sum = this.slot(index)
-        .shl(scale)
-        .add(sum ?? 0);
-    return (sum ? sum.add(displacement) : i32(displacement)).and(addressMask);
+    let sum = base === NO_REGISTER ? i32(0) : this.slot(base);
+    if (index !== NO_REGISTER) sum = this.slot(index).shl(scale).add(sum);
+    if (addressMask !== -1) return this.let(sum.add(displacement).and(addressMask).add(segmentBase));
+    return this.let(sum.add(segmentBase)).add(displacement);
   }
 
-  private sideExit(eip: Input, reason: Exit | Detour | undefined): Section {
+  /** A way out with the guest at `eip`, in its state at this point, for the caller to place. */
+  sideExit(eip: Input, reason: Exit | Detour | undefined): Section {
     const section = this.detached(() => {
       super.set(this.eip, eip);
       super.set(this.owed, this.unpaid);

@@ -1,5 +1,5 @@
 import type { KnownFlags } from "../flags.ts";
-import { common, type Origin, type Range } from "./ranges.ts";
+import { common, type Origin, type Range, type StackWindow, sameOrigin } from "./ranges.ts";
 
 /** What holds on the way from one block to another. */
 export interface Facts {
@@ -7,20 +7,30 @@ export interface Facts {
   /** Of each general register. */
   origins: (Origin | undefined)[];
   cleared: Range[];
+  window: StackWindow | undefined;
+  /** The latest write to memory, if it put a constant in a known place: mostly a return address. */
+  written: { place: Origin; constant: number } | undefined;
   /** Instructions that have run, and are not yet taken from the fuel. None, where paths meet. */
   unpaid: number;
 }
 
-export const NO_FACTS: Facts = { flags: undefined, origins: [], cleared: [], unpaid: 0 };
+export const NO_FACTS: Facts = {
+  flags: undefined,
+  origins: [],
+  cleared: [],
+  window: undefined,
+  written: undefined,
+  unpaid: 0,
+};
 
 export function commonFacts(a: Facts, b: Facts): Facts {
   const sameFlags = a.flags?.recipe === b.flags?.recipe && a.flags?.right === b.flags?.right;
-  const same = (one: Origin | undefined, reg: number): boolean =>
-    one?.root === b.origins[reg]?.root && one?.offset === b.origins[reg]?.offset;
   return {
     flags: sameFlags ? a.flags : undefined,
-    origins: a.origins.map((origin, reg) => (same(origin, reg) ? origin : undefined)),
+    origins: a.origins.map((origin, reg) => (sameOrigin(origin, b.origins[reg]) ? origin : undefined)),
     cleared: common(a.cleared, b.cleared),
+    window: a.window === b.window ? a.window : undefined,
+    written: a.written === b.written ? a.written : undefined,
     unpaid: 0,
   };
 }

@@ -9,11 +9,15 @@ import { addressOfSlot, Detour, RUNNING, Slot, State, sizeOfSlot } from "../stat
 import type { BlockWriter } from "./block-writer.ts";
 import { commonFacts, type Facts, NO_FACTS } from "./facts.ts";
 import { arrange, type Item, Loop, loopsIn } from "./loops.ts";
+import { type StackWindow, sameOrigin } from "./ranges.ts";
 import type { Block, Edge, Region } from "./region.ts";
 import { type SlotSet, SlotUse, solveSlotUse } from "./slots.ts";
 import { writeSwitch } from "./switch.ts";
 
 export const TRANSLATION: Callee = { module: "", name: "run", ...GUEST_CODE };
+
+/** The larger a function, the larger its frame on the host's stack may be. */
+const INSTRUCTIONS_PER_DEPTH = 100;
 
 /** A list of items that is being written: the function's own, or a loop's. */
 interface Level {
@@ -37,11 +41,17 @@ export class FunctionWriter {
   /** The guest functions that it calls, by their place in its module's table. */
   readonly links: Address[] = [];
   readonly quickPaths = new Map<Callee, Binding>();
+  /** The addresses at which a window is checked. */
+  readonly windowStarts = new Set<Address>();
 
   private readonly levels: Level[] = [];
   private readonly headers: Set<Block>;
   private readonly uses = new Map<Block, SlotUse>();
+  /** At the end of each block, and of the one that is being written. */
   private readonly facts = new Map<Block, Facts>();
+  private latestFacts = NO_FACTS;
+  /** The windows of loop headers. They are checked on the way there, so that a loop need not repeat that. */
+  private readonly hoisted = new Map<Block, { window: StackWindow; exit: Section }>();
   /** Not zero while control is on its way to a block in the middle of a loop: that block's number. */
   private readonly destination: Variable;
   /** What cannot be written until the use of the slots is known. */
@@ -51,6 +61,7 @@ export class FunctionWriter {
     private readonly e: BlockWriter,
     private readonly region: Region,
     starts: Block[],
+    private readonly usesWindows: boolean,
   ) {
     this.destination = e.local();
     const items = arrange(starts, new Set(region.blocks));
@@ -98,11 +109,11 @@ export class FunctionWriter {
   private writeEntries(): void {
     const { e } = this;
     if (this.region.blocks.some(({ kind }) => kind === "call")) {
-      e.rarely(e.depth.isZero(), () => e.leave(e.eip, Detour.Unwind));
-      e.set(e.depth, e.depth.sub(1));
+      e.rarely(e.depth.atMostSigned(0), () => e.leave(e.eip, Detour.Unwind));
+      e.set(e.depth, e.depth.sub(Math.ceil(this.region.size / INSTRUCTIONS_PER_DEPTH)));
     }
     const enter = (block: Block): void => {
-      this.later(() => this.fill(this.useOf(block).needed));
+      this.later(() => this.prepare(block, 0, NO_FACTS));
       this.goto(block);
     };
     const [main, ...others] = this.entries;
@@ -191,9 +202,23 @@ export class FunctionWriter {
     const unknown = this.entries.has(block) || this.headers.has(block);
     const known = unknown ? [NO_FACTS] : block.predecessors.map((from) => this.facts.get(from) ?? NO_FACTS);
     this.e.begin(use, known.reduce(commonFacts));
+    this.latestFacts = NO_FACTS;
+    if (block.kind === "code" && this.usesWindows) this.openWindow(block);
     if (block.kind === "code") this.writeCode(block);
     else if (block.kind === "binding") this.writeBinding(block);
     else this.writeCall(block);
+  }
+
+  private openWindow(block: Block): void {
+    const { e } = this;
+    const window = e.openWindow();
+    if (window) {
+      const exit = e.sideExit(block.address as Address, Detour.Interpret);
+      this.windowStarts.add(block.address as Address);
+      if (this.headers.has(block)) this.hoisted.set(block, { window, exit });
+      else this.later(() => e.checkWindow(window, exit));
+    }
+    if (!this.continues(block)) e.anchorEsp();
   }
 
   private pay(): void {
@@ -209,7 +234,8 @@ export class FunctionWriter {
     const last = block.instructions[block.instructions.length - 1];
     const mayGoBack = transfer !== undefined && (last.target ?? 0) <= last.address;
     if (mayGoBack || !block.successors.every((next) => this.continues(next))) this.pay();
-    this.facts.set(block, e.end());
+    this.latestFacts = e.end();
+    this.facts.set(block, this.latestFacts);
 
     const take = (): void => {
       if (transfer && mayGoBack) this.preemptIfDue(transfer.target, last.address);
@@ -242,8 +268,19 @@ export class FunctionWriter {
       return;
     }
     const { use } = e;
-    this.later(() => this.fill(this.useOf(block).needed & ~use.validAtEnd));
+    const facts = this.latestFacts;
+    this.later(() => this.prepare(block, use.validAtEnd, facts));
     this.goto(block);
+  }
+
+  /** Establishes what a block assumes, on an edge where some slots are valid and some facts hold. */
+  private prepare(block: Block, valid: SlotSet, facts: Facts): void {
+    this.fill(this.useOf(block).needed & ~valid);
+    const hoisted = this.hoisted.get(block);
+    if (!hoisted) return;
+    const { window, exit } = hoisted;
+    if (facts.window !== window || !sameOrigin(facts.origins[Reg.esp], window.esp))
+      this.e.checkWindow(window, exit);
   }
 
   /** Goes to a target that is known only at run time. The profile learns of a new one for a jump at `site`. */

@@ -7,6 +7,10 @@ export interface Origin {
   offset: number;
 }
 
+export function sameOrigin(a: Origin | undefined, b: Origin | undefined): boolean {
+  return a?.root === b?.root && a?.offset === b?.offset;
+}
+
 /** The root of constants. */
 export const ZERO_ROOT = 0;
 
@@ -17,6 +21,27 @@ export interface Range {
   high: number;
   /** The right to write includes the right to read. */
   writes: boolean;
+}
+
+/** How far a window may reach on either side of its stack pointer. */
+export const WINDOW_REACH = PAGE_SIZE / 2;
+
+/**
+ * One check for the accesses to the stack from the start of a block until the next call, through all the
+ * blocks between. Its range grows as those are written, so the check is written last.
+ */
+export class StackWindow {
+  range: Range | undefined;
+
+  constructor(readonly esp: Origin) {}
+
+  reaches({ root, offset }: Origin, size: number): boolean {
+    return root === this.esp.root && Math.abs(offset - this.esp.offset) + size <= WINDOW_REACH;
+  }
+
+  include(range: Range): void {
+    this.range = this.range ? span(this.range, range) : range;
+  }
 }
 
 export function covers(outer: Range, inner: Range): boolean {

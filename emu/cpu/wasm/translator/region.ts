@@ -98,6 +98,11 @@ export class Region {
     return this.size >= LARGEST_REGION;
   }
 
+  /** Whether the instruction is here, other than inlined. */
+  holds(address: Address): boolean {
+    return this.root.blocks.has(address);
+  }
+
   /** The block that starts at the address, and is not inlined. */
   blockAt(address: Address | undefined): Block | undefined {
     const block = address === undefined ? undefined : this.root.blocks.get(address);

@@ -9,10 +9,14 @@ import { BlockWriter, Care } from "./block-writer.ts";
 import { FunctionWriter, TRANSLATION } from "./function-writer.ts";
 import { InstructionReader } from "./instruction.ts";
 import type { Profile } from "./profile.ts";
-import { Region, type Sources } from "./region.ts";
+import { type Block, Region, type Sources } from "./region.ts";
 
-/** A function is translated again once this many blocks were interpreted for each of its instructions. */
-const PATIENCE = 50;
+/**
+ * Translating an instruction costs as much as interpreting thousands. So a function must be reported hot
+ * once for every so many of its instructions, and its module counts as some more.
+ */
+const INSTRUCTIONS_PER_REPORT = 8;
+const MODULE_COST = 24;
 const MOST_ENTRIES = 2 ** (ENTRIES_BITS - 1);
 const LONGEST_DELAY = 2 ** 16;
 
@@ -33,6 +37,7 @@ interface Translation {
   isFull: boolean;
   entries: Address[];
   instructions: Set<Address>;
+  windowStarts: Set<Address>;
   pages: Set<PageNumber>;
   links: Link[];
 }
@@ -43,9 +48,12 @@ class GuestFunction {
   /** The addresses that became hot. */
   readonly entries = new Set<Address>();
   care = Care.None;
-  /** Hot blocks to hear of before translating it. */
-  wait = 0;
-  /** The wait after its code next changes. It doubles, so code that keeps changing stays interpreted. */
+  usesWindows = true;
+  /** Its size when it was last explored. */
+  size = 0;
+  /** How often it was reported since it was last translated. */
+  reports = 0;
+  /** Reports to ignore after its code next changes. It doubles, so code that keeps changing stays interpreted. */
   delay = 1;
   grantsSeen = 0;
 
@@ -75,6 +83,7 @@ export class Translations {
   private readonly callers = new Map<Address, Set<Link>>();
   private readonly freeIndices: number[] = [];
   private rowsUsed = 0;
+  private due: { guest: GuestFunction; region: Region; starts: Block[] } | undefined;
 
   constructor(
     private readonly memory: Memory,
@@ -86,37 +95,53 @@ export class Translations {
     this.sources = { reader: new InstructionReader(memory, core), profile, traps };
   }
 
-  /** The interpreter has often started a block at the address. Returns whether that has a translation now. */
+  /** The interpreter has often started a block at the address. Returns whether a translation is due. */
   hot(address: Address): boolean {
+    const { profile } = this;
     let guest = this.functionAround(address);
-    if (guest.wait-- > 0) return false;
-    if (guest.translation?.isFull) {
-      this.profile.noteFunction(address);
+    if (guest.translation && (guest.translation.isFull || profile.threshold === 0)) {
+      profile.noteFunction(address);
       guest = this.functionAround(address);
     }
-    guest.entries.add(address);
-    this.translate(guest, address);
-    return this.byEntry.has(address);
+    guest.reports++;
+    if (!this.hasPaid(guest)) return false;
+    // An entry in the middle makes for worse code, so it takes a second time to add one.
+    const needsEntry =
+      !profile.isWarm(guest.start) || profile.threshold === 0 || guest.translation?.instructions.has(address);
+    if (!needsEntry && this.plan(guest, guest.start, address)) return true;
+    return this.hasPaid(guest) && this.plan(guest, address, address);
   }
 
-  /** Translated code has often left the instruction at the address to the interpreter. */
-  detoured(address: Address): void {
+  /** Translated code has often left the instruction at the address to the interpreter. Returns as `hot` does. */
+  detoured(address: Address): boolean {
     const { threshold } = this.profile;
-    for (const guest of [...(this.byPage.get(pageOf(address)) ?? [])]) {
-      if (!guest.translation?.instructions.has(address)) continue;
+    for (const guest of this.byPage.get(pageOf(address)) ?? []) {
+      if (!guest.translation?.instructions.has(address) || guest.care === Care.All) continue;
       // The first touch of each page takes a detour too, and is no reason to change.
       const explained = this.grants - guest.grantsSeen >= threshold / 8;
       guest.grantsSeen = this.grants;
-      if (explained || guest.care === Care.All) continue;
-      guest.care++;
-      this.translate(guest, guest.start);
+      if (explained) continue;
+      guest.reports++;
+      if (!this.hasPaid(guest)) continue;
+      if (guest.translation.windowStarts.has(address)) guest.usesWindows = false;
+      else guest.care++;
+      const [entry] = guest.translation.entries;
+      return this.plan(guest, entry, entry);
     }
+    return false;
+  }
+
+  /** Makes the translation that is due, if one is. That needs room on the host's stack. */
+  catchUp(): void {
+    const { due } = this;
+    this.due = undefined;
+    if (due) this.translate(due.guest, due.region, due.starts);
   }
 
   /** The page's code has changed. */
   rewritten(page: PageNumber): void {
     for (const guest of this.byPage.get(page) ?? []) {
-      guest.wait = guest.delay;
+      guest.reports = -guest.delay;
       guest.delay = Math.min(2 * guest.delay, LONGEST_DELAY);
       guest.entries.clear();
     }
@@ -126,7 +151,6 @@ export class Translations {
   invalidate(page: PageNumber): void {
     const { words } = this.memory;
     for (const guest of this.byPage.get(page) ?? []) this.drop(guest);
-    // Even a translation that was replaced long ago may still be on the stack.
     if (words[State.Exit >> 2] === RUNNING) words[State.Exit >> 2] = Detour.Unwind;
   }
 
@@ -137,23 +161,32 @@ export class Translations {
     return guest;
   }
 
-  private translate(guest: GuestFunction, hottest: Address): void {
-    const { memory, profile } = this;
-    const { start } = guest;
-    if (profile.threshold > 0 && profile.isWarm(start)) guest.entries.add(start);
-    const wanted = [...guest.entries].sort((a, b) => a - b);
-    const region = new Region(
-      this.sources,
-      start,
-      guest.entries.has(hottest) ? [hottest, ...wanted] : wanted,
-    );
-    const starts = wanted.flatMap((address) => region.blockAt(address) ?? []);
-    if (starts.length === 0) return;
+  private hasPaid({ reports, size }: GuestFunction): boolean {
+    if (this.profile.threshold === 0) return reports > 0;
+    return reports * INSTRUCTIONS_PER_REPORT >= size + MODULE_COST;
+  }
 
+  /** Explores the function with one more entry. It is due if that leads to `wanted`, and is worth its cost. */
+  private plan(guest: GuestFunction, entry: Address, wanted: Address): boolean {
+    const entries = new Set([entry, ...guest.entries]);
+    if (this.profile.threshold > 0 && this.profile.isWarm(guest.start)) entries.add(guest.start);
+    const region = new Region(this.sources, guest.start, [...entries]);
+    guest.size = region.size;
+    if (!region.holds(wanted) || !this.hasPaid(guest)) return false;
+    guest.entries.add(entry);
+    const starts = [...entries].sort((a, b) => a - b).flatMap((address) => region.blockAt(address) ?? []);
+    this.due = { guest, region, starts };
+    return true;
+  }
+
+  private translate(guest: GuestFunction, region: Region, starts: Block[]): void {
+    const { memory } = this;
     if (this.guardedAccesses > 0) guest.care = Math.max(guest.care, Care.AllButStack);
     const code = new BlockWriter(this.sources.reader, guest.care);
-    const writer = new FunctionWriter(code, region, starts);
-    const functions = [{ callee: TRANSLATION, code, exported: true }];
+    const writer = new FunctionWriter(code, region, starts, guest.usesWindows && guest.care < Care.All);
+    const functions = [
+      { callee: TRANSLATION, code, exported: true, label: `guest ${guest.start.toString(16)}` },
+    ];
     enableBranchHints();
     const module = new WebAssembly.Module(
       encodeModule({ functions, table: writer.links.map(() => Core.untranslated) }),
@@ -180,7 +213,7 @@ export class Translations {
     }
     for (const page of pages) memory.watchCode(page);
     for (const { binding, address } of region.blocks) if (binding) pages.add(pageOf(address as Address));
-    guest.wait = profile.threshold && Math.floor((region.size * PATIENCE) / profile.threshold);
+    guest.reports = 0;
     guest.grantsSeen = this.grants;
     this.install(guest, {
       run: exports.run as Exported,
@@ -188,6 +221,7 @@ export class Translations {
       isFull: region.isFull,
       entries: [...writer.entries].map(({ address }) => address as Address),
       instructions,
+      windowStarts: writer.windowStarts,
       pages,
       links: writer.links.map((target, index) => ({ table, index, target })),
     });
