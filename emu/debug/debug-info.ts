@@ -14,8 +14,9 @@ import { unlessDamaged } from "./reader.ts";
 import type { ElfSymbol } from "./symbols.ts";
 import { threadLocalBlocks } from "./thread-local.ts";
 import { arrayOf, fieldAt, type Holds } from "./types.ts";
+import { callStack } from "./unwind/call-stack.ts";
 import { AT_ENTRY, BY_FRAME_POINTER, EIP, type FrameRules } from "./unwind/rules.ts";
-import { type Frame, type StartingPoint, unwind } from "./unwind/unwinder.ts";
+import { type FindRules, type Frame, type StartingPoint, unwind } from "./unwind/unwinder.ts";
 
 export type { Frame, Holds, Location, Range, ReadWord, StartingPoint };
 
@@ -111,12 +112,18 @@ export class DebugInfo {
 
   /** The frames of a stack, innermost first. It reads no debug information, so it is quick. */
   unwind(from: StartingPoint, limit = MOST_FRAMES): Frame[] {
-    return unwind(from, (eip, isCaller) => this.rulesAt(eip, isCaller), this.readWord, limit);
+    return unwind(from, this.rulesAt, this.readWord, limit);
+  }
+
+  /** The `pc` of each of those frames. It is quicker still. */
+  callStack(from: StartingPoint, limit = MOST_FRAMES): Address[] {
+    const pcs = unlessDamaged(() => callStack(from, this.rulesAt, this.readWord, limit));
+    return pcs ?? this.unwind(from, limit).map(({ pc }) => pc);
   }
 
   /** The stack as a report shows it. `limit` counts real frames. */
   backtrace(from: StartingPoint, limit = 64): Location[] {
-    return this.unwind(from, limit).flatMap(({ pc }) => this.locate(pc));
+    return this.callStack(from, limit).flatMap((pc) => this.locate(pc));
   }
 
   /** Names the word at an address in a module. */
@@ -188,11 +195,12 @@ export class DebugInfo {
     return file;
   }
 
-  private rulesAt(eip: Address, isCaller: boolean): FrameRules | undefined {
+  private readonly rulesAt: FindRules = (eip, isCaller) => {
     const known = isCaller ? this.rulesAfterCalls : this.rulesAtInstructions;
-    if (!known.has(eip | 0)) known.set(eip | 0, this.findRules(eip, isCaller));
-    return known.get(eip | 0);
-  }
+    const rules = known.get(eip | 0);
+    if (rules || known.has(eip | 0)) return rules;
+    return known.set(eip | 0, this.findRules(eip, isCaller)).get(eip | 0);
+  };
 
   private findRules(eip: Address, isCaller: boolean): FrameRules | undefined {
     const module = this.moduleAt(isCaller ? eip - 1 : eip);

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import { GcemuError } from "../../emu/failure.ts";
-import { printable } from "../../emu/text.ts";
+import { shellWord } from "../../emu/text.ts";
 import type { BuildOptions } from "../build/recipe.ts";
 import { print } from "./terminal.ts";
 
@@ -11,10 +11,6 @@ Examples:
   gcemu build list.c -o list                      a guest that includes <gcemu.h>
   gcemu build app.c -o app -- -O2 -lgc            a program that uses Boehm's collector
   gcemu build app.d lib.d -o app --d-compiler ldc`;
-
-function shellWord(word: string): string {
-  return /^[\w+,./:=@-]+$/.test(word) ? word : `'${printable(word).replaceAll("'", "'\\''")}'`;
-}
 
 /** Commander drops the `--` and hands on what follows it as more operands. */
 function splitOperands(operands: string[]): { sources: string[]; flags: string[] } {

@@ -1,4 +1,4 @@
-import { printable } from "../../emu/text.ts";
+import { shellWord } from "../../emu/text.ts";
 import { DEFAULTS, type RunOptions } from "../runtime/options.ts";
 
 /** The options that take one value and can change a run's course. */
@@ -17,13 +17,6 @@ const FLAGS = {
   maxMemory: "--max-memory",
 } satisfies Partial<Record<keyof RunOptions, string>>;
 
-/** For a POSIX shell, and safe for a terminal. */
-function quoted(word: string): string {
-  if (/^[\w@%+=:,./-]+$/.test(word)) return word;
-  if (printable(word) === word) return `'${word.replaceAll("'", "'\\''")}'`;
-  return `$'${printable(word.replace(/[\\']/g, "\\$&"))}'`;
-}
-
 /** The command line that runs the same again. `command` is its name, with any options of its own. */
 export function repeatCommand(command: string[], options: RunOptions, inheritedGcOptions?: string): string {
   const words = [
@@ -38,6 +31,6 @@ export function repeatCommand(command: string[], options: RunOptions, inheritedG
     ...(options.program.startsWith("-") ? ["--"] : []),
     ...[options.program, ...(options.args ?? [])],
   ];
-  const environment = inheritedGcOptions ? `D_GC_OPTS=${quoted(inheritedGcOptions)} ` : "";
-  return environment + words.map((word) => quoted(String(word))).join(" ");
+  const environment = inheritedGcOptions ? `D_GC_OPTS=${shellWord(inheritedGcOptions)} ` : "";
+  return environment + words.map((word) => shellWord(String(word))).join(" ");
 }

@@ -52,7 +52,7 @@ export class Trace {
   constructor({ id, machine, registers }: Thread, depth = DEEPEST_STACK) {
     this.thread = id;
     this.info = debugInfoOf(machine);
-    this.pcs = this.info.unwind(registers, depth).map(({ pc }) => pc);
+    this.pcs = this.info.callStack(registers, depth);
   }
 
   /** It may be asked after the module has been unloaded, or the run has ended. */

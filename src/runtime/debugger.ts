@@ -4,9 +4,10 @@ import { DebugInfo, wordsIn } from "../../emu/debug/debug-info.ts";
 import { acceptGdb, LOOPBACK } from "../../emu/debug/gdb/connection.ts";
 import { serveGdb } from "../../emu/debug/gdb/stub.ts";
 import { GcemuError } from "../../emu/failure.ts";
+import { Recorder } from "../../emu/linux/files/recording.ts";
 import type { Outcome } from "../../emu/linux/outcome.ts";
 import { Signal, SignalCode } from "../../emu/linux/signals/signal.ts";
-import { printable } from "../../emu/text.ts";
+import { shellWord } from "../../emu/text.ts";
 import { describeEnding } from "./ending.ts";
 import { monitor } from "./monitor.ts";
 import { onHostFile } from "./output-file.ts";
@@ -14,6 +15,8 @@ import type { Session } from "./session.ts";
 
 /** The handlers by which druntime and Boehm's collector stop and resume threads. */
 const COLLECTOR_HANDLER = /^(thread_(suspend|resume)Handler|GC_(suspend|restart)_handler)$/;
+
+const CHANGED_RUN = "gdb has changed the program. The report relies on repeating the run, and may be wrong.";
 
 export interface Debugging {
   /** 0 lets the system choose. */
@@ -29,8 +32,7 @@ export async function runDebugged(session: Session, { gdbPort, corePath, say }: 
   if (corePath === undefined || !leavesCore(outcome)) return outcome;
   try {
     dumpCore(session, outcome, corePath);
-    const [{ path }] = session.machine.process.modules.all;
-    say(printable(`wrote a core. Open it with: gdb ${path} ${corePath}`));
+    say(`wrote a core. Open it with: ${commandToOpen(session, corePath)}`);
   } catch (error) {
     // The report of what went wrong in the guest is still to come.
     if (!(error instanceof GcemuError)) throw error;
@@ -48,6 +50,9 @@ async function runUnderGdb(session: Session, port: number, say: Debugging["say"]
   if (!connection) return machine.run();
   return serveGdb(machine, connection, {
     warn,
+    changed: () => {
+      if (surroundings.boundary instanceof Recorder) machine.warn(CHANGED_RUN);
+    },
     monitor: (command) => monitor(session, command),
     isRoutine: (signal) => isCollectorSignal(session, signal),
     explain: async (outcome) => {
@@ -72,4 +77,10 @@ function dumpCore({ machine }: Session, outcome: Outcome, path: string): void {
   const info =
     outcome.kind === "killed" ? outcome.info : { signal: Signal.SIGTRAP, code: SignalCode.SI_KERNEL };
   onHostFile(path, () => writeCore(path, machine, thread, info));
+}
+
+function commandToOpen({ machine, options }: Session, corePath: string): string {
+  const [{ path, elf }] = machine.process.modules.all;
+  const libraries = options.sysroot && elf.interpreter ? ["-iex", `set sysroot ${options.sysroot}`] : [];
+  return ["gdb", ...libraries, path, corePath].map(shellWord).join(" ");
 }

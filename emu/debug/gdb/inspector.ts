@@ -64,6 +64,7 @@ export class Inspector {
     private readonly machine: Machine,
     /** The one whose registers gdb means. */
     public thread: Thread,
+    private readonly changed: () => void,
   ) {
     this.files = new RemoteFiles(machine);
   }
@@ -91,6 +92,7 @@ export class Inspector {
     // A system call or host function that is under way would go on with registers that are not its own.
     if (REGISTERS[index]?.size !== bytes.length || this.thread.routine) return ERROR;
     REGISTERS[index].write(this.thread.registers, bytes);
+    this.changed();
     return "OK";
   }
 
@@ -108,6 +110,7 @@ export class Inspector {
     if (target.length < bytes.length) return ERROR;
     this.machine.memory.prepareWrite(address, bytes.length);
     target.set(bytes);
+    this.changed();
     return "OK";
   }
 

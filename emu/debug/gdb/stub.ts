@@ -30,6 +30,8 @@ export interface GdbHooks {
   explain(outcome: Outcome): Promise<string[]>;
   /** Whether a signal is part of the program's normal working, so that gdb need not hear of it. */
   isRoutine(signal: number): boolean;
+  /** gdb has written to memory or to a register. */
+  changed(): void;
   warn(message: string): void;
 }
 
@@ -83,7 +85,7 @@ class Stub {
   ) {
     const [first] = machine.threads.values();
     this.debuggee = new Debuggee(machine, hooks.isRoutine);
-    this.inspector = new Inspector(machine, first);
+    this.inspector = new Inspector(machine, first, hooks.changed);
     this.lastStop = stopReply(first, Signal.SIGTRAP);
     this.handlers = [
       ...this.inspector.handlers,

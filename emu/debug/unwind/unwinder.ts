@@ -1,6 +1,6 @@
 import { Reg } from "../../cpu/registers.ts";
 import type { Address } from "../../memory/pages.ts";
-import { evaluate, type ReadWord } from "../dwarf/expression.ts";
+import { type Context, evaluate, type ReadWord } from "../dwarf/expression.ts";
 import type { Range } from "../ranges.ts";
 import { unlessDamaged } from "../reader.ts";
 import { EIP, type FrameRules, REGISTER_COUNT } from "./rules.ts";
@@ -59,13 +59,18 @@ export function unwind(
   return frames;
 }
 
+/** NaN if it depends on what is not known. */
+export function cfaOf({ cfa }: FrameRules, context: Context): Address {
+  if (cfa.expression) return evaluate(cfa.expression, context) ?? Number.NaN;
+  return (context.registers?.[cfa.register] ?? Number.NaN) + cfa.offset;
+}
+
 /** Also completes the frame, with what its rules say of it. */
 function callerOf(frame: Frame, rules: FrameRules, readWord: ReadWord): Frame | undefined {
   const context = { registers: frame.registers, readWord };
-  const { register: base, offset, expression } = rules.cfa;
-  const cfa = expression ? evaluate(expression, context) : (frame.registers[base] ?? Number.NaN) + offset;
+  const cfa = cfaOf(rules, context);
   // Stacks grow downwards, so this ends every cycle; but a signal may have come on another stack.
-  if (cfa === undefined || !(cfa > frame.start || (rules.isSignal && cfa < frame.start))) return undefined;
+  if (!(cfa > frame.start || (rules.isSignal && cfa < frame.start))) return undefined;
 
   const registers: (number | undefined)[] = [];
   const homes: (number | undefined)[] = [];

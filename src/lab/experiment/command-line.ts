@@ -1,8 +1,5 @@
+import { shellWord } from "../../../emu/text.ts";
 import type { Settings } from "./plan.ts";
-
-function quote(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
-}
 
 /** The command that repeats one run by itself. */
 export function commandLine(settings: Settings): string {
@@ -28,6 +25,6 @@ export function commandLine(settings: Settings): string {
     settings.program,
     ...settings.args,
   ];
-  const input = settings.stdin === undefined ? "" : ` < ${quote(settings.stdin)}`;
-  return `gcemu run ${words.map(quote).join(" ")}${input}`;
+  const input = settings.stdin === undefined ? "" : ` < ${shellWord(settings.stdin)}`;
+  return `gcemu run ${words.map(shellWord).join(" ")}${input}`;
 }

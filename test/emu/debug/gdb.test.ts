@@ -95,6 +95,25 @@ test("gdb stops at a finding of check, and hears the report", async () => {
   expect([status, json.findings[0].kind]).toEqual([23, "use-after-sweep"]);
 });
 
+test("leaks runs under gdb once, and warns if gdb changes the run", async () => {
+  const { gdb, text } = await debug(
+    ["leaks", program()],
+    ["break square; continue; set var real = 2; continue"],
+  );
+  expect(gdb).toContain("exited with code 07");
+  expect(text.match(/waiting for gdb|gdb has changed the program|9 42/g)).toHaveLength(3);
+});
+
+test("Ctrl-C stops a program that waits for input", async () => {
+  const server = await served(["run", program(), "echo"]);
+  const gdb = startGdb(server.port, ["continue; backtrace; continue"]);
+  await server.printed(/reading/);
+  gdb.child.kill("SIGINT");
+  await gdb.printed(/received signal SIGINT.* getchar /s);
+  server.child.stdin.end("x");
+  expect(await server.ended).toMatchObject({ status: 7, stdout: "reading\nx" });
+});
+
 test("breakpoints follow an exec", async () => {
   const { gdb } = await debug(["run", program(), "exec"], ["break square; continue"]);
   expect(gdb).toMatch(/is executing new program.*Breakpoint 1, square \(n=3\)/s);

@@ -121,7 +121,9 @@ test.each(["-gdwarf-4", "-gdwarf-5"])("damaged debug information never costs the
     }
     const { info, module } = unloaded(program, bytes, () => main + 20);
     const pc = main + random.below(400);
-    const frames = info.unwind({ eip: pc, general: new Array(8).fill(0x10000) }, 8);
+    const from = { eip: pc, general: new Array(8).fill(0x10000) };
+    const frames = info.unwind(from, 8);
+    info.backtrace(from, 8);
     info.describeStack(0x10000, frames);
     info.describeRegister(3, frames);
     info.describeThreadLocal(0x10000 - 8, 0x10000);

@@ -33,6 +33,8 @@ describe("the frames are those that gdb finds in the core", () => {
       /^at /.test(line),
     );
     const frames = info.unwind(registers);
+    expect(info.callStack(registers)).toEqual(frames.map(({ pc }) => pc));
+    expect(info.callStack(registers, 2)).toHaveLength(2);
     // gdb also lists inlined calls, and tail calls that it deduces.
     expect(frames.map(({ registers, start }) => `at ${registers[EIP]} ${start}`)).toEqual([
       ...new Set(lines),
@@ -124,6 +126,8 @@ test.each<[string, CompileOptions]>([
     const starts = new Set<string | undefined>();
     do {
       const frames = machine.currentThread ? info.unwind(machine.currentThread.registers) : [];
+      if (machine.currentThread)
+        expect(info.callStack(machine.currentThread.registers)).toEqual(frames.map(({ pc }) => pc));
       const names = frames.slice(-2).map(({ pc }) => info.symbolAt(pc)?.name);
       // Below a fiber's or a new thread's first frame lies whatever its stack was made with.
       if (frames.length > 0) starts.add(names.find((name) => STARTS.includes(name ?? "")) ?? names.join());

@@ -64,6 +64,7 @@ int main(int count, char **args) {
   if (!strcmp(mode, "signal")) signal(SIGUSR1, handler), raise(SIGUSR1);
   if (!strcmp(mode, "exec")) execl(args[0], args[0], "allocate", NULL);
   if (!strcmp(mode, "deadlock")) pause();
+  if (!strcmp(mode, "echo")) puts("reading"), fflush(stdout), putchar(getchar());
   if (!strcmp(mode, "spin")) for (puts("spinning"), fflush(stdout); !finished;) {}
   return 7;
 }
