@@ -3,6 +3,7 @@
 #define GC_NO_THREAD_REDIRECTS
 #include <gc.h>
 #include <pthread.h>
+#include <ucontext.h>
 #include <unistd.h>
 #include "probe.h"
 
@@ -74,6 +75,26 @@ static void try_thread(const char *name, int known, void *(*body)(void *), void 
     (known ? GC_pthread_join : pthread_join)(thread, 0);
 }
 
+static ucontext_t *contexts;
+static void coroutine(void) {
+    void *volatile place;
+    reveal(&place);
+    swapcontext(&contexts[1], &contexts[0]);
+}
+
+static void try_coroutine(const char *name, int added) {
+    enum { SIZE = 1 << 16 };
+    char *stack = malloc(SIZE);
+    if (added) GC_add_roots(stack, stack + SIZE);
+    contexts = calloc(2, sizeof *contexts);
+    getcontext(&contexts[1]);
+    contexts[1].uc_stack = (stack_t){.ss_sp = stack, .ss_size = SIZE};
+    makecontext(&contexts[1], coroutine, 0);
+    store(0, 0);
+    swapcontext(&contexts[0], &contexts[1]);
+    report(name);
+}
+
 int main(void) {
     void *volatile on_own_stack;
     void **outside = calloc(4, sizeof *outside);
@@ -99,6 +120,9 @@ int main(void) {
     try("an atomic block", container = GC_MALLOC_ATOMIC(64), 0);
     *outside = GC_MALLOC_UNCOLLECTABLE(64);
     try("an uncollectable block", *outside, 0);
+
+    try_coroutine("a suspended coroutine", 0);
+    try_coroutine("a suspended coroutine whose stack was added", 1);
 
     try_thread("another thread's stack", 1, on_stack, 0);
     try_thread("another thread's TLS", 1, in_tls, 0);

@@ -81,6 +81,14 @@ pragma(inline, false) void report(const char* name) {
     printf("%s: %s\n", name, GC.addrOf(cast(void*) ~hidden) ? "lives".ptr : "dies".ptr);
 }
 
+pragma(inline, false) void keepInKey(int** place) {
+    import core.sys.posix.pthread;
+    pthread_key_t key;
+    pthread_key_create(&key, null);
+    pthread_setspecific(key, *place);
+    *place = null;
+}
+
 void roots() {
     auto outside = cast(int**) calloc(1, 16);
     store(&global); report("static data");
@@ -88,6 +96,7 @@ void roots() {
     store(outside); report("malloc memory");
     GC.addRange(outside, 16);
     store(outside); report("an added range");
+    store(outside); keepInKey(outside); wipeStack(); report("the first thread's key");
     auto opaque = cast(int**) GC.malloc(16, GC.BlkAttr.NO_SCAN);
     store(opaque); report("a NO_SCAN block");
     auto fiber = new Fiber(function { int* held; store(&held); Fiber.yield(); }, 1 << 16);
