@@ -1,12 +1,26 @@
 // Bundles the command and the library into dist/. Node loads a few large files much faster than many
 // small ones, and splitting keeps what is imported lazily out of the start-up path.
 import { rmSync, writeFileSync } from "node:fs";
-import { build } from "esbuild";
+import { type BuildOptions, build } from "esbuild";
 import { encodeInterpreter } from "../emu/cpu/wasm/interpreter/interpreter.ts";
 import { buildKernel } from "./build-kernel.ts";
+import { buildQuickStart } from "./build-quick-start.ts";
+
+const OPTIONS: BuildOptions = {
+  bundle: true,
+  platform: "node",
+  target: "node20",
+  // A bundle's top-level constants become variables, which V8 cannot fold. This writes their values in
+  // place, for those of files that import nothing: so hot code takes its constants from such files.
+  minifySyntax: true,
+  // A field that starts out undefined is never again a plain integer or a constant to V8.
+  tsconfigRaw: { compilerOptions: { useDefineForClassFields: false, verbatimModuleSyntax: true } },
+  logLevel: "warning",
+};
 
 rmSync("dist/chunks", { recursive: true, force: true });
 await build({
+  ...OPTIONS,
   entryPoints: {
     main: "src/cli/main.ts",
     index: "src/index.ts",
@@ -15,18 +29,10 @@ await build({
   },
   outdir: "dist",
   chunkNames: "chunks/[name]-[hash]",
-  bundle: true,
   splitting: true,
   format: "esm",
-  platform: "node",
-  target: "node20",
   packages: "external",
-  // A bundle's top-level constants become variables, which V8 cannot fold. This writes their values in
-  // place, for those of files that import nothing: so hot code takes its constants from such files.
-  minifySyntax: true,
-  // A field that starts out undefined is never again a plain integer or a constant to V8.
-  tsconfigRaw: { compilerOptions: { useDefineForClassFields: false, verbatimModuleSyntax: true } },
-  logLevel: "warning",
 });
 buildKernel("dist/x87.wasm");
 writeFileSync("dist/interpreter.wasm", encodeInterpreter());
+await buildQuickStart(OPTIONS);

@@ -52,7 +52,7 @@ export interface MemoryEvents {
 }
 
 // A process has room for few 4 GiB memories and V8 frees them late, so a finished run leaves its own here.
-let spare: WebAssembly.Memory | undefined;
+let spare: Memory | undefined;
 
 /**
  * The guest's flat 4 GiB: a guest address is an offset into one WebAssembly memory. Translated code
@@ -84,7 +84,7 @@ export class Memory {
 
   constructor() {
     const size = ADDRESS_SPACE / 0x10000;
-    this.wasm = spare ?? new WebAssembly.Memory({ initial: size, maximum: size });
+    this.wasm = spare?.wipe() ?? new WebAssembly.Memory({ initial: size, maximum: size });
     spare = undefined;
     this.bytes = new Uint8Array(this.wasm.buffer);
     this.words = new Int32Array(this.wasm.buffer);
@@ -96,9 +96,9 @@ export class Memory {
   dispose(): void {
     this.events = {};
     this.releaseSnapshot();
-    this.unmap(LOWEST_MAPPING, ADDRESS_SPACE - LOWEST_MAPPING);
-    this.bytes.fill(0, 0, LOWEST_MAPPING);
-    spare = this.wasm;
+    this.guards = [];
+    this.idleSnapshot = undefined;
+    spare = this;
   }
 
   /** Bytes in written pages, and in the snapshot's copies. */
@@ -264,6 +264,13 @@ export class Memory {
     this.snapshot?.reset();
     this.idleSnapshot = this.snapshot ?? this.idleSnapshot;
     this.snapshot = undefined;
+  }
+
+  /** Left to the next run, since most processes have none. */
+  private wipe(): WebAssembly.Memory {
+    this.unmap(LOWEST_MAPPING, ADDRESS_SPACE - LOWEST_MAPPING);
+    this.bytes.fill(0, 0, LOWEST_MAPPING);
+    return this.wasm;
   }
 
   private refuse(

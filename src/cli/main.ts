@@ -51,8 +51,6 @@ addBuildCommand(gcemu);
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {
   process.exit(error.code === "EPIPE" ? 0 : statusOf(error));
 });
-try {
-  await gcemu.parseAsync();
-} catch (error) {
+gcemu.parseAsync().catch((error) => {
   process.exitCode = statusOf(error);
-}
+});

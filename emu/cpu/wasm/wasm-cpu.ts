@@ -8,7 +8,7 @@ import { Reg, type Registers } from "../registers.ts";
 import { ALL_GIVEN, Flag } from "./flags.ts";
 import { type CoreExports, Outcome, STOPPED } from "./interfaces.ts";
 import { Decoded, Detour, RUNNING, Slot, State } from "./state.ts";
-import { Profile } from "./translator/profile.ts";
+import { HOT_AFTER, Profile } from "./translator/profile.ts";
 import { Translations } from "./translator/translations.ts";
 import { Traps } from "./traps.ts";
 import { Fpu } from "./x87/fpu.ts";
@@ -17,12 +17,11 @@ import { Fpu } from "./x87/fpu.ts";
 const MOST_FUEL = 2 ** 30;
 /** Calls of small functions that may nest on the host's stack, at about 200 bytes each, before it is unwound. */
 const DEEPEST_CALL = 1000;
-const HOT_AFTER = 1000;
 
 const SLOTS = State.Slots >> 2;
 
 export interface WasmCpuOptions {
-  /** How often a block is interpreted before it is translated. 0 translates all code, and Infinity none. */
+  /** How often a block is interpreted before translating it is considered. 0 translates all code, and Infinity none. */
   hotAfter?: number;
 }
 

@@ -2,6 +2,8 @@ import type { Memory } from "../../../memory/memory.ts";
 import { type Address, type PageNumber, pageOf } from "../../../memory/pages.ts";
 import { HEAT, HEAT_SIZE } from "../state.ts";
 
+/** How often the interpreter starts a block before it reports that as hot, unless a test says otherwise. */
+export const HOT_AFTER = 1000;
 /** How far back, in pages, the start of a function is looked for. */
 const LONGEST_FUNCTION = 16;
 /** An indirect jump this near to the start of a function is a stub in a procedure linkage table. */

@@ -1,4 +1,4 @@
-import { setFlagsFromString } from "node:v8";
+import { createRequire } from "node:module";
 import type { Memory } from "../../../memory/memory.ts";
 import { type Address, type PageNumber, pageOf } from "../../../memory/pages.ts";
 import { encodeModule } from "../assembler/module.ts";
@@ -8,7 +8,7 @@ import type { Traps } from "../traps.ts";
 import { BlockWriter, Care } from "./block-writer.ts";
 import { FunctionWriter, TRANSLATION } from "./function-writer.ts";
 import { InstructionReader } from "./instruction.ts";
-import type { Profile } from "./profile.ts";
+import { HOT_AFTER, type Profile } from "./profile.ts";
 import { type Block, Region, type Sources } from "./region.ts";
 
 /**
@@ -17,6 +17,8 @@ import { type Block, Region, type Sources } from "./region.ts";
  */
 const INSTRUCTIONS_PER_REPORT = 8;
 const MODULE_COST = 24;
+/** The first translation costs much more: it builds the instruction table, and runs cold. */
+const FIRST_COST = 600;
 const MOST_ENTRIES = 2 ** (ENTRIES_BITS - 1);
 const LONGEST_DELAY = 2 ** 16;
 
@@ -65,7 +67,8 @@ let hintsEnabled = false;
 /** V8 keeps rare paths out of a loop's way only with branch hints, which are standard from version 13.7. */
 function enableBranchHints(): void {
   if (!hintsEnabled && Number.parseInt(process.versions.v8, 10) < 14) {
-    setFlagsFromString("--experimental-wasm-branch-hinting");
+    // Loaded late, since it is slow to load.
+    createRequire(import.meta.url)("node:v8").setFlagsFromString("--experimental-wasm-branch-hinting");
   }
   hintsEnabled = true;
 }
@@ -83,6 +86,7 @@ export class Translations {
   private readonly callers = new Map<Address, Set<Link>>();
   private readonly freeIndices: number[] = [];
   private rowsUsed = 0;
+  private reports = 0;
   private due: { guest: GuestFunction; region: Region; starts: Block[] } | undefined;
 
   constructor(
@@ -104,6 +108,7 @@ export class Translations {
       guest = this.functionAround(address);
     }
     guest.reports++;
+    this.reports++;
     if (!this.hasPaid(guest)) return false;
     // An entry in the middle makes for worse code, so it takes a second time to add one.
     const needsEntry =
@@ -163,7 +168,9 @@ export class Translations {
 
   private hasPaid({ reports, size }: GuestFunction): boolean {
     if (this.profile.threshold === 0) return reports > 0;
-    return reports * INSTRUCTIONS_PER_REPORT >= size + MODULE_COST;
+    const hasStarted =
+      this.reports * INSTRUCTIONS_PER_REPORT >= (FIRST_COST * this.profile.threshold) / HOT_AFTER;
+    return hasStarted && reports * INSTRUCTIONS_PER_REPORT >= size + MODULE_COST;
   }
 
   /** Explores the function with one more entry. It is due if that leads to `wanted`, and is worth its cost. */

@@ -1,0 +1,43 @@
+// Builds what bin/gcemu.js starts `gcemu run` from: the command as one script, and V8's bytecode for it.
+import { spawnSync } from "node:child_process";
+import { readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+import { type BuildOptions, build } from "esbuild";
+
+const SCRIPT = "dist/quick-start.js";
+const BYTECODE = "dist/quick-start.bytecode";
+
+/** V8 compiles a function at its first call, so the bytecode is taken after a run that translates and collects. */
+const REHEARSAL = `
+  process.argv = [process.execPath, "gcemu", "run", "--quiet", "sbtree", "10"];
+  const script = require("./bin/quick-start.js")();
+  process.on("exit", () => {
+    // Bytecode is accepted only under the flags that it was taken under.
+    if (process.versions.v8 < "14") require("node:v8").setFlagsFromString("--no-experimental-wasm-branch-hinting");
+    require("node:fs").writeFileSync("${BYTECODE}.new", script.createCachedData());
+  });`;
+
+export async function buildQuickStart(options: BuildOptions): Promise<void> {
+  const { dependencies, optionalDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
+  const commander = dirname(createRequire(import.meta.url).resolve("commander"));
+  const { outputFiles } = await build({
+    ...options,
+    entryPoints: ["src/cli/main.ts"],
+    write: false,
+    format: "cjs",
+    minifyWhitespace: true,
+    external: Object.keys({ ...dependencies, ...optionalDependencies }).filter(
+      (name) => name !== "commander",
+    ),
+    supported: { "dynamic-import": false },
+    define: { "import.meta.url": "bundleUrl" },
+    banner: { js: '(function (require, bundleUrl) { "use strict";' },
+    footer: { js: `})\n/* Includes commander.\n${readFileSync(join(commander, "LICENSE"), "utf8")}*/` },
+  });
+  rmSync(BYTECODE, { force: true });
+  writeFileSync(SCRIPT, outputFiles[0].text);
+  const { status, stderr } = spawnSync(process.execPath, ["--input-type=commonjs"], { input: REHEARSAL });
+  if (status === 0) renameSync(`${BYTECODE}.new`, BYTECODE);
+  else console.warn(`gcemu run will start slowly, since a trial run failed:\n${stderr}`);
+}
