@@ -1,5 +1,6 @@
 import { readdirSync } from "node:fs";
 import { describe, expect, it } from "vitest";
+import { check } from "../../src/index.ts";
 import { compile, sourceFile } from "../support/compile.ts";
 import { gcemuJson, qemu } from "../support/run.ts";
 
@@ -41,6 +42,12 @@ describe.each(["basic", "cdgc", "naive"])("with frequent collections by %s", (co
     expect(outcome).toMatchObject({ status: 0, stdout, stderr: "" });
     if (name !== "startup") expect(json.gc.collections).toBeGreaterThan(1);
   });
+});
+
+it.each(RUNS)("check finds nothing in %s", async (line, collectEvery) => {
+  const [program, ...args] = line.split(" ");
+  const { status, result } = await check({ program, args, collectEvery });
+  expect([result.findings, status]).toEqual([[], 0]);
 });
 
 it("bigarr allocates two holders, and in each round their objects and one array", () => {
