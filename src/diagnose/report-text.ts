@@ -12,6 +12,7 @@ import type { Site, StackFrame } from "./stacks.ts";
 
 /** In directories. */
 const LONGEST_PATH = 5;
+const IN_DRUNTIME = /^(gc_|_d_|_aa|rt\.|core\.(memory|internal|lifetime)\.)/;
 
 export type Paint = (colour: "bold" | "dim" | "red" | "green" | "yellow" | "cyan", text: string) => string;
 
@@ -34,12 +35,18 @@ function frameText(frame: StackFrame): string {
   return formatLocation({ ...frame, file: frame.file && shortPath(frame.file) });
 }
 
-/** One line for each frame, without indentation. */
+/**
+ * One line for each frame, without indentation. Where there is room for only `most`, druntime's own frames
+ * give way to the program's, all but the one that the program called.
+ */
 export function stackLines({ stack }: Site, paint: Paint, most = stack.length): string[] {
+  const program = stack.findIndex((frame) => !IN_DRUNTIME.test(frame.function ?? ""));
+  const first = Math.max(0, Math.min(program - 1, stack.length - most));
   const lines = stack
-    .slice(0, most)
-    .map((frame, index) => `${paint("dim", `#${index}`)} ${frameText(frame)}`);
-  return stack.length > most ? [...lines, paint("dim", `and ${stack.length - most} more`)] : lines;
+    .slice(first, first + most)
+    .map((frame, index) => `${paint("dim", `#${first + index}`)} ${frameText(frame)}`);
+  const more = stack.length - first - most;
+  return more > 0 ? [...lines, paint("dim", `and ${more} more`)] : lines;
 }
 
 export function indented(lines: string[], columns = 4): string[] {

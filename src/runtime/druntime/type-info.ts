@@ -19,13 +19,14 @@ const LARGEST_TYPE = 1 << 24;
 
 type Kind = "class" | "struct" | "slice" | "wrapper" | "other";
 
+/** The compiler leaves the module out of the names of these classes. */
 const KINDS: Record<string, Kind | undefined> = {
-  "object.TypeInfo_Class": "class",
-  "object.TypeInfo_Struct": "struct",
-  "object.TypeInfo_Array": "slice",
-  "object.TypeInfo_Const": "wrapper",
-  "object.TypeInfo_Enum": "wrapper",
-  "object.TypeInfo_StaticArray": "wrapper",
+  TypeInfo_Class: "class",
+  TypeInfo_Struct: "struct",
+  TypeInfo_Array: "slice",
+  TypeInfo_Const: "wrapper",
+  TypeInfo_Enum: "wrapper",
+  TypeInfo_StaticArray: "wrapper",
 };
 
 interface Bitmap {

@@ -13,7 +13,10 @@ const MISSED = `void **slot;
 
 /** Runs a line of shell in which `gcemu` is the command. */
 function shell(line: string) {
-  return native("bash", ["-c", `gcemu() { "${process.execPath}" "${packagePath("bin/gcemu.js")}" "$@"; }; ${line}`]);
+  return native("bash", [
+    "-c",
+    `gcemu() { "${process.execPath}" "${packagePath("bin/gcemu.js")}" "$@"; }; ${line}`,
+  ]);
 }
 
 const withoutHostTime = (text: string) => text.replace(/host time .*/, "");
@@ -47,7 +50,9 @@ test("the replays print nothing, write no file and read no input", () => {
   const { status, stdout, json } = gcemuJson(["check", ...options, program], { cwd, input: "once\n" });
   expect([status, stdout, readFileSync(join(cwd, "log"), "utf8")]).toEqual([23, "once\n", "once\n"]);
   expect(readFileSync(join(cwd, "stats.csv"), "utf8").trim().split("\n")).toHaveLength(2);
-  expect(json.findings).toMatchObject([{ kind: "use-after-sweep", holders: { 0: { reason: "foreign-memory" } } }]);
+  expect(json.findings).toMatchObject([
+    { kind: "use-after-sweep", holders: { 0: { reason: "foreign-memory" } } },
+  ]);
 });
 
 test("the command in the report repeats it, and no guest text drives the terminal", () => {
@@ -115,7 +120,8 @@ describe("--seeds", () => {
 
   test("stops at the lowest seed with a finding, however many run at once, and shows only that run", () => {
     const program = guest(BRIEFLY_HIDDEN);
-    const hunt = (jobs: string) => gcemuJson(["check", "--seeds", "1-1000000", "--jobs", jobs, program], { input: "x" });
+    const hunt = (jobs: string) =>
+      gcemuJson(["check", "--seeds", "1-1000000", "--jobs", jobs, program], { input: "x" });
     const [one, three] = [hunt("1"), hunt("3")];
     expect([one.status, one.stdout]).toEqual([23, "got x\n"]);
     expect({ ...three.json, host: 0 }).toEqual({ ...one.json, host: 0 });
@@ -125,23 +131,34 @@ describe("--seeds", () => {
   });
 
   test("tries them all on a correct program", () => {
-    const { status, stdout, stderr } = gcemu(["check", "--seeds", "3-6", guest(BRIEFLY_HIDDEN), "ok"], { input: "x" });
-    expect([status, stdout, stderr]).toEqual([0, "got x\n", expect.stringContaining("no findings in 4 seeds")]);
+    const { status, stdout, stderr } = gcemu(["check", "--seeds", "3-6", guest(BRIEFLY_HIDDEN), "ok"], {
+      input: "x",
+    });
+    expect([status, stdout, stderr]).toEqual([
+      0,
+      "got x\n",
+      expect.stringContaining("no findings in 4 seeds"),
+    ]);
   });
 
   test("reports a seed that crashes without a finding", async () => {
-    const program = guest("int main(void) { gc_malloc(1, 0, 0); if (gc_profileStats().numCollections) abort(); }");
+    const program = guest(
+      "int main(void) { gc_malloc(1, 0, 0); if (gc_profileStats().numCollections) abort(); }",
+    );
     const { status, result } = await check({ program, seeds: [1, 3] });
     expect([status, result.seed, result.exit.signal]).toEqual([134, 1, "SIGABRT"]);
   });
 
-  test.each([["--seeds", "5-1"], ["--seeds", "5"], ["--seeds", "1-2", "--seed", "1"], ["--seeds", "1-2", "--gdb", "0"], ["--quarantine", "lots"]])(
-    "refuses %s %s",
-    (...options) => {
-      const { status, stderr } = gcemu(["check", ...options, "missed-root"]);
-      expect([status, stderr]).toEqual([125, expect.stringContaining(options[0])]);
-    },
-  );
+  test.each([
+    ["--seeds", "5-1"],
+    ["--seeds", "5"],
+    ["--seeds", "1-2", "--seed", "1"],
+    ["--seeds", "1-2", "--gdb", "0"],
+    ["--quarantine", "lots"],
+  ])("refuses %s %s", (...options) => {
+    const { status, stderr } = gcemu(["check", ...options, "missed-root"]);
+    expect([status, stderr]).toEqual([125, expect.stringContaining(options[0])]);
+  });
 
   test("is checked by the library too", async () => {
     await expect(check({ program: "missed-root", seeds: [2, 1] })).rejects.toThrow(/seeds must be/);

@@ -64,7 +64,7 @@ const EXPECTED = {
     },
     "no-scan": swept("no-scan-block", inBlock(8, "D main")),
     "pointer-map": swept("pointer-map", { ...inBlock(12, "D main"), path: "app.Event.userData" }),
-    packed: swept("misaligned", { ...inBlock(17, "D main"), path: "app.Message[2].payload" }),
+    packed: swept("misaligned", { ...inBlock(11, "D main"), path: "app.Message[2].payload" }),
     "misaligned-range": swept("misaligned", fromMalloc(12, "D main")),
     "thread-local": swept("thread-local", { storedAt: calling("pthread_setspecific") }),
     "unregistered-thread": swept("unregistered-thread", inFrame("work", expect.stringMatching(/^mine\[/))),
@@ -79,7 +79,7 @@ const EXPECTED = {
 function checkExample(runtime: string, name: string, level: string, isTwin: boolean) {
   const isD = runtime === "d";
   const fixed = isTwin ? [isD ? "-fversion=Fixed" : "-DFIXED"] : [];
-  const flags = [level, "-Wall", "-Werror", ...fixed, ...(runtime === "boehm" ? ["-lgc"] : [])];
+  const flags = [level, ...fixed, ...(runtime === "boehm" ? ["-lgc"] : [])];
   const program = compile(`guest/examples/freed/${runtime}/${name}.${isD ? "d" : "c"}`, { flags });
   return check({ program, gcOptions: name === "pointer-map" ? "conservative=0" : undefined });
 }

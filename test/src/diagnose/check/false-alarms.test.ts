@@ -74,10 +74,13 @@ test("a destructor may not, even by way of druntime", async () => {
   expect(finding.holders[0]).toMatchObject({ reason: "dead-block", block: { type: "owner.Owner" } });
 });
 
-test.each(PHOBOS_MODULES.filter((module) => module !== "core.memory"))("the tests of %s are clean", async (module) => {
-  const { finding, status } = await checked(unitTestsOf(module), { cwd: temporaryDirectory() });
-  expect([finding, status]).toEqual([undefined, 0]);
-});
+test.each(PHOBOS_MODULES.filter((module) => module !== "core.memory"))(
+  "the tests of %s are clean",
+  async (module) => {
+    const { finding, status } = await checked(unitTestsOf(module), { cwd: temporaryDirectory() });
+    expect([finding, status]).toEqual([undefined, 0]);
+  },
+);
 
 test("the tests of core.memory read a finalized block on purpose", async () => {
   const { finding } = await checked(unitTestsOf("core.memory"));

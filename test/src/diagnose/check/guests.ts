@@ -20,4 +20,5 @@ export async function checked(program: string, options: Partial<CheckOptions> & 
   return { ...report, finding: report.result.findings[0] };
 }
 
-export const functionsOf = (site?: { stack: { function?: string }[] }) => site?.stack.map((frame) => frame.function);
+export const functionsOf = (site?: { stack: { function?: string }[] }) =>
+  site?.stack.map((frame) => frame.function);

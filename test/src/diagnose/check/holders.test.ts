@@ -2,7 +2,8 @@ import { describe, expect, test } from "vitest";
 import { compileText } from "../../../support/compile.ts";
 import { checked, functionsOf, guest } from "./guests.ts";
 
-const holdersIn = async (source: string, options = {}) => (await checked(guest(source), options)).finding.holders;
+const holdersIn = async (source: string, options = {}) =>
+  (await checked(guest(source), options)).finding.holders;
 
 test("of many copies, the one that the program reads back is first, and leftovers are last", async () => {
   const holders = await holdersIn(`void **copies[5];

@@ -33,7 +33,11 @@ test.each([
   for (const isFreed of [false, true]) {
     const args = isFreed ? [deed, "free"] : [deed];
     const { finding, stdout, status, result } = await checked(guest(MISUSE), { args, stdin: "abcdef" });
-    const kind = !isFreed ? "use-after-sweep" : access.operation === "free" ? "double-free" : "use-after-free";
+    const kind = !isFreed
+      ? "use-after-sweep"
+      : access.operation === "free"
+        ? "double-free"
+        : "use-after-free";
     expect(finding).toMatchObject({ kind, access, block: { size: 13 } });
     expect(finding.access.address - finding.block.address).toBe(offset);
     expect(functionsOf(finding.access)?.at(-1)).toBe("main");
@@ -53,7 +57,11 @@ test.each([
 ] as const)("the trap works with %j", async (options) => {
   if ("engine" in options) need("unicorn");
   const { finding } = await checked(guest(MISUSE), { args: ["r"], ...options });
-  expect(finding).toMatchObject({ kind: "use-after-sweep", block: { size: 13 }, collection: { cause: "explicit" } });
+  expect(finding).toMatchObject({
+    kind: "use-after-sweep",
+    block: { size: 13 },
+    collection: { cause: "explicit" },
+  });
   expect(finding.access.stack[0].line).toBe(8);
 });
 
@@ -86,7 +94,9 @@ test.each([
 });
 
 test("a block that realloc has moved is freed", async () => {
-  const program = guest("int main(void) { char *p = gc_malloc(8, 0, 0); gc_realloc(p, 800, 0, 0); return *p; }");
+  const program = guest(
+    "int main(void) { char *p = gc_malloc(8, 0, 0); gc_realloc(p, 800, 0, 0); return *p; }",
+  );
   const { finding } = await checked(program);
   expect([finding.kind, functionsOf(finding.freedAt)]).toEqual(["use-after-free", ["gc_realloc", "main"]]);
 });
