@@ -13,6 +13,8 @@ const LONGEST_INSTRUCTION = 15;
 const DEEPEST_FINALIZER = 256;
 /** The packages of druntime itself, as a demangled name starts. */
 const DRUNTIME = /^(thunk for )?(core|rt|object|gc|gcc|ldc)\./;
+/** By these, objects that die together unhook from one another, as std.signals has them do. */
+const DISPOSE_EVENTS = ["_d_monitordelete", "rt_detachDisposeEvent", "_d_toObject"];
 
 function displacementOf(code: Uint8Array): number {
   const iced = createRequire(import.meta.url)("iced-x86") as typeof Iced;
@@ -61,8 +63,9 @@ export class Excuses {
     const isProgram = ({ function: name, module }: StackFrame): boolean =>
       name === undefined ? module === program.path : /^\w+\.[A-Z_a-z]/.test(name) && !DRUNTIME.test(name);
     const hostFrame = thread.guestCalls.at(-1)?.frame ?? 0;
-    return !info
+    const frames = info
       .unwind(thread.registers, DEEPEST_FINALIZER)
-      .some(({ start, pc }) => start <= hostFrame && info.locate(pc).some(isProgram));
+      .flatMap(({ start, pc }) => (start <= hostFrame ? info.locate(pc) : []));
+    return !frames.some(isProgram) || frames.some((frame) => DISPOSE_EVENTS.includes(frame.function ?? ""));
   }
 }

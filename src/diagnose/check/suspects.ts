@@ -139,7 +139,7 @@ export class SuspectSearch extends Serials implements Observer {
     const { size } = inspector.blockAt(target) as BlockDetails;
     const isExact = value === target;
     const isPastEnd = value >= target + size;
-    const straddles = (place.address ?? 0) % WORD !== 0 && !isExact;
+    const straddles = (place.address ?? 0) % WORD !== 0 && (!isExact || via !== undefined);
     const meansNextBlock =
       isPastEnd && !place.register && (cause !== "pastTheEnd" || !!inspector.blockAt(value));
     if (place.block) this.serialOf.set(place.block, this.of(place.block.address));

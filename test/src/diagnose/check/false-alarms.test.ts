@@ -21,7 +21,7 @@ test.each([
 
 test("a string routine that is given a freed block is trapped, though a live one shares its cache line", async () => {
   const program = guest(`int main(void) {
-    char *live = strcpy(gc_malloc(16, 0, 0), "live"), *dead = strcpy(gc_malloc(16, 0, 0), "dead");
+    char *live = strcpy(gc_malloc(16, GC_NO_SCAN, 0), "live"), *dead = strcpy(gc_malloc(16, GC_NO_SCAN, 0), "dead");
     gc_free(dead);
     return dead == live + 16 ? strlen(live) + strlen(dead) : 1;
   }`);
@@ -85,7 +85,8 @@ test.each(PHOBOS_MODULES.filter((module) => module !== "core.memory"))(
 test("the tests of core.memory read a finalized block on purpose", async () => {
   const { finding } = await checked(unitTestsOf("core.memory"));
   expect(finding.kind).toBe("use-after-free");
-  expect(functionsOf(finding.access)[0]).toMatch(/^core\.memory\..*__unittest/);
+  expect(functionsOf(finding.freedAt)[0]).toBe("gc_runFinalizers");
+  expect(functionsOf(finding.access).join()).toMatch(/object\.destroy.*core\.memory\..*__unittest/);
 });
 
 test("w3m is clean", async () => {

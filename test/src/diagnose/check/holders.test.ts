@@ -52,7 +52,7 @@ test("a chain of 200,000 dead blocks is followed to the missed word", async () =
     int main(void) { fill(malloc(4)); gc_collect(); return *REVEAL(last); }`);
   expect(holders[0]).toMatchObject({ reason: "foreign-memory", via: { length: 200000 } });
   expect(functionsOf(holders[0].via.blocks[0].allocatedAt)).toContain("fill");
-  expect(holders[1].reason).toBe("dead-block");
+  expect(holders.filter(({ via, stale }) => !via && !stale)).toMatchObject([{ reason: "dead-block" }]);
 });
 
 test("a word below the stack pointer is no leftover if the program reads it", async () => {
