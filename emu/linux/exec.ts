@@ -95,7 +95,8 @@ function readLoader(process: Process, interpreter: string, name: string, layout:
     return readImage(process, path, interpreter, layout);
   } catch (error) {
     if (!(error instanceof SyscallError)) throw error;
-    const message = `${name} needs the dynamic loader ${interpreter}. Link it with -static, install libc6-i386, ${SUPPLY_IT}`;
+    const debian = interpreter.includes("musl") ? "musl:i386" : "libc6-i386";
+    const message = `${name} needs the dynamic loader ${interpreter}. Link it with -static, install ${debian}, ${SUPPLY_IT}`;
     throw new MissingLoader(printable(message), Status.cannotRun);
   }
 }

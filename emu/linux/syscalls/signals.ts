@@ -2,6 +2,7 @@ import type { Address } from "../../memory/pages.ts";
 import { Errno, fail } from "../errno.ts";
 import { alternateStackWords, infoWords, isOnAlternateStack, SS_DISABLE } from "../signals/frame.ts";
 import {
+  ActionFlag,
   contains,
   LAST_SIGNAL,
   type SignalAction,
@@ -15,7 +16,7 @@ import {
 } from "../signals/signal.ts";
 import type { Steps } from "../task.ts";
 import { PID, type Thread } from "../thread.ts";
-import { int, pointer } from "./arguments.ts";
+import { flags, hexadecimal, int, output, pointer, structure } from "./arguments.ts";
 import type { Argument, Syscall, Syscalls } from "./syscall.ts";
 import { TIMESPEC, TIMESPEC64, type TimeFormat } from "./timespec.ts";
 
@@ -25,6 +26,22 @@ const MASK_CHANGES = ["SIG_BLOCK", "SIG_UNBLOCK", "SIG_SETMASK"];
 
 const signal: Argument = (value) => (value >= 1 && value <= LAST_SIGNAL ? signalName(value) : String(value));
 const how: Argument = (value) => MASK_CHANGES[value] ?? String(value);
+
+/** As strace does, a set that is mostly full shows what it lacks. */
+function describeSet(words: number[]): string {
+  const all = Array.from({ length: 32 * words.length }, (_, index) => index + 1);
+  const members = all.filter((number) => contains(setFromWords(words), number));
+  const isFull = members.length > (2 * all.length) / 3;
+  const shown = isFull ? all.filter((number) => !members.includes(number)) : members;
+  return `${isFull ? "~" : ""}[${shown.map((number) => signalName(number).slice("SIG".length)).join(" ")}]`;
+}
+
+const oldSet = structure(1, describeSet);
+const signalSet = structure(2, describeSet);
+const signalAction = structure(5, ([handler, options, _restorer, ...mask]) => {
+  const shown = ["SIG_DFL", "SIG_IGN"][handler] ?? hexadecimal(handler);
+  return `{sa_handler=${shown}, sa_mask=${describeSet(mask)}, sa_flags=${flags(ActionFlag)(options)}}`;
+});
 
 export function readSignalSet(thread: Thread, address: Address, size: number): SignalSet {
   return size === SET_SIZE ? setFromWords(thread.machine.user.words(address, 2)) : fail(Errno.EINVAL);
@@ -155,20 +172,24 @@ function queue(thread: Thread, pid: number, tid: number | undefined, number: num
 
 export const SIGNAL_SYSCALLS: Syscalls = {
   sigaction: { number: 67, args: [signal, pointer, pointer], run: sigaction },
-  rt_sigaction: { number: 174, args: [signal, pointer, pointer, int], run: rtSigaction },
+  rt_sigaction: { number: 174, args: [signal, signalAction, output(signalAction), int], run: rtSigaction },
   sigprocmask: {
     number: 126,
-    args: [how, pointer, pointer],
+    args: [how, oldSet, output(oldSet)],
     run: (thread, change, from, to) => changeMask(thread, change, from, to, 1),
   },
-  rt_sigprocmask: { number: 175, args: [how, pointer, pointer, int], run: rtSigprocmask },
-  rt_sigpending: { number: 176, args: [pointer, int], run: rtSigpending },
+  rt_sigprocmask: { number: 175, args: [how, signalSet, output(signalSet), int], run: rtSigprocmask },
+  rt_sigpending: { number: 176, args: [output(signalSet), int], run: rtSigpending },
   pause: { number: 29, args: [], run: pause },
-  rt_sigsuspend: { number: 179, args: [pointer, int], run: rtSigsuspend },
-  rt_sigtimedwait: { number: 177, args: [pointer, pointer, pointer, int], run: rtSigtimedwait(TIMESPEC) },
+  rt_sigsuspend: { number: 179, args: [signalSet, int], run: rtSigsuspend },
+  rt_sigtimedwait: {
+    number: 177,
+    args: [signalSet, pointer, TIMESPEC.argument, int],
+    run: rtSigtimedwait(TIMESPEC),
+  },
   rt_sigtimedwait_time64: {
     number: 421,
-    args: [pointer, pointer, pointer, int],
+    args: [signalSet, pointer, TIMESPEC64.argument, int],
     run: rtSigtimedwait(TIMESPEC64),
   },
   sigaltstack: { number: 186, args: [pointer, pointer], run: sigaltstack },

@@ -4,14 +4,24 @@ import { Errno, fail } from "../errno.ts";
 import type { Steps } from "../task.ts";
 import { PID, type Thread } from "../thread.ts";
 import { exitThread } from "../thread-life.ts";
-import { int, pointer } from "./arguments.ts";
+import { flags, int, pointer } from "./arguments.ts";
 import type { Syscalls } from "./syscall.ts";
 
-const CLONE_THREAD = 0x10000;
-const CLONE_SETTLS = 0x80000;
-const CLONE_PARENT_SETTID = 0x100000;
-const CLONE_CHILD_CLEARTID = 0x200000;
-const CLONE_CHILD_SETTID = 0x1000000;
+enum CloneFlag {
+  CLONE_VM = 0x100,
+  CLONE_FS = 0x200,
+  CLONE_FILES = 0x400,
+  CLONE_SIGHAND = 0x800,
+  CLONE_VFORK = 0x4000,
+  CLONE_THREAD = 0x10000,
+  CLONE_SYSVSEM = 0x40000,
+  CLONE_SETTLS = 0x80000,
+  CLONE_PARENT_SETTID = 0x100000,
+  CLONE_CHILD_CLEARTID = 0x200000,
+  CLONE_DETACHED = 0x400000,
+  CLONE_CHILD_SETTID = 0x1000000,
+}
+
 const MOST_THREADS = 32_768;
 const ANY_TLS_ENTRY = 0xffffffff;
 /** The flags of a user_desc that describes nothing: read_exec_only and seg_not_present. */
@@ -24,8 +34,8 @@ function tlsIndex(entry: number): number {
 }
 
 function setDescriptor(thread: Thread, descriptor: number[]): void {
-  const [entry, base, , flags] = descriptor;
-  thread.tlsDescriptors[tlsIndex(entry)] = flags === EMPTY_DESCRIPTOR ? undefined : descriptor;
+  const [entry, base, , kind] = descriptor;
+  thread.tlsDescriptors[tlsIndex(entry)] = kind === EMPTY_DESCRIPTOR ? undefined : descriptor;
   thread.registers.tlsBases[tlsIndex(entry)] = base;
 }
 
@@ -56,16 +66,16 @@ function fork({ machine }: Thread): never {
 
 function clone(
   parent: Thread,
-  flags: number,
+  options: number,
   stack: Address,
   parentTid: Address,
   tls: Address,
   childTid: Address,
 ): number {
   const { machine } = parent;
-  if (!(flags & CLONE_THREAD)) fork(parent);
+  if (!(options & CloneFlag.CLONE_THREAD)) fork(parent);
   if (machine.threads.size >= MOST_THREADS) fail(Errno.EAGAIN);
-  const descriptor = flags & CLONE_SETTLS ? machine.user.words(tls, 4) : undefined;
+  const descriptor = options & CloneFlag.CLONE_SETTLS ? machine.user.words(tls, 4) : undefined;
   if (descriptor) tlsIndex(descriptor[0]);
 
   const child = machine.addThread();
@@ -76,9 +86,12 @@ function clone(
   child.signalMask = parent.signalMask;
   child.tlsDescriptors = [...parent.tlsDescriptors];
   if (descriptor) setDescriptor(child, descriptor);
-  if (flags & CLONE_CHILD_CLEARTID) child.clearTidAddress = childTid;
+  if (options & CloneFlag.CLONE_CHILD_CLEARTID) child.clearTidAddress = childTid;
   // Linux ignores a bad pointer here.
-  for (const address of [flags & CLONE_PARENT_SETTID && parentTid, flags & CLONE_CHILD_SETTID && childTid]) {
+  for (const address of [
+    options & CloneFlag.CLONE_PARENT_SETTID && parentTid,
+    options & CloneFlag.CLONE_CHILD_SETTID && childTid,
+  ]) {
     if (address && machine.user.allows(address, 4, Access.Write)) machine.user.setWord(address, child.id);
   }
   machine.emit("threadStart", child, parent);
@@ -122,7 +135,7 @@ const absent = (): never => fail(Errno.ENOSYS);
 export const THREAD_SYSCALLS: Syscalls = {
   clone: {
     number: 120,
-    args: [pointer, pointer, pointer, pointer, pointer],
+    args: [flags(CloneFlag), pointer, pointer, pointer, pointer],
     run: clone,
     partial: "threads only",
   },

@@ -5,7 +5,7 @@ import { LAST_SIGNAL, Signal, SignalCode } from "../signals/signal.ts";
 import type { Steps } from "../task.ts";
 import type { Thread } from "../thread.ts";
 import { Timer } from "../timers.ts";
-import { int, pointer } from "./arguments.ts";
+import { flags, int, named, output, pointer } from "./arguments.ts";
 import type { Syscall, Syscalls } from "./syscall.ts";
 import { TIMESPEC, TIMESPEC64, TIMEVAL, type TimeFormat } from "./timespec.ts";
 
@@ -147,21 +147,45 @@ function timerGettime(format: TimeFormat): Syscall["run"] {
   return (thread, id, address) => readTimer(thread, posixTimer(thread, id), format, address);
 }
 
+const CLOCKS = [
+  "REALTIME",
+  "MONOTONIC",
+  "PROCESS_CPUTIME_ID",
+  "THREAD_CPUTIME_ID",
+  "MONOTONIC_RAW",
+  "REALTIME_COARSE",
+  "MONOTONIC_COARSE",
+  "BOOTTIME",
+];
+const clockName = named(CLOCKS.map((name) => `CLOCK_${name}`));
+const sleepFlags = flags({ [TIMER_ABSTIME]: "TIMER_ABSTIME" });
 const ELAPSED_TIME = "every timer counts elapsed time";
 
 export const TIME_SYSCALLS: Syscalls = {
   time: { number: 13, args: [pointer], run: time },
   times: { number: 43, args: [pointer], run: times },
-  gettimeofday: { number: 78, args: [pointer, pointer], run: gettimeofday },
-  clock_gettime: { number: 265, args: [int, pointer], run: clockGettime(TIMESPEC) },
-  clock_gettime64: { number: 403, args: [int, pointer], run: clockGettime(TIMESPEC64) },
-  clock_getres: { number: 266, args: [int, pointer], run: clockGetres(TIMESPEC) },
-  clock_getres_time64: { number: 406, args: [int, pointer], run: clockGetres(TIMESPEC64) },
-  nanosleep: { number: 162, args: [pointer, pointer], run: nanosleep },
-  clock_nanosleep: { number: 267, args: [int, int, pointer, pointer], run: clockNanosleep(TIMESPEC) },
+  gettimeofday: { number: 78, args: [output(TIMEVAL.argument), pointer], run: gettimeofday },
+  clock_gettime: { number: 265, args: [clockName, output(TIMESPEC.argument)], run: clockGettime(TIMESPEC) },
+  clock_gettime64: {
+    number: 403,
+    args: [clockName, output(TIMESPEC64.argument)],
+    run: clockGettime(TIMESPEC64),
+  },
+  clock_getres: { number: 266, args: [clockName, output(TIMESPEC.argument)], run: clockGetres(TIMESPEC) },
+  clock_getres_time64: {
+    number: 406,
+    args: [clockName, output(TIMESPEC64.argument)],
+    run: clockGetres(TIMESPEC64),
+  },
+  nanosleep: { number: 162, args: [TIMESPEC.argument, pointer], run: nanosleep },
+  clock_nanosleep: {
+    number: 267,
+    args: [clockName, sleepFlags, TIMESPEC.argument, pointer],
+    run: clockNanosleep(TIMESPEC),
+  },
   clock_nanosleep_time64: {
     number: 407,
-    args: [int, int, pointer, pointer],
+    args: [clockName, sleepFlags, TIMESPEC64.argument, pointer],
     run: clockNanosleep(TIMESPEC64),
   },
   alarm: { number: 27, args: [int], run: alarm },
@@ -176,7 +200,7 @@ export const TIME_SYSCALLS: Syscalls = {
     args: [int, pointer],
     run: (thread, which, address) => readTimer(thread, intervalTimer(thread, which), TIMEVAL, address),
   },
-  timer_create: { number: 259, args: [int, pointer, pointer], run: timerCreate, partial: ELAPSED_TIME },
+  timer_create: { number: 259, args: [clockName, pointer, pointer], run: timerCreate, partial: ELAPSED_TIME },
   timer_settime: { number: 260, args: [int, int, pointer, pointer], run: timerSettime(TIMESPEC) },
   timer_settime64: { number: 409, args: [int, int, pointer, pointer], run: timerSettime(TIMESPEC64) },
   timer_gettime: { number: 261, args: [int, pointer], run: timerGettime(TIMESPEC) },

@@ -3,6 +3,8 @@ import { SECOND, type Timespec } from "../clock.ts";
 import { Errno, fail } from "../errno.ts";
 import type { Time } from "../task.ts";
 import type { Thread } from "../thread.ts";
+import { structure } from "./arguments.ts";
+import { type Argument, wide } from "./syscall.ts";
 
 /** One of the three ways in which i386 Linux lays out a time. */
 export class TimeFormat {
@@ -27,6 +29,14 @@ export class TimeFormat {
   /** The end of a relative timeout. A null pointer means none. */
   deadline(thread: Thread, address: Address): Time | undefined {
     return address ? thread.machine.clock.observe(thread) + this.duration(thread, address) : undefined;
+  }
+
+  /** For --strace. */
+  get argument(): Argument {
+    return structure(this.size / 4, (words) => {
+      const [seconds, fraction] = this.size === 8 ? words : [wide(words[0], words[1]), words[2]];
+      return `{tv_sec=${seconds}, tv_${this.unit === 1 ? "n" : "u"}sec=${fraction}}`;
+    });
   }
 
   write(thread: Thread, address: Address, [seconds, nanoseconds]: Timespec): void {

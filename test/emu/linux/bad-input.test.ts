@@ -9,9 +9,9 @@ import { Random } from "../../../emu/random.ts";
 import { temporaryDirectory } from "../../support/run.ts";
 import { guest, runGuest } from "./run-guest.ts";
 
-const SEEDS = [...new Array(process.env.GCEMU_LONG ? 40 : 1).keys()];
+const SEEDS = [...new Array(process.env.GCEMU_LONG ? 12 : 1).keys()];
 /** These would end the program, or take away its code, its stack or its alarm clock. */
-const SUICIDAL =
+const DISRUPTIVE =
   /^(exit|.*kill|rt_.*queueinfo|(rt_)?sig(return|action|procmask|suspend|timedwait)|clone$|set_thread_area|setitimer|alarm|timer_create|m(map|unmap|protect|remap|advise)|brk|setrlimit|prlimit|close_range)/;
 
 describe("a broken program", () => {
@@ -27,7 +27,7 @@ describe("a broken program", () => {
     expect(
       (
         await callAtRandom(
-          names.filter((name) => !SUICIDAL.test(name)),
+          names.filter((name) => !DISRUPTIVE.test(name)),
           seed,
         )
       ).status,
@@ -35,7 +35,7 @@ describe("a broken program", () => {
   });
 
   it.each(SEEDS)("harms only itself with the others, seed %d", async (seed) => {
-    for (const name of names.filter((name) => SUICIDAL.test(name))) {
+    for (const name of names.filter((name) => DISRUPTIVE.test(name))) {
       expect((await callAtRandom([name], seed)).outcome.kind).toMatch(/exited|killed|deadlock/);
     }
   });

@@ -1,7 +1,7 @@
 import { copyFileSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { compileText } from "../../support/compile.ts";
+import { compile, compileText } from "../../support/compile.ts";
 import { qemu, temporaryDirectory } from "../../support/run.ts";
 import { guest, runGuest } from "./run-guest.ts";
 
@@ -42,6 +42,13 @@ describe("exec", () => {
       status: 0,
       warnings: [],
     });
+  });
+
+  it("runs a C++ program with threads, exceptions and files, as qemu-i386 does", async () => {
+    const program = compile("test/emu/linux/guests/everyday.cpp", { dynamic: true });
+    const { stdout } = qemu(program, [], { cwd: temporaryDirectory() });
+    expect(stdout).toContain("removed");
+    expect(await runGuest(program)).toMatchObject({ stdout, status: 0, warnings: [] });
   });
 
   it("passes arguments and only the given environment", async () => {

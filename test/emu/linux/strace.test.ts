@@ -34,8 +34,22 @@ describe("--strace", () => {
     ]);
   });
 
+  it("decodes signal sets, actions and times", async () => {
+    const text = (await trace("signals", "blocked_signals_wait")).join("\n");
+    expect(text).toMatch(
+      /^rt_sigaction\(SIGUSR1, {sa_handler=0x\w+, sa_mask=\[\], sa_flags=SA_SIGINFO}, NULL, 8\) = 0$/m,
+    );
+    expect(text).toContain("rt_sigprocmask(SIG_BLOCK, NULL, [USR1], 8) = 0");
+    expect(text).toMatch(/^rt_sigtimedwait\w*\(\[USR1\], 0x\w+, {tv_sec=0, tv_nsec=1000}, 8\) = -1 EAGAIN/m);
+    expect((await trace("threads", "sleeping_takes_modelled_time_only")).join("\n")).toContain(
+      "(CLOCK_MONOTONIC, {tv_sec=86460, tv_nsec=",
+    );
+  });
+
   it("tells threads apart, and shows calls that wait", async () => {
     const text = (await trace("files", "pipes_carry_bytes_between_threads")).join("\n");
+    expect(text).toContain("rt_sigprocmask(SIG_BLOCK, ~[], [], 8) = 0");
+    expect(text).toContain("clone(CLONE_VM|CLONE_FS|");
     expect(text).toMatch(/^\[pid {2}1001\] write\(4, "(\\0){32}"\.\.\., 100000 <unfinished \.\.\.>$/m);
     expect(text).toMatch(/^\[pid {2}1001\] <\.\.\. write resumed>\) = 100000$/m);
   });
