@@ -7,7 +7,7 @@ export const FPU_IMAGE = 0x3ff000;
 export const enum Field {
   /** R0 to R7, 16 bytes apart: the significand, then a 32-bit head. These are also MM0 to MM7. */
   Registers = FPU_IMAGE + 0x200,
-  /** A `Gate`. This field and the rest are 32-bit words. */
+  /** A `Gate`. From here to `Lost`, the fields are 32-bit words. */
   Gate = FPU_IMAGE + 0x280,
   /** TOP times 16. */
   Top = FPU_IMAGE + 0x284,
@@ -17,10 +17,14 @@ export const enum Field {
   Conditions = FPU_IMAGE + 0x28c,
   /** 0 or 1. It stands alone because nearly every instruction writes it. */
   C1 = FPU_IMAGE + 0x290,
-  /** `Head.Irregular` unless the control word asks for 64 bits, to nearest, with inexact results masked. */
+  /** `Head.Irregular` unless the control word asks to round to nearest, with inexact results masked. */
   Mode = FPU_IMAGE + 0x294,
+  /** The low bits of a significand that precision control leaves unused: 0, 11 or 40. */
+  Unused = FPU_IMAGE + 0x298,
+  /** 64 bits, not zero if a fast path has rounded. That is quicker to note than the inexact flag. */
+  Lost = FPU_IMAGE + 0x2a0,
   /** The rest of the page is the kernel's own. */
-  Scratch = FPU_IMAGE + 0x2a0,
+  Scratch = FPU_IMAGE + 0x2b0,
 }
 
 /** The address of the latest x87 instruction, which is kept in the image. */
@@ -42,6 +46,10 @@ export const enum Head {
   /** It may be something other than a normal number or zero. */
   Irregular = 0x20000,
 }
+
+/** A head with none of these bits belongs to a normal number or zero. */
+export const UNUSUAL = Head.Empty | Head.Irregular;
+export const EXTENDED_BIAS = 16383;
 
 /** An operand's format in memory. The values 0 to 7 stand for ST(0) to ST(7). */
 export const enum Format {
@@ -73,7 +81,7 @@ export const enum Order {
   Unordered = 0x45,
 }
 
-/** The operations of `sseArithmetic`. */
+/** The operations of the x87's `arithmetic`, up to the division, and of `sseArithmetic`. */
 export const enum Operation {
   Add,
   Subtract,

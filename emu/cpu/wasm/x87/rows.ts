@@ -1,4 +1,5 @@
-// The x87's rows of the instruction table. They check memory and pending exceptions; the kernel does the rest.
+// The x87's rows of the instruction table. They check memory and pending exceptions, and try a shortcut if
+// there is one. The kernel does the rest.
 import { Access } from "../../../memory/pages.ts";
 import { Exit } from "../../cpu.ts";
 import { Fxsave } from "../../registers.ts";
@@ -8,7 +9,17 @@ import type { Emitter, Operand } from "../emitter.ts";
 import { CONDITIONS } from "../flags.ts";
 import { byte, type Row, row, type Semantics } from "../table/row.ts";
 import { callKernel, emitWait } from "./calls.ts";
-import { Format, FPU_IMAGE, LAST_INSTRUCTION } from "./layout.ts";
+import { Format, FPU_IMAGE, LAST_INSTRUCTION, Operation } from "./layout.ts";
+import {
+  type Arithmetic,
+  compute,
+  copyAndPop,
+  exchange,
+  push,
+  type Shortcut,
+  storeFloat,
+  tryShortcut,
+} from "./shortcuts.ts";
 
 /** In place of an argument, the instruction's operand: i for ST(i), or an address that has been checked. */
 const OPERAND = Symbol("operand");
@@ -27,17 +38,22 @@ function start(e: Emitter, operand: Operand | undefined, access = Access.Read): 
   return value ?? 0;
 }
 
-function calling(access: Access): (name: string, ...args: Argument[]) => Semantics {
+function calling(access: Access, shortcut?: Shortcut): (name: string, ...args: Argument[]) => Semantics {
   return (name, ...args) =>
     (e, operand) => {
       const value = start(e, operand, access);
       const values = args.map((arg) => (arg === OPERAND ? value : arg));
-      callKernel(e, name, values);
+      const general = (): void => void callKernel(e, name, values);
+      if (shortcut) tryShortcut(e, shortcut, value, general);
+      else general();
     };
 }
 
 const runs = calling(Access.Read);
 const stores = calling(Access.Write);
+const loadsFloat = (format: Format): Semantics => calling(Access.Read, push(format))("fld", format, OPERAND);
+const storesFloat = (format: Format, pops: number): Semantics =>
+  calling(Access.Write, storeFloat(format, pops))("fst", format, OPERAND, pops);
 
 /** By the `reg` field. */
 const ARITHMETIC = ["add", "mul", "com", "comp", "sub", "subr", "div", "divr"];
@@ -48,20 +64,44 @@ const MEMORY_SOURCES: [prefix: string, opcode: string, operand: string, format: 
   ["fi", "DA", "Md", Format.Int32],
 ];
 
+const OPERATIONS: Record<string, Operation> = {
+  add: Operation.Add,
+  sub: Operation.Subtract,
+  mul: Operation.Multiply,
+  div: Operation.Divide,
+};
+
+function computes(arithmetic: Arithmetic): Semantics {
+  const { operation, reversed, intoOperand, format, pops } = arithmetic;
+  const shortcut = format === Format.Int16 || format === Format.Int32 ? undefined : compute(arithmetic);
+  const [target, source]: Argument[] = intoOperand ? [OPERAND, 0] : [0, format ?? OPERAND];
+  return calling(Access.Read, shortcut)(
+    "arithmetic",
+    operation,
+    Number(reversed),
+    target,
+    source,
+    OPERAND,
+    pops,
+  );
+}
+
 function arithmeticRows(name: string, reg: number): Row[] {
   const compares = name.startsWith("com");
-  const pops = Number(name === "comp");
-  const intoTop = (source: Argument, address: Argument): Semantics =>
-    compares ? runs("fcom", source, address, SIGNALING, pops) : runs(`f${name}`, 0, source, address, KEEPS);
-  const intoOther = (popping: number): Semantics =>
-    compares ? intoTop(OPERAND, 0) : runs(`f${name}`, OPERAND, 0, 0, popping);
+  const kind = { operation: OPERATIONS[name.slice(0, 3)], reversed: name.endsWith("r") };
+  const intoTop = (format?: Format): Semantics =>
+    compares
+      ? runs("fcom", format ?? OPERAND, OPERAND, SIGNALING, Number(name === "comp"))
+      : computes({ ...kind, intoOperand: false, format, pops: KEEPS });
+  const intoOther = (pops: number): Semantics =>
+    compares ? intoTop() : computes({ ...kind, intoOperand: true, pops });
   // With ST(i) as the destination, an operation and its reverse swap their encodings.
   const swapped = byte(0xc0 | ((reg < 4 ? reg : reg ^ 1) << 3));
   return [
     ...MEMORY_SOURCES.map(([prefix, opcode, operand, format]) =>
-      row(prefix + name, `${opcode} /${reg}`, operand, intoTop(format, OPERAND)),
+      row(prefix + name, `${opcode} /${reg}`, operand, intoTop(format)),
     ),
-    row(`f${name}`, `D8 ${byte(0xc0 | (reg << 3))}+`, "STi", intoTop(OPERAND, 0)),
+    row(`f${name}`, `D8 ${byte(0xc0 | (reg << 3))}+`, "STi", intoTop()),
     row(`f${name}`, `DC ${swapped}+`, "STi", intoOther(KEEPS)),
     ...(compares ? [] : [row(`f${name}p`, `DE ${swapped}+`, "STi", intoOther(POPS))]),
   ];
@@ -97,36 +137,38 @@ function conditionalMoveRows(name: string, reg: number): Row[] {
 
 function transferRows(): Row[] {
   return [
-    row("fld", "D9 /0", "Md", runs("fldSingle", OPERAND)),
-    row("fld", "DD /0", "Mq", runs("fldDouble", OPERAND)),
+    row("fld", "D9 /0", "Md", loadsFloat(Format.Single)),
+    row("fld", "DD /0", "Mq", loadsFloat(Format.Double)),
     row("fld", "DB /5", "M10", runs("fldExtended", OPERAND)),
-    row("fld", "D9 C0+", "STi", runs("fldRegister", OPERAND)),
+    row("fld", "D9 C0+", "STi", calling(Access.Read, push())("fld", OPERAND, 0)),
     row("fild", "DF /0", "Mw", runs("fild", Format.Int16, OPERAND)),
     row("fild", "DB /0", "Md", runs("fild", Format.Int32, OPERAND)),
     row("fild", "DF /5", "Mq", runs("fild", Format.Int64, OPERAND)),
-    row("fbld", "DF /4", "M10", runs("fbld", OPERAND)),
+    row("fbld", "DF /4", "M10", runs("fld", Format.Decimal, OPERAND)),
     ...["1", "l2t", "l2e", "pi", "lg2", "ln2", "z"].map((name, constant) =>
       row(`fld${name}`, `D9 ${byte(0xe8 + constant)}`, "", runs("fldConstant", constant)),
     ),
 
-    row("fst", "D9 /2", "Md", stores("fstSingle", OPERAND, KEEPS)),
-    row("fst", "DD /2", "Mq", stores("fstDouble", OPERAND, KEEPS)),
+    row("fst", "D9 /2", "Md", storesFloat(Format.Single, KEEPS)),
+    row("fst", "DD /2", "Mq", storesFloat(Format.Double, KEEPS)),
     row("fst", "DD D0+", "STi", runs("fstRegister", OPERAND, KEEPS)),
-    row("fstp", "D9 /3", "Md", stores("fstSingle", OPERAND, POPS)),
-    row("fstp", "DD /3", "Mq", stores("fstDouble", OPERAND, POPS)),
+    row("fstp", "D9 /3", "Md", storesFloat(Format.Single, POPS)),
+    row("fstp", "DD /3", "Mq", storesFloat(Format.Double, POPS)),
     row("fstp", "DB /7", "M10", stores("fstpExtended", OPERAND)),
     row("fist", "DF /2", "Mw", stores("fist", Format.Int16, OPERAND, KEEPS)),
     row("fist", "DB /2", "Md", stores("fist", Format.Int32, OPERAND, KEEPS)),
     row("fistp", "DF /3", "Mw", stores("fist", Format.Int16, OPERAND, POPS)),
     row("fistp", "DB /3", "Md", stores("fist", Format.Int32, OPERAND, POPS)),
     row("fistp", "DF /7", "Mq", stores("fist", Format.Int64, OPERAND, POPS)),
-    row("fbstp", "DF /6", "M10", stores("fbstp", OPERAND)),
+    row("fbstp", "DF /6", "M10", stores("fst", Format.Decimal, OPERAND, POPS)),
 
     // The later encodings of these two are undocumented, as are fstpnce and ffreep, but all processors run them.
     ...["DD D8+", "DF D0+", "DF D8+"].map((opcode) =>
-      row("fstp", opcode, "STi", runs("fstRegister", OPERAND, POPS)),
+      row("fstp", opcode, "STi", calling(Access.Read, copyAndPop)("fstRegister", OPERAND, POPS)),
     ),
-    ...["D9 C8+", "DD C8+", "DF C8+"].map((opcode) => row("fxch", opcode, "STi", runs("fxch", OPERAND))),
+    ...["D9 C8+", "DD C8+", "DF C8+"].map((opcode) =>
+      row("fxch", opcode, "STi", calling(Access.Read, exchange)("fxch", OPERAND)),
+    ),
     row("fstpnce", "D9 D8+", "STi", runs("fstpnce", OPERAND)),
     row("ffree", "DD C0+", "STi", runs("ffree", OPERAND, KEEPS)),
     row("ffreep", "DF C0+", "STi", runs("ffree", OPERAND, POPS)),

@@ -1,48 +1,11 @@
 // The four operations, the square root and the comparisons. A source is ST(i), or a format and an address.
-import { Format, Head, Operation, Order } from "../layout.ts";
+import { Format, Operation, Order, UNUSUAL } from "../layout.ts";
 import { compare, operate } from "./operations.as.ts";
-import {
-  quickAdd,
-  quickCompare,
-  quickDivide,
-  quickMultiply,
-  quickSquareRoot,
-  widenedHead,
-  widenedSignificand,
-} from "./quick.as.ts";
+import { quickCompare, quickSquareRoot } from "./quick.as.ts";
 import { context, Exception } from "./rounding.as.ts";
-import {
-  begin,
-  deliver,
-  first,
-  pop,
-  Register,
-  readOperand,
-  second,
-  signal,
-  st,
-  state,
-  UNUSUAL,
-} from "./stack.as.ts";
+import { begin, deliver, first, pop, readOperand, second, signal, st, state } from "./stack.as.ts";
 
-function slowly(operation: Operation, reversed: bool, target: i32, source: Format, address: usize): bool {
-  begin();
-  st(target).read(reversed ? second : first);
-  readOperand(reversed ? first : second, source, address);
-  operate(operation, first, second);
-  return deliver(first, target, state.precision);
-}
-
-/** @inline */
-function quickly(operation: Operation, target: Register, aHead: i32, a: u64, bHead: i32, b: u64): bool {
-  if ((aHead | bHead | state.mode) & UNUSUAL) return false;
-  if (operation === Operation.Multiply) return quickMultiply(target, aHead, a, bHead, b);
-  if (operation === Operation.Divide) return quickDivide(target, aHead, a, bHead, b);
-  return quickAdd(target, aHead, a, operation === Operation.Add ? bHead : bHead ^ Head.Sign, b);
-}
-
-/** @inline */
-function binary(
+export function arithmetic(
   operation: Operation,
   reversed: bool,
   target: i32,
@@ -50,57 +13,15 @@ function binary(
   address: usize,
   pops: bool,
 ): void {
-  let head: i32 = Head.Irregular;
-  let significand: u64 = 0;
-  if (source < Format.Single) {
-    const operand = st(source);
-    head = operand.head;
-    significand = operand.significand;
-  } else if (source === Format.Double) {
-    const bits = load<u64>(address);
-    head = widenedHead(Format.Double, bits);
-    significand = widenedSignificand(Format.Double, bits);
-  } else if (source === Format.Single) {
-    const bits = u64(load<u32>(address));
-    head = widenedHead(Format.Single, bits);
-    significand = widenedSignificand(Format.Single, bits);
-  }
-  const register = st(target);
-  const done = reversed
-    ? quickly(operation, register, head, significand, register.head, register.significand)
-    : quickly(operation, register, register.head, register.significand, head, significand);
-  if ((done || slowly(operation, reversed, target, source, address)) && pops) pop();
-}
-
-export function fadd(target: i32, source: Format, address: usize, pops: bool): void {
-  binary(Operation.Add, false, target, source, address, pops);
-}
-
-export function fsub(target: i32, source: Format, address: usize, pops: bool): void {
-  binary(Operation.Subtract, false, target, source, address, pops);
-}
-
-export function fsubr(target: i32, source: Format, address: usize, pops: bool): void {
-  binary(Operation.Subtract, true, target, source, address, pops);
-}
-
-export function fmul(target: i32, source: Format, address: usize, pops: bool): void {
-  binary(Operation.Multiply, false, target, source, address, pops);
-}
-
-export function fdiv(target: i32, source: Format, address: usize, pops: bool): void {
-  binary(Operation.Divide, false, target, source, address, pops);
-}
-
-export function fdivr(target: i32, source: Format, address: usize, pops: bool): void {
-  binary(Operation.Divide, true, target, source, address, pops);
+  begin();
+  st(target).read(reversed ? second : first);
+  readOperand(reversed ? first : second, source, address);
+  operate(operation, first, second);
+  if (deliver(first, target, 64 - state.unused) && pops) pop();
 }
 
 export function fsqrt(): void {
-  const top = st(0);
-  if ((top.head | state.mode) & UNUSUAL || !quickSquareRoot(top, top.head, top.significand)) {
-    slowly(Operation.SquareRoot, false, 0, 0, 0);
-  }
+  if (!quickSquareRoot()) arithmetic(Operation.SquareRoot, false, 0, 0, 0, false);
 }
 
 /** @inline */

@@ -26,8 +26,8 @@ const IMAGE_STACK = FPU_IMAGE + offsetof<Image>();
 const IMAGE_USED = 288;
 
 const DEFAULT_CONTROL = 0x37f;
-/** Rounding, precision and the mask for inexact results. */
-const MODE_BITS = 0xf20;
+/** Rounding, and the mask for inexact results. */
+const MODE_BITS = 0xc20;
 /** The error summary and busy bits. */
 const PENDING_BITS = 0x8080;
 
@@ -38,14 +38,25 @@ const enum Tag {
   Empty,
 }
 
+function flags(): Exception {
+  return state.flags | (state.lost === 0 ? 0 : Exception.Inexact);
+}
+
+function setFlags(raised: Exception): void {
+  state.flags = raised;
+  state.lost = 0;
+}
+
 function setControl(control: i32): void {
   image.control = u16((control & 0x1f3f) | 0x40);
   state.mode = (control ^ DEFAULT_CONTROL) & MODE_BITS ? Head.Irregular : 0;
-  state.gate = state.flags & ~control & Exception.All ? Gate.Pending : Gate.Open;
+  const precision = (control >> 8) & 3;
+  state.unused = precision === 0 ? 40 : precision === 2 ? 11 : 0;
+  state.gate = flags() & ~control & Exception.All ? Gate.Pending : Gate.Open;
 }
 
 function setWords(control: i32, status: i32): void {
-  state.flags = status & (Exception.All | Exception.StackFault);
+  setFlags(status & (Exception.All | Exception.StackFault));
   state.conditions = status & (C0 | C2 | C3);
   state.c1 = (status >> 9) & 1;
   state.top = (status >> 7) & 0x70;
@@ -54,7 +65,7 @@ function setWords(control: i32, status: i32): void {
 
 function statusWord(): i32 {
   const summary = state.gate === Gate.Pending ? PENDING_BITS : 0;
-  return state.flags | state.conditions | (state.c1 << 9) | (state.top << 7) | summary;
+  return flags() | state.conditions | (state.c1 << 9) | (state.top << 7) | summary;
 }
 
 function setEmpty(index: i32, empty: bool): void {
@@ -117,7 +128,7 @@ export function fnstsw(): i32 {
 
 export function fnclex(): void {
   unpack();
-  state.flags = 0;
+  setFlags(0);
   state.gate = Gate.Open;
 }
 

@@ -1,10 +1,9 @@
 // Between the formats in memory and `Real`.
-import { Format, Head } from "../layout.ts";
+import { EXTENDED_BIAS, Format, Head } from "../layout.ts";
 import { Kind, Real } from "./real.as.ts";
 import { context, Exception, Rounding, raise, round, roundToInteger } from "./rounding.as.ts";
 import { TOP_BIT } from "./wide.as.ts";
 
-export const EXTENDED_BIAS = 16383;
 export const QUIET_BIT: u64 = 0x4000000000000000;
 /** The significand of the NaN that an invalid operation returns. Its sign is negative. */
 export const INDEFINITE: u64 = TOP_BIT | QUIET_BIT;

@@ -1,26 +1,41 @@
-// The common cases, in straight lines: normal or zero operands, a normal or zero result, and the default
-// control word. Whatever returns false has changed nothing, and leaves the instruction to its slow path.
-import { Format, Head, Order } from "../layout.ts";
-import { biasedExponent, biasOf, EXTENDED_BIAS, precisionOf, storeFloat, widthOf } from "./formats.as.ts";
-import { Exception, Rounding, roundsUp } from "./rounding.as.ts";
-import { Register, state } from "./stack.as.ts";
+// The common cases, in straight lines: normal or zero operands, a normal or zero result, and rounding to
+// nearest. Whatever returns false has changed nothing, and leaves the instruction to its slow path.
+import { EXTENDED_BIAS, Format, Head, Order, UNUSUAL } from "../layout.ts";
+import { biasOf, precisionOf, storeFloat, widthOf } from "./formats.as.ts";
+import { Rounding, roundsUp } from "./rounding.as.ts";
+import { Register, st, state } from "./stack.as.ts";
 import { divideWide, fractionOf, multiplyHigh, rootFraction, rootWide, TOP_BIT } from "./wide.as.ts";
 
 /** @inline */
 export function noteRounding(up: bool, fraction: u64): void {
   state.c1 = i32(up);
-  state.flags |= i32(fraction !== 0) * Exception.Inexact;
+  state.lost |= fraction;
+}
+
+/** @inline */
+function finishWithout(
+  unused: u64,
+  target: Register,
+  sign: i32,
+  exponent: i32,
+  kept: u64,
+  fraction: u64,
+): bool {
+  const up = roundsUp(Rounding.Nearest, false, kept, fraction);
+  const rounded = (kept + u64(up)) << unused;
+  if (rounded === 0) return false;
+  target.set(sign | exponent, rounded);
+  noteRounding(up, fraction);
+  return true;
 }
 
 /** @inline */
 function finish(target: Register, sign: i32, exponent: i32, high: u64, low: u64): bool {
-  const up = roundsUp(Rounding.Nearest, false, high, low);
-  const rounded = high + u64(up);
-  if (rounded === 0) return false;
   if (u32(exponent - 1) >= u32(Head.Exponent - 1)) return false;
-  target.set(sign | exponent, rounded);
-  noteRounding(up, low);
-  return true;
+  if (state.unused === 0) return finishWithout(0, target, sign, exponent, high, low);
+  // glibc's libm asks for 53 bits.
+  const unused = u64(state.unused);
+  return finishWithout(unused, target, sign, exponent, high >> unused, (high << -unused) | u64(low !== 0));
 }
 
 /** @inline */
@@ -35,7 +50,6 @@ function isSmaller(aHead: i32, a: u64, bHead: i32, b: u64): bool {
   return (aHead & Head.Exponent) < (bHead & Head.Exponent) + i32(a < b);
 }
 
-/** @inline */
 export function quickAdd(target: Register, aHead: i32, a: u64, bHead: i32, b: u64): bool {
   // Which operand is larger is a toss-up, so no branch depends on it.
   const swap = -i32(isSmaller(aHead, a, bHead, b));
@@ -70,7 +84,6 @@ export function quickAdd(target: Register, aHead: i32, a: u64, bHead: i32, b: u6
   return finish(target, head & Head.Sign, exponent - i32(shift), high, low);
 }
 
-/** @inline */
 export function quickMultiply(target: Register, aHead: i32, a: u64, bHead: i32, b: u64): bool {
   const sign = (aHead ^ bHead) & Head.Sign;
   const high = multiplyHigh(a, b);
@@ -81,7 +94,6 @@ export function quickMultiply(target: Register, aHead: i32, a: u64, bHead: i32, 
   return finish(target, sign, exponent, (high << shift) | ((low >> 63) & shift), low << shift);
 }
 
-/** @inline */
 export function quickDivide(target: Register, aHead: i32, a: u64, bHead: i32, b: u64): bool {
   const sign = (aHead ^ bHead) & Head.Sign;
   if (b === 0) return false;
@@ -95,7 +107,11 @@ export function quickDivide(target: Register, aHead: i32, a: u64, bHead: i32, b:
 }
 
 /** @inline */
-export function quickSquareRoot(target: Register, head: i32, significand: u64): bool {
+export function quickSquareRoot(): bool {
+  const target = st(0);
+  const head = target.head;
+  const significand = target.significand;
+  if ((head | state.mode) & UNUSUAL) return false;
   if (significand === 0) return finishWithZero(target, head);
   if (head & Head.Sign) return false;
   const shift = u64(head & 1);
@@ -112,21 +128,8 @@ export function quickCompare(aHead: i32, a: u64, bHead: i32, b: u64): Order {
   return (aHead ^ bHead) & Head.Sign ? negative : negative ^ i32(isSmaller(aHead, a, bHead, b));
 }
 
-/** The head of a single or a double, once widened. @inline */
-export function widenedHead(format: Format, bits: u64): i32 {
-  const sign = i32(bits >> u64(widthOf(format) - 16)) & Head.Sign;
-  const biased = biasedExponent(format, bits);
-  if (u32(biased - 1) < u32(2 * biasOf(format))) return sign | (biased + (EXTENDED_BIAS - biasOf(format)));
-  return bits << u64(65 - widthOf(format)) === 0 ? sign : Head.Irregular;
-}
-
 /** @inline */
-export function widenedSignificand(format: Format, bits: u64): u64 {
-  return (bits << u64(64 - precisionOf(format))) | (u64(biasedExponent(format, bits) !== 0) << 63);
-}
-
-/** @inline */
-export function quickStoreFloat(format: Format, address: usize, head: i32, significand: u64): bool {
+function narrow(format: Format, address: usize, head: i32, significand: u64): bool {
   const precision = u64(precisionOf(format));
   // One less than the biased exponent: the integer bit adds that back, and a carry from rounding one more.
   let exponent = (head & Head.Exponent) - (EXTENDED_BIAS - biasOf(format) + 1);
@@ -141,4 +144,12 @@ export function quickStoreFloat(format: Format, address: usize, head: i32, signi
   storeFloat(format, address, sign | ((u64(exponent) << (precision - 1)) + kept + u64(up)));
   noteRounding(up, fraction);
   return true;
+}
+
+export function quickStoreSingle(address: usize, head: i32, significand: u64): bool {
+  return narrow(Format.Single, address, head, significand);
+}
+
+export function quickStoreDouble(address: usize, head: i32, significand: u64): bool {
+  return narrow(Format.Double, address, head, significand);
 }

@@ -4,6 +4,7 @@ import { Constant } from "../layout.ts";
 import { constant, Table } from "./constants.as.ts";
 import { Real } from "./real.as.ts";
 import { Rounding, roundToInteger } from "./rounding.as.ts";
+import { multiplyHigh } from "./wide.as.ts";
 
 const TERMS = 30;
 const ROOT_TWO: u64 = 0xb504f333f9de6484;
@@ -35,15 +36,40 @@ function computeCoefficients(): void {
     reciprocalFactorials.at(n).set(reciprocals.at(n));
     reciprocalFactorials.at(n).multiply(reciprocalFactorials.at(n - 1));
   }
+  for (let n = 0; n < TERMS; n++) {
+    reciprocals.at(n).shiftRight(-reciprocals.at(n).exponent);
+    reciprocalFactorials.at(n).shiftRight(-reciprocalFactorials.at(n).exponent);
+  }
   hasCoefficients = true;
 }
 
-/** The polynomial in z whose coefficients are every `step`th of the table, from `lowest` to `highest`. */
+/**
+ * The polynomial in z, for |z| below 1, whose coefficients are every `step`th of the table from `lowest`
+ * to `highest`. Every partial sum lies between 0 and 2, so this works in fixed point, to about 90 bits.
+ */
 function horner(z: Real, table: Table, lowest: i32, highest: i32, step: i32): Real {
   if (!hasCoefficients) computeCoefficients();
-  sum.set(table.at(highest));
-  for (let n = highest - step; n >= lowest; n -= step) sum.multiply(z).add(table.at(n));
-  return sum;
+  sum.set(z).shiftRight(-1 - z.exponent);
+  const zHigh = sum.high;
+  const zLow = sum.low;
+  let high = table.at(highest).high;
+  let low: u64 = 0;
+  for (let n = highest - step; n >= lowest; n -= step) {
+    const first = (high >> 32) * (zLow >> 32);
+    const cross = first + (low >> 32) * (zHigh >> 32);
+    // The lowest bit stands for what is lost, so that the result is never taken for exact.
+    const productLow = (high * zHigh + cross) | 1;
+    const productHigh = multiplyHigh(high, zHigh) + u64(cross < first) + u64(productLow < cross);
+    const coefficient = table.at(n);
+    if (z.negative) {
+      low = coefficient.low - productLow;
+      high = coefficient.high - productHigh - u64(coefficient.low < productLow);
+    } else {
+      low = coefficient.low + productLow;
+      high = coefficient.high + productHigh + u64(low < productLow);
+    }
+  }
+  return sum.setFinite(false, 0, high, low);
 }
 
 function squareOf(x: Real): Real {

@@ -1,6 +1,6 @@
 // The register stack and the status word, and the frame that every slow path runs in.
-import { Field, Format, FPU_IMAGE, Gate, Head } from "../layout.ts";
-import { decodeExtended, EXTENDED_BIAS, encodedHead, encodedSignificand, loadReal } from "./formats.as.ts";
+import { EXTENDED_BIAS, Field, Format, FPU_IMAGE, Gate, Head } from "../layout.ts";
+import { decodeExtended, encodedHead, encodedSignificand, loadReal } from "./formats.as.ts";
 import { invalid } from "./operations.as.ts";
 import { Kind, Real } from "./real.as.ts";
 import { context, Exception, Rounding, round } from "./rounding.as.ts";
@@ -14,6 +14,8 @@ class State {
   conditions: i32;
   c1: i32;
   mode: i32;
+  unused: i32;
+  lost: u64;
 
   /** The control word stays in the image. @inline */
   get control(): i32 {
@@ -24,19 +26,11 @@ class State {
   get rounding(): Rounding {
     return (this.control >> 10) & 3;
   }
-
-  /** The bits that precision control leaves to the basic operations. */
-  get precision(): i32 {
-    const field = (this.control >> 8) & 3;
-    return field === 0 ? 24 : field === 2 ? 53 : 64;
-  }
 }
 
 /** @inline */
 export const state = changetype<State>(Field.Gate);
 
-/** A head with none of these bits belongs to a normal number or zero. */
-export const UNUSUAL = Head.Empty | Head.Irregular;
 export const C0 = 0x100;
 export const C2 = 0x400;
 export const C3 = 0x4000;

@@ -1,7 +1,6 @@
 // The transcendental instructions: their special cases and their effects on the stack.
-import { Constant } from "../layout.ts";
+import { Constant, EXTENDED_BIAS } from "../layout.ts";
 import { constant } from "./constants.as.ts";
-import { EXTENDED_BIAS } from "./formats.as.ts";
 import { divideByZero, invalid, multiply, noteDenormals, propagatesNaN } from "./operations.as.ts";
 import { Kind, Real } from "./real.as.ts";
 import { Exception, raise, round } from "./rounding.as.ts";

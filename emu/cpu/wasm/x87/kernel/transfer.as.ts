@@ -1,11 +1,9 @@
 // Loads, stores and moves within the stack.
-import { Constant, Format, Head } from "../layout.ts";
+import { Constant, EXTENDED_BIAS, Format, Head, UNUSUAL } from "../layout.ts";
 import { constant } from "./constants.as.ts";
 import {
-  EXTENDED_BIAS,
   INDEFINITE,
   integerLimit,
-  loadFloat,
   loadInteger,
   roundToDecimal,
   roundToFloat,
@@ -15,21 +13,9 @@ import {
   storeInteger,
 } from "./formats.as.ts";
 import { noteDenormals, propagatesNaN } from "./operations.as.ts";
-import { noteRounding, quickStoreFloat, widenedHead, widenedSignificand } from "./quick.as.ts";
+import { noteRounding } from "./quick.as.ts";
 import { context, Exception, keepBits, raise, roundsUp } from "./rounding.as.ts";
-import {
-  begin,
-  first,
-  moveTop,
-  pop,
-  push,
-  Register,
-  readOperand,
-  signal,
-  st,
-  state,
-  UNUSUAL,
-} from "./stack.as.ts";
+import { begin, first, moveTop, pop, push, Register, readOperand, signal, st, state } from "./stack.as.ts";
 import { TOP_BIT } from "./wide.as.ts";
 
 /** Signals that an empty register was read. True if that is masked, and the instruction goes on. */
@@ -54,7 +40,7 @@ function pushQuickly(head: i32, significand: u64): bool {
   return true;
 }
 
-function loadSlowly(source: Format, address: usize): void {
+export function fld(source: Format, address: usize): void {
   begin();
   readOperand(first, source, address);
   // A register or an extended real comes here only for a stack fault, which hides whatever else it raises.
@@ -63,29 +49,9 @@ function loadSlowly(source: Format, address: usize): void {
   push(first, Exception.Invalid);
 }
 
-/** @inline */
-function loadNarrow(format: Format, address: usize): void {
-  const bits = loadFloat(format, address);
-  const head = widenedHead(format, bits);
-  if (head & UNUSUAL || !pushQuickly(head, widenedSignificand(format, bits))) loadSlowly(format, address);
-}
-
-export function fldSingle(address: usize): void {
-  loadNarrow(Format.Single, address);
-}
-
-export function fldDouble(address: usize): void {
-  loadNarrow(Format.Double, address);
-}
-
 export function fldExtended(address: usize): void {
   if (pushQuickly(0, 0)) st(0).setBits(load<u16>(address + 8), load<u64>(address));
-  else loadSlowly(7, 0);
-}
-
-export function fldRegister(index: i32): void {
-  const source = st(index);
-  if (source.isEmpty || !pushQuickly(source.head, source.significand)) loadSlowly(index, 0);
+  else fld(7, 0);
 }
 
 export function fild(format: Format, address: usize): void {
@@ -93,11 +59,7 @@ export function fild(format: Format, address: usize): void {
   const magnitude = u64(abs(value));
   const shift = clz(magnitude);
   const head = value === 0 ? 0 : (i32(value >> 63) & Head.Sign) | (EXTENDED_BIAS + 63 - i32(shift));
-  if (!pushQuickly(head, magnitude << shift)) loadSlowly(format, address);
-}
-
-export function fbld(address: usize): void {
-  loadSlowly(Format.Decimal, address);
+  if (!pushQuickly(head, magnitude << shift)) fld(format, address);
 }
 
 export function fldConstant(which: Constant): void {
@@ -133,20 +95,8 @@ function storeSlowly(format: Format, address: usize): bool {
   return true;
 }
 
-/** @inline */
-function storeNarrow(format: Format, address: usize, pops: bool): void {
-  const top = st(0);
-  const done =
-    !((top.head | state.mode) & UNUSUAL) && quickStoreFloat(format, address, top.head, top.significand);
-  if ((done || storeSlowly(format, address)) && pops) pop();
-}
-
-export function fstSingle(address: usize, pops: bool): void {
-  storeNarrow(Format.Single, address, pops);
-}
-
-export function fstDouble(address: usize, pops: bool): void {
-  storeNarrow(Format.Double, address, pops);
+export function fst(format: Format, address: usize, pops: bool): void {
+  if (storeSlowly(format, address) && pops) pop();
 }
 
 export function fstpExtended(address: usize): void {
@@ -192,10 +142,6 @@ function storeIntegerQuickly(format: Format, address: usize): bool {
 
 export function fist(format: Format, address: usize, pops: bool): void {
   if ((storeIntegerQuickly(format, address) || storeSlowly(format, address)) && pops) pop();
-}
-
-export function fbstp(address: usize): void {
-  if (storeSlowly(Format.Decimal, address)) pop();
 }
 
 export function fxch(index: i32): void {
