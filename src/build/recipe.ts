@@ -95,7 +95,9 @@ function withMusl(options: BuildOptions): Command[] {
   const library = (name: string): string => join(multiarch(options, "lib", "musl"), name);
   const include = multiarch(options, "include", "musl");
   const headers = ["-nostdinc", "-isystem", include, "-iwithprefix", "include", ...headerPaths(options)];
-  const loader = isStatic(options) ? [] : ["-Wl,-dynamic-linker=/lib/ld-musl-i386.so.1"];
+  // libc.so is apart from libc.a, which the linker would take in silence.
+  const shared = `-L${resolve(options.sysroot ?? "/", "lib/i386-linux-musl")}`;
+  const loader = isStatic(options) ? [] : ["-Wl,-dynamic-linker=/lib/ld-musl-i386.so.1", shared];
   const first = ["-nostdlib", "-fno-pie", "-no-pie", ...loader, library("crt1.o"), library("crti.o")];
   const libraries = ["-Wl,--start-group", "-lc", "-lgcc", "-Wl,--end-group"];
   const last = [`-L${library("")}`, ...libraries, library("crtn.o")];

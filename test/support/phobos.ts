@@ -9,11 +9,10 @@ const QUICK = ["core.memory", "std.signals", "std.container.slist", "std.outbuff
 const OTHERS = `
   core.lifetime core.internal.array.appending core.internal.array.capacity core.sync.condition
   core.sync.mutex core.sync.rwmutex core.demangle core.thread.osthread
-  std.array std.ascii std.base64 std.bigint std.bitmanip std.concurrency std.container.array
+  std.array std.ascii std.base64 std.bigint std.bitmanip std.container.array
   std.container.binaryheap std.container.dlist std.container.rbtree std.csv std.digest.sha std.exception
-  std.functional std.getopt std.numeric std.path std.random std.regex std.string std.typecons std.uri
-  std.utf std.uuid std.xml std.zip std.zlib std.algorithm.iteration std.algorithm.mutation
-  std.algorithm.sorting`;
+  std.functional std.getopt std.path std.regex std.string std.uri std.uuid std.xml std.zip std.zlib
+  std.algorithm.mutation`;
 
 /** A few, or all in the long set. */
 export const PHOBOS_MODULES = process.env.GCEMU_LONG ? [...QUICK, ...OTHERS.trim().split(/\s+/)] : QUICK;

@@ -49,3 +49,17 @@ it("warns of a gcopt setting that only the real collector has", async () => {
   const { warnings } = await run({ program: guest("gcopt.d"), args: ["--DRT-gcopt=parallel:2"] });
   expect(warnings).toEqual([expect.stringMatching(/parallel:2.*--gc own/)]);
 });
+
+it.each(["gdc", "ldc"] as const)(
+  "with conservative=0, %s's integer fields keep nothing",
+  async (dCompiler) => {
+    const program = guest("precise.d", { dCompiler });
+    const places = ["class", "struct", "array", "large array", "associative array"];
+    const fates = (ofInteger: string) =>
+      places.map((place) => `${place}: pointer lives, integer ${ofInteger}\n`).join("");
+    expect(await outputOf({ program })).toBe(fates("lives"));
+    const real = await run({ program, gc: "own", args: ["--DRT-gcopt=gc:precise"] });
+    expect(real.stdout).toBe(fates("dies"));
+    expect(await outputOf({ program, gcOptions: "conservative=0" })).toBe(real.stdout);
+  },
+);

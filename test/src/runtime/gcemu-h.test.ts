@@ -1,5 +1,7 @@
+import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { run } from "../../../src/index.ts";
+import { SYSROOT } from "../../support/tools.ts";
 import { guest, outputOf, seeds } from "./hosting.ts";
 
 const flags = ["-O1"];
@@ -36,6 +38,12 @@ it.each([
     expect(stdout, `seed ${seed}`).toBe("4000 nodes\n");
     expect(result.gc?.collections).toBeGreaterThan(0);
   }
+});
+
+it("a program that links musl dynamically is hosted too", async () => {
+  const program = guest("api.c", { flags, libc: "musl", dynamic: true });
+  expect(readFileSync(program).includes("/lib/ld-musl-i386.so.1")).toBe(true);
+  expect(await outputOf({ program, sysroot: SYSROOT })).toBe("ok\n");
 });
 
 it("--strace shows the signals that stop and resume threads, and the fork with its wait", async () => {
