@@ -49,8 +49,11 @@ const BRANCHES = new Set([
   FlowControl.IndirectCall,
 ]);
 
-/** The host answers the first, and the second traps. The rest could set the trap flag, which stepping needs. */
-const STEPPED = /^(Cpuid|Into|Popfd?|Iretd?)$/;
+/**
+ * The host answers `cpuid`, and `into` traps. Within a block, Unicorn's `cmpxchg8b` reads a stale record of
+ * the flags. The rest could set the trap flag, which stepping needs for itself.
+ */
+const STEPPED = /^(Cpuid|Into|Cmpxchg8b|Popfd?|Iretd?)$/;
 
 /** Unicorn changes its record of the flags before these store, so a fault in the store would spoil it. */
 function storesAfterFlags({ mnemonic, op0Kind }: Instruction): boolean {
