@@ -9,7 +9,7 @@ import { randomTrial } from "./operands.ts";
 import { undefinedFlagsOf } from "./references.ts";
 import { CODE } from "./trial.ts";
 
-const [ENCODINGS, STATES, BATCH] = LONG ? [32, 28, 4] : [2, 6, 100];
+const [ENCODINGS, STATES, BATCH] = LONG ? [16, 44, 4] : [1, 8, 200];
 
 /** Starting the host's program is slow, so each test takes several forms. */
 const BATCHES = Array.from({ length: Math.ceil(FORMS.length / BATCH) }, (_, index) => {

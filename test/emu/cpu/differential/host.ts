@@ -38,10 +38,8 @@ export function suitsHost({ bytes, mnemonic, namesSegment, text }: Instruction) 
   return meaning(bytes, 32) === meaning(Uint8Array.of(ADDRESS_SIZE_PREFIX, ...bytes), 64);
 }
 
-function withPrefix(trial: Trial) {
-  const copy = new Trial(Buffer.from(trial.bytes));
-  copy.code.copyWithin(1, 0)[0] = ADDRESS_SIZE_PREFIX;
-  return copy.bytes;
+function trialAt(bytes: Buffer, index: number) {
+  return new Trial(bytes.subarray(index * Place.End, (index + 1) * Place.End));
 }
 
 let executable: string | undefined;
@@ -50,11 +48,12 @@ export function runOnHost(trials: Trial[]) {
   if (trials.length === 0) return [];
   const flags = ["-O1", "-static-pie", "-mno-red-zone", "-fno-stack-protector"];
   executable ??= compile("test/emu/cpu/differential/host.c", { flags, native: true });
-  const input = Buffer.concat(trials.map(withPrefix));
+  const input = Buffer.concat(trials.map(({ bytes }) => bytes));
+  for (const index of trials.keys()) trialAt(input, index).code.copyWithin(1, 0)[0] = ADDRESS_SIZE_PREFIX;
   const { stdout } = spawnSync(executable, { input, maxBuffer: input.length, timeout: 240_000 });
   if (stdout.length < input.length) throw new Error(`the host stopped at trial ${stdout.length / Place.End}`);
   return trials.map((_, index) => {
-    const result = new Trial(stdout.subarray(index * Place.End, (index + 1) * Place.End));
+    const result = trialAt(stdout, index);
     const exit = EXITS[result.word(Place.Exit)] ?? Exit.ProtectionFault;
     result.setWord(Place.Exit, exit);
     result.setWord(Place.Eip, Math.max(result.word(Place.Eip) - 1, CODE));

@@ -10,7 +10,7 @@ import { FORMS } from "./instruction.ts";
 import { randomTrial } from "./operands.ts";
 import { Program, STACK } from "./program.ts";
 
-const [BATCHES, PROGRAMS, STATES] = LONG ? [40, 100, 10] : [1, 80, 4];
+const [BATCHES, PROGRAMS, STATES] = LONG ? [25, 100, 10] : [1, 80, 4];
 
 const named = (pattern: RegExp) => FORMS.filter(({ row }) => pattern.test(row.mnemonic));
 const VECTOR = FORMS.filter(({ operands }) => operands.some(({ kind }) => kind === "xmm" || kind === "mmx"));

@@ -14,6 +14,7 @@ export class Runner {
   schedule: number[] = [];
   private readonly memory = new Memory();
   private readonly registers = new Registers();
+  private readonly result = new Trial();
   private readonly guard = this.memory.addGuard({ objects: () => false, tripped() {} });
   private cpu: Cpu | undefined;
 
@@ -27,6 +28,7 @@ export class Runner {
     this.registers.tlsBases.fill(SEGMENT_BASE);
   }
 
+  /** The outcome lasts until the next run. */
   run(trial: Trial, budget: number, random: Random) {
     const { memory, registers } = this;
     if (!this.cpu || !trial.code.equals(memory.bytes.subarray(CODE, CODE + CODE_SIZE))) {
@@ -68,15 +70,14 @@ export class Runner {
   }
 
   private outcome(exit: Exit) {
-    const { memory, registers } = this;
-    const result = new Trial();
+    const { memory, registers, result } = this;
     result.general.set(registers.general);
     result.fpu.set(registers.fpu);
     result.data.set(memory.bytes.subarray(DATA, DATA + DATA_SIZE));
     result.setWord(Place.Eip, registers.eip);
     result.setWord(Place.Eflags, registers.eflags);
     result.setWord(Place.Exit, exit);
-    if (exit === Exit.MemoryFault) result.setWord(Place.FaultAddress, memory.refusal.address);
+    result.setWord(Place.FaultAddress, exit === Exit.MemoryFault ? memory.refusal.address : 0);
     return result;
   }
 
