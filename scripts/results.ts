@@ -7,7 +7,7 @@ import { CHART_WIDTH, draw } from "../src/lab/charts/draw.ts";
 import { bundledExperiments } from "../src/lab/experiment/load.ts";
 import { experimentReport } from "../src/lab/report/compose.ts";
 import type { Entry, JudgedClaim, Part, Report, Table } from "../src/lab/report/document.ts";
-import { spreadCharts } from "../src/lab/report/sections.ts";
+import { spreadCharts } from "../src/lab/report/measurements.ts";
 import { type Results, resultsSchema } from "../src/lab/results.ts";
 
 const PAGE = "docs/results.md";

@@ -4,7 +4,7 @@ import { formatBytes, formatCount, formatDuration } from "../runtime/quantities.
 export type Unit = "count" | "bytes" | "time" | "percent";
 
 /** Watching for what a run's result does not say. Most of it slows the run down, so it is done on demand. */
-export type Probe = "bins" | "timeline" | "addresses" | "passes";
+export type Probe = "bins" | "timeline" | "addresses" | "passes" | "retention";
 
 export interface Measure {
   label: string;
@@ -33,6 +33,10 @@ export const MEASURES = {
   wastedPercent: { label: "wasted share", unit: "percent", needs: "bins" },
   largeWastedBytes: { label: "waste in large blocks", unit: "bytes", needs: "bins" },
   largeRemainderBytes: { label: "large sizes mod 4,096", unit: "bytes", needs: "bins" },
+  falseBytes: { label: "falsely retained memory", unit: "bytes", needs: "retention" },
+  falseStaticBytes: { label: "memory held by static data", unit: "bytes", needs: "retention" },
+  falseStackBytes: { label: "memory held by stacks", unit: "bytes", needs: "retention" },
+  falseHeapBytes: { label: "memory held by the heap", unit: "bytes", needs: "retention" },
 } as const satisfies Record<string, Measure>;
 
 export type MeasureName = keyof typeof MEASURES;

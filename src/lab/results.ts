@@ -6,13 +6,17 @@ import { timelineSchema } from "./timeline.ts";
 
 export const RESULTS_FORMAT = 1;
 
+const rangeSchema = z.object({ start: z.number(), end: z.number(), name: z.string() });
+
 /** The address space at one collection. */
 const addressesSchema = z.object({
   collection: z.number(),
-  mappings: z.array(z.object({ start: z.number(), end: z.number(), name: z.string() })),
-  heap: z.array(z.object({ start: z.number(), end: z.number() })),
-  /** How many scanned words have their value in each equal slice of the 4 GiB. */
-  words: z.array(z.number()),
+  mappings: z.array(rangeSchema),
+  heap: z.array(rangeSchema),
+  /** How many scanned words have their value in each equal slice of the 4 GiB: real pointers to the heap. */
+  pointers: z.array(z.number()),
+  /** The same for all the rest but zeros. */
+  otherWords: z.array(z.number()),
 });
 
 /** What came of one run. */
@@ -62,6 +66,7 @@ export const summarySchema = z.object({
   runs: z.array(summaryRowSchema).min(1),
 });
 
+export type Range = z.infer<typeof rangeSchema>;
 export type Addresses = z.infer<typeof addressesSchema>;
 export type Outcome = z.infer<typeof outcomeSchema>;
 export type Run = z.infer<typeof runSchema>;

@@ -1,18 +1,25 @@
 // What there is to draw. This file does not load Plot.
-import type { Bin } from "../bins.ts";
+
 import type { Unit } from "../measures.ts";
 import type { Addresses } from "../results.ts";
 import type { Timeline } from "../timeline.ts";
+import type { Legend } from "./drawing.ts";
 
 interface Dot {
   value: number;
   tip: string;
 }
 
+/** A value for each entry of the legend. Their sum stands beside the bar, unless `figure` does. */
+interface Stack {
+  label: string;
+  values: number[];
+  figure?: string;
+}
+
 export type Chart = { title: string; detail?: string } & (
   | { kind: "spread"; unit: Unit; rows: { label: string; dots: Dot[] }[] }
-  | { kind: "sizes"; bins: Bin[] }
-  | { kind: "waste"; rows: { label: string; bins: Bin[] }[] }
+  | { kind: "stacked"; unit: Unit; legend: Legend; rows: Stack[] }
   | { kind: "space"; timeline: Timeline }
   | { kind: "pauses"; timeline: Timeline }
   | { kind: "allocations"; timeline: Timeline }

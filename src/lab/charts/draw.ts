@@ -5,14 +5,13 @@ import { addresses } from "./addresses.ts";
 import type { Chart, ChartOf } from "./chart.ts";
 import type { Drawing, Legend } from "./drawing.ts";
 import { allocations, pauses, space } from "./over-time.ts";
-import { sizes, spread, waste } from "./rows.ts";
+import { spread, stacked } from "./rows.ts";
 
 export const CHART_WIDTH = 360;
 
 const DRAWERS: { [Kind in Chart["kind"]]: (chart: ChartOf<Kind>, width: number) => Drawing } = {
   spread,
-  sizes,
-  waste,
+  stacked,
   space,
   pauses,
   allocations,

@@ -1,13 +1,11 @@
 // Charts with a row for each thing compared.
 import * as Plot from "@observablehq/plot";
 import { printable } from "../../../emu/text.ts";
-import { formatBytes, formatCount } from "../../runtime/quantities.ts";
-import { total } from "../bins.ts";
 import { formatValue } from "../measures.ts";
 import { mean } from "../verdicts.ts";
 import { axis, axisFor } from "./axes.ts";
 import type { ChartOf } from "./chart.ts";
-import { BLUE, type Drawing, ORANGE, PALE_BLUE } from "./drawing.ts";
+import { BLUE, type Drawing } from "./drawing.ts";
 
 const ROW_HEIGHT = 22;
 const CHARACTER_WIDTH = 6.2;
@@ -64,54 +62,15 @@ export function spread({ rows, unit }: ChartOf<"spread">): Drawing {
   return { options: { ...labelledRows(rows), x, marks } };
 }
 
-export function sizes({ bins }: ChartOf<"sizes">): Drawing {
-  const legend = { scanned: BLUE, NO_SCAN: PALE_BLUE };
-  const bars = bins.flatMap(({ objects, noScanObjects }, y) => [
-    { y, part: "scanned", count: objects - noScanObjects },
-    { y, part: "NO_SCAN", count: noScanObjects },
-  ]);
-  const options = {
-    ...labelledRows(bins.map(({ bin }) => ({ label: bin }))),
-    x: axis("count", Math.max(...bins.map(({ objects }) => objects)), 3),
-    marks: [
-      Plot.barX(bars, {
-        x: "count",
-        y: "y",
-        fill: "part",
-        title: (bar) => `${formatCount(bar.count)} ${bar.part}`,
-      }),
-      figuresAtRight(bins.map(({ objects }) => formatCount(objects))),
-    ],
-  };
-  return { options, legend };
-}
-
-export function waste({ rows }: ChartOf<"waste">): Drawing {
-  const legend = { scanned: BLUE, NO_SCAN: PALE_BLUE, wasted: ORANGE };
-  const sums = rows.map(({ bins }) => ({
-    requested: total(bins, "requestedBytes"),
-    noScan: total(bins, "noScanBytes"),
-    allocated: total(bins, "allocatedBytes"),
-  }));
-  const bars = sums.flatMap(({ requested, noScan, allocated }, y) => [
-    { y, part: "scanned", bytes: requested - noScan },
-    { y, part: "NO_SCAN", bytes: noScan },
-    { y, part: "wasted", bytes: allocated - requested },
-  ]);
-  const options = {
-    ...labelledRows(rows),
-    x: axis("bytes", Math.max(...sums.map(({ allocated }) => allocated)), 2),
-    marks: [
-      Plot.barX(bars, {
-        x: "bytes",
-        y: "y",
-        fill: "part",
-        title: (bar) => `${formatBytes(bar.bytes)} ${bar.part}`,
-      }),
-      figuresAtRight(
-        sums.map(({ requested, allocated }) => `${Math.round(100 - (100 * requested) / allocated)}% waste`),
-      ),
-    ],
-  };
-  return { options, legend };
+export function stacked({ rows, unit, legend }: ChartOf<"stacked">): Drawing {
+  const bars = rows.flatMap(({ values }, y) =>
+    Object.keys(legend).map((part, i) => ({ y, part, value: values[i] })),
+  );
+  const title = ({ part, value }: (typeof bars)[number]): string => `${part}: ${formatValue(unit, value)}`;
+  const sums = rows.map(({ values }) => values.reduce((sum, value) => sum + value));
+  const marks = [
+    Plot.barX(bars, { x: "value", y: "y", fill: "part", title }),
+    figuresAtRight(rows.map(({ figure }, y) => figure ?? formatValue(unit, sums[y]))),
+  ];
+  return { options: { ...labelledRows(rows), x: axis(unit, Math.max(...sums), 2), marks }, legend };
 }

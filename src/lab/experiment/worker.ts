@@ -4,10 +4,9 @@ import { GcemuError } from "../../../emu/failure.ts";
 import type { StandardStream } from "../../../emu/linux/files/boundary.ts";
 import { CapturedStreams } from "../../../emu/linux/files/host-streams.ts";
 import { LiveBoundary } from "../../../emu/linux/files/live-boundary.ts";
-import { runIn } from "../../runtime/run.ts";
 import type { Outcome } from "../results.ts";
 import { outcomeOf } from "../run-result.ts";
-import { watchAll } from "../watch/probes.ts";
+import { runWatched } from "../watch/probes.ts";
 import type { PlannedRun } from "./plan.ts";
 import type { Measurement } from "./pool.ts";
 
@@ -31,17 +30,18 @@ class UnreadStreams extends CapturedStreams {
 
 async function measure({ settings, probes }: PlannedRun, warn: (message: string) => void): Promise<Outcome> {
   const streams = new UnreadStreams(settings.stdin && readFileSync(settings.stdin));
-  const watch = watchAll(probes);
   const surroundings = { boundary: new LiveBoundary(streams), log: () => undefined, warn };
-  const { result, ending } = await runIn(settings, surroundings, watch.instruments);
-  const outcome = outcomeOf(result);
-  if (outcome.problem) {
-    const lastWords = streams.lastWords === undefined ? "" : ` (${streams.lastWords})`;
-    return { ...outcome, problem: ending[0] ?? outcome.problem + lastWords };
-  }
-  if (result.gc) return watch.addTo(outcome);
-  if (settings.gc !== "own")
+  const { result, ending, seen } = await runWatched(settings, surroundings, probes);
+  if (!result.gc && settings.gc !== "own") {
     warn(`${settings.program} has no collector that gcemu can host, so there is little to measure`);
+  }
+  const outcome = outcomeOf(result);
+  for (const { measures, ...pictures } of seen) {
+    Object.assign(outcome, pictures);
+    Object.assign(outcome.measures, measures);
+  }
+  if (outcome.problem && streams.lastWords) outcome.problem += ` (${streams.lastWords})`;
+  if (outcome.problem && ending.length > 0) outcome.problem = ending[0];
   return outcome;
 }
 

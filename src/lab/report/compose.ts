@@ -5,17 +5,12 @@ import { seedsOf } from "../experiment/format.ts";
 import { formatValue, MEASURE_NAMES, MEASURES, type MeasureName, modelledLabel } from "../measures.ts";
 import type { Results, Row, Run, Summary } from "../results.ts";
 import { type Finding, findings, mean } from "../verdicts.ts";
+import { binsSection } from "./allocations.ts";
 import { describe, sentence } from "./claims.ts";
 import { type Part, paragraph, type Report, type Section } from "./document.ts";
-import {
-  addressesSection,
-  binsSection,
-  labelIn,
-  measured,
-  spreadCharts,
-  summaryTable,
-  timelineSection,
-} from "./sections.ts";
+import { spreadCharts, summaryTable } from "./measurements.ts";
+import { addressesSection, holdersSection, timelineSection } from "./pictures.ts";
+import { labelIn, measured } from "./selection.ts";
 
 const MOST_WARNINGS = 5;
 
@@ -120,6 +115,7 @@ export function experimentReport(results: Results, gaps: string[] = []): Report 
           ...spreadCharts(usual, measures),
         ],
       },
+      holdersSection(usual),
       addressesSection(usual),
       timelineSection(usual),
       binsSection(usual, experiment.programs),

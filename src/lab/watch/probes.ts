@@ -1,11 +1,14 @@
+import { measureRetention } from "../../diagnose/leaks/leaks.ts";
 import { Attr } from "../../gc/attr.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
-import type { Instruments } from "../../runtime/session.ts";
+import type { RunOptions } from "../../runtime/options.ts";
+import { type Report, runIn } from "../../runtime/run.ts";
+import type { Instruments, Surroundings } from "../../runtime/session.ts";
 import { BinTally } from "../bins.ts";
 import type { Probe } from "../measures.ts";
 import type { Outcome } from "../results.ts";
 import { TimelineRecorder } from "../timeline.ts";
-import { watchAddresses } from "./addresses.ts";
+import { watchAddresses, watchFalseBytes } from "./retention.ts";
 import type { Watch } from "./watch.ts";
 
 function watchBins(): Watch {
@@ -56,22 +59,33 @@ const PROBES: Record<Probe, () => Watch> = {
   timeline: watchTimeline,
   addresses: watchAddresses,
   passes: watchPasses,
+  retention: watchFalseBytes,
 };
 
-export function watchAll(probes: Probe[]): { instruments: Instruments; addTo(outcome: Outcome): Outcome } {
+/** These take two replays, and so about three times as long. */
+const REPLAYING: Probe[] = ["addresses", "retention"];
+
+/** Runs a program under some probes. They see nothing of a run that fails, or that has no collector. */
+export async function runWatched(
+  options: RunOptions,
+  surroundings: Surroundings,
+  probes: Probe[],
+): Promise<Report & { seen: Partial<Outcome>[] }> {
   const watches = probes.map((probe) => PROBES[probe]());
-  return {
-    instruments: {
-      observers: watches.flatMap(({ observer }) => observer ?? []),
-      hosted(hosted: Hosted): void {
-        for (const watch of watches) watch.hosted?.(hosted);
-      },
-    },
-    addTo(outcome: Outcome): Outcome {
-      const parts = [outcome, ...watches.map((watch) => watch.seen())];
-      return Object.assign({}, ...parts, {
-        measures: Object.assign({}, ...parts.map((part) => part.measures)),
-      });
+  const instruments: Instruments = {
+    observers: watches.flatMap(({ observer }) => observer ?? []),
+    hosted(hosted: Hosted): void {
+      for (const watch of watches) watch.hosted?.(hosted);
     },
   };
+  const { retention, ...report } = probes.some((probe) => REPLAYING.includes(probe))
+    ? await measureRetention({ ...options, at: "peak" }, surroundings, instruments)
+    : { ...(await runIn(options, surroundings, instruments)), retention: [] };
+  if (retention.some(({ shiftedRun }) => shiftedRun !== "same")) {
+    surroundings.warn(
+      `${options.program} runs otherwise when its heap is moved, so its false pointers are only suspected`,
+    );
+  }
+  const endedWell = report.status === 0 && report.result.gc !== null;
+  return { ...report, seen: endedWell ? watches.map((watch) => watch.seen(retention[0])) : [] };
 }

@@ -1,3 +1,4 @@
+import type { Retention } from "../../diagnose/leaks/measure.ts";
 import type { Observer } from "../../gc/observer.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import type { Outcome } from "../results.ts";
@@ -6,6 +7,6 @@ import type { Outcome } from "../results.ts";
 export interface Watch {
   observer?: Observer;
   hosted?(hosted: Hosted): void;
-  /** Once the run has ended. */
-  seen(): Partial<Outcome>;
+  /** Once the run has ended. `retention` is there for the probes that replay, if there was a collection. */
+  seen(retention?: Retention): Partial<Outcome>;
 }

@@ -22,7 +22,8 @@ function reportOnAwkwardNames() {
     collection: 1,
     mappings: [{ start: 0, end: 4096, name: MARKUP }],
     heap: [],
-    words: [1, 0],
+    pointers: [0, 1],
+    otherWords: [1, 0],
   };
   const results = invented(file, () => ({ measures: { collections: 1 }, addresses }));
   const out = temporaryDirectory();

@@ -1,0 +1,83 @@
+// What `gcemu leaks` finds at the collection with the most live data, as measures and as a picture.
+import { basename } from "node:path";
+import type { Retention } from "../../diagnose/leaks/measure.ts";
+import { PAGE_SIZE } from "../../gc/units.ts";
+import type { Hosted } from "../../runtime/hosted.ts";
+import type { Range } from "../results.ts";
+import type { Watch } from "./watch.ts";
+
+const SLICE_MIB = 8;
+const MOST_RANGES = 200;
+
+export function watchFalseBytes(): Watch {
+  return {
+    seen(retention?: Retention) {
+      const held = retention?.falseBytesByHolder;
+      const measures = {
+        falseBytes: retention?.falseBytes ?? 0,
+        falseStaticBytes: held ? held["static-data"] + held["thread-local"] : 0,
+        falseStackBytes: held ? held.stack + held.register : 0,
+        falseHeapBytes: held?.heap ?? 0,
+      };
+      return { measures };
+    },
+  };
+}
+
+/** Joins neighbours of one name, and then any across ever wider gaps, until few enough are left to draw. */
+function joined(ranges: Range[], gap = 0): Range[] {
+  const result: Range[] = [];
+  for (const range of ranges.toSorted((a, b) => a.start - b.start)) {
+    const last = result.at(-1);
+    if (last && (gap > 0 || last.name === range.name) && range.start - last.end <= gap) last.end = range.end;
+    else result.push({ ...range });
+  }
+  return result.length > MOST_RANGES ? joined(result, 2 * gap + PAGE_SIZE) : result;
+}
+
+function mappingsOutsideHeap({ machine, collector }: Hosted): Range[] {
+  const mappings = machine.process.space
+    .mappings()
+    .filter(({ start }) => !collector.inspector.contains(start));
+  // A file's directory differs from one host to the next.
+  return joined(
+    mappings.map(({ start, end, source }) => ({ start, end, name: basename(source.name) || "anonymous" })),
+  );
+}
+
+function bySlice(byMiB: Uint32Array): number[] {
+  return Array.from({ length: byMiB.length / SLICE_MIB }, (_, slice) =>
+    byMiB.subarray(slice * SLICE_MIB, (slice + 1) * SLICE_MIB).reduce((sum, count) => sum + count),
+  );
+}
+
+export function watchAddresses(): Watch {
+  let hosted: Hosted;
+  // Which collection is examined is known only afterwards.
+  let history: { since: number; mappedBytes: number; mappings: Range[] }[] = [];
+  return {
+    hosted(latest: Hosted): void {
+      hosted = latest;
+      history = [];
+    },
+    observer: {
+      collectionStarted(since: number): void {
+        const { mappedBytes } = hosted.machine.process.space;
+        if (mappedBytes === history.at(-1)?.mappedBytes) return;
+        history.push({ since, mappedBytes, mappings: mappingsOutsideHeap(hosted) });
+      },
+    },
+    seen(retention?: Retention) {
+      if (!retention) return {};
+      const { collection, pools, scannedWords } = retention;
+      const addresses = {
+        collection,
+        mappings: history.findLast(({ since }) => since <= collection)?.mappings ?? [],
+        heap: joined(pools.map(({ start, size }) => ({ start, end: start + size, name: "heap" }))),
+        pointers: bySlice(scannedWords.pointers),
+        otherWords: bySlice(scannedWords.data),
+      };
+      return { addresses };
+    },
+  };
+}
