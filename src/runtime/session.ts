@@ -19,7 +19,8 @@ import { checkOptions, DEFAULTS, type RunOptions } from "./options.ts";
 import { findProgram } from "./program.ts";
 import type { RuntimeKind } from "./runtime.ts";
 
-const RUNTIMES = [GCEMU_H, DRUNTIME, BOEHM];
+/** A program may link Boehm's collector and merely include gcemu.h, so the header counts last. */
+const RUNTIMES = [DRUNTIME, BOEHM, GCEMU_H];
 const PROGRESS_PERIOD_MS = 500;
 
 /** What a run has to do with the world outside it. The lines that it hands over are safe for a terminal. */

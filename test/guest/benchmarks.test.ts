@@ -3,7 +3,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { compile } from "../support/compile.ts";
-import { qemu, temporaryDirectory } from "../support/run.ts";
+import { gcemuJson, qemu, temporaryDirectory } from "../support/run.ts";
 
 const onQemu = (name, ...args) => qemu(`guest/bin/${name}`, args);
 
@@ -37,6 +37,7 @@ describe("the benchmarks' answers", () => {
   it("sbtree gives the same with Boehm's collector", () => {
     const program = compile("guest/bench/sbtree.c", { flags: ["-O2", "-DBOEHM", "-lgc"] });
     expect(qemu(program, ["9"])).toMatchObject({ status: 0, stdout: onQemu("sbtree", "9").stdout });
+    expect(gcemuJson(["run", program, "4"]).json.runtime).toBe("Boehm");
   });
 });
 

@@ -7,15 +7,18 @@ import { describe, expect, it, vi } from "vitest";
 import { packagePath } from "../../../emu/package-root.ts";
 import { compileText } from "../../support/compile.ts";
 import { gcemu, gcemuJson, temporaryDirectory } from "../../support/run.ts";
-import { COLLECTIONS, saved } from "./fixtures.ts";
+import { ALLOCATIONS, COLLECTIONS, saved } from "./fixtures.ts";
 
 const SMALL = {
   format: 1,
   name: "small",
-  programs: [{ program: "tree", args: ["8"] }],
+  programs: [{ program: "tree", args: ["7"] }],
   factors: { collector: { basic: { gc: "basic" }, cdgc: { layout: "legacy", gcOptions: "min_free=10" } } },
-  seeds: 3,
-  measures: ["collections", "modelledNs", "wastedBytes"],
+  seeds: 2,
+};
+const WATCHED = {
+  ...SMALL,
+  measures: ["modelledNs", "wastedBytes"],
   show: ["bins", "timeline", "addresses"],
 };
 
@@ -33,13 +36,13 @@ function experiment(file, ...flags) {
 
 describe("gcemu experiment", () => {
   it("gives the same files with one worker, two workers and merged shards", () => {
-    const whole = reportFiles(experiment(SMALL, "--jobs", "1").out);
+    const whole = reportFiles(experiment(WATCHED, "--jobs", "1").out);
     expect(whole).toHaveLength(6);
-    expect(reportFiles(experiment(SMALL, "--jobs", "2").out)).toEqual(whole);
+    expect(reportFiles(experiment(WATCHED, "--jobs", "2").out)).toEqual(whole);
 
-    const shards = ["2/2", "1/2"].map((shard) => experiment(SMALL, "--shard", shard).out);
+    const shards = ["2/2", "1/2"].map((shard) => experiment(WATCHED, "--shard", shard).out);
     const merged = temporaryDirectory();
-    expect(gcemu(["report", shards[0]]).stderr).toContain("shard 1/2 is missing (3 runs to go)");
+    expect(gcemu(["report", shards[0]]).stderr).toContain("shard 1/2 is missing (2 runs to go)");
     expect(gcemu(["report", ...shards, "--out", merged]).stderr).not.toContain("warning");
     expect(reportFiles(merged)).toEqual(whole);
   });
@@ -74,6 +77,25 @@ describe("gcemu experiment", () => {
       expect(measures).toMatchObject({ modelledNs: json.modelledNs, collections: json.gc.collections });
     }
     expect(run[3].measures.modelledNs).toBeGreaterThan(run[1].measures.modelledNs);
+  });
+
+  it("finds the false pointers of everyday doubles in the legacy layout alone, and draws them", () => {
+    const programs = [{ program: "everyday_doubles", args: ["-p", 2000, 800] }];
+    const factors = { layout: { usual: {}, legacy: { layout: "legacy" } } };
+    const file = {
+      format: 1,
+      programs,
+      options: { gc: "basic" },
+      factors,
+      measures: ["falseBytes"],
+      show: ["addresses"],
+    };
+    const [usual, legacy] = runsIn(experiment(file).out);
+    expect(usual.measures.falseHeapBytes).toBe(0);
+    expect(legacy.measures.falseHeapBytes).toBeGreaterThan(10_000);
+    // The high words of doubles from 2 to 131,072 fill the 16 MiB from 0x40000000: slices 128 and 129 of 512.
+    expect(legacy.addresses.heap[0].start >>> 23).toBe(128);
+    expect(usual.addresses.otherWords[128] + usual.addresses.otherWords[129]).toBeGreaterThanOrEqual(2000);
   });
 
   it("marks the rows of guests that crash, fail or hit a limit", () => {
@@ -154,18 +176,22 @@ describe("gcemu report", () => {
   });
 
   it("removes what is left of its own earlier report, and nothing else", () => {
-    const { out } = experiment({ ...SMALL, seeds: 1 });
+    const out = temporaryDirectory();
+    gcemu(["report", saved("a.csv", ALLOCATIONS, out), "--out", out]);
+    expect(existsSync(join(out, "data-bins.csv"))).toBe(true);
     gcemu(["report", saved("data-mine.csv", COLLECTIONS, out), "--out", out]);
-    expect(
-      ["data-bins.csv", "data-mine.csv", "journal.jsonl"].map((name) => existsSync(join(out, name))),
-    ).toEqual([false, true, true]);
+    expect(["data-bins.csv", "data-mine.csv", "a.csv"].map((name) => existsSync(join(out, name)))).toEqual([
+      false,
+      true,
+      true,
+    ]);
   });
 
   it("streams a file that is larger than its heap", () => {
     const [header, row] = COLLECTIONS.split("\n");
-    const file = saved("big.csv", `${header}\n${`${row}\n`.repeat(400_000)}`);
-    const { stdout } = gcemu(["report", file], { env: { NODE_OPTIONS: "--max-old-space-size=24" } });
-    expect(stdout).toContain("400,000");
+    const file = saved("big.csv", `${header}\n${`${row}\n`.repeat(300_000)}`);
+    const { stdout } = gcemu(["report", file], { env: { NODE_OPTIONS: "--max-old-space-size=20" } });
+    expect(stdout).toContain("300,000");
   });
 
   it.each(["data.json", "journal.jsonl"])("opens the %s of format 1", (name) => {

@@ -75,12 +75,12 @@ describe.skipIf(lacks("chromium"))("the page, in Chromium", () => {
 
   it("shows an experiment's answer, seeds, commands and address space, wide and narrow", async () => {
     const out = temporaryDirectory();
-    expect(gcemu(["experiment", "layout", "--quick", "--out", out, "--", "tree", "5"]).status).toBe(0);
+    expect(gcemu(["experiment", "static-data", "--quick", "--out", out, "--", "tree", "6"]).status).toBe(0);
     const { runs } = JSON.parse(readFileSync(join(out, "data.json"), "utf8"));
     const usual = runs.filter((run) => run.costScale === 1);
     for (const width of [1280, 360]) {
       const page = await open(out, width);
-      expect(await page.textContent("h1")).toMatch(/^For tree.*going from “top-down” to “legacy”/);
+      expect(await page.textContent("h1")).toMatch(/^For tree.*going from “all scanned” to “precise_data”/);
       expect(await page.textContent(".caution")).toContain("quick run");
       expect(await page.locator("#measurements figure").first().locator("circle").count()).toBe(usual.length);
       expect(await page.locator("#the-address-space svg:visible").count()).toBe(1);
