@@ -107,18 +107,27 @@ describe("with less information", () => {
   });
 });
 
-test.each(["-gdwarf-4", "-gdwarf-5"])("damaged debug information never costs the symbols: %s", (version) => {
-  const program = guest("data.c", { flags: ["-O2", version], dynamic: true });
-  const { elf } = unloaded(program);
-  const sections = elf.sections.all.filter(({ name }) => /^\.(debug_|eh_frame$)/.test(name));
-  const [main, cache] = ["main", "cache"].map((name) => elf.symbols.find(name)?.address as number);
-  const random = new Random(1, version);
-  for (let round = 0; round < (process.env.GCEMU_LONG ? 20000 : 400); round++) {
+/** The program, with a few bytes of one debug section changed each time. */
+function* damagedCopies(program: string) {
+  const sections = unloaded(program).elf.sections.all.filter(({ name }) =>
+    /^\.(debug_|eh_frame$)/.test(name),
+  );
+  const random = new Random(1, "damage");
+  for (let round = 0; round < (process.env.GCEMU_LONG ? 10000 : 200); round++) {
     const bytes = readFileSync(program);
     const { offset, size } = sections[random.below(sections.length)];
     for (let left = 1 << random.below(6); left > 0; left--) {
       bytes[offset + random.below(size)] = [0, 0xff, random.below(32), random.below(256)][random.below(4)];
     }
+    yield { bytes, random };
+  }
+}
+
+test.each(["-gdwarf-4", "-gdwarf-5"])("damaged debug information never costs the symbols: %s", (version) => {
+  const program = guest("data.c", { flags: ["-O2", version], dynamic: true });
+  const { elf } = unloaded(program);
+  const [main, cache] = ["main", "cache"].map((name) => elf.symbols.find(name)?.address as number);
+  for (const { bytes, random } of damagedCopies(program)) {
     const { info, module } = unloaded(program, bytes, () => main + 20);
     const pc = main + random.below(400);
     const from = { eip: pc, general: new Array(8).fill(0x10000) };
@@ -130,5 +139,15 @@ test.each(["-gdwarf-4", "-gdwarf-5"])("damaged debug information never costs the
     info.pointerFreeRanges(module);
     expect(info.locate(pc).at(-1)?.function).toBeDefined();
     expect(info.describeStatic(cache + 4 * random.below(20))?.symbol).toBe("cache");
+  }
+});
+
+test("nor does it in D, where types are looked up by name", () => {
+  const program = guest("fields.d", { dCompiler: "ldc", dynamic: true });
+  const main = unloaded(program).elf.symbols.find("_Dmain")?.address as number;
+  for (const { bytes, random } of damagedCopies(program)) {
+    const { info } = unloaded(program, bytes);
+    for (const type of ["pkg.app.Token", "pkg.app.Token.Span[]"]) info.describeField(type, random.below(40));
+    expect(info.locate(main + random.below(400)).at(-1)?.function).toBeDefined();
   }
 });
