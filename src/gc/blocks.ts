@@ -22,7 +22,11 @@ export interface BlockInfo {
  * Nothing here waits or collects. A null, foreign, freed or interior pointer gets 0, unless noted.
  */
 export class Blocks<Block> implements HandedOut {
-  readonly weak = new WeakPointers((address) => this.addrOf(address));
+  readonly weak = new WeakPointers((address) => {
+    const block = this.lookUp(address);
+    if (block === undefined) return 0;
+    return this.heap.isDead(block) ? undefined : this.baseOf(block);
+  });
   readonly quarantine: Quarantine<Block> | undefined;
   readonly quickPath: QuickPath | undefined;
   /** `sweep`, or undefined if a heap may as well free dead blocks without it. */

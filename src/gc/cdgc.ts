@@ -8,13 +8,21 @@ import type { Marker } from "./pools/marker.ts";
 import { PoolHeap } from "./pools/pool-heap.ts";
 import { Tables } from "./pools/tables.ts";
 import type { Root } from "./roots.ts";
-import type { Address } from "./units.ts";
+import { type Address, MIB } from "./units.ts";
+
+/**
+ * During one mark, eager allocation may double the heap, or add this much. Without a limit, a program that
+ * allocates faster than the child marks would fill the address space.
+ */
+const EAGER_ALLOWANCE = 256 * MIB;
 
 /** A collection whose mark has been forked, and whose blocks have not been judged yet. */
 interface ForkedMark {
   collection: Collection;
   marker: Marker;
   child: Child;
+  /** The size of the heap from which allocations wait for the child. */
+  heapLimit: number;
 }
 
 /**
@@ -52,7 +60,8 @@ export class Cdgc extends Basic {
     // With no block placed yet, there is no work to overlap, and the blacklist is needed at once.
     const patient = !this.options.eager_alloc || heap.usedBytes === 0;
     if (this.forked && this.mayCollect) {
-      if (patient || this.forked.child.poll()) yield* this.finishCollection();
+      const { child, heapLimit } = this.forked;
+      if (patient || heap.mappedBytes >= heapLimit || child.poll()) yield* this.finishCollection();
     } else if (this.shouldCollect) {
       yield* this.startCollection("exhaustion", true);
       if (patient) yield* this.finishCollection();
@@ -84,7 +93,7 @@ export class Cdgc extends Basic {
 
   /** Pools cannot go while a child marks them. */
   protected override *shrink(): Steps {
-    yield* this.finishCollection();
+    if (this.mayCollect) yield* this.finishCollection();
     this.heap.minimize();
     this.watchFreeMemory();
   }
@@ -125,7 +134,8 @@ export class Cdgc extends Basic {
     const marker = this.markerFor(collection, this.childTables);
     this.childIsDone = false;
     const child = this.host.fork((snapshot) => this.markInChild(marker, roots, snapshot));
-    if (child) this.forked = { collection, marker, child };
+    const heapLimit = this.heap.mappedBytes + Math.max(this.heap.mappedBytes, EAGER_ALLOWANCE);
+    if (child) this.forked = { collection, marker, child, heapLimit };
     else this.host.warn("the collector could not fork: from now on it marks with the world stopped");
     this.canFork = collection.forked = child !== undefined;
     return this.canFork;

@@ -47,6 +47,13 @@ function integer(max: number): ValueType<number> {
   };
 }
 
+/** Named alone, it is 1. */
+const level: ValueType<number> = {
+  ...integer(2 ** 30),
+  syntax: "[=N]",
+  parse: (text) => integer(2 ** 30).parse(text || "1"),
+};
+
 function oneOf<const T extends string>(...choices: T[]): ValueType<T> {
   return {
     syntax: `=${choices.join("|")}`,
@@ -84,7 +91,7 @@ export const OPTIONS = {
   fork: option(flag, true, "Mark in a forked process, while the program runs.", { only: CDGC }),
   eager_alloc: option(flag, true, "Map a new pool rather than wait for a forked mark.", { only: CDGC }),
   early_collect: option(flag, false, "Start a forked mark once less than min_free is free.", { only: CDGC }),
-  min_free: option(integer(100), 5, "The percentage of the heap to have free after a collection.", {
+  min_free: option(integer(100), 5, "Grow if a collection leaves less than N% of the heap free.", {
     only: MARK_POOLS,
     except: { basic: 0 },
   }),
@@ -122,7 +129,7 @@ export const OPTIONS = {
 
   malloc_stats_file: option(path, "", "Write a row of CSV for each allocation."),
   collect_stats_file: option(path, "", "Write a row of CSV for each collection."),
-  verbose: option(integer(2 ** 30), 0, "Log collections (1), mappings too (2), and every block (3)."),
+  verbose: option(level, 0, "Log collections (1), mappings too (2), and every block (3)."),
   log_file: option(path, "", "Log to this file, not to standard error. Implies at least verbose=1."),
 };
 

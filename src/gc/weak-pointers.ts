@@ -16,12 +16,14 @@ export class WeakPointers {
   private readonly byBase = new Map<Address, Set<WeakPointer>>();
   private latest: WeakHandle = 0;
 
-  constructor(private readonly baseOf: (address: Address) => Address) {}
+  /** `baseOf` gives 0 outside any block, and undefined in one that is already dead. */
+  constructor(private readonly baseOf: (address: Address) => Address | undefined) {}
 
-  /** A null target gives the null handle, which always reads as null. */
+  /** A null or dead target gives the null handle, which always reads as null. */
   create(target: Address): WeakHandle {
-    if (target === 0) return 0;
-    const pointer = { target, base: this.baseOf(target) };
+    const base = this.baseOf(target);
+    if (target === 0 || base === undefined) return 0;
+    const pointer = { target, base };
     this.byHandle.set(++this.latest, pointer);
     if (pointer.base !== 0) {
       this.byBase.set(pointer.base, (this.byBase.get(pointer.base) ?? new Set<WeakPointer>()).add(pointer));

@@ -437,6 +437,15 @@ describe.each(COLLECTING)("%s", (configuration) => {
     expect([...read, program.readWeak(handle)]).toEqual([0, 0]);
   });
 
+  test("a weak pointer that a finalizer makes to its own block is null", () => {
+    const program = start();
+    program.calloc(16, Finalize);
+    const handles: number[] = [];
+    program.host.finalizer = (block) => handles.push(program.gc.weak.create(block));
+    program.collect();
+    expect(handles.map((handle) => program.readWeak(handle))).toEqual([0]);
+  });
+
   test.each([
     ["Nothing", []],
     ["Collect", [0]],
