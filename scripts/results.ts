@@ -94,3 +94,4 @@ for (const name of chosen.length > 0 ? chosen : bundledExperiments()) {
   );
   if (name === "pauses") writeFileSync("docs/pauses.svg", pausesChart(results));
 }
+execFileSync("npx", ["biome", "format", "--write", PAGE]);

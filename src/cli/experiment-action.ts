@@ -89,6 +89,14 @@ export async function experimentAction(
     warn: (message) => warn(printable(message)),
     progress: progressPrinter(printable(experiment.name ?? name)),
   });
+  const failed = results.runs.filter((run) => run.status === "failed");
+  if (failed.length > 0) {
+    warn(
+      printable(
+        `${counted(failed.length, "run")} failed, as in \`${failed[0].command}\`: ${failed[0].problem}`,
+      ),
+    );
+  }
   if (shard) {
     const part = `shard ${shard.index}/${shard.count} is in ${printable(out)}`;
     return say(`${part}. Merge the shards with \`gcemu report FOLDER… --out DIR\`.`);

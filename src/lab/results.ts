@@ -1,7 +1,7 @@
 // An experiment's data, as it is stored. It holds no host time, so it does not depend on how the runs were made.
 import { z } from "zod";
 import { binSchema } from "./bins.ts";
-import { experimentSchema } from "./experiment/format.ts";
+import { type Experiment, experimentSchema, programName } from "./experiment/format.ts";
 import { timelineSchema } from "./timeline.ts";
 
 export const RESULTS_FORMAT = 1;
@@ -43,14 +43,35 @@ const runSchema = z.object({
   ...outcomeSchema.shape,
 });
 
-export const resultsSchema = z.object({
-  kind: z.literal("gcemu experiment"),
-  format: z.literal(RESULTS_FORMAT),
-  version: z.string(),
-  quick: z.boolean(),
-  experiment: experimentSchema,
-  runs: z.array(runSchema).min(1),
-});
+/** A run that was renamed by hand would drop out of its claims without a word. */
+function checkNames(
+  { experiment, runs }: { experiment: Experiment; runs: Run[] },
+  context: z.RefinementCtx,
+): void {
+  const programs = new Set(experiment.programs.map(programName));
+  const stray = runs.findIndex(
+    ({ program, levels }) =>
+      !programs.has(program) ||
+      Object.entries(experiment.factors).some(([factor, known]) => !Object.hasOwn(known, levels[factor])),
+  );
+  if (stray < 0) return;
+  context.addIssue({
+    code: "custom",
+    path: ["runs", stray],
+    message: "has a program or level that its experiment lacks",
+  });
+}
+
+export const resultsSchema = z
+  .object({
+    kind: z.literal("gcemu experiment"),
+    format: z.literal(RESULTS_FORMAT),
+    version: z.string(),
+    quick: z.boolean(),
+    experiment: experimentSchema.required({ name: true }),
+    runs: z.array(runSchema).min(1),
+  })
+  .superRefine(checkNames);
 
 const summaryRowSchema = z.object({
   ...cellShape,

@@ -130,7 +130,7 @@ export const experimentSchema = z.strictObject({
     .min(1)
     .default(["collections", "peakHeapBytes", "maxPauseNs", "modelledNs"]),
   show: z.array(z.enum(["bins", "timeline", "addresses"])).default([]),
-  claims: z.array(claimSchema).max(200).default([]),
+  claims: z.array(claimSchema).default([]),
 });
 
 export type Experiment = z.output<typeof experimentSchema>;

@@ -5,12 +5,12 @@ import { z } from "zod";
 import { GcemuError } from "../../../emu/failure.ts";
 import { fileFailure } from "../file-failure.ts";
 import type { Folder } from "../folder.ts";
-import { forEachLine, readText, type Text } from "../input/text.ts";
+import { forEachLine, NOT_UNICODE, readText, type Text } from "../input/text.ts";
 import { type Outcome, outcomeSchema, RESULTS_FORMAT, type Results, resultsSchema } from "../results.ts";
 import type { Shard } from "./plan.ts";
 
 export const JOURNAL_NAME = /^journal(-\d+-of-\d+)?\.jsonl$/;
-export const JOURNAL_BEGINNING = /^\{"kind":"gcemu journal"/;
+export const JOURNAL_BEGINNING = /^\{[^{\n]*"kind": ?"gcemu journal"/;
 const LONGEST_LINE = 2 ** 26;
 
 const planLine = z.object({
@@ -48,6 +48,7 @@ export async function readJournal(
   const contents: Contents = { entries: new Map() };
   const visit = (line: string, number: number, ended: boolean): void => {
     if (line.trim() === "") return;
+    if (ended && line.includes("\ufffd")) throw new GcemuError(`${file}:${number}: ${NOT_UNICODE}.`);
     let value: { kind?: unknown; format?: unknown } | undefined;
     try {
       value = JSON.parse(line);

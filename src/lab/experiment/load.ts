@@ -19,6 +19,7 @@ import {
 import { combine } from "./plan.ts";
 
 const MOST_MIB = 1;
+const MOST_CLAIMS = 1000;
 const QUICK_SEEDS = 2;
 
 export function bundledExperiments(): string[] {
@@ -45,6 +46,7 @@ export async function loadExperiment(nameOrFile: string): Promise<Experiment> {
   json.requireUnicode();
   const experiment = json.read(experimentSchema, EXPERIMENT_FORMAT);
   checkNames(json, experiment);
+  checkClaimCount(json, experiment);
   experiment.claims.forEach((claim, index) => {
     checkClaim(json, experiment, claim, index);
   });
@@ -76,8 +78,19 @@ function checkNames(json: JsonFile, experiment: Experiment): void {
   if (seed >= 0) throw json.refuse(["seeds", seed], "repeats a seed");
   for (const [factor, levels] of Object.entries(experiment.factors)) {
     if (factor === "program") throw json.refuse(["factors", factor], "is a reserved name");
-    if (Object.keys(levels).length === 0) throw json.refuse(["factors", factor], "must not be empty");
+    const [first] = Object.keys(levels);
+    if (first === undefined) throw json.refuse(["factors", factor], "must not be empty");
+    if (first !== json.firstKey(["factors", factor])) {
+      const problem = `would become the first level, as whole numbers are sorted; call it "${factor} ${first}"`;
+      throw json.refuse(["factors", factor, first], problem);
+    }
   }
+}
+
+function checkClaimCount(json: JsonFile, { claims, programs }: Experiment): void {
+  const count = claims.reduce((sum, { of }) => sum + (of.program ? 1 : programs.length), 0);
+  if (count <= MOST_CLAIMS) return;
+  throw json.refuse(["claims"], `come to ${count} over all the programs, and the limit is ${MOST_CLAIMS}`);
 }
 
 function checkClaim(json: JsonFile, experiment: Experiment, claim: Claim, index: number): void {

@@ -9,6 +9,7 @@ import {
 } from "jsonc-parser";
 import type { z } from "zod";
 import { GcemuError } from "../../../emu/failure.ts";
+import { NOT_UNICODE } from "./text.ts";
 
 /** Above this size only strict JSON is read, since a syntax tree would take gigabytes. */
 const LARGEST_WITH_POSITIONS = 2 ** 22;
@@ -68,7 +69,7 @@ export class JsonFile {
   /** JSON has no way to declare a code page, and a guess would change names and paths. */
   requireUnicode(): void {
     const undecoded = this.text.indexOf("\ufffd");
-    if (undecoded >= 0) throw this.failure(undecoded, "the text is not in UTF-8 or UTF-16; save it as UTF-8");
+    if (undecoded >= 0) throw this.failure(undecoded, NOT_UNICODE);
   }
 
   has(key: string): boolean {
@@ -91,6 +92,11 @@ export class JsonFile {
     const issue = issues.find(({ code }) => code === "unrecognized_keys") ?? issues[0];
     const path = issue.code === "unrecognized_keys" ? [...issue.path, issue.keys[0]] : issue.path;
     throw this.refuse(path, issue.message);
+  }
+
+  /** The first key of an object as it is written. JavaScript moves those that are whole numbers to the front. */
+  firstKey(path: string[]): string | undefined {
+    return this.tree && findNodeAtLocation(this.tree, path)?.children?.[0]?.children?.[0].value;
   }
 
   refuse(path: PropertyKey[], problem: string): GcemuError {

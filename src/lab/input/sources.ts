@@ -37,6 +37,7 @@ function filesOf(path: string): string[] {
 function readJson(json: JsonFile, { parts, rows }: Sources): void {
   const { file } = json;
   const { kind } = Object(json.value);
+  if (kind) json.requireUnicode();
   if (kind === "gcemu experiment") {
     parts.push({ file, results: json.read(resultsSchema, RESULTS_FORMAT) });
   } else if (kind === "gcemu summary") {

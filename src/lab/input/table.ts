@@ -1,6 +1,7 @@
 // Streams a table of numbers, as a program wrote it or as a spreadsheet saved it again.
 import { parse } from "csv-parse/sync";
 import { GcemuError } from "../../../emu/failure.ts";
+import { counted } from "../../runtime/quantities.ts";
 import { BadValue, NumberReader } from "./numbers.ts";
 import { forEachLine, type Text } from "./text.ts";
 
@@ -53,6 +54,8 @@ interface Header<Kind> {
   kind: Kind;
   delimiter: string;
   width: number;
+  /** The original's header has unquoted commas in "(first word, hexa)", and so more fields than its rows. */
+  surplus: number;
   row: Row;
 }
 
@@ -71,10 +74,7 @@ function simplify(name: string): string {
 }
 
 function columnNames(line: string, delimiter: string): string[] {
-  // The original's header has unquoted commas in "(first word, hexa)", which its rows do not have.
-  const names = split(line, delimiter)
-    .map(simplify)
-    .filter((name) => name !== "hexa");
+  const names = split(line, delimiter).map(simplify);
   while (names.at(-1) === "") names.pop();
   return names;
 }
@@ -90,17 +90,27 @@ function recognise<Kind extends TableKind>(line: string, kinds: Kind[]): Header<
       if (absent.length > 0) throw new BadValue(`the header has no column "${absent[0]}"`);
       const twice = kind.columns.find((name, column) => names.lastIndexOf(simplify(name)) > places[column]);
       if (twice) throw new BadValue(`the header has two columns "${twice}"`);
-      return { kind, delimiter, width: names.length, row: new Row(kind.columns, places) };
+      const surplus = names.filter((name) => name === "hexa").length;
+      return { kind, delimiter, width: names.length - surplus, surplus, row: new Row(kind.columns, places) };
     }
   }
   return undefined;
 }
 
-function readRow({ kind, delimiter, width, row }: Header<TableKind>, line: string, ended: boolean): void {
+/** A spreadsheet fills each row out to the header's length. Unquoted decimal commas must not pass for that. */
+function isPadded(fields: string[], width: number, surplus: number): boolean {
+  return fields.length === width + surplus && fields.filter((field) => field === "").length >= surplus;
+}
+
+function readRow(
+  { kind, delimiter, width, surplus, row }: Header<TableKind>,
+  line: string,
+  ended: boolean,
+): void {
   const fields = split(line, delimiter);
   while (fields.length > width && fields[fields.length - 1].trim() === "") fields.pop();
-  if (fields.length !== width) {
-    throw new BadValue(`the row has ${fields.length} fields, and the header has ${width}`);
+  if (fields.length !== width && !isPadded(fields, width, surplus)) {
+    throw new BadValue(`the row has ${counted(fields.length, "field")}, and the header has ${width}`);
   }
   row.fields = fields;
   row.ended = ended;
@@ -118,6 +128,7 @@ export async function readTable<Kind extends TableKind>(
     `${file} is neither a statistics file nor JSON: no header such as "Timestamp,Time,Pointer,…" was found.`,
   );
   let header: Header<Kind> | undefined;
+  let rows = 0;
   await forEachLine(file, text, (line, number, ended) => {
     try {
       if (!header) {
@@ -125,6 +136,7 @@ export async function readTable<Kind extends TableKind>(
         header = recognise(line, kinds);
       } else if (!EMPTY_ROW.test(line)) {
         readRow(header, line, ended);
+        rows++;
       }
     } catch (error) {
       if (!(error instanceof BadValue)) throw error;
@@ -137,5 +149,6 @@ export async function readTable<Kind extends TableKind>(
     }
   });
   if (!header) throw noHeader;
+  if (rows === 0) warn(`${file} has a header, but no rows.`);
   return header.kind;
 }

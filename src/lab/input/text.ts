@@ -6,6 +6,8 @@ import { fileFailure } from "../file-failure.ts";
 
 export type Text = AsyncIterable<string>;
 
+export const NOT_UNICODE = "the text is not in UTF-8 or UTF-16; save it as UTF-8";
+
 const LONGEST_LINE = 65_536;
 const ENOUGH_TO_RECOGNISE = 64;
 

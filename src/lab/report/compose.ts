@@ -94,7 +94,7 @@ export function experimentReport(results: Results, gaps: string[] = []): Report 
   const reading =
     seeds > 1 ? `Each dot is one of ${seeds} seeds, and a bar is their mean.` : "One seed was run.";
   return {
-    name: experiment.name ?? "experiment",
+    name: experiment.name,
     question: experiment.question ?? `Results of ${experiment.name}`,
     answer: lead?.reading ? sentence(lead, lead.reading) : range(usual, measures),
     cautions: [

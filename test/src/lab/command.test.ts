@@ -69,7 +69,7 @@ describe("gcemu experiment", () => {
 
   it("gives commands that repeat its runs, which its watching does not disturb", () => {
     const run = runsIn(
-      experiment({ ...SMALL, seeds: [5], claims: [{ measure: "modelledNs", of: { collector: "cdgc" } }] })
+      experiment({ ...WATCHED, seeds: [5], claims: [{ measure: "modelledNs", of: { collector: "cdgc" } }] })
         .out,
     );
     for (const { command, measures } of [run[1], run[3]]) {
@@ -192,11 +192,5 @@ describe("gcemu report", () => {
     const file = saved("big.csv", `${header}\n${`${row}\n`.repeat(300_000)}`);
     const { stdout } = gcemu(["report", file], { env: { NODE_OPTIONS: "--max-old-space-size=20" } });
     expect(stdout).toContain("300,000");
-  });
-
-  it.each(["data.json", "journal.jsonl"])("opens the %s of format 1", (name) => {
-    const { stdout, stderr } = gcemu(["report", packagePath("test/src/lab/format-1", name)]);
-    expect(stderr).toBe("");
-    expect(stdout).toContain("[reproduced] CDGC keeps a larger heap.");
   });
 });

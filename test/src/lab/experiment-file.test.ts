@@ -58,6 +58,11 @@ describe("an experiment file", () => {
     [TEXT.replace('"format": 1', '"format": 2'), /format is 2, and this gcemu reads up to 1/],
     [{ format: 1, programs: ["a", "a"] }, /programs\[1\] repeats a name/],
     [{ format: 1, programs: ["a"], factors: { f: {} } }, /factors\.f must not be empty/],
+    [`{"format":1,"programs":["a"],"factors":{"n":{"none":{},"4":{}}}}`, /n\.4 would become the first level/],
+    [
+      { format: 1, programs: ["a", "b"], claims: Array(501).fill({ measure: "collections" }) },
+      /claims come to 1002 over all the programs, and the limit is 1000/,
+    ],
     [Buffer.from(TEXT, "latin1"), /e\.json:3: the text is not in UTF-8/],
     [" ".repeat(2 ** 20 + 1), /over the limit of 1 MiB/],
     ["[".repeat(100_000), /nested too deeply/],

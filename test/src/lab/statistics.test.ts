@@ -69,6 +69,17 @@ describe("a statistics file", () => {
     });
   });
 
+  it("of the original's reads the same once a spreadsheet has padded its rows and added a column", async () => {
+    const edited = ALLOCATIONS.replaceAll("\n", ",,,seen\n").replace(",,,seen", ",Remarks");
+    expect(await read(edited)).toEqual(await read(ALLOCATIONS));
+  });
+
+  it("with no rows gets a warning", async () => {
+    expect((await read(`${COLLECTIONS.split("\n")[0]}\n`)).warnings).toEqual([
+      expect.stringContaining("no rows"),
+    ]);
+  });
+
   it("skips a last line that is cut short anywhere, with a warning", async () => {
     const lastLine = COLLECTIONS.trimEnd().lastIndexOf("\n") + 1;
     const { rows } = await read(COLLECTIONS.slice(0, lastLine));
@@ -87,6 +98,7 @@ describe("a statistics file", () => {
     [COLLECTIONS.replace(",8576,", ","), /s\.csv:3: the row has 11 fields, and the header has 12/],
     [COLLECTIONS.replace("0.002500", "-0.1"), /s\.csv:3: Malloc time "-0.1" is negative/],
     [COLLECTIONS.replaceAll(".", ","), /s\.csv:2: the row has 16 fields/],
+    [ALLOCATIONS.replaceAll(".", ","), /s\.csv:2: the row has 14 fields/],
     [european(COLLECTIONS).replace("1,250000", "1.250"), /s\.csv:4: Timestamp "1.250" is ambiguous/],
     [COLLECTIONS.replace("Free after", "Spare"), /s\.csv:1: the header has no column "Free after"/],
     [COLLECTIONS + COLLECTIONS, /s\.csv:5: a second header/],
