@@ -17,7 +17,7 @@ ubyte[][32] pages;
 void buildIndex()
 {
     index = new Entry[4096];
-    foreach (uint key; 0 .. 4096) index[key].hash = key * 2654435761;
+    foreach (uint key; 0 .. 4096) index[key].hash = key * 2654435761u;
 }
 
 void main()

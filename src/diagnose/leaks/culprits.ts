@@ -3,20 +3,22 @@ import { EVIDENCE_NAMES, Evidence, PROOF } from "./evidence.ts";
 import type { FalsePointer, LeakFinding } from "./finding.ts";
 import { type Edge, rootEdgeCount } from "./graph.ts";
 import type { Provenance } from "./provenance.ts";
-import { type Division, shareFalseBytes } from "./retention.ts";
+import { type Division, falseBytesFrom, shareFalseBytes } from "./retention.ts";
 import type { Judged } from "./trial.ts";
 
 const MOST_FINDINGS = 10;
 const WORDS_PER_FINDING = 3;
-/** A group that could account for less than this share of the false bytes is not listed. */
-const LEAST_SHARE = 0.01;
+/** A group is listed if it keeps the first share of the false bytes alone, or the second with others. */
+const LEAST_ALONE = 0.01;
+const LEAST_TOGETHER = 0.25;
 
 const STALE = [Evidence.HitsSlack, Evidence.DeadSpace, Evidence.OlderThanFrame, Evidence.OlderThanHolder];
 
-/** Entrances that belong together, by their indices, heaviest first. */
+/** Entrances that belong together. */
 interface Group {
-  entrances: number[];
-  words: number;
+  /** Indices into the division's. */
+  members: Uint32Array;
+  /** What they keep alone. */
   bytes: number;
 }
 
@@ -40,7 +42,7 @@ export class Culprits {
     // Sites are known only after the replay that must watch these words. Until then, sizes stand in for them.
     const { groups } = this.group((holder) => graph.requested[holder], 2 * MOST_FINDINGS);
     const overall = heaviest(division.entrances.keys(), (index) => this.weightOf(index), MOST_FINDINGS);
-    this.inQuestion = new Set([...groups.flatMap(({ entrances }) => entrances), ...overall]);
+    this.inQuestion = new Set([...groups.flatMap(({ members }) => this.heaviestOf(members)), ...overall]);
   }
 
   /** Those that a report is likely to show. */
@@ -58,22 +60,29 @@ export class Culprits {
 
   accuse(provenance: Provenance): Accusation {
     const { groups, sharedBytes } = this.group((holder) => provenance.siteNumber(holder), MOST_FINDINGS);
-    const findings = groups.map(({ entrances, words, bytes }) => ({
-      kind: "false-pointer" as const,
-      certainty: this.isProved(this.division.entrances[entrances[0]])
-        ? ("proved" as const)
-        : ("suspected" as const),
-      retainedBytes: bytes,
-      collection: this.heap.collection,
-      words,
-      holders: entrances.map((index) => this.describe(index, provenance)),
-    }));
+    const { entrances, falseBytes } = this.division;
+    const findings = groups.flatMap(({ members, bytes }, rank): Accusation["findings"] => {
+      const edges = members.map((index) => entrances[index]);
+      const reached = sharedBytes > 0 ? falseBytesFrom(this.heap.graph, this.division, edges) : bytes;
+      if (rank > 0 && bytes < LEAST_ALONE * falseBytes && reached < LEAST_TOGETHER * falseBytes) return [];
+      return [
+        {
+          kind: "false-pointer",
+          certainty: this.isProved(edges[0]) ? "proved" : "suspected",
+          retainedBytes: bytes,
+          sharedBytes: reached - bytes,
+          collection: this.heap.collection,
+          words: members.length,
+          holders: this.heaviestOf(members).map((index) => this.describe(index, provenance)),
+        },
+      ];
+    });
     return { findings, sharedBytes };
   }
 
   private group(siteOf: (holder: number) => number, most: number): { groups: Group[]; sharedBytes: number } {
     const { graph, variables } = this.heap;
-    const { entrances, falseBytes } = this.division;
+    const { entrances } = this.division;
     const numbers = new Map<number, number>();
     const groupOf = entrances.map((edge) => {
       const isRoot = edge < rootEdgeCount(graph);
@@ -89,21 +98,29 @@ export class Culprits {
       (_edge, index) => groupOf[index],
     );
     const { first, items } = indicesByKey(groupOf, numbers.size);
-    const groups = heaviest(alone.keys(), (group) => alone[group], most)
-      .filter((group, rank) => rank === 0 || alone[group] + shared >= LEAST_SHARE * falseBytes)
-      .map((group) => {
-        const members = items.subarray(first[group], first[group + 1]);
-        const best = heaviest(members, (index) => this.weightOf(index), WORDS_PER_FINDING);
-        return { entrances: best, words: members.length, bytes: alone[group] };
-      });
+    // Where holders keep memory only together, the larger blocks that they hit must decide.
+    const hits = new Float64Array(numbers.size);
+    for (const [index, group] of groupOf.entries()) hits[group] = Math.max(hits[group], this.hitBy(index));
+    const groups = heaviest(alone.keys(), (group) => alone[group] + hits[group], most).map((group) => ({
+      members: items.subarray(first[group], first[group + 1]),
+      bytes: alone[group],
+    }));
     return { groups, sharedBytes: shared };
+  }
+
+  private heaviestOf(members: Uint32Array): number[] {
+    return heaviest(members, (index) => this.weightOf(index), WORDS_PER_FINDING);
   }
 
   /** Among words that keep as much, one that has been watched goes first, and then one that hits more. */
   private weightOf(index: number): number {
+    return this.alone[index] + Number(this.inQuestion.has(index)) + this.hitBy(index);
+  }
+
+  /** The size of the block that an entrance hits, as a fraction that only breaks ties. */
+  private hitBy(index: number): number {
     const { bytes, target } = this.heap.graph;
-    const hit = bytes[target[this.division.entrances[index]]];
-    return this.alone[index] + Number(this.inQuestion.has(index)) + hit / 2 ** 32;
+    return bytes[target[this.division.entrances[index]]] / 2 ** 32;
   }
 
   private isProved(edge: Edge): boolean {

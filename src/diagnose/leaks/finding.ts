@@ -25,8 +25,10 @@ export interface FalsePointer extends Place {
 export interface LeakFinding {
   kind: "false-pointer";
   certainty: "proved" | "suspected";
-  /** What clearing them all would free. Bytes that another finding's words also reach are left out. */
+  /** What clearing them all would free. */
   retainedBytes: number;
+  /** What else they reach that only false pointers keep. */
+  sharedBytes: number;
   collection: number;
   /** How many there are. `holders` has those that keep most. */
   words: number;

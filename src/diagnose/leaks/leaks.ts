@@ -97,7 +97,7 @@ async function explain(
   const { findings, sharedBytes } = culprits.accuse(provenance);
   const listedBytes = findings.reduce((sum, { retainedBytes }) => sum + retainedBytes, 0);
   return {
-    findings: findings.map((finding) => ({ ...finding, remedies: remediesFor(finding.holders[0], runtime) })),
+    findings: findings.map((finding) => ({ ...finding, remedies: remediesFor(finding.holders, runtime) })),
     sharedBytes,
     unlistedBytes: division.falseBytes - listedBytes - sharedBytes,
     retainers,

@@ -49,16 +49,18 @@ function forData({ region, initial }: FalsePointer, words: Vocabulary): string {
   return `Move the data to ${words.unscanned}, or clear it after use.`;
 }
 
-function optionsFor({ region, reason, holds, value, target }: FalsePointer): string[] {
+function optionsFor(holders: FalsePointer[]): string[] {
+  const [{ region, reason, holds }] = holders;
   const isNumber = reason === "not-a-pointer";
   return [
     ...(region === "static-data" && holds === "not-a-pointer" ? ["precise_data"] : []),
-    ...(value > target.address + target.size ? ["ignore_slack"] : []),
+    ...(holders.some(({ value, target }) => value > target.address + target.size) ? ["ignore_slack"] : []),
     ...(isNumber && region !== "register" ? ["blacklist"] : []),
   ];
 }
 
-export function remediesFor(word: FalsePointer, runtime: RuntimeName): string[] {
+export function remediesFor(holders: FalsePointer[], runtime: RuntimeName): string[] {
+  const [word] = holders;
   const { reason, target, value } = word;
   const words = VOCABULARIES[runtime];
   const remedies = [reason === "stale" ? forStale(word) : forData(word, words)];
@@ -67,7 +69,7 @@ export function remediesFor(word: FalsePointer, runtime: RuntimeName): string[] 
       `If the program always keeps a pointer to the start of the block that is hit, ${words.noInterior}.`,
     );
   }
-  const options = optionsFor(word).map((option) => `--gc-opts ${option}`);
+  const options = optionsFor(holders).map((option) => `--gc-opts ${option}`);
   if (options.length > 0)
     remedies.push(`To see what a collector could do about it, try ${options.join(" or ")}.`);
   return remedies;

@@ -81,22 +81,30 @@ function totalText({ liveBytes, falseBytes, provedBytes }: ExaminedCollection): 
   return `of ${live}, ${formatBytes(falseBytes)} is kept only by false pointers (${proved})`;
 }
 
+function amountText(alone: number, shared: number): string {
+  if (shared === 0) return formatBytes(alone);
+  const together = `${formatBytes(shared)} with others`;
+  return alone === 0 ? together : `${formatBytes(alone)} (and ${together})`;
+}
+
 class ReportWriter {
   constructor(
     private readonly runtime: RuntimeName | null,
     private readonly paint: Paint,
   ) {}
 
-  finding({ certainty, retainedBytes, words, holders, remedies }: LeakFinding, rank: number): string[] {
+  finding(
+    { certainty, retainedBytes, sharedBytes, words, holders, remedies }: LeakFinding,
+    rank: number,
+  ): string[] {
     const [word, ...others] = holders;
-    const amount = retainedBytes > 0 ? formatBytes(retainedBytes) : "Nothing alone";
     const kind = word.reason === "stale" ? "stale pointer" : "false pointer";
-    const heading = `${rank}. ${amount}, by ${counted(words, kind)} in ${this.ownerText(word)}`;
+    const heading = `${rank}. ${amountText(retainedBytes, sharedBytes)}, by ${counted(words, kind)} in ${this.ownerText(word)}`;
     const written = word.initial ? ["by no code: the program is loaded with it"] : siteLines(word.writtenAt);
     const place = placeText(word, this.runtime) + (word.type ? printable(`, of type ${word.type}`) : "");
     const details = [
       ...labelled("word", [place]),
-      ...labelled("block made", siteLines(word.block?.allocatedAt)),
+      ...labelled("", siteLines(word.block?.allocatedAt).map(asAllocation)),
       ...labelled("value", [valueText(word.value)]),
       ...labelled("written", written),
       ...labelled("hits", [this.hitText(word), ...siteLines(word.target.allocatedAt).map(asAllocation)]),
@@ -145,7 +153,7 @@ class ReportWriter {
   }
 
   private otherText(word: FalsePointer): string {
-    const name = printable(word.path ?? word.register ?? hex(word.address ?? 0));
+    const name = printable(word.path ?? word.register ?? `the word at ${hex(word.address ?? 0)}`);
     return `${name} = ${hex(word.value)}${word.retainedBytes ? `, which keeps ${formatBytes(word.retainedBytes)}` : ""}`;
   }
 

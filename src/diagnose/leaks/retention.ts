@@ -91,6 +91,11 @@ export function share(graph: Graph, holders: Holders, passes: (edge: Edge) => bo
   return { alone, shared };
 }
 
+/** The falsely kept bytes that some entrances reach, whoever else does. */
+export function falseBytesFrom(graph: Graph, division: Division, entrances: Uint32Array): number {
+  return shareFalseBytes(graph, { ...division, entrances }, 1, () => 0).alone[0];
+}
+
 /** `holderOf` numbers the holder of each entrance. What a holder keeps alone, clearing its words would free. */
 export function shareFalseBytes(
   graph: Graph,

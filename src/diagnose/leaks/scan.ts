@@ -1,5 +1,6 @@
 import { Attr } from "../../gc/attr.ts";
 import type { BlockDetails, Inspector } from "../../gc/inspector.ts";
+import { setBit, testBit } from "../../gc/pools/bitmap.ts";
 import type { Root, RootRange } from "../../gc/roots.ts";
 import { type Address, GRANULE, PAGE_COUNT, PAGE_SHIFT, PAGE_SIZE, WORD } from "../../gc/units.ts";
 import { peek } from "../../runtime/host/guest-data.ts";
@@ -29,6 +30,8 @@ class Scanner {
   private readonly inspector: Inspector<unknown>;
   /** By the granule of a block's base: its node, plus 1. Only the parts that cover the heap become resident. */
   private readonly nodes = new Uint32Array((PAGE_COUNT * PAGE_SIZE) / GRANULE);
+  /** A bit for each root word that is an edge. Roots may overlap, but a word must be one holder. */
+  private readonly rootWords = new Int32Array((PAGE_COUNT * PAGE_SIZE) / WORD / 32);
   private readonly scannedWords = new Uint32Array(2 ** (32 - MIB_SHIFT));
   private readonly base = new Column();
   private readonly bytes = new Column();
@@ -84,7 +87,9 @@ class Scanner {
     const live = startOfUse(this.hosted, range);
     for (let at = range.start; at + WORD <= range.end; at += WORD) {
       const value = peek(this.hosted.machine, at);
-      if (value !== 0) this.follow(root, at, value, at < live);
+      const isAligned = at % WORD === 0;
+      if (value === 0 || (isAligned && testBit(this.rootWords, at >>> 2))) continue;
+      if (this.follow(root, at, value, at < live) && isAligned) setBit(this.rootWords, at >>> 2);
     }
   }
 
@@ -99,20 +104,23 @@ class Scanner {
         continue;
       }
       const value = memory.words[at >>> 2] >>> 0;
-      if (value !== 0 && inspector.scansWord(block, at)) this.follow(node, at, value, at >= dead);
+      if (value === 0 || testBit(this.rootWords, at >>> 2) || !inspector.scansWord(block, at)) continue;
+      this.follow(node, at, value, at >= dead);
     }
   }
 
-  private follow(source: number, address: Address, value: Address, isDead: boolean): void {
+  /** Returns whether the word is an edge. */
+  private follow(source: number, address: Address, value: Address, isDead: boolean): boolean {
     this.scannedWords[value >>> MIB_SHIFT]++;
     const block = this.inspector.blockAt(value);
-    if (!block || !this.inspector.keeps(block, value)) return;
+    if (!block || !this.inspector.keeps(block, value)) return false;
     if (isDead) this.inDeadSpace.push(this.target.length);
     if (value > block.base + block.known) this.hittingSlack.push(this.target.length);
     this.source.push(source);
     this.target.push(this.nodeOf(block));
     this.address.push(address);
     this.value.push(value);
+    return true;
   }
 
   private nodeOf({ base, start, end, requested, attr }: BlockDetails): Node {

@@ -6,8 +6,8 @@ import { type Site, type StackFrame, Trace } from "../stacks.ts";
 
 /** Enough to get out of druntime's allocators. */
 const SITE_DEPTH = 8;
-/** gcemu.h, and the templates of druntime, Phobos and libstdc++, are compiled with the program. */
-const LIBRARY_SOURCE = /(^|\/)gcemu\.h$|^\/usr\/(lib|include)\//;
+/** Headers and templates are compiled with the program, and D's libraries have debug information too. */
+const LIBRARY_SOURCE = /(^|\/)gcemu\.h$|^\/usr\/(lib|include)\/|\/(libphobos|phobos|druntime)\//;
 
 /** The index of the innermost frame that is in the program's own source, if debug information shows one. */
 export function firstOwnFrame(stack: StackFrame[]): number | undefined {
