@@ -3,7 +3,7 @@
 #include <stdint.h>
 #include <stdio.h>
 
-enum { FRAMES = 200, FRAME_SIZE = 40 << 20 };
+enum { FRAMES = 100, FRAME_SIZE = 40 << 20 };
 
 #ifdef FIXED
 static uint32_t *crc_table;
@@ -33,9 +33,11 @@ static int decode_frame(int number) {
 int main(void) {
     make_crc_table();
     int decoded = 0;
-    while (decoded < FRAMES && decode_frame(decoded)) decoded++;
+    while (decoded < FRAMES && decode_frame(decoded)) {
+        decoded++;
+        gc_collect();
+    }
     if (decoded < FRAMES) printf("out of memory after %d frames\n", decoded);
-    gc_collect();
     printf("%zu bytes in use\n", gc_stats().usedSize);
     return decoded < FRAMES;
 }
