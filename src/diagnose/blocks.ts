@@ -1,16 +1,14 @@
 // Blocks of the collected heap, as a finding describes them.
 import { demangle } from "../../emu/debug/demangle/demangle.ts";
 import type { Thread } from "../../emu/linux/thread.ts";
-import type { Address } from "../../emu/memory/pages.ts";
+import { ADDRESS_SPACE, type Address } from "../../emu/memory/pages.ts";
 import { Attr, attributeNames } from "../gc/attr.ts";
 import type { BlockDetails } from "../gc/inspector.ts";
 import type { Allocation, Observer } from "../gc/observer.ts";
 import { GRANULE } from "../gc/units.ts";
 import type { Hosted } from "../runtime/hosted.ts";
+import { SparseTable } from "./sparse-table.ts";
 import { type Site, siteOf } from "./stacks.ts";
-
-const STRETCH_SHIFT = 20;
-const STRETCH = 1 << STRETCH_SHIFT;
 
 /** A block, as JSON has it. */
 export interface Block {
@@ -45,22 +43,21 @@ export function typeOfLatestAllocation({ runtime }: Hosted, attr: number): strin
   return attr & Attr.Appendable ? `${name}[]` : name;
 }
 
-function granuleInStretch(address: Address): number {
-  return ((address & (STRETCH - 1)) / GRANULE) | 0;
+/** No two blocks start in the same granule. */
+export function granuleOf(address: Address): number {
+  return (address / GRANULE) | 0;
 }
 
 /** Knows the serial number of each allocated block: the name that it has in every replay. */
 export class Serials implements Observer {
-  /** By granule, in a table for each stretch of addresses that has a block. */
-  private readonly tables = new Array<Uint32Array | undefined>(2 ** (32 - STRETCH_SHIFT));
+  private readonly byGranule = new SparseTable(ADDRESS_SPACE / GRANULE);
 
   allocated({ address, serial }: Allocation): void {
-    this.tables[address >>> STRETCH_SHIFT] ??= new Uint32Array(STRETCH / GRANULE);
-    (this.tables[address >>> STRETCH_SHIFT] as Uint32Array)[granuleInStretch(address)] = serial;
+    this.byGranule.set(granuleOf(address), serial);
   }
 
   of(base: Address): number {
-    return this.tables[base >>> STRETCH_SHIFT]?.[granuleInStretch(base)] ?? 0;
+    return this.byGranule.get(granuleOf(base));
   }
 }
 

@@ -12,18 +12,18 @@ struct Entry
 }
 
 Entry[] index;
-ubyte[][32] pages;
+ubyte[][500] pages;
 
 void buildIndex()
 {
-    index = new Entry[4096];
-    foreach (uint key; 0 .. 4096) index[key].hash = key * 2654435761u;
+    index = new Entry[100_000];
+    foreach (uint key; 0 .. 100_000) index[key].hash = key * 2654435761u;
 }
 
 void main()
 {
     buildIndex();
-    foreach (ref page; pages) page = new ubyte[2_000_000];
+    foreach (ref page; pages) page = new ubyte[50_000];
     pages[] = null;
     GC.collect();
     printf("%zu bytes in use\n", GC.stats.usedSize);

@@ -64,7 +64,7 @@ export interface Step {
 export interface Retainer {
   root: RootKind;
   place?: Place;
-  /** The blocks to which it is the nearest root. No block is counted for two retainers. */
+  /** No block counts for two retainers: it goes to the nearest, and to a stack or register only if it must. */
   bytes: number;
   /** Those that no other root reaches. */
   aloneBytes: number;

@@ -12,11 +12,11 @@ import { captureHeaps } from "./capture.ts";
 import { heaviest } from "./column.ts";
 import { Culprits } from "./culprits.ts";
 import type { LeakFinding, LeakSummary } from "./finding.ts";
-import { measure, type Retention, retentionOf } from "./measure.ts";
+import { divisionOf, measure, type Retention, retentionOf } from "./measure.ts";
 import { Provenance } from "./provenance.ts";
 import { remediesFor } from "./remedies.ts";
 import { describeRetainer, findRetainers } from "./retainers.ts";
-import { type Division, divide } from "./retention.ts";
+import type { Division } from "./retention.ts";
 import { type Selection, Survey } from "./survey.ts";
 import { type Judged, judgeHeaps } from "./trial.ts";
 
@@ -111,7 +111,7 @@ export async function leaksIn(options: LeaksOptions, surroundings: Surroundings)
   const recording = new Recording(options, surroundings);
   try {
     const { report, heaps } = await examine(recording, at);
-    const divisions = heaps.map(({ graph, verdicts }) => divide(graph, verdicts.evidence));
+    const divisions = heaps.map(divisionOf);
     const collections = heaps.map((heap, index) => measure(heap, divisions[index]));
     // Where false pointers are not the trouble, the largest heap says most of what is.
     const measureOfInterest = divisions.some(isFinding) ? "falseBytes" : "liveBytes";

@@ -21,6 +21,13 @@ function holderKindOf({ graph, roots }: Judged, edge: Edge): HolderKind {
   return HOLDER_KINDS.find((kind) => kind === roots[graph.source[edge]].kind) ?? "other";
 }
 
+/** A global variable explains more than the local one that happens to point into the same structure. */
+export function divisionOf({ graph, verdicts, roots }: Judged): Division {
+  const isLastResort = (edge: Edge): boolean =>
+    ["stack", "register"].includes(roots[graph.source[edge]].kind);
+  return divide(graph, verdicts.evidence, { isLastResort });
+}
+
 export function measure(heap: Judged, division: Division): ExaminedCollection {
   const { graph, verdicts, collection, chosenAs, shiftedRun } = heap;
   const { falseBytes } = division;
@@ -36,7 +43,7 @@ export function measure(heap: Judged, division: Division): ExaminedCollection {
     liveBytes,
     liveBlocks: graph.bytes.length,
     falseBytes,
-    provedBytes: falseBytes && divide(graph, verdicts.evidence, PROOF).falseBytes,
+    provedBytes: falseBytes && divide(graph, verdicts.evidence, { least: PROOF }).falseBytes,
     falseBytesByHolder: { ...(byKind as Record<HolderKind, number>), shared },
     shiftedRun,
   };
@@ -50,5 +57,5 @@ export function retentionOf(heap: Judged): Retention {
     if (isAddress) pointers[graph.value[edge] >>> MIB_SHIFT]++;
   }
   const data = scannedWords.map((words, index) => words - pointers[index]);
-  return { ...measure(heap, divide(graph, verdicts.evidence)), pools, scannedWords: { pointers, data } };
+  return { ...measure(heap, divisionOf(heap)), pools, scannedWords: { pointers, data } };
 }

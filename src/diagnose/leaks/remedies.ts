@@ -4,7 +4,8 @@ import type { RuntimeName } from "../../runtime/runtime.ts";
 import type { FalsePointer } from "./finding.ts";
 
 interface Vocabulary {
-  constant: string;
+  /** Whether a constant goes to read-only memory. gdc puts even immutable data with the rest. */
+  hasReadOnly: boolean;
   unscanned: string;
   precise: string;
   noInterior: string;
@@ -12,19 +13,19 @@ interface Vocabulary {
 
 const VOCABULARIES: Record<RuntimeName, Vocabulary> = {
   "gcemu.h": {
-    constant: "const",
+    hasReadOnly: true,
     unscanned: "a block with GC_NO_SCAN",
     precise: "give the block a pointer map (GC_POINTER_MAP), which --gc cdgc heeds",
     noInterior: "allocate it with GC_NO_INTERIOR",
   },
   druntime: {
-    constant: "immutable",
+    hasReadOnly: false,
     unscanned: "an array whose elements have no pointers",
     precise: "scan precisely (--DRT-gcopt=gc:precise; here --gc-opts conservative=0)",
     noInterior: "allocate it with GC.BlkAttr.NO_INTERIOR",
   },
   Boehm: {
-    constant: "const",
+    hasReadOnly: true,
     unscanned: "a block from GC_MALLOC_ATOMIC",
     precise: "describe the block with GC_MALLOC_EXPLICITLY_TYPED",
     noInterior: "allocate it with GC_MALLOC_IGNORE_OFF_PAGE",
@@ -44,9 +45,8 @@ function forStale({ region, evidence, symbol }: FalsePointer): string {
 
 function forData({ region, initial }: FalsePointer, words: Vocabulary): string {
   if (region === "heap") return `Move the data to ${words.unscanned}, or ${words.precise}.`;
-  if (initial)
-    return `Make it ${words.constant}, which puts it where no collector looks, or move it to ${words.unscanned}.`;
-  return `Move the data to ${words.unscanned}, or clear it after use.`;
+  if (initial && words.hasReadOnly) return "Make it const, which puts it where no collector looks.";
+  return `Move the data to ${words.unscanned}${initial ? "" : ", or clear it after use"}.`;
 }
 
 function optionsFor(holders: FalsePointer[]): string[] {

@@ -9,7 +9,7 @@ const SEVERAL = -2;
 
 /** A heap, divided by whether a real path reaches each block. */
 export interface Division {
-  /** The nodes that one does reach, nearest to the roots first. */
+  /** The nodes that one does reach, each after the one before it on its path. */
   real: Uint32Array;
   /** For each node: the last edge of its shortest real path, or UNREACHED. */
   reachedBy: Int32Array;
@@ -19,8 +19,15 @@ export interface Division {
   entrances: Uint32Array;
 }
 
-/** A word counts as false if its evidence is at least `least`. */
-export function divide(graph: Graph, evidence: Uint8Array, least: Evidence = ANY_EVIDENCE): Division {
+export interface DivisionOptions {
+  /** A word counts as false if its evidence is at least this. */
+  least?: Evidence;
+  /** Root edges from which a path starts only if there is no other. */
+  isLastResort?(edge: Edge): boolean;
+}
+
+export function divide(graph: Graph, evidence: Uint8Array, options: DivisionOptions = {}): Division {
+  const { least = ANY_EVIDENCE, isLastResort = () => false } = options;
   const { bytes, firstEdge, target } = graph;
   const reachedBy = new Int32Array(bytes.length).fill(UNREACHED);
   const queue = new Uint32Array(bytes.length);
@@ -37,8 +44,12 @@ export function divide(graph: Graph, evidence: Uint8Array, least: Evidence = ANY
       }
     }
   };
-  follow(0, rootEdgeCount(graph));
-  for (let next = 0; next < queued; next++) follow(firstEdge[queue[next]], firstEdge[queue[next] + 1]);
+  let next = 0;
+  for (const turn of [false, true]) {
+    for (let edge = 0; edge < rootEdgeCount(graph); edge++)
+      if (isLastResort(edge) === turn) follow(edge, edge + 1);
+    for (; next < queued; next++) follow(firstEdge[queue[next]], firstEdge[queue[next] + 1]);
+  }
 
   let falseBytes = 0;
   for (let node = 0; node < bytes.length; node++)

@@ -1,15 +1,17 @@
+import { ADDRESS_SPACE } from "../../../emu/memory/pages.ts";
 import { Attr } from "../../gc/attr.ts";
 import type { BlockDetails, Inspector } from "../../gc/inspector.ts";
-import { setBit, testBit } from "../../gc/pools/bitmap.ts";
 import type { Root, RootRange } from "../../gc/roots.ts";
-import { type Address, GRANULE, PAGE_COUNT, PAGE_SHIFT, PAGE_SIZE, WORD } from "../../gc/units.ts";
+import { type Address, GRANULE, PAGE_SHIFT, PAGE_SIZE, WORD } from "../../gc/units.ts";
 import { peek } from "../../runtime/host/guest-data.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
-import type { Serials } from "../blocks.ts";
+import { granuleOf, type Serials } from "../blocks.ts";
+import { SparseTable } from "../sparse-table.ts";
 import { Column } from "./column.ts";
 import { endOfUse, startOfUse } from "./dead-space.ts";
 import { Evidence, Verdicts } from "./evidence.ts";
 import { type HeapGraph, NO_ADDRESS, type Node } from "./graph.ts";
+import { WordSet } from "./word-set.ts";
 
 export const MIB_SHIFT = 20;
 
@@ -28,10 +30,10 @@ export function scanHeap(hosted: Hosted, roots: readonly Root[], serials: Serial
 
 class Scanner {
   private readonly inspector: Inspector<unknown>;
-  /** By the granule of a block's base: its node, plus 1. Only the parts that cover the heap become resident. */
-  private readonly nodes = new Uint32Array((PAGE_COUNT * PAGE_SIZE) / GRANULE);
-  /** A bit for each root word that is an edge. Roots may overlap, but a word must be one holder. */
-  private readonly rootWords = new Int32Array((PAGE_COUNT * PAGE_SIZE) / WORD / 32);
+  /** By the granule of a block's base: its node, plus 1. */
+  private readonly nodes = new SparseTable(ADDRESS_SPACE / GRANULE);
+  /** The root words that are edges. Roots may overlap, but a word must count once. */
+  private readonly rootWords = new WordSet();
   private readonly scannedWords = new Uint32Array(2 ** (32 - MIB_SHIFT));
   private readonly base = new Column();
   private readonly bytes = new Column();
@@ -88,8 +90,8 @@ class Scanner {
     for (let at = range.start; at + WORD <= range.end; at += WORD) {
       const value = peek(this.hosted.machine, at);
       const isAligned = at % WORD === 0;
-      if (value === 0 || (isAligned && testBit(this.rootWords, at >>> 2))) continue;
-      if (this.follow(root, at, value, at < live) && isAligned) setBit(this.rootWords, at >>> 2);
+      if (value === 0 || (isAligned && this.rootWords.has(at))) continue;
+      if (this.follow(root, at, value, at < live) && isAligned) this.rootWords.add(at);
     }
   }
 
@@ -104,7 +106,7 @@ class Scanner {
         continue;
       }
       const value = memory.words[at >>> 2] >>> 0;
-      if (value === 0 || testBit(this.rootWords, at >>> 2) || !inspector.scansWord(block, at)) continue;
+      if (value === 0 || this.rootWords.has(at) || !inspector.scansWord(block, at)) continue;
       this.follow(node, at, value, at >= dead);
     }
   }
@@ -124,15 +126,14 @@ class Scanner {
   }
 
   private nodeOf({ base, start, end, requested, attr }: BlockDetails): Node {
-    const granule = Math.floor(base / GRANULE);
-    if (this.nodes[granule] === 0) {
-      this.base.push(base);
-      this.bytes.push(end - start);
-      this.requested.push(requested);
-      this.attr.push(attr);
-      this.serial.push(this.serials.of(base));
-      this.nodes[granule] = this.base.length;
-    }
-    return this.nodes[granule] - 1;
+    const known = this.nodes.get(granuleOf(base));
+    if (known !== 0) return known - 1;
+    this.base.push(base);
+    this.bytes.push(end - start);
+    this.requested.push(requested);
+    this.attr.push(attr);
+    this.serial.push(this.serials.of(base));
+    this.nodes.set(granuleOf(base), this.base.length);
+    return this.base.length - 1;
   }
 }

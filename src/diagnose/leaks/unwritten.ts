@@ -1,13 +1,12 @@
 import type { Guard, Watcher } from "../../../emu/memory/guard.ts";
 import type { Memory } from "../../../emu/memory/memory.ts";
-import { Access, ADDRESS_SPACE, type Address, PAGE_COUNT, pageOf } from "../../../emu/memory/pages.ts";
-import { clearBit, setBit, testBit } from "../../gc/pools/bitmap.ts";
+import { Access, type Address, PAGE_COUNT, pageOf } from "../../../emu/memory/pages.ts";
 import { WORD } from "../../gc/units.ts";
+import { WordSet } from "./word-set.ts";
 
 /** A set of aligned words, which each leaves as soon as the guest or a system call writes it. */
 export class UnwrittenWords implements Watcher {
-  /** A bit for each word. Only the parts that are used become resident. */
-  private readonly bits = new Int32Array(ADDRESS_SPACE / WORD / 32);
+  private readonly words = new WordSet();
   private readonly countOnPage = new Uint16Array(PAGE_COUNT);
   private readonly guard: Guard;
 
@@ -16,12 +15,12 @@ export class UnwrittenWords implements Watcher {
   }
 
   has(address: Address): boolean {
-    return testBit(this.bits, address >>> 2);
+    return this.words.has(address);
   }
 
   add(address: Address): void {
     if (this.has(address)) return;
-    setBit(this.bits, address >>> 2);
+    this.words.add(address);
     if (this.countOnPage[pageOf(address)]++ === 0) this.guard.cover(address, WORD, Access.Write);
   }
 
@@ -29,7 +28,7 @@ export class UnwrittenWords implements Watcher {
   objects(address: Address, size: number): boolean {
     for (let at = address - (address % WORD); at < address + size; at += WORD) {
       if (!this.has(at)) continue;
-      clearBit(this.bits, at >>> 2);
+      this.words.delete(at);
       if (--this.countOnPage[pageOf(at)] === 0) this.guard.uncover(at, WORD, Access.Write);
     }
     return false;

@@ -162,7 +162,7 @@ test("no real word is blamed, every false one is proved, and the bytes are exact
       "static-data unmoved",
       "static-data older-than-block",
       "heap unmoved",
-      "heap older-than-holder",
+      "heap older-than-block",
     ]),
   );
 });

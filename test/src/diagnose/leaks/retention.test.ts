@@ -48,7 +48,7 @@ test("what a holder keeps is what a marker frees once its words are cleared", ()
 
     const division = divide(graph, evidence);
     expect(division.falseBytes).toBe(freedWithout((word) => word.evidence !== Evidence.None));
-    expect(divide(graph, evidence, PROOF).falseBytes).toBe(
+    expect(divide(graph, evidence, { least: PROOF }).falseBytes).toBe(
       freedWithout((word) => word.evidence === Evidence.Unmoved),
     );
 

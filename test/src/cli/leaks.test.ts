@@ -1,0 +1,124 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { valueText } from "../../../src/diagnose/leaks/report.ts";
+import { leaks, run } from "../../../src/index.ts";
+import { compileText } from "../../support/compile.ts";
+import { gcemu, gcemuJson, native, temporaryDirectory } from "../../support/run.ts";
+
+/** `guess` pins 16 MiB. The argument says how the program ends. */
+const PINNING = `#include <gcemu.h>
+  #include <stdio.h>
+  unsigned guess = 0xb6800004u;
+  static void make(void) { gc_malloc(16 << 20, GC_NO_SCAN, 0); }
+  static void wipe(void) { volatile char space[4096]; for (int i = 0; i < 4096; i++) space[i] = 0; }
+  int main(int argc, char **argv) {
+    FILE *log = fopen("log", "a");
+    fprintf(log, "got %c\\n", getchar());
+    fclose(log);
+    puts("working");
+    fflush(stdout);
+    if (*argv[1] == 'n') return 0;
+    gc_collect();
+    make();
+    wipe();
+    gc_collect();
+    if (*argv[1] == 'c') *(volatile int *)0 = 1;
+    return 3;
+  }`;
+
+function pinning(flags: string[], ending = "exit", program = compileText(PINNING, { libc: "musl" })) {
+  const cwd = temporaryDirectory();
+  return { ...gcemuJson(["leaks", ...flags, program, ending], { cwd, input: "x" }), cwd };
+}
+
+test("the bundled example runs out of memory, and the report says why", () => {
+  const { status, stdout, stderr, json } = gcemuJson(["leaks", "false-pointer"]);
+  expect(status).toBe(23);
+  expect(stdout).toMatch(/^out of memory after \d+ frames\n\d+ bytes in use\n$/);
+  expect(stderr).toMatch(/^gcemu: of [\d.]+ GiB live, [\d.]+ GiB is kept only by false pointers \(proved\)/);
+  expect(stderr).toMatch(/^1\. .* false pointers in crc_table\n +word +crc_table\[\d+\], in static data/m);
+  expect(stderr).toMatch(/written +in make_crc_table \S*false-pointer\.c:\d+/);
+  expect(stderr).toMatch(/allocated in decode_frame/);
+  expect(stderr).toMatch(/--gc-opts precise_data/);
+  expect(json.exit.code).toBe(1);
+
+  const { collections, reported, sharedBytes, unlistedBytes } = json.leaks;
+  expect(collections.flatMap(({ chosenAs }) => chosenAs).sort()).toEqual(["last", "out-of-memory", "peak"]);
+  const listed = json.findings.reduce((sum, { retainedBytes }) => sum + retainedBytes, 0);
+  expect(collections).toContainEqual(
+    expect.objectContaining({ collection: reported, falseBytes: listed + sharedBytes + unlistedBytes }),
+  );
+});
+
+test("the guest reads, prints and writes once", () => {
+  const { status, stdout, cwd } = pinning([]);
+  expect([status, stdout]).toEqual([23, "working\n"]);
+  expect(readFileSync(join(cwd, "log"), "utf8")).toBe("got x\n");
+});
+
+test("the run that is examined is the one that `run` makes", async () => {
+  const options = { program: "voronoi", args: ["-n", "2000"] };
+  const [{ result: plain }, { result: examined }] = [await run(options), await leaks(options)];
+  expect(plain.gc?.collections).toBeGreaterThan(0);
+  expect(examined).toMatchObject({ ...plain, host: {} });
+});
+
+test("below --min-bytes there is no finding, and the status is the guest's", () => {
+  const { status, stderr, json } = pinning(["--min-bytes", "17M"]);
+  expect([status, json.findings]).toEqual([3, []]);
+  expect(stderr).toContain("16.0 MiB is kept only by false pointers");
+  expect(stderr).toContain("That is less than 17.0 MiB");
+  expect(pinning(["--min-bytes", "16M", "-q"]).status).toBe(23);
+});
+
+test("--at picks a collection, and refuses one that never ran", () => {
+  const first = pinning(["--at", "1"]);
+  expect(first.json.leaks.collections).toMatchObject([
+    { collection: 1, chosenAs: ["requested"], liveBytes: 0 },
+  ]);
+  const { status, stderr } = pinning(["--at", "9"]);
+  expect(status).toBe(125);
+  expect(stderr).toContain("there is no collection 9 to examine: the run had 2 collections");
+  expect(gcemu(["leaks", "--at", "0", "startup"]).status).toBe(125);
+});
+
+test("a guest that crashes still gets its report", () => {
+  const { status, stderr, json } = pinning([], "crash");
+  expect([status, json.exit.signal]).toEqual([23, "SIGSEGV"]);
+  expect(stderr).toMatch(/SIGSEGV[\s\S]*1 false pointer in guess/);
+});
+
+test("a run without a collection says so", () => {
+  const { status, stderr, json } = pinning([], "none");
+  expect([status, json.leaks.reported]).toEqual([0, null]);
+  expect(stderr).toContain("no collection ran");
+});
+
+test("without debug information, a holder is named by its symbol or its address", () => {
+  const program = compileText(PINNING, { libc: "musl" });
+  const copy = join(temporaryDirectory(), "copy");
+  native("objcopy", ["--strip-debug", program, copy]);
+  expect(pinning([], "exit", copy).stderr).toMatch(/word +guess, in static data of copy\n/);
+  native("objcopy", ["--strip-symbol=guess", copy]);
+  expect(pinning([], "exit", copy).stderr).toMatch(/word +\S*0x[0-9a-f]+, in static data of copy\n/);
+});
+
+test("a program without a hosted collector is refused", () => {
+  const plain = gcemu(["leaks", compileText("int main(void) { return 0; }", { libc: "musl" })]);
+  expect(plain.status).toBe(125);
+  expect(plain.stderr).toContain("has no hosted collector");
+  expect(gcemu(["leaks", "--gc", "own", "startup"]).status).toBe(125);
+});
+
+test("the library checks its own options", async () => {
+  await expect(leaks({ program: "startup", at: 1.5 })).rejects.toThrow("the option at must be");
+  await expect(leaks({ program: "startup", minBytes: -1 })).rejects.toThrow("the option minBytes must be");
+});
+
+test("a value is shown as what else it could be, and its text cannot drive a terminal", () => {
+  expect(valueText(0xbfc00000)).toBe(
+    '0xbfc00000: integer 3217031168 or -1077936128, float -1.5e+0, top of double -1.25e-1, text "\\x00\\x00\\xc0\\xbf"',
+  );
+  expect(valueText(0x4a325b1b)).toContain('text "\\x1b[2J"');
+});
