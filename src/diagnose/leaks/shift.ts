@@ -52,7 +52,8 @@ export class Shift implements Observer {
     this.latestStandIn = undefined;
     if (original === undefined) return undefined;
     if (this.distance !== NEAR) this.latestStandIn = reserve(space, original, size);
-    return space.layout.kind === "legacy" ? original + this.distance : original - this.distance;
+    // Away from where mappings start, which is where the room is.
+    return original >= space.layout.mmapBase ? original + this.distance : original - this.distance;
   }
 
   mapped(start: Address): void {

@@ -1,4 +1,5 @@
 import type { CollectionCause, Observer } from "../../gc/observer.ts";
+import type { Root } from "../../gc/roots.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import type { Instruments } from "../../runtime/session.ts";
 import { Decisions } from "./decisions.ts";
@@ -11,6 +12,7 @@ export type Selection = number | "peak" | "last";
 
 interface Tally {
   cause: CollectionCause;
+  scansStacks: boolean;
   /** As it started. */
   usedBytes: number;
   deadBytes: number;
@@ -51,9 +53,10 @@ export class Survey implements Observer {
     };
   }
 
-  collectionStarted(_number: number, _roots: unknown, cause: CollectionCause): void {
+  collectionStarted(_number: number, roots: readonly Root[], cause: CollectionCause): void {
     this.collections.push({
       cause,
+      scansStacks: roots.some(({ kind }) => kind === "stack"),
       usedBytes: this.hosted.collector.usedBytes,
       deadBytes: 0,
       isJudged: false,
@@ -69,7 +72,8 @@ export class Survey implements Observer {
     const numbers: [Choice, number][] = [
       ["peak", collections.findLastIndex((each) => liveBytesOf(each) === most) + 1],
       ["out-of-memory", collections.findLastIndex(({ cause }) => cause === "out-of-memory") + 1],
-      ["last", collections.length],
+      // druntime's collection at exit leaves out stacks and thread-local variables, and so shows little.
+      ["last", collections.findLastIndex(({ scansStacks }) => scansStacks) + 1 || collections.length],
     ];
     const chosen = new Map<number, Choice[]>();
     for (const [choice, number] of numbers.sort((a, b) => a[1] - b[1])) {

@@ -34,10 +34,7 @@ class Hearing implements Observer {
   private waiting: Witness[] = [];
   private machine!: Machine;
 
-  constructor(
-    private readonly captures: Capture[],
-    private readonly asksTypes: boolean,
-  ) {}
+  constructor(private readonly captures: Capture[]) {}
 
   attach(hosted: Hosted): void {
     this.machine = hosted.machine;
@@ -56,7 +53,6 @@ class Hearing implements Observer {
     const agreement = compare(witness.capture.milestone, this.course.milestone(this.machine));
     if (agreement === "different") leave(this.machine);
     witness.testify(roots, agreement);
-    if (this.asksTypes) witness.suspectByType();
     witness.dispose();
     this.testimonies.set(witness.capture, { agreement, changedAt: witness.changedAt });
     this.waiting.shift();
@@ -65,7 +61,7 @@ class Hearing implements Observer {
 }
 
 async function hearShifted(recording: Recording, survey: Survey, captures: Capture[]): Promise<Hearing> {
-  const hearing = new Hearing(captures, false);
+  const hearing = new Hearing(captures);
   const repetition = new Repetition(survey.decisions);
   const shift = new Shift(survey.pools);
   let machine: Machine;
@@ -89,7 +85,7 @@ async function hearShifted(recording: Recording, survey: Survey, captures: Captu
 }
 
 async function hearUnshifted(recording: Recording, captures: Capture[]): Promise<Hearing> {
-  const hearing = new Hearing(captures, true);
+  const hearing = new Hearing(captures);
   if (captures.length === 0) return hearing;
   const instruments: Instruments = { observers: [hearing], hosted: (hosted) => hearing.attach(hosted) };
   await recording.replay(instruments, (session) => session.run());

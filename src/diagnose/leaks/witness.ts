@@ -4,7 +4,7 @@ import type { Root } from "../../gc/roots.ts";
 import { type Address, WORD } from "../../gc/units.ts";
 import { peek } from "../../runtime/host/guest-data.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
-import { Places } from "../places.ts";
+import { type Place, Places } from "../places.ts";
 import type { Capture } from "./capture.ts";
 import { indicesByKey, type Lists } from "./column.ts";
 import type { Agreement } from "./course.ts";
@@ -38,6 +38,7 @@ export class Witness {
   private readonly stackWrites: WriteOrder;
   private stackWatchStart: number;
   private readonly polled: Uint32Array;
+  private places: Places | undefined;
 
   constructor(
     readonly capture: Capture,
@@ -91,28 +92,12 @@ export class Witness {
         const word = peek(machine, graph.address[edge] + twin.start - root.start);
         this.judge(edge, word, agreement, twin.start === root.start);
       } else if (twin && "value" in twin && twin.kind === "register") {
-        this.judge(edge, twin.value, agreement, false);
+        this.judge(edge, twin.value, agreement, true);
       }
     }
     const { words } = machine.memory;
     for (let edge = this.rootEdges; edge < graph.target.length; edge++) {
       this.judge(edge, words[this.addressOf(edge) >>> 2] >>> 0, agreement, true);
-    }
-  }
-
-  /** For when no shifted run tells. A word that has moved is an address, whatever its type. */
-  suspectByType(): void {
-    const { graph, capture, hosted } = this;
-    const { verdicts } = capture;
-    const places = new Places(hosted);
-    for (let edge = 0; edge < graph.target.length; edge++) {
-      if (verdicts.moved[edge] || verdicts.evidence[edge] !== Evidence.None) continue;
-      if (edge >= this.rootEdges) {
-        if (this.isLeftOutOfMap(edge)) verdicts.add(edge, Evidence.PointerMap);
-      } else if (capture.variables.all[capture.variables.of[edge]].place?.type !== undefined) {
-        const place = placeOfRootEdge(hosted, places, capture.roots[graph.source[edge]], graph.address[edge]);
-        if (place?.holds === "not-a-pointer") verdicts.add(edge, Evidence.Type);
-      }
     }
   }
 
@@ -127,8 +112,8 @@ export class Witness {
     if (address === NO_ADDRESS || address % WORD !== 0) return;
     const isRoot = edge < this.rootEdges;
     // A pointer in a variable of another type is most likely left over, so that is worth a long watch.
-    if (isRoot && capture.variables.all[capture.variables.of[edge]].place?.holds === "not-a-pointer") {
-      if (capture.returnSlots.has(edge)) this.watchStackWord(edge);
+    if (isRoot && capture.returnSlots.has(edge) && this.variableOf(edge)?.holds === "not-a-pointer") {
+      this.watchStackWord(edge);
     }
     if (hosted.machine.memory.words[address >>> 2] >>> 0 !== this.movedValueOf(edge)) return;
     // The collector is about to copy a reallocated block here, and no guard sees it write.
@@ -149,25 +134,50 @@ export class Witness {
 
   /** `word` is the edge's word as it is now. `inPlace` says that it lies where it was watched. */
   private judge(edge: Edge, word: number, agreement: Agreement, inPlace: boolean): void {
-    const { graph } = this;
-    const { verdicts, returnSlots } = this.capture;
-    const shift = this.shifts[graph.target[edge]];
-    if (word === this.movedValueOf(edge)) {
-      if (shift !== 0) verdicts.moved[edge] = 1;
-      if (agreement !== "same" || !inPlace) return;
-      if (this.wasEarly[edge] && this.unwritten.has(this.addressOf(edge))) {
-        const isRoot = edge < this.rootEdges;
-        const blockIsYounger = isRoot || graph.serial[graph.source[edge]] <= graph.serial[graph.target[edge]];
-        verdicts.add(edge, blockIsYounger ? Evidence.OlderThanBlock : Evidence.OlderThanHolder);
-      }
-      const returnSlot = edge < this.rootEdges ? returnSlots.get(edge) : undefined;
-      if (returnSlot && this.stackWrites.isBefore(graph.address[edge], returnSlot)) {
-        verdicts.add(edge, Evidence.OlderThanFrame);
-      }
-    } else if (word === graph.value[edge] && (word & -word) >>> 0 <= Math.abs(shift)) {
-      // A real pointer can stay too, if it is rounded to a multiple of more than the shift.
+    const { verdicts } = this.capture;
+    const shift = this.shifts[this.graph.target[edge]];
+    const followsBlock = word === this.movedValueOf(edge);
+    if (followsBlock && shift !== 0) verdicts.moved[edge] = 1;
+    // A real pointer can stay too, if it is rounded to a multiple of more than the shift.
+    if (word === this.graph.value[edge] && (word & -word) >>> 0 <= Math.abs(shift)) {
       verdicts.add(edge, agreement === "same" ? Evidence.Unmoved : Evidence.UnmovedOffCourse);
     }
+    if (agreement !== "same" || !inPlace) return;
+    if (followsBlock) verdicts.add(edge, this.byAge(edge));
+    // A word that has moved was made from an address, whatever its type.
+    if (!verdicts.moved[edge] && !verdicts.evidence[edge]) verdicts.add(edge, this.byType(edge));
+  }
+
+  private byAge(edge: Edge): Evidence {
+    const { serial, source, target, address } = this.graph;
+    const isRoot = edge < this.rootEdges;
+    if (this.wasEarly[edge] && this.unwritten.has(this.addressOf(edge))) {
+      const blockIsYounger = isRoot || serial[source[edge]] <= serial[target[edge]];
+      return blockIsYounger ? Evidence.OlderThanBlock : Evidence.OlderThanHolder;
+    }
+    const returnSlot = isRoot ? this.capture.returnSlots.get(edge) : undefined;
+    return returnSlot && this.stackWrites.isBefore(address[edge], returnSlot)
+      ? Evidence.OlderThanFrame
+      : Evidence.None;
+  }
+
+  private byType(edge: Edge): Evidence {
+    const { graph, capture, hosted } = this;
+    if (edge >= this.rootEdges) return this.isLeftOutOfMap(edge) ? Evidence.PointerMap : Evidence.None;
+    if (this.variableOf(edge)?.type === undefined) return Evidence.None;
+    this.places ??= new Places(hosted);
+    const place = placeOfRootEdge(
+      hosted,
+      this.places,
+      capture.roots[graph.source[edge]],
+      graph.address[edge],
+    );
+    return place?.holds === "not-a-pointer" ? Evidence.Type : Evidence.None;
+  }
+
+  private variableOf(rootEdge: Edge): Place | undefined {
+    const { all, of } = this.capture.variables;
+    return all[of[rootEdge]].place;
   }
 
   private isLeftOutOfMap(edge: Edge): boolean {

@@ -32,19 +32,20 @@ function pinning(flags: string[], ending = "exit", program = compileText(PINNING
   return { ...gcemuJson(["leaks", ...flags, program, ending], { cwd, input: "x" }), cwd };
 }
 
-test("the bundled example runs out of memory, and the report says why", () => {
+test("the bundled example names its table, the code that filled it, and the remedy", () => {
   const { status, stdout, stderr, json } = gcemuJson(["leaks", "false-pointer"]);
   expect(status).toBe(23);
-  expect(stdout).toMatch(/^out of memory after \d+ frames\n\d+ bytes in use\n$/);
-  expect(stderr).toMatch(/^gcemu: of [\d.]+ GiB live, [\d.]+ GiB is kept only by false pointers \(proved\)/);
-  expect(stderr).toMatch(/^1\. .* false pointers in crc_table\n +word +crc_table\[\d+\], in static data/m);
+  expect(stdout).toMatch(/^50 frames done, \d+ bytes in use\n$/);
+  expect(stderr).toMatch(/^gcemu: of [\d.]+ MiB live, [\d.]+ MiB is kept only by false pointers \(proved\)/);
+  expect(stderr).toMatch(
+    /^1\. .* false pointers in crc_table\n +word +crc_table\[\d\]\[\d+\], in static data/m,
+  );
   expect(stderr).toMatch(/written +in make_crc_table \S*false-pointer\.c:\d+/);
   expect(stderr).toMatch(/allocated in decode_frame/);
   expect(stderr).toMatch(/--gc-opts precise_data/);
-  expect(json.exit.code).toBe(1);
 
   const { collections, reported, sharedBytes, unlistedBytes } = json.leaks;
-  expect(collections.flatMap(({ chosenAs }) => chosenAs).sort()).toEqual(["last", "out-of-memory", "peak"]);
+  expect(collections.flatMap(({ chosenAs }) => chosenAs).sort()).toEqual(["last", "peak"]);
   const listed = json.findings.reduce((sum, { retainedBytes }) => sum + retainedBytes, 0);
   expect(collections).toContainEqual(
     expect.objectContaining({ collection: reported, falseBytes: listed + sharedBytes + unlistedBytes }),
@@ -87,6 +88,29 @@ test("a guest that crashes still gets its report", () => {
   const { status, stderr, json } = pinning([], "crash");
   expect([status, json.exit.signal]).toEqual([23, "SIGSEGV"]);
   expect(stderr).toMatch(/SIGSEGV[\s\S]*1 false pointer in guess/);
+});
+
+test("the collection before running out of memory is examined, though the program recovers", async () => {
+  const program = compileText(
+    `#include <gcemu.h>
+    #include <string.h>
+    #include <sys/resource.h>
+    unsigned guesses[64];
+    int main(void) {
+      setrlimit(RLIMIT_AS, &(struct rlimit){100 << 20, 100 << 20});
+      for (unsigned i = 0; i < 64; i++) guesses[i] = 0xb0000004u + (i << 21);
+      while (gc_malloc(4 << 20, GC_NO_SCAN, 0));
+      memset(guesses, 0, sizeof guesses);
+      gc_collect();
+    }`,
+    { libc: "musl" },
+  );
+  const { status, result } = await leaks({ program, gc: "basic" });
+  const [full, last] = result.leaks.collections.slice(-2);
+  expect([status, full.chosenAs.at(-1), last.chosenAs]).toEqual([23, "out-of-memory", ["last"]]);
+  expect(result.findings[0]).toMatchObject({ certainty: "proved", holders: [{ symbol: "guesses" }, {}, {}] });
+  expect(full.falseBytes).toBeGreaterThan(60 << 20);
+  expect(last.falseBytes).toBe(0);
 });
 
 test("a run without a collection says so", () => {

@@ -30,7 +30,7 @@ describe.each([
       symbol: "crc_table",
       type: "uint32_t",
       writtenAt: calling("make_crc_table"),
-      target: { size: 40 << 20, allocatedAt: calling("decode_frame") },
+      target: { size: 8 << 20, allocatedAt: calling("decode_frame") },
     },
   ],
   [
@@ -83,7 +83,7 @@ describe.each([
   ["boehm-doubles.c", "proved", { ...number, block: { size: 80_000, allocatedAt: calling("train") } }],
 ])("%s", (file, certainty, planted) => {
   test("names the planted holder first, with the bytes that its correction frees", async () => {
-    const faulty = await leaks({ program: example(file), at: file.endsWith(".d") ? "peak" : "last" });
+    const faulty = await leaks({ program: example(file), at: "last" });
     const twin = await leaks({ program: example(file, true) });
 
     expect(faulty.status).toBe(23);

@@ -154,7 +154,7 @@ test.each(["cdgc", "basic", "naive"] as const)(
     const program = guest(`
     static __thread unsigned guess;
     static pthread_barrier_t barrier;
-    unsigned noise[20000];
+    unsigned noise[2000];
     void *work(void *first) {
       void **list = 0;
       if (first) guess = ${GUESS};
@@ -171,7 +171,7 @@ test.each(["cdgc", "basic", "naive"] as const)(
     void *pinned;
     int main(void) {
       pthread_t threads[3];
-      for (unsigned i = 0; i < 20000; i++) noise[i] = 0xa0000000u + i * 2654435761u % 0x16000000u;
+      for (unsigned i = 0; i < 2000; i++) noise[i] = 0xb7000000u + i * 2654435761u % 0x700000u;
       pinned = big();
       pthread_barrier_init(&barrier, 0, 4);
       for (int i = 0; i < 3; i++) pthread_create(&threads[i], 0, work, i ? 0 : threads);
