@@ -71,7 +71,7 @@ export class Basic extends Collector<Bin> {
   protected *sweep(collection: Collection): Steps {
     const { sweeper } = this.heap;
     yield* this.phases.finalizeDead(collection);
-    sweeper.begin(this.blocks.sweepOne);
+    sweeper.begin(this.blocks.sweepOne, this.blocks.quarantine);
     if (!this.options.lazy_sweep) {
       // 9. Free all that is not marked.
       sweeper.freeDeadBlocks();

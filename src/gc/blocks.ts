@@ -51,11 +51,10 @@ export class Blocks<Block> implements HandedOut {
     this.format = format;
     this.observer = observer;
     this.stomper = stomper;
-    const releasing = (block: Block): void => observer.released?.(this.baseOf(block), this.usableOf(block));
     const limit = instruments.quarantineBytes;
-    this.quarantine = limit ? new Quarantine(heap, limit, { releasing }) : undefined;
+    this.quarantine = limit ? new Quarantine(heap, limit) : undefined;
     this.quickPath = stomper || format.hasSentinels ? undefined : heap.quickPath?.(this);
-    const watched = stomper || format.hasSentinels || observer.swept || this.quarantine;
+    const watched = stomper || format.hasSentinels || observer.swept;
     this.sweepOne = watched ? (block) => this.sweep(block) : undefined;
   }
 
@@ -275,8 +274,12 @@ export class Blocks<Block> implements HandedOut {
     const listener = pattern === Pattern.Swept ? observer.swept : observer.freed;
     listener?.(this.baseOf(block), this.usableOf(block));
     this.stomper?.stomp(heap.startOf(block), heap.sizeOf(block), pattern);
-    if (this.quarantine) this.quarantine.admit(block);
-    else heap.free(block);
+    if (this.quarantine) {
+      heap.retire(block);
+      this.quarantine.admit(block, 1);
+    } else {
+      heap.free(block);
+    }
   }
 
   private clearTail(start: Address, from: number, size: number): void {

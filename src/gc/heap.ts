@@ -52,9 +52,11 @@ export interface Heap<Block> {
   minimize(): void;
 
   free(block: Block): void;
-  /** Frees a block, but keeps it from reuse until `release`. */
-  hold(block: Block): void;
-  release(block: Block): void;
+  /** Frees a block, but lets nothing reuse it. `hold` must follow. */
+  retire(block: Block): void;
+  /** Sets a run of retired blocks aside, and lets it be reused. Each returns the run's bytes. */
+  hold(first: Block, length: number): number;
+  release(start: Address, length: number): number;
   /** Makes a block suit `bytes` in place, if it can. */
   resize(block: Block, bytes: number): boolean;
   /** Grows a block in place, by at least `least` bytes and not needlessly past `most`. */
@@ -88,6 +90,7 @@ export interface Heap<Block> {
   /** Visits the allocated blocks that have all of `attr`, in an order that their addresses do not decide. */
   forEachBlock(attr: number, visit: (block: Block) => void): void;
   forEachDead(attr: number, visit: (block: Block) => void): void;
+  forEachDeadRun(visit: (first: Block, length: number) => void): void;
   regions(): Region[];
   poolStats(): PoolStats;
 }

@@ -78,10 +78,11 @@ export interface Observer {
   /** The world is stopped, and memory is now just what this collection will mark. */
   collectionStarted?(number: number, roots: readonly Root[], cause: CollectionCause): void;
   /**
-   * Found dead. All of a collection's dead blocks are condemned before its first finalizer runs, and swept
+   * Found dead: `count` blocks side by side, each of which takes `blockSize` from the heap.
+   * All of a collection's dead blocks are condemned before its first finalizer runs, and swept
    * after its last. If a finalizer throws, none is swept, and the next collection judges them anew.
    */
-  condemned?(address: Address, size: number, attr: number): void;
+  condemned?(first: Address, blockSize: number, count: number): void;
   finalizing?(address: Address, size: number): void;
   swept?(address: Address, size: number): void;
   /** The heap is as the collection left it. `pauseNs` may still grow. */
@@ -89,8 +90,6 @@ export interface Observer {
   /** The call that ended the collection is returning, so every figure is final. */
   collectionTimed?(collection: Collection): void;
 
-  /** A freed or swept block has left the quarantine, and may be reused. */
-  released?(address: Address, size: number): void;
   mapped?(address: Address, size: number): void;
   unmapped?(address: Address, size: number): void;
 }
@@ -109,7 +108,6 @@ const EVENTS: Record<keyof Observer, true> = {
   swept: true,
   collectionEnded: true,
   collectionTimed: true,
-  released: true,
   mapped: true,
   unmapped: true,
 };

@@ -61,9 +61,7 @@ export class Phases<Block> {
     blocks.weak.clearWhere((base) => heap.isDead(heap.locate(base) as Block));
     const { condemned } = observer;
     if (!condemned) return;
-    heap.forEachDead(0, (block) =>
-      condemned(blocks.baseOf(block), blocks.usableOf(block), heap.attrOf(block)),
-    );
+    heap.forEachDeadRun((first, length) => condemned(blocks.baseOf(first), heap.sizeOf(first), length));
   }
 
   /** Comes before any dead block is freed, so that a finalizer never meets memory that has been reused. */

@@ -12,6 +12,8 @@ export const PAGE_COUNT = 1 << 20;
 export const WORDS_PER_PAGE = 1024;
 /** A block above this size takes whole pages. */
 export const LARGEST_SMALL = PAGE_SIZE / 2;
+/** A run is blocks of one size, side by side on one page. Its length fits in the low bits of its address. */
+export const LONGEST_RUN = 16;
 export const MIB = 1 << 20;
 
 export function roundUp(size: number, unit: number): number {

@@ -43,10 +43,13 @@ export class FateWatcher extends Serials implements Observer {
     this.verdict = { number, cause, trace: new Trace(this.thread), starts: [], ends: [] };
   }
 
-  condemned(address: Address, size: number): void {
-    this.verdict.starts.push(address);
-    this.verdict.ends.push(address + size);
-    if (this.isSubject(address, size)) this.note({ sweptBy: this.verdict });
+  condemned(first: Address, blockSize: number, count: number): void {
+    const front = first % GRANULE;
+    for (let base = first; base < first + count * blockSize; base += blockSize) {
+      this.verdict.starts.push(base);
+      this.verdict.ends.push(base - front + blockSize);
+    }
+    if (this.isSubject(first, count * blockSize - front)) this.note({ sweptBy: this.verdict });
   }
 
   freed(address: Address, size: number): void {

@@ -138,7 +138,7 @@ export class DeadGraph {
   private targetsOf(value: number): number[] {
     const index = this.indexAt(value);
     const targets = index === NONE ? [] : [index];
-    return value === this.block.base + this.block.size ? [...targets, this.victim] : targets;
+    return value === this.block.end ? [...targets, this.victim] : targets;
   }
 
   private addOutside(target: number, word: Word): void {

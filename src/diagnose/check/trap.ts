@@ -91,8 +91,8 @@ export class Trap implements Observer, Watcher {
     if (cause !== "exit") this.collections++;
   }
 
-  condemned(address: Address, size: number): void {
-    this.shadow.set(address, size, State.Swept);
+  condemned(first: Address, blockSize: number, count: number): void {
+    this.shadow.set(first - (first % GRANULE), blockSize * count, State.Swept);
   }
 
   finalizing(address: Address, size: number): void {

@@ -81,17 +81,28 @@ export class CellHeap implements Heap<Cell> {
 
   free(cell: Cell): void {
     this.retire(cell);
-    this.freeList.push(cell);
+    this.recycle(cell);
   }
 
-  hold(cell: Cell): void {
-    this.retire(cell);
+  retire(cell: Cell): void {
+    this.live.delete(cell);
+    cell.live = false;
+    cell.marked = true;
+    this.usedBytes -= cell.capacity;
+    this.freeBytes += cell.capacity;
+  }
+
+  /** Headers lie between cells, so every run is one cell. */
+  hold(cell: Cell): number {
     this.owedBytes += cell.capacity;
+    return this.sizeOf(cell);
   }
 
-  release(cell: Cell): void {
+  release(start: Address): number {
+    const cell = this.locate(start) as Cell;
     this.owedBytes -= cell.capacity;
-    this.freeList.push(cell);
+    this.recycle(cell);
+    return this.sizeOf(cell);
   }
 
   resize(cell: Cell, bytes: number): boolean {
@@ -192,6 +203,10 @@ export class CellHeap implements Heap<Cell> {
     for (const cell of this.live) if (!cell.marked && (cell.attr & attr) === attr) visit(cell);
   }
 
+  forEachDeadRun(visit: (first: Cell, length: number) => void): void {
+    this.forEachDead(0, (cell) => visit(cell, 1));
+  }
+
   regions(): Region[] {
     return [...this.chunks.all].map(({ start, size }) => ({ start, size }));
   }
@@ -207,12 +222,9 @@ export class CellHeap implements Heap<Cell> {
     return this.freeList.findLastIndex((cell) => cell.capacity >= bytes);
   }
 
-  private retire(cell: Cell): void {
-    this.live.delete(cell);
-    cell.live = false;
-    cell.marked = true;
-    this.usedBytes -= cell.capacity;
-    this.freeBytes += cell.capacity;
+  /** A cell in quarantine is not protected yet, so that an access to it is diagnosed, and is no mere fault. */
+  private recycle(cell: Cell): void {
+    this.freeList.push(cell);
     this.setAccessible(cell, false);
   }
 

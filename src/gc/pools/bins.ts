@@ -1,8 +1,8 @@
 import type { Context } from "../context.ts";
 import { type Host, Work } from "../host.ts";
-import { GRANULE, LARGEST_SMALL, PAGE_SIZE, pagesFor } from "../units.ts";
+import { type Address, GRANULE, LARGEST_SMALL, PAGE_SHIFT, PAGE_SIZE, pagesFor } from "../units.ts";
 import { BinStack } from "./bin-stack.ts";
-import { clearBit, setBit, testBit } from "./bitmap.ts";
+import { clearBit, countBits, setBit, testBit } from "./bitmap.ts";
 import {
   BITMAP_WORDS_PER_PAGE,
   type Bin,
@@ -97,15 +97,29 @@ export class Bins {
     else if (this.isLinked(slot)) this.freeLists[kind].push(bin);
   }
 
-  hold(bin: Bin): void {
-    setBit(this.tables.held, bin);
-    this.heldBytes += this.tables.sizeOf(bin);
+  hold(first: Bin, length: number): number {
+    const { tables } = this;
+    const stride = tables.kinds[first >>> SLOT_SHIFT];
+    for (let index = 0; index < length; index++) setBit(tables.held, first + index * stride);
+    const bytes = length * tables.sizeOf(first);
+    this.heldBytes += bytes;
+    return bytes;
   }
 
-  release(bin: Bin): void {
-    clearBit(this.tables.held, bin);
-    this.heldBytes -= this.tables.sizeOf(bin);
-    this.recycle(bin);
+  release(start: Address, length: number): number {
+    const { tables } = this;
+    const slot = tables.slotOf[start >>> PAGE_SHIFT];
+    if (tables.kinds[slot] === Page.Held) tables.kinds[slot] = tables.spans[slot];
+    const first = tables.locate(start);
+    const stride = tables.kinds[slot];
+    const bytes = length * tables.sizeOf(first);
+    this.heldBytes -= bytes;
+    const isWanted = stride === Page.Large || this.isLinked(slot);
+    for (let index = 0; index < length; index++) {
+      clearBit(tables.held, first + index * stride);
+      if (isWanted) this.recycle(first + index * stride);
+    }
+    return bytes;
   }
 
   /** Empties the free lists, to be rebuilt page by page. */
@@ -121,7 +135,7 @@ export class Bins {
 
   /** Links the free bins of a page of small blocks, or frees the whole page if they all are. */
   relink(slot: Slot): void {
-    if (!this.freeIfVacant(slot)) this.link(slot);
+    if (!this.freeIfVacant(slot) && !this.setAsideIfHeld(slot)) this.link(slot);
   }
 
   /** The page must not be linked. */
@@ -139,6 +153,19 @@ export class Bins {
 
   freeListBytes(): number {
     return this.freeLists.reduce((sum, list, sizeClass) => sum + list.length * sizeClass * GRANULE, 0);
+  }
+
+  private setAsideIfHeld(slot: Slot): boolean {
+    if (this.heldBytes === 0) return false;
+    const { held, kinds, spans } = this.tables;
+    let bins = 0;
+    for (let word = slot * BITMAP_WORDS_PER_PAGE; word < (slot + 1) * BITMAP_WORDS_PER_PAGE; word++) {
+      bins += countBits(held[word]);
+    }
+    if (bins < binsPerPage(kinds[slot])) return false;
+    spans[slot] = kinds[slot];
+    kinds[slot] = Page.Held;
+    return true;
   }
 
   private carvePage(sizeClass: number): boolean {

@@ -22,6 +22,8 @@ export enum Page {
   Free = 131,
   Uncommitted = 132,
   Blacklisted = 133,
+  /** Small blocks, all in quarantine. No pass over the heap need look at it. */
+  Held = 134,
 }
 
 export function isSmall(kind: Page): boolean {

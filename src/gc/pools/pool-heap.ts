@@ -17,7 +17,7 @@ import {
 } from "./geometry.ts";
 import { COMMIT_PAGES, type Pool, Pools } from "./pools.ts";
 import { PoolQuickPath } from "./quick-path.ts";
-import { Sweeper } from "./sweeper.ts";
+import { forEachRun, Sweeper } from "./sweeper.ts";
 import { FLAG_COUNT, Tables, TOLD } from "./tables.ts";
 
 /** The heap of `basic`, `cdgc` and `stub`: pools of pages, each a page of bins or part of a large block. */
@@ -141,15 +141,22 @@ export class PoolHeap implements Heap<Bin> {
     this.bins.recycle(bin);
   }
 
-  hold(bin: Bin): void {
-    this.retire(bin);
-    this.owedBytes += this.sizeOf(bin);
-    this.bins.hold(bin);
+  retire(bin: Bin): void {
+    if (this.isDead(bin)) this.sweeper.deadBytes -= this.sizeOf(bin);
+    this.setFlags(bin, 0);
+    this.bins.retire(bin);
   }
 
-  release(bin: Bin): void {
-    this.owedBytes -= this.sizeOf(bin);
-    this.bins.release(bin);
+  hold(first: Bin, length: number): number {
+    const bytes = this.bins.hold(first, length);
+    this.owedBytes += bytes;
+    return bytes;
+  }
+
+  release(start: Address, length: number): number {
+    const bytes = this.bins.release(start, length);
+    this.owedBytes -= bytes;
+    return bytes;
   }
 
   /** As in druntime, a block that would be more than half empty moves instead. */
@@ -274,6 +281,16 @@ export class PoolHeap implements Heap<Bin> {
     this.forEachClear(this.tables.mark, attr, visit);
   }
 
+  forEachDeadRun(visit: (first: Bin, length: number) => void): void {
+    const { kinds, mark, slots } = this.tables;
+    for (let slot = 1; slot < slots; slot++) {
+      if (!holdsBlocks(kinds[slot])) continue;
+      for (let word = slot * BITMAP_WORDS_PER_PAGE; word < (slot + 1) * BITMAP_WORDS_PER_PAGE; word++) {
+        if (mark[word] !== -1) forEachRun(word, ~mark[word], kinds[slot], visit);
+      }
+    }
+  }
+
   regions(): Region[] {
     return this.pools.all.map(({ start, pages }) => ({ start, size: pages * PAGE_SIZE }));
   }
@@ -293,12 +310,6 @@ export class PoolHeap implements Heap<Bin> {
       else stats.smallUsedBytes += this.sizeOf(bin);
     });
     return stats;
-  }
-
-  private retire(bin: Bin): void {
-    if (this.isDead(bin)) this.sweeper.deadBytes -= this.sizeOf(bin);
-    this.setFlags(bin, 0);
-    this.bins.retire(bin);
   }
 
   private setFlags(bin: Bin, flags: number): void {

@@ -1,4 +1,6 @@
 import { type Host, Work } from "../host.ts";
+import type { Quarantine } from "../quarantine.ts";
+import { LONGEST_RUN } from "../units.ts";
 import type { Bins } from "./bins.ts";
 import { countBits, lowestBit } from "./bitmap.ts";
 import {
@@ -16,12 +18,30 @@ import type { Tables } from "./tables.ts";
 /** How many pages a lazy sweep takes at a time. */
 const LAZY_PAGES = 16;
 
+/** Visits the bins that are set in one word of a bitmap, as runs. */
+export function forEachRun(
+  word: number,
+  bits: number,
+  kind: Page,
+  visit: (first: Bin, length: number) => void,
+): void {
+  for (let rest = bits; rest !== 0; ) {
+    const first = lowestBit(rest);
+    let length = 0;
+    for (let bit = first; bit < 32 && rest & (1 << bit) && length < LONGEST_RUN; bit += kind, length++) {
+      rest &= ~(1 << bit);
+    }
+    visit((word << 5) | first, length);
+  }
+}
+
 /** Frees the blocks that are not marked. Their finalizers have run, so it never waits. */
 export class Sweeper {
   /** In blocks that are condemned and not yet swept. */
   deadBytes = 0;
   /** Frees one dead block, for those who must see each. Without it, 32 bins go in a step. */
   private sweepOne: ((bin: Bin) => void) | undefined;
+  private holdRun: ((first: Bin, length: number) => void) | undefined;
 
   constructor(
     private readonly host: Host,
@@ -48,8 +68,9 @@ export class Sweeper {
   }
 
   /** Starts a sweep, which the calls below carry out: all at once, or as allocations need room. */
-  begin(sweepOne: ((bin: Bin) => void) | undefined): void {
+  begin(sweepOne: ((bin: Bin) => void) | undefined, quarantine: Quarantine<Bin> | undefined): void {
     this.sweepOne = sweepOne;
+    this.holdRun ??= quarantine?.admit.bind(quarantine);
     this.bins.unlinkAll();
   }
 
@@ -117,6 +138,8 @@ export class Sweeper {
 
   private sweepTogether(slot: Slot): number {
     const { mark, free, flags, kinds } = this.tables;
+    const kind = kinds[slot];
+    const size = this.tables.sizeOf(slot << SLOT_SHIFT);
     let blocks = 0;
     for (let word = slot * BITMAP_WORDS_PER_PAGE; word < (slot + 1) * BITMAP_WORDS_PER_PAGE; word++) {
       const dead = ~mark[word];
@@ -126,11 +149,11 @@ export class Sweeper {
       free[word] |= dead;
       // Testing first leaves the bitmaps of unused attributes untouched, and so not resident.
       for (const bitmap of flags) if (bitmap[word] & dead) bitmap[word] &= ~dead;
+      if (this.holdRun) forEachRun(word, dead, kind, this.holdRun);
+      else if (kind === Page.Large) this.bins.recycle(slot << SLOT_SHIFT);
     }
-    const bytes = blocks * this.tables.sizeOf(slot << SLOT_SHIFT);
-    this.bins.allocatedBytes -= bytes;
-    this.deadBytes -= bytes;
-    if (blocks > 0 && kinds[slot] === Page.Large) this.bins.recycle(slot << SLOT_SHIFT);
+    this.bins.allocatedBytes -= blocks * size;
+    this.deadBytes -= blocks * size;
     return blocks;
   }
 

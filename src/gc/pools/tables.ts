@@ -43,7 +43,7 @@ export class Tables {
 
   pageOf = new Int32Array(1);
   kinds = new Uint8Array(1);
-  /** A large block's pages, on its first; on the others, how far back that is. */
+  /** A large block's pages, on its first; on the others, how far back that is. A held page's size class. */
   spans = new Int32Array(1);
 
   free: Bitmap = new Int32Array(0);
