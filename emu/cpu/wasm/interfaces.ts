@@ -32,6 +32,8 @@ export enum Outcome {
 export const Host = {
   /** (address, size, access) → whether the access may go ahead. If not, `State.Exit` says why. */
   permit: declare("host", "permit", 3, 1),
+  /** (address, size, access) → `Memory.passesGuard`. */
+  passesGuard: declare("host", "passesGuard", 3, 1),
   /** (eip) → an `Outcome`, for a binding or a breakpoint there, or `Done` if there is none. */
   trap: declare("host", "trap", 1, 1),
   /** (eip) → whether to unwind, so that the block, which has become hot, can be translated. */

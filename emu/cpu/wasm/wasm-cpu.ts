@@ -52,6 +52,8 @@ export class WasmCpu implements Cpu {
         this.translations.guardedAccesses++;
         return Number(this.words[State.Exit >> 2] === RUNNING);
       },
+      passesGuard: (address: number, size: number, access: Access) =>
+        Number(memory.passesGuard(address, size, access)),
       trap: (eip: number) => this.trap(eip >>> 0),
       hot: (eip: number) => Number(this.translations.hot(eip >>> 0)),
       detoured: (eip: number) => Number(this.translations.detoured(eip >>> 0)),

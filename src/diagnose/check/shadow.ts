@@ -47,6 +47,13 @@ export class Shadow {
     return this.at(address) >= State.Swept;
   }
 
+  /** The first dead byte of a range. */
+  deadIn(address: Address, size: number): Address | undefined {
+    for (let at = address; at < address + size; at += GRANULE - (at % GRANULE))
+      if (this.isDead(at)) return at;
+    return undefined;
+  }
+
   /** Whether all of a range is usable. */
   allowsWrite(address: Address, size: number): boolean {
     const { states } = this;

@@ -17,6 +17,7 @@ import { Shadow, State } from "./shadow.ts";
 const REVIEW_PERIOD = 64;
 /** How far past its end a write is still laid to a block. */
 const OVERFLOW_REACH = 16 * PAGE_SIZE;
+const LARGEST_LOAD = 16;
 const INT_0X80 = 0x80cd;
 
 /** A finding that has yet to be explained. */
@@ -111,20 +112,26 @@ export class Trap implements Observer, Watcher {
     this.report(kind, address, { operation: "free", address });
   }
 
-  /** A read is judged by its first byte, so that one may run past the end of a live block. */
   objects(address: Address, size: number, access: Access): boolean {
     const { shadow, finalized } = this;
     if ((++this.questions & (REVIEW_PERIOD - 1)) === 0) shadow.review(address);
-    if (access === Access.Read ? !shadow.isDead(address) : shadow.allowsWrite(address, size)) return false;
+    if (access === Access.Read ? this.allowsRead(address, size) : shadow.allowsWrite(address, size))
+      return false;
     return !(address >= finalized.start && address < finalized.end && this.hosted.collector.inFinalizer);
   }
 
-  tripped(address: Address, size: number, access: Access): void {
+  tripped(start: Address, size: number, access: Access): void {
     const { shadow, excuses, machine } = this;
+    const address = access === Access.Read ? (shadow.deadIn(start, size) ?? start) : start;
     const thread = machine.currentThread;
     if (!thread) return;
     const operation = access === Access.Read ? "read" : "write";
-    const details = { operation, address, size, systemCall: systemCallOf(thread) } as const;
+    const details = {
+      operation,
+      address,
+      size: start + size - address,
+      systemCall: systemCallOf(thread),
+    } as const;
     if (!shadow.isDead(address)) {
       this.report("overflow", this.blockBefore(address), details);
     } else if (this.wasSpared(address) || excuses.isRuntimeFinalizing(thread, address)) {
@@ -147,6 +154,13 @@ export class Trap implements Observer, Watcher {
     if (!this.shadow.isDead(address) || this.hosted.collector.inspector.blockAt(address)) return undefined;
     const freer = this.shadow.at(address) === State.Swept ? "a collection" : "the program";
     return [`${hex(address)} is in a block that ${freer} has freed`];
+  }
+
+  /** One load is judged by its first byte, so that it may run past the end of a live block. */
+  private allowsRead(address: Address, size: number): boolean {
+    return size <= LARGEST_LOAD
+      ? !this.shadow.isDead(address)
+      : this.shadow.deadIn(address, size) === undefined;
   }
 
   private report(

@@ -1,8 +1,9 @@
-import { Fast, PAGE_SHIFT, PAGE_SIZE } from "../../../memory/pages.ts";
+import { Access, PAGE_SHIFT, PAGE_SIZE } from "../../../memory/pages.ts";
 import { Reg } from "../../registers.ts";
 import { type Input, i32, load, minimum, select, type Value } from "../assembler/value.ts";
 import { type Emitter, memoryAt, type Operand, register } from "../emitter.ts";
 import { Flag } from "../flags.ts";
+import { Host } from "../interfaces.ts";
 import { State } from "../state.ts";
 import { byte, type Row, row, type Semantics } from "../table/row.ts";
 
@@ -43,8 +44,11 @@ const source = (e: Emitter, size: number): Operand => memoryAt(e.let(sourceAddre
 const target = (e: Emitter, size: number): Operand => memoryAt(e.let(targetAddress(e)), size);
 const accumulator = (size: number): Operand => register(Reg.eax, size);
 
-function allows(address: Value, bit: Fast): Value {
-  return load(1, address.shr(PAGE_SHIFT)).and(bit).ne(0);
+/** Whether bytes within one page need no checks: by the permission table, or by a guard's verdict on them all. */
+function allows(e: Emitter, address: Value, bytes: Value, access: Access): Value {
+  const allowed = e.variable(load(1, address.shr(PAGE_SHIFT)).and(access).ne(0));
+  e.if(allowed.isZero(), () => e.set(allowed, e.call(Host.passesGuard, address, bytes, access)));
+  return allowed;
 }
 
 const OPERATIONS: Record<string, StringOperation> = {
@@ -55,7 +59,9 @@ const OPERATIONS: Record<string, StringOperation> = {
     bulk: {
       // A target just above the source repeats a pattern, which memory.copy would not.
       possible: (e, _size, bytes) =>
-        allows(sourceAddress(e), Fast.Read).and(bytes.atMost(targetAddress(e).sub(sourceAddress(e)))),
+        allows(e, sourceAddress(e), bytes, Access.Read).and(
+          bytes.atMost(targetAddress(e).sub(sourceAddress(e))),
+        ),
       run: (e, bytes) => e.copyMemory(targetAddress(e), sourceAddress(e), bytes),
     },
   },
@@ -120,9 +126,11 @@ function someRounds(e: Emitter, operation: StringOperation, size: number, most: 
       ),
     );
   }
-  const plain = goesDown().isZero().and(e.addressMask.eq(-1)).and(bytes.above(size));
+  const plain = e.variable(goesDown().isZero().and(e.addressMask.eq(-1)).and(bytes.above(size)));
+  e.if(plain, () => e.set(plain, bulk.possible(e, size, bytes)));
+  e.if(plain, () => e.set(plain, allows(e, targetAddress(e), bytes, Access.Write)));
   e.if(
-    plain.and(allows(targetAddress(e), Fast.Write)).and(bulk.possible(e, size, bytes)),
+    plain,
     () => {
       bulk.run(e, bytes);
       for (const pointer of pointers) e.advance(pointer, bytes);

@@ -93,6 +93,22 @@ test.each([
   expect(finding && [finding.kind, finding.block?.size]).toEqual(size && ["overflow", size]);
 });
 
+test.each([
+  ["rep stosb", "write", "overflow", 100],
+  ["rep movsb", "read", "use-after-free", 128],
+])("%s stops at its first bad byte", async (instruction, operation, kind, offset) => {
+  const program = guest(`char other[4096];
+    int main(void) {
+      char *p = memset(gc_malloc(100, GC_NO_SCAN, 0), 1, 100), *to = "${operation}"[0] == 'w' ? p : other;
+      gc_free(gc_malloc(100, GC_NO_SCAN, 0));
+      printf("%u", p);
+      fflush(stdout);
+      __asm__ volatile("${instruction}" : : "S"(p), "D"(to), "c"(200), "a"(0));
+    }`);
+  const { finding, stdout } = await checked(program);
+  expect(finding).toMatchObject({ kind, access: { operation, address: Number(stdout) + offset, size: 1 } });
+});
+
 test("a block that realloc has moved is freed", async () => {
   const program = guest(
     "int main(void) { char *p = gc_malloc(8, 0, 0); gc_realloc(p, 800, 0, 0); return *p; }",
@@ -106,7 +122,7 @@ const CHURN = `size_t hidden;
   APART void make(void) { hidden = HIDE(gc_malloc(24, 0, 0)); }
   int main(int argc, char **argv) {
     make();
-    for (int i = 0; i < 400000; i++) kept[i % 64] = gc_malloc(i % 50 ? 24 : 5000, 0, 0);
+    for (int i = 0; i < 150000; i++) kept[i % 64] = gc_malloc(i % 20 ? 100 : 5000, GC_NO_SCAN, 0);
     return argc > 1 ? *REVEAL(hidden) : 0;
   }`;
 
