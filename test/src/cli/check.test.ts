@@ -115,13 +115,13 @@ describe("--seeds", () => {
       gc_malloc(8, 0, 0);
       if (i == 210 && argc == 1) kept = *slot;
     }
-    return *(char *)kept & 0;
+    return *(char *)kept;
   }`;
 
   test("stops at the lowest seed with a finding, however many run at once, and shows only that run", () => {
     const program = guest(BRIEFLY_HIDDEN);
     const hunt = (jobs: string) =>
-      gcemuJson(["check", "--seeds", "1-1000000", "--jobs", jobs, program], { input: "x" });
+      gcemuJson(["check", "--seeds", "1-300", "--jobs", jobs, program], { input: "x" });
     const [one, three] = [hunt("1"), hunt("3")];
     expect([one.status, one.stdout]).toEqual([23, "got x\n"]);
     expect({ ...three.json, host: 0 }).toEqual({ ...one.json, host: 0 });
