@@ -10,10 +10,7 @@ import { Tables } from "./pools/tables.ts";
 import type { Root } from "./roots.ts";
 import { type Address, MIB } from "./units.ts";
 
-/**
- * During one mark, eager allocation may double the heap, or add this much. Without a limit, a program that
- * allocates faster than the child marks would fill the address space.
- */
+/** What eager allocation may add during one mark, lest a fast allocator fill the address space. */
 const EAGER_ALLOWANCE = 256 * MIB;
 
 /** A collection whose mark has been forked, and whose blocks have not been judged yet. */
@@ -134,7 +131,7 @@ export class Cdgc extends Basic {
     const marker = this.markerFor(collection, this.childTables);
     this.childIsDone = false;
     const child = this.host.fork((snapshot) => this.markInChild(marker, roots, snapshot));
-    const heapLimit = this.heap.mappedBytes + Math.max(this.heap.mappedBytes, EAGER_ALLOWANCE);
+    const heapLimit = this.heap.mappedBytes + EAGER_ALLOWANCE;
     if (child) this.forked = { collection, marker, child, heapLimit };
     else this.host.warn("the collector could not fork: from now on it marks with the world stopped");
     this.canFork = collection.forked = child !== undefined;
