@@ -1,6 +1,6 @@
 import { Mnemonic } from "iced-x86";
 import type { Memory } from "../../memory/memory.ts";
-import { Access, type Address, pageOf } from "../../memory/pages.ts";
+import { Access, ADDRESS_SPACE, type Address, pageOf } from "../../memory/pages.ts";
 import { type Binding, type Cpu, DECLINED, Exit } from "../cpu.ts";
 import { cpuid } from "../cpuid.ts";
 import { Reg, type Registers } from "../registers.ts";
@@ -11,6 +11,8 @@ import { Processor, Vector } from "./processor.ts";
 const TRAP_FLAG = 0x100;
 /** What a program can see of EFLAGS, without the trap flag. */
 const USER_FLAGS = 0x244ed7;
+/** Unicorn reads a whole vector for some narrower operands, such as that of `cvtps2pd`. */
+const WIDEST_READ = 16;
 
 const FAULTS: Partial<Record<Vector, Exit>> = {
   [Vector.DivideError]: Exit.DivideError,
@@ -178,7 +180,9 @@ export class UnicornCpu implements Cpu {
     // An instruction may write to its own page. What Unicorn makes of that page now is stale as well.
     const changed = [...code.stale];
     this.dropStaleCode();
-    for (const { address, size, access } of accesses) this.lend(address, size, access);
+    for (const { address, size, access } of accesses) {
+      this.lend(address, access === Access.Read ? Math.max(size, WIDEST_READ) : size, access);
+    }
     this.lend(instruction.address, instruction.length, Access.Read);
     this.stepping = instruction;
     registers.eflags |= TRAP_FLAG;
@@ -209,7 +213,7 @@ export class UnicornCpu implements Cpu {
 
   private lend(address: Address, size: number, access: Access): void {
     this.pageTables.lend(pageOf(address), access);
-    this.pageTables.lend(pageOf(address + size - 1), access);
+    this.pageTables.lend(pageOf(Math.min(address + size, ADDRESS_SPACE) - 1), access);
   }
 
   private dropStaleCode(): void {

@@ -96,6 +96,14 @@ describe.each(ENGINES)("the %s engine", (engine) => {
     expect([run(), memory.view.getUint32(END - 2)]).toEqual([Exit.SystemCall, registers.eax]);
   });
 
+  test.each(["cvtps2pd xmm0, qword", "punpcklbw mm0, dword"])(
+    "reads no more than %s at a hole",
+    async (start) => {
+      const { run } = await load(`${start} ptr [${END - (start.endsWith("qword") ? 8 : 4)}]`);
+      expect(run()).toBe(Exit.SystemCall);
+    },
+  );
+
   test("notices a right that is taken away", async () => {
     const { memory, run, again } = await load(`inc dword ptr [${DATA}]`);
     expect([run(), again()]).toEqual([Exit.SystemCall, Exit.SystemCall]);
