@@ -1,5 +1,6 @@
 // Runs cases on both tiers of the default engine, on Unicorn and on the host, and compares the outcomes.
 import { afterAll, beforeAll } from "vitest";
+import { Exit } from "../../../../emu/cpu/cpu.ts";
 import { Fxsave } from "../../../../emu/cpu/registers.ts";
 import { UnicornCpu } from "../../../../emu/cpu/unicorn/unicorn-cpu.ts";
 import { WasmCpu } from "../../../../emu/cpu/wasm/wasm-cpu.ts";
@@ -10,9 +11,9 @@ import { pick } from "../x87/values.ts";
 import { describeRegisters, everyBit, firstDifference, ignore, roundOff } from "./difference.ts";
 import { runOnHost, suitsHost } from "./host.ts";
 import type { Instruction } from "./instruction.ts";
-import { erratumIn, faultsInItsOwnWay, isApproximate, isUndefined } from "./references.ts";
+import { erratumIn, faultsInItsOwnWay, isApproximate, isUndefined, undefinedFlagsOf } from "./references.ts";
 import { MOST_INSTRUCTIONS, Runner } from "./runner.ts";
-import { Place, type Trial } from "./trial.ts";
+import { Place, Trial } from "./trial.ts";
 
 export const LONG = Boolean(process.env.GCEMU_LONG);
 export const SEED = Number(process.env.GCEMU_SEED ?? 1);
@@ -37,6 +38,29 @@ function report({ instructions, trial }: Case, difference: string) {
     ),
     `from ${describeRegisters(trial, withVectors)}`,
   ].join("\n");
+}
+
+/** The first difference from a reference, in what the manual defines and the reference models. */
+function differenceFrom(
+  name: "host" | "Unicorn",
+  reference: Trial,
+  ours: Trial,
+  instructions: Instruction[],
+  undefinedFlags: number,
+) {
+  if (ours.faulted && reference.faulted && instructions.every(faultsInItsOwnWay)) return undefined;
+  if (instructions.every(isApproximate)) roundOff(reference, ours);
+  const mask = Buffer.from(EVERY_BIT);
+  ignore(mask, Place.Eflags, undefinedFlags | RESUME_FLAG);
+  // The fast path does not look for denormal operands.
+  ignore(mask, Fxsave.Mxcsr, DENORMAL_FLAG);
+  if (name === "Unicorn") {
+    // It keeps no exception flags, and leaves the exponent of an MMX register as it was.
+    ignore(mask, Fxsave.Mxcsr, 0x3f);
+    for (let index = 0; index < 8; index++) ignore(mask, Fxsave.Stack + 16 * index + 8, -1);
+  }
+  const difference = firstDifference(ours, reference, mask);
+  return difference && `${difference} as on ${name === "host" ? "the host" : name}`;
 }
 
 class Bench {
@@ -76,11 +100,8 @@ class Bench {
     this.tally[what] = (this.tally[what] ?? 0) + 1;
   }
 
-  private differenceIn(
-    { trial, instructions, undefinedFlags }: Case,
-    host: Trial | undefined,
-    random: Random,
-  ) {
+  private differenceIn(one: Case, host: Trial | undefined, random: Random) {
+    const { trial, instructions, undefinedFlags } = one;
     const { interpreter, translator } = this;
     const budget = random.below(4) === 0 ? random.below(20) : MOST_INSTRUCTIONS;
     const [interpreted, translated] = [interpreter, translator].map((tier) =>
@@ -94,29 +115,44 @@ class Bench {
 
     if (instructions.some((instruction) => isUndefined(instruction, trial))) return undefined;
 
-    const mask = Buffer.from(EVERY_BIT);
-    const differenceFrom = (reference: Trial) => {
-      if (translated.faulted && reference.faulted && instructions.every(faultsInItsOwnWay)) return undefined;
-      if (instructions.every(isApproximate)) roundOff(reference, translated);
-      return firstDifference(translated, reference, mask);
-    };
-    ignore(mask, Place.Eflags, undefinedFlags(translated.word(Place.Eip)) | RESUME_FLAG);
-    // The fast path does not look for denormal operands.
-    ignore(mask, Fxsave.Mxcsr, DENORMAL_FLAG);
-    const fromHost = host && differenceFrom(host);
-    if (fromHost) return `${fromHost} as on the host`;
+    const open = undefinedFlags(translated.word(Place.Eip));
+    const fromHost = host && differenceFrom("host", host, translated, instructions, open);
+    if (fromHost) return fromHost;
     if (host) this.count("also on the host");
 
-    // Unicorn keeps no exception flags, and leaves the exponent of an MMX register as it was.
-    ignore(mask, Fxsave.Mxcsr, 0x3f);
-    for (let index = 0; index < 8; index++) ignore(mask, Fxsave.Stack + 16 * index + 8, -1);
     const unicorn = this.unicorn.run(trial, budget, random);
-    const fromUnicorn = differenceFrom(unicorn);
+    const fromUnicorn = differenceFrom("Unicorn", unicorn, translated, instructions, open);
     if (!fromUnicorn) return undefined;
-    const erratum = erratumIn(instructions, translated, unicorn);
-    if (!erratum) return `${fromUnicorn} as on Unicorn${host ? ", though the host agrees with us" : ""}`;
-    this.count(`${host ? "left to the host" : "left to the tiers"}, as ${erratum}`);
+    if (instructions.length > 1) return this.retrace(one, fromUnicorn, random);
+    const erratum = erratumIn(instructions[0], translated, unicorn);
+    if (!erratum) return `${fromUnicorn}${host ? ", though the host agrees with us" : ""}`;
+    this.count(`${host ? "the host decides" : "no reference"}: Unicorn ${erratum}`);
     return undefined;
+  }
+
+  /** Steps through a program on which Unicorn differs, from our state each time, to find where it does. */
+  private retrace({ trial, instructions }: Case, atEnd: string, random: Random) {
+    let unexplained: string | undefined = `${atEnd}, though every single step agrees`;
+    const state = new Trial(Buffer.from(trial.bytes));
+    do {
+      const instruction = instructions.find(({ eip }) => eip === state.word(Place.Eip));
+      if (!instruction) break;
+      const [ours, unicorn] = [this.interpreter, this.unicorn].map((runner) => runner.step(state, random));
+      const difference = differenceFrom(
+        "Unicorn",
+        unicorn,
+        ours,
+        [instruction],
+        undefinedFlagsOf(instruction, state),
+      );
+      if (difference && !erratumIn(instruction, ours, unicorn)) {
+        return `after ${hex(instruction.eip)}, ${difference}, from ${describeRegisters(state, instruction.usesVectors)}`;
+      }
+      if (difference) unexplained = undefined;
+      state.bytes.set(ours.bytes);
+    } while (state.word(Place.Exit) === Exit.Stepped);
+    this.count("programs compared step by step");
+    return unexplained;
   }
 }
 

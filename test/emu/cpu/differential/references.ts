@@ -20,29 +20,27 @@ function differOnlyInNaNs(a: Trial, b: Trial, size: number) {
 
 /** Where Unicorn 2.0.1 is wrong. A difference from it is then forgiven, and the host's processor decides. */
 const UNICORN_ERRATA: Record<string, Applies> = {
-  "it does not check alignment": ({ memory }, outcome) =>
+  "does not check alignment": ({ memory }, outcome) =>
     memory[0]?.size === 16 && outcome.word(Place.Exit) === Exit.ProtectionFault,
-  "it does half of a 16-byte access before it faults": ({ memory }, outcome) =>
+  "does half of a 16-byte access before it faults": ({ memory }, outcome) =>
     memory[0]?.size === 16 && outcome.word(Place.Exit) === Exit.MemoryFault,
-  "it lacks the second encodings of test and nop": ({ mnemonic }, _, reference) =>
+  "lacks the second encodings of test and nop": ({ mnemonic }, _, reference) =>
     /^(test|.*nop|prefetch.*|cldemote)$/.test(mnemonic) && reference.word(Place.Exit) === Exit.InvalidOpcode,
-  "it refuses a predicate above 7": ({ mnemonic }, _, reference) =>
+  "refuses a predicate above 7": ({ mnemonic }, _, reference) =>
     /^cmp[ps][sd]$/.test(mnemonic) && reference.word(Place.Exit) === Exit.InvalidOpcode,
-  "it sets the flags of lock neg from the operand": ({ text }) => text.startsWith("lock neg"),
-  "it takes the operand of ret as signed": ({ text }) => /ret.* 0x[89a-f]...$/.test(text),
-  "it lets ds, es and ss change, which gcemu keeps flat": ({ text }, ours) =>
+  "sets the flags of lock neg from the operand": ({ text }) => text.startsWith("lock neg"),
+  "takes the operand of ret as signed": ({ text }) => /ret.* 0x[89a-f]...$/.test(text),
+  "lets ds, es and ss change, which gcemu keeps flat": ({ text }, ours) =>
     /^(\w+ |l)[des]s\b/.test(text) && ours.word(Place.Exit) === Exit.ProtectionFault,
-  "it does not probe the frame that enter makes": ({ mnemonic }, ours) =>
-    mnemonic === "enter" && ours.faulted,
-  "it takes any value for MXCSR": ({ mnemonic }, ours) => mnemonic === "ldmxcsr" && ours.faulted,
-  "it raises no SSE exceptions": (_, ours) => ours.word(Place.Exit) === Exit.SimdError,
-  "it treats denormals otherwise under DAZ, FTZ and in reciprocals": (instruction, ours) =>
+  "does not probe the frame that enter makes": ({ mnemonic }, ours) => mnemonic === "enter" && ours.faulted,
+  "takes any value for MXCSR": ({ mnemonic }, ours) => mnemonic === "ldmxcsr" && ours.faulted,
+  "raises no SSE exceptions": (_, ours) => ours.word(Place.Exit) === Exit.SimdError,
+  "treats denormals otherwise under DAZ, FTZ and in reciprocals": (instruction, ours) =>
     computesFloats(instruction) && (isApproximate(instruction) || (ours.word(Fxsave.Mxcsr) & 0x8040) !== 0),
-  "it picks between two NaNs as the x87 does": (instruction, ours, unicorn) =>
+  "picks between two NaNs as the x87 does": (instruction, ours, unicorn) =>
     computesFloats(instruction) &&
     differOnlyInNaNs(ours, unicorn, instruction.contents === "singles" ? 4 : 8),
-  "it mishandles TOP in emms, and in conversions from memory": ({ text }) =>
-    /^(emms|cvtpi2p.*\])$/.test(text),
+  "mishandles TOP in emms, and in conversions from memory": ({ text }) => /^(emms|cvtpi2p.*\])$/.test(text),
 };
 
 /** A shift's count. One in cl is known only from a trial. */
@@ -95,8 +93,6 @@ export function fitsInProgram(instruction: Instruction) {
 }
 
 /** The erratum that explains why Unicorn differs, if one does. */
-export function erratumIn(instructions: Instruction[], ours: Trial, unicorn: Trial) {
-  return Object.keys(UNICORN_ERRATA).find((erratum) =>
-    instructions.some((instruction) => UNICORN_ERRATA[erratum](instruction, ours, unicorn)),
-  );
+export function erratumIn(instruction: Instruction, ours: Trial, unicorn: Trial) {
+  return Object.keys(UNICORN_ERRATA).find((erratum) => UNICORN_ERRATA[erratum](instruction, ours, unicorn));
 }

@@ -28,11 +28,32 @@ export class Runner {
     this.registers.tlsBases.fill(SEGMENT_BASE);
   }
 
-  /** The outcome lasts until the next run. */
+  /** The outcome is a trial that goes on from there. It lasts until the next run. */
   run(trial: Trial, budget: number, random: Random) {
+    const cpu = this.load(trial, random);
+    let exit = Exit.Preempted;
+    this.schedule = [];
+    for (let count = 0; exit === Exit.Preempted && count < MOST_INSTRUCTIONS; count += cpu.executed) {
+      exit = cpu.run(this.registers, budget);
+      this.schedule.push(this.registers.eip, cpu.executed);
+    }
+    return this.outcome(exit);
+  }
+
+  step(trial: Trial, random: Random) {
+    return this.outcome(this.load(trial, random).step(this.registers, MOST_INSTRUCTIONS));
+  }
+
+  dispose() {
+    this.cpu?.dispose();
+    this.memory.dispose();
+  }
+
+  private load(trial: Trial, random: Random) {
     const { memory, registers } = this;
     if (!this.cpu || !trial.code.equals(memory.bytes.subarray(CODE, CODE + CODE_SIZE))) {
       this.write(CODE, trial.code);
+      this.result.code.set(trial.code);
       this.cpu = this.engineFor(memory, this.cpu, random);
     }
     this.write(DATA, trial.data);
@@ -42,19 +63,7 @@ export class Runner {
     registers.eip = trial.word(Place.Eip);
     registers.eflags = trial.word(Place.Eflags);
     registers.fs = registers.gs = TLS_SELECTOR;
-
-    let exit = Exit.Preempted;
-    this.schedule = [];
-    for (let count = 0; exit === Exit.Preempted && count < MOST_INSTRUCTIONS; count += this.cpu.executed) {
-      exit = this.cpu.run(registers, budget);
-      this.schedule.push(registers.eip, this.cpu.executed);
-    }
-    return this.outcome(exit);
-  }
-
-  dispose() {
-    this.cpu?.dispose();
-    this.memory.dispose();
+    return this.cpu;
   }
 
   /** Sends some accesses down the slow path, which must make no difference. */
