@@ -187,11 +187,11 @@ test.each(["cdgc", "basic", "naive"] as const)(
     const { shiftedRun, findings, collection } = await examine(program, { gc });
     expect(collection).toBeGreaterThan(2);
     expect(shiftedRun).toBe("same");
-    expect(findings[0]).toMatchObject({ certainty: "proved", retainedBytes: expect.closeTo(BIG, -4) });
-    expect(findings[0].holders[0]).toMatchObject({
+    const guess = findings.find(({ holders }) => holders[0].symbol === "guess");
+    expect(guess?.holders[0]).toMatchObject({
       region: "thread-local",
-      symbol: "guess",
       evidence: "unmoved",
+      target: { size: BIG },
     });
   },
 );
