@@ -1,7 +1,7 @@
 // Decides what a report says, and in what order.
 import { counted, formatCount } from "../../runtime/quantities.ts";
 import { byCell, cellLabel, groupBy } from "../experiment/cells.ts";
-import { seedsOf } from "../experiment/format.ts";
+import { type Experiment, seedsOf } from "../experiment/format.ts";
 import { formatValue, MEASURE_NAMES, MEASURES, type MeasureName, modelledLabel } from "../measures.ts";
 import type { Results, Row, Run, Summary } from "../results.ts";
 import { type Finding, findings, mean } from "../verdicts.ts";
@@ -86,6 +86,8 @@ export function experimentReport(results: Results, gaps: string[] = []): Report 
   const { experiment, quick, runs } = results;
   const { measures } = experiment;
   const usual = runs.filter((run) => run.costScale === 1);
+  const shown = (picture: Experiment["show"][number]): Run[] =>
+    experiment.show.includes(picture) ? usual.filter((run) => run.seed === runs[0].seed) : [];
   const found = findings(results);
   const lead = found.find(({ reading }) => reading);
   const seeds = seedsOf(experiment).length;
@@ -116,9 +118,9 @@ export function experimentReport(results: Results, gaps: string[] = []): Report 
         ],
       },
       holdersSection(usual),
-      addressesSection(usual),
-      timelineSection(usual),
-      binsSection(usual, experiment.programs),
+      addressesSection(shown("addresses")),
+      timelineSection(shown("timeline")),
+      binsSection(shown("bins"), experiment.programs),
       {
         title: "Figures",
         parts: [paragraph(`${overSeeds} Programs: ${inputs}.`), summaryTable(usual, measures, "program")],

@@ -14,6 +14,7 @@ const FORMULA = `=1+1;"x"\x1b[31m`;
 function reportOnAwkwardNames() {
   const file = {
     question: MARKUP,
+    show: ["addresses"],
     programs: [MARKUP, FORMULA],
     factors: { [MARKUP]: { "<b>": {}, "@a": {} } },
     claims: [{ says: MARKUP, measure: "collections" }],

@@ -107,6 +107,18 @@ describe("a claim about time", () => {
   });
 });
 
+it("shows the bins of the first seed alone, and only on request", () => {
+  const bins = [
+    { bin: "16", objects: 1, noScanObjects: 0, requestedBytes: 9, noScanBytes: 0, allocatedBytes: 16 },
+  ];
+  const section = (show) =>
+    experimentReport(invented({ seeds: 3, show }, () => ({ bins }))).sections.find(
+      ({ title }) => title === "Allocations by size",
+    );
+  expect(section([])).toBeUndefined();
+  expect(section(["bins"]).parts.at(-1).rows[0]).toEqual(["16", "1", "0", "9 B", "0 B", "7 B"]);
+});
+
 it("leads with the first claim's answer, in a sentence", () => {
   expect(experimentReport(compared({}, { old: [10, 14], new: [36, 36] })).answer).toBe(
     "For p, going from “old” to “new” takes the collections from 12 to 36: 3.0× more.",
