@@ -12,7 +12,7 @@ describe.each(PHOBOS_MODULES)("%s passes its own tests", (module) => {
     ["cdgc", "conservative"],
     ["cdgc", "conservative=0"],
   ] as const)("under %s, %s", async (gc, scanning) => {
-    const options = { program: unitTestsOf(module), gc, cwd: temporaryDirectory() };
+    const options = { program: unitTestsOf(module), gc, cwd: temporaryDirectory(), env: { HOME: "/tmp" } };
     const allocations = (await run(options)).result.gc?.allocations ?? 0;
     const collectEvery = Math.ceil(allocations / COLLECTIONS);
     const forced = await run({ ...options, gcOptions: scanning, collectEvery });
