@@ -61,7 +61,7 @@ export const Core = {
   findEntry: declare("cpu", "findEntry", 1, 1),
 };
 
-type GuestCode = (...args: number[]) => [eip: number, esp: number, fuel: number];
+export type GuestCode = (...args: number[]) => [eip: number, esp: number, fuel: number];
 
 /** The same, as the host sees it. */
 export type CoreExports = {

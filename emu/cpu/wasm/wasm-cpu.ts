@@ -65,7 +65,13 @@ export class WasmCpu implements Cpu {
     interpreter ??= new WebAssembly.Module(readFileSync(packagePath("dist", "interpreter.wasm")));
     this.core = new WebAssembly.Instance(interpreter, imports).exports as CoreExports;
     this.words[State.Threshold >> 2] = profile.threshold;
-    this.translations = new Translations(memory, this.core, imports, profile, this.traps);
+    this.translations = new Translations(
+      memory,
+      this.core,
+      { ...imports, cpu: this.core },
+      profile,
+      this.traps,
+    );
     memory.events.codeChanged = (page) => this.translations.rewritten(page);
   }
 

@@ -189,7 +189,11 @@ function define(callee: Callee, write: (code: Code) => void): Definition {
 /** The module's binary. Its table starts with a handler for each form. */
 export function encodeInterpreter(): Uint8Array<ArrayBuffer> {
   const forms = instructionTable().flatMap(formsOf);
-  const handlers = forms.map((form) => ({ callee: { ...HANDLER }, code: new Handler(form), label: `${form.row.mnemonic} ${form.row.opcode}` }));
+  const handlers = forms.map((form) => ({
+    callee: { ...HANDLER },
+    code: new Handler(form),
+    label: `${form.row.mnemonic} ${form.row.opcode}`,
+  }));
   const functions = [
     define(Core.decode, (code) => new DecoderWriter(code).write()),
     define(Core.dispatch, dispatch),

@@ -1,4 +1,4 @@
-import { Access, type Address, Fast, PAGE_SHIFT, PAGE_SIZE } from "../../../memory/pages.ts";
+import { Access, type Address, PAGE_SIZE } from "../../../memory/pages.ts";
 import type { Exit } from "../../cpu.ts";
 import { Reg } from "../../registers.ts";
 import type { Section } from "../assembler/code.ts";
@@ -6,6 +6,7 @@ import { type Input, i32, load, toValue, typeOfSize, type Value, Variable } from
 import { Emitter, type Fields, type Operand } from "../emitter.ts";
 import { GUEST_CODE, Host } from "../interfaces.ts";
 import { Detour, NO_REGISTER, Slot, State, sizeOfSlot } from "../state.ts";
+import { Care, unlessCleared } from "./checks.ts";
 import type { Facts } from "./facts.ts";
 import type { Instruction, InstructionReader } from "./instruction.ts";
 import {
@@ -23,16 +24,6 @@ import { type SlotSet, SlotUse } from "./slots.ts";
 
 /** A read and a write this near are most likely to one object, and are checked as one write. */
 const NEAR = 64;
-
-/**
- * Which accesses ask `Memory.permit` themselves, one by one. The others are checked in groups, and go to
- * the interpreter when the permission table does not clear them: quicker, unless that keeps happening.
- */
-export enum Care {
-  None,
-  AllButStack,
-  All,
-}
 
 /** A rare way out of the function. It is completed once the dirty slots are known. */
 export interface SideExit {
@@ -55,10 +46,6 @@ interface Group {
 
 function distanceFromAnchor({ esp }: StackWindow, { offset }: Origin): number {
   return offset - esp.offset + WINDOW_REACH;
-}
-
-function permissions(address: Value): Value {
-  return load(1, address.shr(PAGE_SHIFT));
 }
 
 /** Writes straight-line code, with the guest's registers in locals. */
@@ -135,7 +122,7 @@ export class BlockWriter extends Emitter {
   /** Checks a window that is complete, where `esp` is as at its opening. `exit` leaves the function. */
   checkWindow({ range, esp }: StackWindow, exit: Section): void {
     super.set(this.anchor, this.esp.sub(WINDOW_REACH));
-    if (range) this.unlessCleared(this.esp.add(range.low - esp.offset), range, () => this.section(exit));
+    if (range) unlessCleared(this, this.esp.add(range.low - esp.offset), range, () => this.section(exit));
   }
 
   /** Restates `esp` by the anchor, so that the compiler need not keep both. */
@@ -224,7 +211,7 @@ export class BlockWriter extends Emitter {
     }
     const onStack = root === this.espOrigin.root;
     if (this.care > (onStack ? Care.AllButStack : Care.None)) {
-      this.unlessCleared(address, range, () =>
+      unlessCleared(this, address, range, () =>
         this.rarely(this.call(Host.permit, address, size, access).isZero(), () => this.leave(this.here)),
       );
       return;
@@ -351,19 +338,6 @@ export class BlockWriter extends Emitter {
 
   private writeGroup({ range, section, address, offset, exit }: Group): void {
     const first = address.add(range.low - offset);
-    this.within(section, () => this.unlessCleared(first, range, () => this.section(exit)));
-  }
-
-  /** Runs `otherwise` unless the permission table allows a range, which starts at `first`. */
-  private unlessCleared(first: Value, { low, high, writes }: Range, otherwise: () => void): void {
-    const bit = writes ? Fast.Write : Fast.Read;
-    const last = first.add(high - low - 1);
-    if (last === first || first.xor(last).shr(PAGE_SHIFT).constant === 0) {
-      this.rarely(permissions(first).and(bit).isZero(), otherwise);
-      return;
-    }
-    const across = permissions(first).and(writes ? Fast.WriteAcross : Fast.ReadAcross);
-    const both = permissions(first).and(permissions(last)).and(bit);
-    this.rarely(across.isZero(), () => this.rarely(both.isZero(), otherwise));
+    this.within(section, () => unlessCleared(this, first, range, () => this.section(exit)));
   }
 }

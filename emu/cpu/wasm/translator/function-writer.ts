@@ -60,9 +60,9 @@ export class FunctionWriter {
   constructor(
     private readonly e: BlockWriter,
     private readonly region: Region,
-    starts: Block[],
     private readonly usesWindows: boolean,
   ) {
+    const { starts } = region;
     this.destination = e.local();
     const items = arrange(starts, new Set(region.blocks));
     const headers = loopsIn(items).map(({ header }) => header);

@@ -13,6 +13,9 @@ const NONE: ReadonlySet<Address> = new Set();
 
 /** What the interpreter has seen of the program. It steers translation, and never what the guest observes. */
 export class Profile {
+  /** Pages whose code has changed under a translation, such as a stack with a trampoline on it. */
+  readonly rewrittenPages = new Set<PageNumber>();
+
   private readonly heat: Uint16Array;
   private readonly targets = new Map<Address, Set<Address>>();
   private readonly functions = new Set<Address>();

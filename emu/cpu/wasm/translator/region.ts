@@ -1,4 +1,4 @@
-import type { Address } from "../../../memory/pages.ts";
+import { type Address, pageOf } from "../../../memory/pages.ts";
 import type { Binding } from "../../cpu.ts";
 import type { Traps } from "../traps.ts";
 import type { Instruction, InstructionReader } from "./instruction.ts";
@@ -69,6 +69,8 @@ export interface Sources {
 /** The control-flow graph of the part of a function that has run, with its small callees inlined. */
 export class Region {
   readonly blocks: Block[] = [];
+  /** The blocks of the entries that were asked for, by address. */
+  readonly starts: Block[];
   /** In instructions. */
   size = 0;
 
@@ -79,7 +81,7 @@ export class Region {
 
   constructor(
     private readonly sources: Sources,
-    start: Address,
+    readonly start: Address,
     entries: Address[],
   ) {
     this.root = new Frame(start);
@@ -92,6 +94,7 @@ export class Region {
       if (block.otherwise) block.successors.push(block.otherwise);
       for (const next of block.successors) next.predecessors.push(block);
     }
+    this.starts = entries.toSorted((a, b) => a - b).flatMap((address) => this.blockAt(address) ?? []);
   }
 
   get isFull(): boolean {
@@ -241,6 +244,7 @@ export class Region {
   /** The instructions of a function that have run, or Infinity if it is not one to inline. */
   private measure(start: Address): number {
     const { reader, profile, traps } = this.sources;
+    if (profile.rewrittenPages.has(pageOf(start))) return Number.POSITIVE_INFINITY;
     const reached = new Set([start]);
     for (const address of reached) {
       const instruction = traps.has(address) ? undefined : reader.read(address);

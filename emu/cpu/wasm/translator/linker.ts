@@ -1,0 +1,95 @@
+import type { Memory } from "../../../memory/memory.ts";
+import type { Address, PageNumber } from "../../../memory/pages.ts";
+import type { CoreExports } from "../interfaces.ts";
+import { ENTRIES, ENTRIES_BITS } from "../state.ts";
+import type { Link, Translation } from "./compile.ts";
+
+/** Each module takes mappings in the host, and Linux allows a process 65,530. */
+const MOST_TRANSLATIONS = 16_000;
+const MOST_ENTRIES = 2 ** (ENTRIES_BITS - 1);
+
+interface Installed {
+  translation: Translation;
+  /** Its place in the interpreter's table. */
+  index: number;
+}
+
+/** Lets the dispatcher and other translations reach a translation. Each is known by its function's start. */
+export class Linker {
+  private readonly installed = new Map<Address, Installed>();
+  private readonly byEntry = new Map<Address, Installed>();
+  private readonly byPage = new Map<PageNumber, Set<Address>>();
+  private readonly callers = new Map<Address, Set<Link>>();
+  private readonly freeIndices: number[] = [];
+  private rowsUsed = 0;
+
+  constructor(
+    private readonly memory: Memory,
+    private readonly core: CoreExports,
+  ) {}
+
+  translationOf(start: Address): Translation | undefined {
+    return this.installed.get(start)?.translation;
+  }
+
+  /** The functions whose translations depend on the page. */
+  functionsOn(page: PageNumber): Iterable<Address> {
+    return this.byPage.get(page) ?? [];
+  }
+
+  install(start: Address, translation: Translation): void {
+    this.drop(start);
+    if (this.rowsUsed + translation.entries.length > MOST_ENTRIES || this.installed.size >= MOST_TRANSLATIONS)
+      this.dropAll();
+    const installed = { translation, index: this.freeIndices.pop() ?? this.core.table.grow(1) };
+    this.installed.set(start, installed);
+    this.core.table.set(installed.index, translation.run);
+    for (const page of translation.pages) {
+      addTo(this.byPage, page, start);
+      if (this.memory.isMapped(page)) this.memory.watchCode(page);
+    }
+    for (const entry of translation.entries) this.setEntry(entry, installed);
+    for (const link of translation.links) {
+      addTo(this.callers, link.target, link);
+      const callee = this.byEntry.get(link.target);
+      if (callee) link.table.set(link.index, callee.translation.run);
+    }
+  }
+
+  drop(start: Address): void {
+    const installed = this.installed.get(start);
+    if (!installed) return;
+    const { translation, index } = installed;
+    this.installed.delete(start);
+    this.core.table.set(index, null);
+    this.freeIndices.push(index);
+    for (const page of translation.pages) this.byPage.get(page)?.delete(start);
+    for (const link of translation.links) this.callers.get(link.target)?.delete(link);
+    for (const entry of translation.entries) {
+      if (this.byEntry.get(entry) === installed) this.setEntry(entry, undefined);
+    }
+  }
+
+  /** A row of the hash table keeps its key when its translation goes, so the table fills up at last. */
+  private dropAll(): void {
+    for (const start of this.installed.keys()) this.drop(start);
+    this.memory.bytes.fill(0, ENTRIES, ENTRIES + 8 * 2 ** ENTRIES_BITS);
+    this.rowsUsed = 0;
+  }
+
+  private setEntry(address: Address, installed: Installed | undefined): void {
+    const { words } = this.memory;
+    if (installed) this.byEntry.set(address, installed);
+    else this.byEntry.delete(address);
+    const row = this.core.findEntry(address) >> 2;
+    if (words[row] === 0) this.rowsUsed++;
+    words[row] = address;
+    words[row + 1] = installed?.index ?? 0;
+    const run = installed?.translation.run ?? this.core.untranslated;
+    for (const { table, index } of this.callers.get(address) ?? []) table.set(index, run);
+  }
+}
+
+function addTo<Key, Item>(sets: Map<Key, Set<Item>>, key: Key, item: Item): void {
+  sets.set(key, (sets.get(key) ?? new Set<Item>()).add(item));
+}
