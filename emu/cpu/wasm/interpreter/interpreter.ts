@@ -28,6 +28,7 @@ import { instructionTable } from "../table/table.ts";
 import { DecoderWriter, Verdict } from "./decoder.ts";
 import { CHECK, decoded, HANDLER, Handler, OFFSET } from "./handler.ts";
 import { opcodeMap } from "./opcode-map.ts";
+import { SHORT_REPEATS } from "./short-repeats.ts";
 
 /** (eip, esp, fuel, single): as GUEST_CODE, to the end of a block or for a single instruction. */
 const INTERPRET = declare("cpu", "interpret", 4, 3);
@@ -205,6 +206,7 @@ export function encodeInterpreter(): Uint8Array<ArrayBuffer> {
     define(EXECUTE, execute),
     define(CHECK, check),
     define(OFFSET, offset),
+    ...[...SHORT_REPEATS.values()].map(({ callee, write }) => define(callee, write)),
   ];
   return encodeModule({
     functions: [...functions, ...handlers],

@@ -307,6 +307,15 @@ export class FunctionWriter {
     const { use } = e;
     this.pay();
     this.later(() => this.spill(use.dirty));
+    const shortRepeat = block.instructions[0]?.shortRepeat;
+    if (shortRepeat) {
+      const rounds = e.call(shortRepeat);
+      e.if(rounds, () => {
+        e.set(e.fuel, e.fuel.sub(rounds));
+        if (edges[0].block) this.follow(edges[0]);
+        else e.return(edges[0].address, e.esp, e.fuel);
+      });
+    }
     if (address !== undefined) {
       const args = [address, e.esp, e.fuel, e.depth];
       if (block.kind === "interpreted") e.callInto(state, Core.step, ...args);

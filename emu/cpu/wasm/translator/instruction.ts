@@ -1,6 +1,8 @@
 import type { Memory } from "../../../memory/memory.ts";
 import { Access, type Address, pageOf } from "../../../memory/pages.ts";
+import type { Callee } from "../assembler/encoding.ts";
 import type { CoreExports } from "../interfaces.ts";
+import { SHORT_REPEATS } from "../interpreter/short-repeats.ts";
 import { Decoded } from "../state.ts";
 import { formsOf } from "../table/forms.ts";
 import type { Form } from "../table/row.ts";
@@ -22,6 +24,8 @@ export interface Instruction {
   immediates: Address;
   /** Where a direct jump or call goes. */
   target: Address | undefined;
+  /** What may save a call to the interpreter. */
+  shortRepeat: Callee | undefined;
 }
 
 let forms: Form[] | undefined;
@@ -38,7 +42,7 @@ export class InstructionReader {
     if (!this.isExecutable(address)) return undefined;
     forms ??= instructionTable().flatMap(formsOf);
     const form = forms[this.core.decode(address)];
-    const { words } = this.memory;
+    const { words, view } = this.memory;
     const next = words[Decoded.Next >> 2] >>> 0;
     if (!form || !this.isExecutable(next - 1)) return undefined;
 
@@ -63,6 +67,8 @@ export class InstructionReader {
       segment: words[Decoded.Segment >> 2],
       immediates,
       target,
+      shortRepeat:
+        next - address === 2 ? SHORT_REPEATS.get(view.getUint16(address, true))?.callee : undefined,
     };
   }
 

@@ -47,6 +47,7 @@ export function tangle(random: Random) {
       () => `movups ${xmm()}, ${place()}; paddd ${xmm()}, ${xmm()}; movd ${reg()}, ${xmm()}`,
       () => `fild dword ptr ${place()}; fistp dword ptr ${place()}`,
       () => `push edi; lea edi, [ebp-9]; mov ecx, ${random.below(9)}; rep stosd; pop edi`,
+      () => `push edi; lea edi, ${place()}; and ecx, 7; rep movs${pick("b", "d")}; pop edi`,
     )();
 
   const body = (self: number) => {

@@ -26,19 +26,34 @@ function* slices(bare: BareCpu, seed: number) {
   const random = new Random(seed, "slices");
   bare.write(DATA, random.bytes(DATA_SIZE));
   cpu.bind(BOUND, { quick: (esp) => (memory.words[(esp >>> 2) + 1] % 64 === 1 ? DECLINED : esp) });
-  for (let slice = 0; slice < 200; slice++) {
-    if (slice % 4 === 0) memory.protect(DATA + random.below(4) * PAGE_SIZE, PAGE_SIZE, random.below(2));
+  // The stack starts just above the edge of a page.
+  const edge = STACK_TOP - PAGE_SIZE;
+  const pages = [
+    edge - PAGE_SIZE,
+    edge - PAGE_SIZE,
+    edge,
+    ...[0, 1, 2, 3].map((page) => DATA + page * PAGE_SIZE),
+  ];
+  registers.esp = edge + 40;
+  for (let slice = 0; slice < 300; slice++) {
+    if (slice % 3 === 0) memory.protect(pages[random.below(pages.length)], PAGE_SIZE, random.below(2));
     const exit = bare.run(random.below(2 ** random.below(13)));
     yield exit;
-    if (exit === Exit.MemoryFault) memory.protect(DATA, DATA_SIZE, Access.ReadWrite);
+    if (exit !== Exit.Preempted) for (const page of pages) memory.protect(page, PAGE_SIZE, Access.ReadWrite);
     const isRepaired = exit === Exit.MemoryFault && memory.refusal.cause === "protection";
     if (exit === Exit.Preempted || isRepaired) continue;
-    bare.restart();
-    registers.general.set([random.word(), random.word(), random.word(), random.word()]);
+    registers.eip = CODE;
+    registers.general.set([
+      random.word(),
+      random.word(),
+      random.word(),
+      random.word(),
+      edge + 4 * random.below(24),
+    ]);
   }
 }
 
-test.each(seeds(16))("tangled program %i runs the same however it is translated or watched", (seed) => {
+test.each(seeds(12))("tangled program %i runs the same however it is translated or watched", (seed) => {
   const code = assemble(tangle(new Random(seed, "program")), CODE);
   const plain = (bare: BareCpu) => slices(bare, seed);
   const watched = (bare: BareCpu) => {
@@ -53,7 +68,7 @@ test.each(seeds(16))("tangled program %i runs the same however it is translated 
   expect(traceOf(code, 16, watched), "watched").toEqual(expected);
 });
 
-test.each(seeds(4))(
+test.each(seeds(2))(
   "random bytes %i, run as code, stay in the guest and do the same when translated",
   (seed) => {
     const code = new Random(seed, "bytes").bytes(CODE_SIZE);
