@@ -34,7 +34,7 @@ const someFlags = (random: Random) => random.word() & ~0x60100;
 /** Only fs and gs can take another selector than the one that they hold. */
 function someSelector(random: Random, text: string) {
   if (random.below(4) === 0) return pick(random, [KERNEL_DS, 0x1233]);
-  if (/^(\w+ |l)[fg]s/.test(text)) return pick(random, [0, TLS_SELECTOR, TLS_SELECTOR + 8, USER_DS]);
+  if (/\b(mov |pop |l)[fg]s\b/.test(text)) return pick(random, [0, TLS_SELECTOR, TLS_SELECTOR + 8, USER_DS]);
   return /far|retf|iret/.test(text) ? USER_CS : USER_DS;
 }
 

@@ -31,8 +31,9 @@ const UNICORN_ERRATA: Record<string, Applies> = {
   "sets the flags of lock neg from the operand": ({ text }) => text.startsWith("lock neg"),
   "takes the operand of ret as signed": ({ text }) => /ret.* 0x[89a-f]...$/.test(text),
   "lets ds, es and ss change, which gcemu keeps flat": ({ text }, ours) =>
-    /^(\w+ |l)[des]s\b/.test(text) && ours.word(Place.Exit) === Exit.ProtectionFault,
+    /\b(mov |pop |l)[des]s\b/.test(text) && ours.word(Place.Exit) === Exit.ProtectionFault,
   "does not probe the frame that enter makes": ({ mnemonic }, ours) => mnemonic === "enter" && ours.faulted,
+  "sets all of ebp in a 16-bit enter": ({ mnemonic, short }) => mnemonic === "enter" && short,
   "takes any value for MXCSR": ({ mnemonic }, ours) => mnemonic === "ldmxcsr" && ours.faulted,
   "raises no SSE exceptions": (_, ours) => ours.word(Place.Exit) === Exit.SimdError,
   "treats denormals otherwise under DAZ, FTZ and in reciprocals": (instruction, ours) =>
