@@ -33,11 +33,11 @@ function built(file: string, size: number, small: number, ...flags: string[]): W
   };
 }
 
-function floatingPoint(scale: number, ...flags: string[]): Record<string, Workload> {
+function floatingPoint([nbody, gauss, spectrum]: number[], ...flags: string[]): Record<string, Workload> {
   return {
-    nbody: built("nbody.c", 20 * scale, 1, ...flags),
-    gauss: built("gauss.c", 100 * scale, 2, ...flags),
-    spectrum: built("spectrum.c", 100 * scale, 2, ...flags),
+    nbody: built("nbody.c", nbody, 1, ...flags),
+    gauss: built("gauss.c", gauss, 2, ...flags),
+    spectrum: built("spectrum.c", spectrum, 2, ...flags),
   };
 }
 
@@ -84,7 +84,11 @@ export const GROUPS: Record<string, Group> = {
       w3m,
     },
   },
-  x87: { mean: 0.5, ownCollector: true, workloads: floatingPoint(1) },
-  sse2: { mean: 0.5, ownCollector: true, workloads: floatingPoint(4, "-msse2", "-mfpmath=sse") },
+  x87: { mean: 0.5, ownCollector: true, workloads: floatingPoint([20, 120, 150]) },
+  sse2: {
+    mean: 0.5,
+    ownCollector: true,
+    workloads: floatingPoint([100, 1000, 200], "-msse2", "-mfpmath=sse"),
+  },
   allocation: { mean: 0.4, workloads: { objects, words, sbtree: boehmTrees, w3m } },
 };

@@ -5,13 +5,14 @@ import { Exit } from "../../cpu.ts";
 import { Fxsave } from "../../registers.ts";
 import { Type } from "../assembler/encoding.ts";
 import { type Input, load, type Value } from "../assembler/value.ts";
-import type { Emitter, Operand } from "../emitter.ts";
+import { type Emitter, type Operand, register } from "../emitter.ts";
 import { CONDITIONS } from "../flags.ts";
 import { byte, type Row, row, type Semantics } from "../table/row.ts";
 import { callKernel, emitWait } from "./calls.ts";
-import { Format, FPU_IMAGE, LAST_INSTRUCTION, Operation } from "./layout.ts";
+import { Field, Format, FPU_IMAGE, LAST_INSTRUCTION, Operation } from "./layout.ts";
 import {
   type Arithmetic,
+  compare,
   compute,
   copyAndPop,
   exchange,
@@ -73,9 +74,8 @@ const OPERATIONS: Record<string, Operation> = {
 
 function computes(arithmetic: Arithmetic): Semantics {
   const { operation, reversed, intoOperand, format, pops } = arithmetic;
-  const shortcut = format === Format.Int16 || format === Format.Int32 ? undefined : compute(arithmetic);
   const [target, source]: Argument[] = intoOperand ? [OPERAND, 0] : [0, format ?? OPERAND];
-  return calling(Access.Read, shortcut)(
+  return calling(Access.Read, compute(arithmetic))(
     "arithmetic",
     operation,
     Number(reversed),
@@ -91,7 +91,7 @@ function arithmeticRows(name: string, reg: number): Row[] {
   const kind = { operation: OPERATIONS[name.slice(0, 3)], reversed: name.endsWith("r") };
   const intoTop = (format?: Format): Semantics =>
     compares
-      ? runs("fcom", format ?? OPERAND, OPERAND, SIGNALING, Number(name === "comp"))
+      ? compareIntoStatus(SIGNALING, Number(name === "comp"), format)
       : computes({ ...kind, intoOperand: false, format, pops: KEEPS });
   const intoOther = (pops: number): Semantics =>
     compares ? intoTop() : computes({ ...kind, intoOperand: true, pops });
@@ -107,18 +107,40 @@ function arithmeticRows(name: string, reg: number): Row[] {
   ];
 }
 
+/** Compares ST(0) with the operand, or else with ST(1), and returns the `Order`. */
+function orderOf(
+  e: Emitter,
+  operand: Operand | undefined,
+  quiet: number,
+  pops: number,
+  format?: Format,
+): Value {
+  const source = start(e, operand ?? register(1));
+  const order = e.variable(0);
+  tryShortcut(e, compare(order, format, pops), source, () =>
+    e.set(order, callKernel(e, "fcom", [format ?? source, source, quiet, pops], Type.i32)),
+  );
+  return order;
+}
+
 function compareIntoFlags(quiet: number, pops: number): Semantics {
-  return (e, operand) =>
-    e.flags.setBits(callKernel(e, "fcomi", [start(e, operand), 0, quiet, pops], Type.i32));
+  return (e, operand) => e.flags.setBits(orderOf(e, operand, quiet, pops));
+}
+
+function compareIntoStatus(quiet: number, pops: number, format?: Format): Semantics {
+  return (e, operand) => {
+    e.store(4, Field.Conditions, orderOf(e, operand, quiet, pops, format).shl(8));
+    e.store(4, Field.C1, 0);
+  };
 }
 
 function comparisonRows(): Row[] {
   return [
-    row("fcomp", "DE D0+", "STi", runs("fcom", OPERAND, 0, SIGNALING, POPS)),
-    row("fcompp", "DE D9", "", runs("fcom", 1, 0, SIGNALING, 2 * POPS)),
-    row("fucom", "DD E0+", "STi", runs("fcom", OPERAND, 0, QUIET, KEEPS)),
-    row("fucomp", "DD E8+", "STi", runs("fcom", OPERAND, 0, QUIET, POPS)),
-    row("fucompp", "DA E9", "", runs("fcom", 1, 0, QUIET, 2 * POPS)),
+    row("fcomp", "DE D0+", "STi", compareIntoStatus(SIGNALING, POPS)),
+    row("fcompp", "DE D9", "", compareIntoStatus(SIGNALING, 2 * POPS)),
+    row("fucom", "DD E0+", "STi", compareIntoStatus(QUIET, KEEPS)),
+    row("fucomp", "DD E8+", "STi", compareIntoStatus(QUIET, POPS)),
+    row("fucompp", "DA E9", "", compareIntoStatus(QUIET, 2 * POPS)),
     row("fcomi", "DB F0+", "STi", compareIntoFlags(SIGNALING, KEEPS)),
     row("fcomip", "DF F0+", "STi", compareIntoFlags(SIGNALING, POPS)),
     row("fucomi", "DB E8+", "STi", compareIntoFlags(QUIET, KEEPS)),

@@ -2,7 +2,16 @@
 // functions of the kernel that call no other, which V8 compiles with no stack check and no spills.
 import { Label } from "../assembler/code.ts";
 import { Type } from "../assembler/encoding.ts";
-import { type Input, i64, load, select, toValue, type Value } from "../assembler/value.ts";
+import {
+  type Input,
+  i32,
+  i64,
+  load,
+  select,
+  toValue,
+  type Value,
+  type Variable,
+} from "../assembler/value.ts";
 import type { Emitter } from "../emitter.ts";
 import { callKernel } from "./calls.ts";
 import { EXTENDED_BIAS, Field, Format, Head, Operation, UNUSUAL } from "./layout.ts";
@@ -69,7 +78,11 @@ function widen(e: Emitter, format: Format, address: Input): Extended {
 
 /** With no format, the operand names a register. */
 function source(e: Emitter, format: Format | undefined, operand: Input): Extended {
-  return format === undefined ? read(e, st(e, operand)) : widen(e, format, operand);
+  if (format === undefined) return read(e, st(e, operand));
+  // An integer operand is rare enough for the slow path.
+  return format > Format.Double
+    ? { head: i32(Head.Irregular), significand: i64(0n) }
+    : widen(e, format, operand);
 }
 
 export function push(format?: Format): Shortcut {
@@ -148,5 +161,15 @@ export function compute({ operation, reversed, intoOperand, format, pops }: Arit
     const args = [target.add(Field.Registers), a.head, a.significand, bHead, b.significand];
     giveUpIf(callKernel(e, QUICK[operation] ?? "quickAdd", args, Type.i32).isZero());
     if (pops) pop(e);
+  };
+}
+
+/** Compares ST(0) with the source, and leaves the `Order` in a variable. */
+export function compare(order: Variable, format: Format | undefined, pops: number): Shortcut {
+  return (e, operand, giveUpIf) => {
+    const [a, b] = [read(e, st(e, 0)), source(e, format, operand)];
+    giveUpIf(a.head.or(b.head).and(UNUSUAL));
+    e.set(order, callKernel(e, "quickCompare", [a.head, a.significand, b.head, b.significand], Type.i32));
+    for (let count = 0; count < pops; count++) pop(e);
   };
 }

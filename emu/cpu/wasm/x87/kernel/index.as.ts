@@ -2,7 +2,14 @@
 export * from "./arithmetic.as.ts";
 export * from "./environment.as.ts";
 export * from "./parts.as.ts";
-export { quickAdd, quickDivide, quickMultiply, quickStoreDouble, quickStoreSingle } from "./quick.as.ts";
+export {
+  quickAdd,
+  quickCompare,
+  quickDivide,
+  quickMultiply,
+  quickStoreDouble,
+  quickStoreSingle,
+} from "./quick.as.ts";
 export * from "./sse.as.ts";
 export * from "./sse-lanes.as.ts";
 export * from "./transcendental.as.ts";

@@ -121,7 +121,6 @@ export function quickSquareRoot(): bool {
   return finish(target, 0, (head + EXTENDED_BIAS) >> 1, root, rootFraction(high, low, root));
 }
 
-/** @inline */
 export function quickCompare(aHead: i32, a: u64, bHead: i32, b: u64): Order {
   if (a === b && (aHead === bHead || a === 0)) return Order.Equal;
   const negative = aHead >> 15;

@@ -14,9 +14,8 @@ import {
 } from "./formats.as.ts";
 import { noteDenormals, propagatesNaN } from "./operations.as.ts";
 import { noteRounding } from "./quick.as.ts";
-import { context, Exception, keepBits, raise, roundsUp } from "./rounding.as.ts";
+import { context, Exception, raise, roundsUp } from "./rounding.as.ts";
 import { begin, first, moveTop, pop, push, Register, readOperand, signal, st, state } from "./stack.as.ts";
-import { TOP_BIT } from "./wide.as.ts";
 
 /** Signals that an empty register was read. True if that is masked, and the instruction goes on. */
 function underflow(): bool {
@@ -63,13 +62,11 @@ export function fild(format: Format, address: usize): void {
 }
 
 export function fldConstant(which: Constant): void {
-  if (which === Constant.Zero && pushQuickly(0, 0)) return;
-  if (which === Constant.One && pushQuickly(EXTENDED_BIAS, TOP_BIT)) return;
-  begin();
-  // A constant is rounded, but reports nothing of that.
-  keepBits(first.set(constant(which)), 64, context.rounding);
-  context.roundedUp = false;
-  push(first);
+  const x = constant(which);
+  // A constant is rounded, but reports nothing of that. No rounding carries out of its significand.
+  const up = roundsUp(state.rounding, false, x.high, x.low);
+  const head = which === Constant.Zero ? 0 : x.exponent + EXTENDED_BIAS;
+  if (!pushQuickly(head, x.high + u64(up))) fld(7, 0);
 }
 
 /** Unlike a register, memory gets no scaled result from an unmasked overflow or underflow. */
