@@ -33,8 +33,12 @@ export function ignore(mask: Buffer, place: number, bits: number) {
 /** Gives the reference our singles, where its own are within the manual's bound for an approximation. */
 export function roundOff(reference: Trial, ours: Trial) {
   for (let at = Fxsave.Xmm; at < Fxsave.Xmm + 128; at += 4) {
-    const error = reference.fpu.readFloatLE(at) / ours.fpu.readFloatLE(at) - 1;
-    if (Math.abs(error) <= 1.5 * 2 ** -12) reference.setWord(at, ours.word(at));
+    // Next to the smallest normal number, the result may or may not be flushed to zero.
+    const [a, b] = [reference, ours].map(({ fpu }) => {
+      const x = fpu.readFloatLE(at);
+      return x === 0 ? Math.sign(1 / x) * 2 ** -126 : x;
+    });
+    if (Math.abs(a / b - 1) <= 1.5 * 2 ** -12) reference.setWord(at, ours.word(at));
   }
 }
 
