@@ -127,7 +127,7 @@ export class Cdgc extends Basic {
   private fork(collection: Collection, roots: readonly Root[]): boolean {
     this.heap.resetMarks();
     this.childTables ??= new Tables();
-    this.heap.copyTablesTo(this.childTables);
+    this.childTables.becomeCopyOf(this.heap.tables, this.context.format);
     const marker = this.markerFor(collection, this.childTables);
     this.childIsDone = false;
     const child = this.host.fork((snapshot) => this.markInChild(marker, roots, snapshot));

@@ -10,7 +10,7 @@ import type { Allocation, CollectionCause, Observer } from "./observer.ts";
 import type { CollectorName, Options } from "./options.ts";
 import { Phases } from "./phases.ts";
 import { RootSet, type RootValue } from "./roots.ts";
-import { type Address, LARGEST_SMALL, roundUp } from "./units.ts";
+import { type Address, LARGEST_QUICK, roundUp } from "./units.ts";
 import type { WeakHandle, WeakPointers } from "./weak-pointers.ts";
 
 /** What `terminate` does. */
@@ -107,11 +107,11 @@ export abstract class Collector<Block = unknown> {
   }
 
   /**
-   * Allocates a small block, if that takes no waiting. Returns its address as a signed word, ready for a
+   * Allocates, if that takes no waiting. Returns its address as a signed word, ready for a
    * register, or 0 if `allocate` must be called instead.
    */
   tryAllocate(size: number, attr: number, layout: LayoutId, zeroed: boolean): number {
-    if (size <= 0 || size > LARGEST_SMALL || this.allocations >= this.forceAt) return 0;
+    if (size <= 0 || size > LARGEST_QUICK || this.allocations >= this.forceAt) return 0;
     if (this.isLow() || !this.host.lock.isFree()) return 0;
     const { blocks } = this;
     const startNs = this.observer.allocated ? this.host.now() : 0;

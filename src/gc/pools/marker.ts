@@ -138,13 +138,13 @@ export class Marker implements Tracer<Bin> {
 
   private *scanLarge(bin: Bin): Steps {
     const { tables, format } = this;
-    const id = format.precise ? tables.layouts[bin] : CONSERVATIVE;
+    const id = tables.layoutOf(bin);
     const size = tables.sizeOf(bin);
     const start = tables.startOf(bin);
     const layout = format.trustedLayout(id, alignedWord(this.view, start + size - WORD));
     const base = start + format.front;
     const end = start + size - format.typeWordOf(id);
-    const firstWord = layout?.firstWord(format.usableSize(size, size - tables.slack[bin], id)) ?? 0;
+    const firstWord = layout?.firstWord(format.usableSize(size, tables.bytesOf(bin), id)) ?? 0;
     for (let at = base + firstWord * WORD, index = 0; at < end; ) {
       const count = Math.min(end - at, PAGE_SIZE - (at % PAGE_SIZE)) / WORD;
       this.scanInPage(at, count, layout, index);
@@ -250,9 +250,9 @@ export class Marker implements Tracer<Bin> {
       this.blacklist?.hit(page);
       return;
     }
-    const isLarge = this.tables.kinds[bin >>> SLOT_SHIFT] === Page.Large;
+    const isLarge = this.tables.isLarge(bin);
     if (!testBit(this.mark, bin)) {
-      const choosy = this.format.ignoresSlack || testBit(this.noInterior, bin);
+      const choosy = this.format.ignoresSlack || (isLarge && testBit(this.noInterior, bin));
       if (choosy && !this.keeps(word >>> 0, bin)) return;
       this.shade(bin);
     }
@@ -269,8 +269,8 @@ export class Marker implements Tracer<Bin> {
   private keeps(pointer: Address, bin: Bin): boolean {
     const { tables, format } = this;
     const size = tables.sizeOf(bin);
-    const bytes = size - tables.slack[bin];
-    const layout = tables.layouts[bin];
+    const bytes = tables.bytesOf(bin);
+    const layout = tables.layoutOf(bin);
     const flags = tables.flagsOf(bin);
     const known = flags & TOLD ? format.usableSize(size, bytes, layout) : bytes - format.extraFor(layout);
     return format.keeps(pointer - tables.startOf(bin), size, flags, known);

@@ -1,8 +1,8 @@
-import { Attr, BLK_ATTRS } from "../attr.ts";
+import { BLK_ATTRS } from "../attr.ts";
 import type { Context } from "../context.ts";
 import type { HandedOut, Heap, PoolStats, QuickPath, Region } from "../heap.ts";
 import { type Host, Work } from "../host.ts";
-import type { LayoutId } from "../layouts.ts";
+import { CONSERVATIVE, type LayoutId } from "../layouts.ts";
 import { type Address, LARGEST_SMALL, MIB, PAGE_SHIFT, PAGE_SIZE, pagesFor } from "../units.ts";
 import { Bins } from "./bins.ts";
 import { clearBit, lowestBit, setBit, testBit } from "./bitmap.ts";
@@ -12,7 +12,6 @@ import {
   GRANULES_PER_PAGE,
   holdsBlocks,
   NO_BIN,
-  Page,
   SLOT_SHIFT,
 } from "./geometry.ts";
 import { COMMIT_PAGES, type Pool, Pools } from "./pools.ts";
@@ -91,8 +90,8 @@ export class PoolHeap implements Heap<Bin> {
     const bin = this.bins.take(bytes);
     if (bin === NO_BIN) return undefined;
     for (let rest = attr; rest !== 0; rest &= rest - 1) setBit(tables.flags[lowestBit(rest)], bin);
-    tables.slack[bin] = tables.sizeOf(bin) - bytes;
-    if (this.precise) tables.layouts[bin] = layout;
+    tables.setBytes(bin, bytes);
+    if (this.precise) tables.setLayout(bin, layout);
     return bin;
   }
 
@@ -196,7 +195,7 @@ export class PoolHeap implements Heap<Bin> {
   }
 
   bytesOf(bin: Bin): number {
-    return this.tables.sizeOf(bin) - this.tables.slack[bin];
+    return this.tables.bytesOf(bin);
   }
 
   attrOf(bin: Bin): number {
@@ -204,7 +203,7 @@ export class PoolHeap implements Heap<Bin> {
   }
 
   layoutOf(bin: Bin): LayoutId {
-    return this.tables.layouts[bin];
+    return this.precise ? this.tables.layoutOf(bin) : CONSERVATIVE;
   }
 
   isTold(bin: Bin): boolean {
@@ -213,8 +212,8 @@ export class PoolHeap implements Heap<Bin> {
 
   describe(bin: Bin, bytes: number, attr: number, layout: LayoutId): void {
     this.setFlags(bin, attr);
-    this.tables.slack[bin] = this.sizeOf(bin) - bytes;
-    if (this.precise) this.tables.layouts[bin] = layout;
+    this.tables.setBytes(bin, bytes);
+    if (this.precise) this.tables.setLayout(bin, layout);
   }
 
   setAttr(bin: Bin, attr: number): void {
@@ -230,16 +229,6 @@ export class PoolHeap implements Heap<Bin> {
     this.marking = true;
     this.pools.blacklist?.startMark();
     this.tables.mark.set(this.tables.free.subarray(0, this.tables.slots * BITMAP_WORDS_PER_PAGE));
-  }
-
-  /** Copies what a marker reads, with the marks as `resetMarks` left them. */
-  copyTablesTo(copy: Tables): void {
-    const { format } = this.context;
-    copy.becomeCopyOf(this.tables, ({ flags, layouts, slack }) => [
-      ...[Attr.NoScan, Attr.NoInterior, TOLD].map((flag) => flags[lowestBit(flag)]),
-      ...(format.precise ? [layouts] : []),
-      ...(format.ignoresSlack || format.hasSentinels ? [slack] : []),
-    ]);
   }
 
   /** Adds the marks that a forked marker made on its copy of the tables. */
@@ -306,7 +295,7 @@ export class PoolHeap implements Heap<Bin> {
       largeBlocks: 0,
     };
     this.forEachBlock(0, (bin) => {
-      if (this.tables.kinds[bin >>> SLOT_SHIFT] === Page.Large) stats.largeBlocks++;
+      if (this.tables.isLarge(bin)) stats.largeBlocks++;
       else stats.smallUsedBytes += this.sizeOf(bin);
     });
     return stats;

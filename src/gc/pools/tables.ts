@@ -1,10 +1,12 @@
+import { Attr } from "../attr.ts";
+import type { BlockFormat } from "../block-format.ts";
+import type { LayoutId } from "../layouts.ts";
 import { type Address, GRANULE, PAGE_COUNT, PAGE_SHIFT, PAGE_SIZE, type PageNumber } from "../units.ts";
-import type { Bitmap } from "./bitmap.ts";
+import { type Bitmap, lowestBit } from "./bitmap.ts";
 import {
   BITMAP_WORDS_PER_PAGE,
   type Bin,
   GRANULES_PER_PAGE,
-  holdsBlocks,
   isSmall,
   LAST_CLASS,
   NO_BIN,
@@ -16,6 +18,8 @@ import {
 /** Beside the six attributes, a bit says that the program knows the block's whole size. */
 export const TOLD = 64;
 export const FLAG_COUNT = 7;
+
+const BY_SLOT = ["pageOf", "kinds", "spans", "largeSlack", "largeLayouts"] as const;
 
 /** For each size class and each granule of a page, the first granule of its bin. */
 const BIN_STARTS = new Uint8Array((LAST_CLASS + 1) * GRANULES_PER_PAGE);
@@ -52,9 +56,12 @@ export class Tables {
   held: Bitmap = new Int32Array(0);
   /** A bitmap for each attribute, `finalize` and `noScan` first, and one for TOLD. */
   flags: Bitmap[] = Array.from({ length: FLAG_COUNT }, () => new Int32Array(0));
-  /** A block's size, less what was asked for. */
+  /** By bin: a small block's size less what was asked for, and its layout. */
   slack = new Uint16Array(0);
   layouts = new Uint16Array(0);
+  /** The same by slot, so that large blocks leave those big tables untouched, and so not resident. */
+  largeSlack = new Uint16Array(1);
+  largeLayouts = new Uint16Array(1);
 
   /** The block around an address, free or not. */
   locate(address: number): Bin {
@@ -75,11 +82,34 @@ export class Tables {
     return kind === Page.Large ? this.spans[slot] * PAGE_SIZE : kind * GRANULE;
   }
 
+  isLarge(bin: Bin): boolean {
+    return this.kinds[bin >>> SLOT_SHIFT] === Page.Large;
+  }
+
   flagsOf(bin: Bin): number {
     let flags = 0;
     for (let flag = 0; flag < FLAG_COUNT; flag++)
       flags |= ((this.flags[flag][bin >>> 5] >>> bin) & 1) << flag;
     return flags;
+  }
+
+  /** What was asked for. */
+  bytesOf(bin: Bin): number {
+    return this.sizeOf(bin) - (this.isLarge(bin) ? this.largeSlack[bin >>> SLOT_SHIFT] : this.slack[bin]);
+  }
+
+  setBytes(bin: Bin, bytes: number): void {
+    if (this.isLarge(bin)) this.largeSlack[bin >>> SLOT_SHIFT] = this.sizeOf(bin) - bytes;
+    else this.slack[bin] = this.sizeOf(bin) - bytes;
+  }
+
+  layoutOf(bin: Bin): LayoutId {
+    return this.isLarge(bin) ? this.largeLayouts[bin >>> SLOT_SHIFT] : this.layouts[bin];
+  }
+
+  setLayout(bin: Bin, layout: LayoutId): void {
+    if (this.isLarge(bin)) this.largeLayouts[bin >>> SLOT_SHIFT] = layout;
+    else this.layouts[bin] = layout;
   }
 
   /** Makes room for so many slots. */
@@ -89,14 +119,16 @@ export class Tables {
       const old = { ...this };
       this.allocate(Math.max(slots, 2 * capacity));
       this.copyPages(old);
-      this.mark.set(old.mark);
-      this.copyBlocks(old, (tables) => [tables.held, ...tables.flags, tables.slack, tables.layouts]);
+      copySparse(old.held, this.held);
+      for (const [flag, bitmap] of old.flags.entries()) copySparse(bitmap, this.flags[flag]);
+      this.copySmallPages(old.slack, this.slack);
+      this.copySmallPages(old.layouts, this.layouts);
     }
     this.slots = Math.max(this.slots, slots);
   }
 
-  /** Becomes the copy that a forked marker works on. Of the blocks' records, it takes those `needed`. */
-  becomeCopyOf(source: Tables, needed: (tables: Records) => BlockTable[]): void {
+  /** Becomes the copy that a forked marker works on. It takes only what that reads. */
+  becomeCopyOf(source: Tables, { precise, ignoresSlack }: BlockFormat): void {
     this.slotOf.fill(0, this.lowPage, this.endPage);
     this.slotOf.set(source.slotOf.subarray(source.lowPage, source.endPage), source.lowPage);
     this.lowPage = source.lowPage;
@@ -104,8 +136,11 @@ export class Tables {
     this.slots = source.slots;
     if (this.kinds.length !== source.kinds.length) this.allocate(source.kinds.length);
     this.copyPages(source);
-    this.mark.set(source.mark.subarray(0, this.slots * BITMAP_WORDS_PER_PAGE));
-    this.copyBlocks(source, needed);
+    for (const flag of [Attr.NoScan, Attr.NoInterior, TOLD].map(lowestBit)) {
+      this.flags[flag].set(source.flags[flag].subarray(0, this.slots * BITMAP_WORDS_PER_PAGE));
+    }
+    if (precise) this.copySmallPages(source.layouts, this.layouts);
+    if (ignoresSlack) this.copySmallPages(source.slack, this.slack);
   }
 
   private allocate(capacity: number): void {
@@ -113,6 +148,8 @@ export class Tables {
     this.pageOf = new Int32Array(capacity);
     this.kinds = new Uint8Array(capacity);
     this.spans = new Int32Array(capacity);
+    this.largeSlack = new Uint16Array(capacity);
+    this.largeLayouts = new Uint16Array(capacity);
     this.free = bitmap();
     this.mark = bitmap();
     this.held = bitmap();
@@ -121,26 +158,22 @@ export class Tables {
     this.layouts = new Uint16Array(capacity * GRANULES_PER_PAGE);
   }
 
-  private copyPages(source: Records): void {
-    this.pageOf.set(source.pageOf.subarray(0, this.slots));
-    this.kinds.set(source.kinds.subarray(0, this.slots));
-    this.spans.set(source.spans.subarray(0, this.slots));
+  private copyPages(source: Pick<Tables, (typeof BY_SLOT)[number] | "free" | "mark">): void {
+    for (const table of BY_SLOT) this[table].set(source[table].subarray(0, this.slots));
     this.free.set(source.free.subarray(0, this.slots * BITMAP_WORDS_PER_PAGE));
+    this.mark.set(source.mark.subarray(0, this.slots * BITMAP_WORDS_PER_PAGE));
   }
 
-  /** Skips the pages on which no block starts, so that a huge block's tables never become resident. */
-  private copyBlocks(source: Records, chosen: (tables: Records) => BlockTable[]): void {
-    const targets = chosen(this);
-    const sources = chosen(source);
+  private copySmallPages(source: Uint16Array, target: Uint16Array): void {
     for (let first = 0, end = 0; first < this.slots; first = ++end) {
-      while (end < this.slots && holdsBlocks(this.kinds[end])) end++;
-      for (let index = 0; end > first && index < targets.length; index++) {
-        const perPage = targets[index].length / this.kinds.length;
-        targets[index].set(sources[index].subarray(first * perPage, end * perPage), first * perPage);
-      }
+      while (end < this.slots && isSmall(this.kinds[end])) end++;
+      if (end > first)
+        target.set(source.subarray(first << SLOT_SHIFT, end << SLOT_SHIFT), first << SLOT_SHIFT);
     }
   }
 }
 
-type BlockTable = Int32Array | Uint16Array;
-type Records = Pick<Tables, "pageOf" | "kinds" | "spans" | "free" | "held" | "flags" | "slack" | "layouts">;
+/** Into a new bitmap. Most attributes are rare, and what is never written never becomes resident. */
+function copySparse(source: Bitmap, target: Bitmap): void {
+  for (let word = 0; word < source.length; word++) if (source[word] !== 0) target[word] = source[word];
+}

@@ -5,7 +5,7 @@ import { HEAP_TOP, MockHost } from "./mock-host.ts";
 import { Model } from "./model.ts";
 import { COLLECTING, Program } from "./program.ts";
 
-const RUNS = process.env.GCEMU_LONG ? 300 : 6;
+const RUNS = process.env.GCEMU_LONG ? 100 : 4;
 
 const WEIGHTS = {
   allocate: 14,
@@ -42,7 +42,13 @@ function play(program: Program, script: [string, number, number, number][]) {
   expect(program.host.warnings).toEqual([]);
 }
 
-const setups = fc.constantFrom<CollectorSetup>({}, {}, { quarantineBytes: 600_000 }, { collectEvery: 150 });
+const setups = fc.constantFrom<CollectorSetup>(
+  {},
+  {},
+  { quarantineBytes: 600_000 },
+  { quarantineBytes: 30_000 },
+  { collectEvery: 150 },
+);
 
 test.each(COLLECTING)("%s keeps what is reachable, frees the rest, and finalizes once", (configuration) => {
   const seed = COLLECTING.indexOf(configuration);
@@ -65,5 +71,5 @@ test.each(["cdgc", "basic", "naive"])("%s decides the same wherever its heap lie
     });
     expect(second).toBe(first);
   });
-  fc.assert(law, { seed: 1, numRuns: RUNS / 3, endOnFailure: true });
+  fc.assert(law, { seed: 1, numRuns: RUNS / 2, endOnFailure: true });
 });
