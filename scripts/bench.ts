@@ -8,7 +8,7 @@ import { SYSROOT } from "./sysroot.ts";
 
 const parser = new Parser("npm run bench --")
   .argument("[rows...]", "run only the rows whose names contain one of these")
-  .option("--repeats <n>", "runs of each command, of which the quickest counts", Number, 3)
+  .option("--repeats <n>", "runs of each command, of which the quickest counts", Number, 2)
   .option("--cpu", "count processor time instead of wall time, on a busy machine")
   .option("--no-unicorn", "leave out the Unicorn engine")
   .option("--verbose", "print each command")
@@ -78,7 +78,7 @@ function comparisonRows(
   name: string,
   { what, commands, time, memory, unlike, moreRepeats }: Comparison,
 ): void {
-  const method = { ...options, repeats: options.repeats * (moreRepeats ? 5 : 1) };
+  const method = { ...options, repeats: options.repeats * (moreRepeats ? 8 : 1) };
   const [judged, reference] = (unlike ? sideBySide : agreeing)(commands(), method);
   const row = (label: string, [a, b]: number[], digits: number, unit: string, bound: number): void =>
     line(

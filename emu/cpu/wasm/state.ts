@@ -54,6 +54,10 @@ export enum Decoded {
   Segment = AddressMask + 4,
   /** Where the instruction's immediates start. */
   Immediates = Segment + 4,
+  /** These two are filled in by the interpreter, for DECODINGS. */
+  Start = Immediates + 4,
+  Form = Start + 4,
+  End = Form + 4,
 }
 
 export const NO_REGISTER = (State.Zero - State.Slots) / 4;
@@ -82,6 +86,10 @@ export const HEAT_SIZE = 0x40000;
 /** An open-addressed table of two words a row: a guest address, and the index of its function or 0. */
 export const ENTRIES = ENGINE_AREA + 0x100000;
 export const ENTRIES_BITS = 17;
+
+/** For each address modulo the count, the latest `Decoded` from there, and then the 16 bytes that it came from. */
+export const DECODINGS = ENGINE_AREA + 0x200000;
+export const DECODINGS_COUNT = 0x2000;
 
 /** The floating-point unit's page. It starts with the FXSAVE image. */
 export const FPU_AREA = LOWEST_MAPPING - PAGE_SIZE;

@@ -3,7 +3,7 @@
 import { Access, Fast, PAGE_SHIFT } from "../../../memory/pages.ts";
 import { Exit } from "../../cpu.ts";
 import { Reg } from "../../registers.ts";
-import { Code } from "../assembler/code.ts";
+import { Code, type Label } from "../assembler/code.ts";
 import type { Callee } from "../assembler/encoding.ts";
 import { type Definition, encodeModule } from "../assembler/module.ts";
 import { load, select, type Value } from "../assembler/value.ts";
@@ -11,6 +11,8 @@ import { EVALUATE_FLAGS, emitEvaluateFlags } from "../flags.ts";
 import { Core, declare, GUEST_CODE, Host, Outcome, STOPPED } from "../interfaces.ts";
 import {
   addressOfSlot,
+  DECODINGS,
+  DECODINGS_COUNT,
   Decoded,
   Detour,
   ENTRIES,
@@ -32,8 +34,6 @@ import { SHORT_REPEATS } from "./short-repeats.ts";
 
 /** (eip, esp, fuel, single): as GUEST_CODE, to the end of a block or for a single instruction. */
 const INTERPRET = declare("cpu", "interpret", 4, 3);
-/** (eip) → an `Outcome`. */
-const EXECUTE = declare("cpu", "execute", 1, 1);
 
 const exit = load(4, State.Exit);
 
@@ -55,29 +55,53 @@ function offset(code: Code): void {
   code.return(sum.and(decoded(Decoded.AddressMask)));
 }
 
-function execute(code: Code): void {
-  const [eip] = code.variables;
+/** Decodes, unless the same bytes were decoded at this address lately. Returns the form. */
+function decodeOrRecall(code: Code, eip: Value): Value {
+  const size = Decoded.End - Decoded.Next;
+  const record = code.let(eip.and(DECODINGS_COUNT - 1).mul(size + 16));
+  const changes = (at: number): Value => load(8, eip, at).xor(load(8, record, DECODINGS + size + at));
+  const recalled = (field: Decoded): Value => load(4, record, DECODINGS + field - Decoded.Next);
+  code.if(
+    recalled(Decoded.Start)
+      .eq(eip)
+      .and(changes(0).or(changes(8)).isZero()),
+    () => {
+      for (let at = 0; at < size; at += 16)
+        code.store(16, Decoded.Next + at, load(16, record, DECODINGS + at));
+    },
+    () => {
+      code.store(4, Decoded.Start, eip);
+      code.store(4, Decoded.Form, code.call(Core.decode, eip));
+      for (let at = 0; at < size; at += 4) code.store(4, record, load(4, Decoded.Next + at), DECODINGS + at);
+      code.store(16, record, load(16, eip), DECODINGS + size);
+    },
+  );
+  return code.let(recalled(Decoded.Form));
+}
+
+/** Runs one instruction, and returns its `Outcome`. One that is abandoned may go straight to the label. */
+function execute(code: Code, eip: Value, abandon: Label): Value {
   const outcome = code.local();
   const fetch = (size: Value | number): void =>
     code.rarely(shared(eip, eip.add(size).sub(1)).and(Fast.Execute).isZero(), () =>
-      code.if(code.call(Host.permit, eip, size, Access.Execute).isZero(), () =>
-        code.return(Outcome.Abandoned),
-      ),
+      code.gotoIf(code.call(Host.permit, eip, size, Access.Execute).isZero(), abandon),
     );
 
-  code.rarely(load(1, eip.and(TRAPS_SIZE - 1), TRAPS), () => {
-    code.callInto([outcome], Host.trap, eip);
-    code.if(outcome.ne(Outcome.Done), () => code.return(outcome));
+  code.block((served) => {
+    code.rarely(load(1, eip.and(TRAPS_SIZE - 1), TRAPS), () => {
+      code.callInto([outcome], Host.trap, eip);
+      code.gotoIf(outcome.ne(Outcome.Done), served);
+    });
+    fetch(1);
+    const form = decodeOrRecall(code, eip);
+    fetch(decoded(Decoded.Next).sub(eip));
+    code.rarely(form.lessSigned(0), () => {
+      code.store(4, State.Exit, select(form.eq(Verdict.TooLong), Exit.ProtectionFault, Exit.InvalidOpcode));
+      code.goto(abandon);
+    });
+    code.callIndirect([outcome], HANDLER, form);
   });
-  fetch(1);
-  const form = code.call(Core.decode, eip);
-  fetch(decoded(Decoded.Next).sub(eip));
-  code.rarely(form.lessSigned(0), () => {
-    code.store(4, State.Exit, select(form.eq(Verdict.TooLong), Exit.ProtectionFault, Exit.InvalidOpcode));
-    code.return(Outcome.Abandoned);
-  });
-  code.callIndirect([outcome], HANDLER, form);
-  code.return(outcome);
+  return outcome;
 }
 
 function interpret(code: Code): void {
@@ -88,7 +112,7 @@ function interpret(code: Code): void {
   code.store(4, State.Eip, eip);
   code.block((done) =>
     code.loop((again) => {
-      const outcome = code.call(EXECUTE, eip);
+      const outcome = execute(code, eip, done);
       code.gotoIf(outcome.eq(Outcome.Abandoned), done, true);
       const here = code.let(eip);
       code.set(eip, decoded(Decoded.Next));
@@ -203,7 +227,6 @@ export function encodeInterpreter(): Uint8Array<ArrayBuffer> {
     define(Core.findEntry, findEntry),
     define(EVALUATE_FLAGS, emitEvaluateFlags),
     define(INTERPRET, interpret),
-    define(EXECUTE, execute),
     define(CHECK, check),
     define(OFFSET, offset),
     ...[...SHORT_REPEATS.values()].map(({ callee, write }) => define(callee, write)),
