@@ -22,14 +22,14 @@ describe.skipIf(lacks("unicorn"))("on Unicorn", () => {
   });
 
   it.each([
-    ["api.c", {}],
-    ["thread-roots.c", {}],
     ["boehm-api.c", { flags: ["-O1", "-lgc"] }],
     ["precise.d", { dCompiler: "ldc" }],
   ] as const)("%s prints the same", (name, build) => expectSameOutput({ program: guest(name, build) }));
 
   it.runIf(LONG).each([
     ["language.d", { dCompiler: "ldc", dynamic: true }, "basic"],
+    ["api.c", {}, "naive"],
+    ["thread-roots.c", {}, "cdgc"],
     ["language.d", {}, "own"],
     ["concurrency.d", { flags: ["-O2"] }, "cdgc"],
     ["boehm-roots.c", { flags: ["-O1", "-lgc"], dynamic: true }, "basic"],

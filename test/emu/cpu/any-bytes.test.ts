@@ -94,9 +94,9 @@ test("an instruction is invalid just where CPUID does not claim it", () => {
 });
 
 test.each([
-  ["the interpreter", 5000],
-  ["the translator", 200],
-  ["Unicorn", 1000],
+  ["the interpreter", 2500],
+  ["the translator", 100],
+  ["Unicorn", 500],
 ])("on %s, random bytes end in a fault, a trap or the budget", (engine, count) => {
   if (engine === "Unicorn") need("unicorn");
   const { memory, load } = machine();

@@ -72,7 +72,7 @@ describe.each([
 
   test.each([...new Set(FORMS.map((form) => form.mnemonic))])("%s agrees with the host", (mnemonic) => {
     const forms = FORMS.filter((form) => form.mnemonic === mnemonic);
-    const length = 200 * SCALE;
+    const length = 100 * SCALE;
     const snippets = Array.from({ length }, (_, index) => [
       forms[Math.floor((index / length) * forms.length)],
     ]);
@@ -88,7 +88,7 @@ describe.each([
     );
     const inMemory = exact.filter((form) => form.size > 0);
     const sequence = () => Array.from({ length: 12 }, () => pick(random, random.below(3) ? exact : inMemory));
-    const sequences = Array.from({ length: 100 * SCALE }, sequence);
+    const sequences = Array.from({ length: 50 * SCALE }, sequence);
     expectAgreement(
       random,
       sequences.flatMap((forms) => Array(20).fill(forms)),

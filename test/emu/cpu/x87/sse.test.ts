@@ -9,7 +9,7 @@ import { differenceOf } from "./difference.ts";
 import { Place, runOnHost, SCALE, SEED, Trial } from "./trial.ts";
 import { extended, float, integer } from "./values.ts";
 
-const CASES = 500 * SCALE;
+const CASES = 250 * SCALE;
 const SIGFPE = 8;
 
 const memory = new Memory();

@@ -5,7 +5,7 @@ import { compile } from "../../../support/compile.ts";
 import { type Extended, readExtended, writeExtended } from "./values.ts";
 
 export const SEED = Number(process.env.GCEMU_SEED ?? 1);
-export const SCALE = process.env.GCEMU_LONG ? 40 : 1;
+export const SCALE = process.env.GCEMU_LONG ? 80 : 1;
 
 export enum Place {
   Operand = 512,
