@@ -6,19 +6,23 @@ import { WORD } from "../../gc/units.ts";
 import { Trace } from "../stacks.ts";
 import { Words } from "../writers.ts";
 
-/** Each write stops the guest, so a word that is written more often than this is given up. */
-const MOST_WRITES = 20_000;
+/** Each write stops the guest, so a word that is written more often than this is no longer watched. */
+const MOST_WRITES = 2000;
 
 /** The part of a run in which a word got its value. */
 export interface Period {
   address: Address;
+  value: number;
   /** It starts at this allocation or collection, or else with the run. */
   fromSerial?: number;
   fromCollection?: number;
+  /** It ends at whichever of these comes first. */
+  untilSerial?: number;
   untilCollection: number;
 }
 
 export interface Authorship {
+  period: Period;
   writes: number;
   /** The last of them, unless there were too many to follow. */
   trace?: Trace;
@@ -26,38 +30,46 @@ export interface Authorship {
 
 /** In a replay, finds the code that wrote some words. Watching is slow, so each has only its period. */
 export class Authors implements Watcher, Observer {
-  private readonly found = new Map<Address, Authorship>();
-  private readonly bySerial = new Map<number, Period[]>();
+  readonly found = new Map<Address, Authorship>();
+  /** For each word that was written too often: a period between two allocations, for another replay. */
+  readonly narrowed: Period[] = [];
+  /** The serials at which a period starts or ends. */
+  private readonly boundaries: Set<number | undefined>;
   private machine!: Machine;
   private guard!: Guard;
   private watched = new Words([]);
+  /** Those of `narrowed` that are still being looked for. */
+  private polled: Period[] = [];
+  private serial = 0;
 
   constructor(private readonly periods: Period[]) {
-    for (const period of periods) {
-      const { fromSerial } = period;
-      if (fromSerial) this.bySerial.set(fromSerial, [...(this.bySerial.get(fromSerial) ?? []), period]);
-    }
+    this.boundaries = new Set(periods.flatMap(({ fromSerial, untilSerial }) => [fromSerial, untilSerial]));
   }
 
   attach(machine: Machine): void {
     this.machine = machine;
     this.guard = machine.memory.addGuard(this);
-    this.start(this.periods.filter(({ fromSerial, fromCollection }) => !fromSerial && !fromCollection));
-  }
-
-  of(address: Address): Authorship | undefined {
-    return this.found.get(address);
+    for (const period of this.periods) if (!period.fromSerial && !period.fromCollection) this.start(period);
   }
 
   allocated({ serial }: Allocation): void {
-    const periods = this.bySerial.get(serial);
-    if (periods) this.start(periods);
+    this.serial = serial;
+    for (const period of this.polled) {
+      if (this.machine.memory.view.getUint32(period.address, true) !== period.value) this.narrow(period);
+    }
+    if (!this.boundaries.has(serial)) return;
+    for (const period of this.periods) {
+      if (period.untilSerial === serial) this.stop(period);
+      if (period.fromSerial === serial) this.start(period);
+    }
   }
 
   collectionStarted(collection: number): void {
-    for (const { address, untilCollection } of this.periods)
-      if (untilCollection === collection) this.stop(address);
-    this.start(this.periods.filter(({ fromCollection }) => fromCollection === collection));
+    this.polled = this.polled.filter(({ untilCollection }) => untilCollection !== collection);
+    for (const period of this.periods) {
+      if (period.untilCollection === collection) this.stop(period);
+      if (period.fromCollection === collection) this.start(period);
+    }
   }
 
   objects(address: Address, size: number): boolean {
@@ -68,19 +80,31 @@ export class Authors implements Watcher, Observer {
     const thread = this.machine.currentThread;
     for (const word of this.watched.touched(address, size)) {
       const authorship = this.found.get(word) as Authorship;
-      const givesUp = ++authorship.writes > MOST_WRITES;
-      authorship.trace = thread && !givesUp ? new Trace(thread) : undefined;
-      if (givesUp) this.stop(word);
+      const isTooHot = ++authorship.writes > MOST_WRITES;
+      authorship.trace = thread && !isTooHot ? new Trace(thread) : undefined;
+      if (isTooHot) this.pollInstead(authorship.period);
     }
   }
 
-  private start(periods: Period[]): void {
-    if (periods.length === 0) return;
-    for (const { address } of periods) this.found.set(address, { writes: 0 });
-    this.watch([...this.watched.addresses, ...periods.map(({ address }) => address)]);
+  private pollInstead(period: Period): void {
+    this.stop(period);
+    const narrower = { ...period, fromCollection: undefined };
+    this.narrow(narrower);
+    this.narrowed.push(narrower);
+    this.polled.push(narrower);
   }
 
-  private stop(address: Address): void {
+  private narrow(period: Period): void {
+    period.fromSerial = this.serial;
+    period.untilSerial = this.serial + 1;
+  }
+
+  private start(period: Period): void {
+    this.found.set(period.address, { period, writes: 0 });
+    this.watch([...this.watched.addresses, period.address]);
+  }
+
+  private stop({ address }: Period): void {
     this.guard.uncover(address, WORD, Access.Write);
     this.watch(this.watched.addresses.filter((other) => other !== address));
   }

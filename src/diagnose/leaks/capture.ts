@@ -3,6 +3,7 @@ import type { Observer } from "../../gc/observer.ts";
 import type { Root } from "../../gc/roots.ts";
 import type { Address } from "../../gc/units.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
+import type { RuntimeName } from "../../runtime/runtime.ts";
 import { Serials } from "../blocks.ts";
 import type { Recording } from "../recording.ts";
 import { Course, leave, type Milestone } from "./course.ts";
@@ -14,6 +15,7 @@ import { findVariables, type Variables } from "./variables.ts";
 
 /** The heap as one collection found it. */
 export interface Capture extends Scan {
+  runtime: RuntimeName;
   collection: number;
   chosenAs: Choice[];
   milestone: Milestone;
@@ -40,6 +42,7 @@ export async function captureHeaps(recording: Recording, chosen: Map<number, Cho
       const scan = scanHeap(hosted, roots, serials);
       captures.push({
         ...scan,
+        runtime: hosted.kind.name,
         collection,
         chosenAs,
         roots,

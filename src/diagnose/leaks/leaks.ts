@@ -1,11 +1,10 @@
 // `gcemu leaks`. The user sees one run. Replays then capture its heap, judge the words, and trace the guilty.
-import { GcemuError, Status } from "../../../emu/failure.ts";
+import { Status } from "../../../emu/failure.ts";
 import { MIB } from "../../gc/units.ts";
 import type { RunOptions } from "../../runtime/options.ts";
 import { counted } from "../../runtime/quantities.ts";
-import type { RunResult } from "../../runtime/result.ts";
+import { type RunResult, SIGNALLED } from "../../runtime/result.ts";
 import { type Report, reportOf } from "../../runtime/run.ts";
-import type { RuntimeName } from "../../runtime/runtime.ts";
 import type { Instruments, Surroundings } from "../../runtime/session.ts";
 import { Recording } from "../recording.ts";
 import { captureHeaps } from "./capture.ts";
@@ -44,18 +43,8 @@ type Explanation = Pick<LeakSummary, "sharedBytes" | "unlistedBytes" | "retainer
 
 const NOTHING: Explanation = { findings: [], sharedBytes: 0, unlistedBytes: 0, retainers: [] };
 
-function checkOwnOptions({ at, minBytes }: LeaksOptions): void {
-  const refuse = (name: string, expected: string, value: unknown): never => {
-    throw new GcemuError(`the option ${name} must be ${expected}, not ${JSON.stringify(value)}`);
-  };
-  if (at !== undefined && at !== "peak" && at !== "last" && !(Number.isInteger(at) && at >= 1))
-    refuse("at", '"peak", "last" or a whole number from 1 up', at);
-  if (minBytes !== undefined && !(Number.isInteger(minBytes) && minBytes >= 0))
-    refuse("minBytes", "a whole number from 0 up", minBytes);
-}
-
-function refused(report: Report, why: string): Examination {
-  return { report: { ...report, status: Status.usage, ending: [why, ...report.ending] }, heaps: [] };
+function unexamined(report: Report, status: number, why: string): Examination {
+  return { report: { ...report, status, ending: [why, ...report.ending] }, heaps: [] };
 }
 
 async function examine(
@@ -67,23 +56,27 @@ async function examine(
   const [report, missing] = await recording.live(survey.instruments(instruments), async (session) => {
     return [await reportOf(session, await session.run()), recording.missingCollector(session)] as const;
   });
-  if (missing) return refused(report, missing);
+  if (missing) return unexamined(report, Status.usage, missing);
   const chosen = survey.choose(at);
   if (typeof at === "number" && chosen.size === 0) {
     const collections = counted(report.result.gc?.collections ?? 0, "collection");
-    return refused(report, `there is no collection ${at} to examine: the run had ${collections}.`);
+    return unexamined(report, Status.usage, `there is no collection ${at} to examine: the run had ${collections}.`);
   }
   const captures = chosen.size > 0 ? await captureHeaps(recording, chosen) : [];
-  return { report, heaps: await judgeHeaps(recording, survey, captures) };
+  const heaps = await judgeHeaps(recording, survey, captures);
+  if (heaps.length === chosen.size) return { report, heaps };
+  if (!recording.interruption) return unexamined(report, Status.usage, "the replay took another course, so nothing was examined.");
+  const advice = "To examine a program that does not end, add --max-instructions N.";
+  return unexamined(report, SIGNALLED + recording.interruption, `nothing was examined. ${advice}`);
 }
 
 async function explain(
   recording: Recording,
   heap: Judged,
   division: Division,
-  { runtime, accuses }: { runtime: RuntimeName; accuses: boolean },
+  accuses: boolean,
 ): Promise<Explanation> {
-  const { graph } = heap;
+  const { graph, runtime } = heap;
   const culprits = accuses ? new Culprits(heap, division) : undefined;
   const real = findRetainers(heap, division);
   const provenance = await Provenance.find(recording, heap, {
@@ -105,7 +98,6 @@ async function explain(
 }
 
 export async function leaksIn(options: LeaksOptions, surroundings: Surroundings): Promise<LeaksReport> {
-  checkOwnOptions(options);
   const { at, minBytes = DEFAULT_MIN_BYTES } = options;
   const isFinding = ({ falseBytes }: Division): boolean => falseBytes >= Math.max(1, minBytes);
   const recording = new Recording(options, surroundings);
@@ -116,14 +108,8 @@ export async function leaksIn(options: LeaksOptions, surroundings: Surroundings)
     // Where false pointers are not the trouble, the largest heap says most of what is.
     const measureOfInterest = divisions.some(isFinding) ? "falseBytes" : "liveBytes";
     const [worst] = heaviest(heaps.keys(), (index) => collections[index][measureOfInterest], 1);
-    const { runtime } = report.result;
     const { findings, ...details } =
-      worst === undefined || runtime === null
-        ? NOTHING
-        : await explain(recording, heaps[worst], divisions[worst], {
-            runtime,
-            accuses: isFinding(divisions[worst]),
-          });
+      heaps.length === 0 ? NOTHING : await explain(recording, heaps[worst], divisions[worst], isFinding(divisions[worst]));
 
     const leaks = { collections, reported: heaps[worst]?.collection ?? null, minBytes, ...details };
     const status = findings.length > 0 ? Status.finding : report.status;

@@ -1,4 +1,5 @@
-// The last replay, which learns where the few words and blocks of the report came from.
+// A last replay learns where the few words and blocks of the report came from.
+import type { Machine } from "../../../emu/linux/machine.ts";
 import type { Observer } from "../../gc/observer.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import { Births, type Block } from "../blocks.ts";
@@ -44,6 +45,7 @@ export class Provenance {
   static async find(recording: Recording, heap: Judged, questions: Questions): Promise<Provenance> {
     const provenance = new Provenance(heap, questions);
     if (!provenance.births.isComplete) await provenance.replay(recording);
+    if (provenance.authors.narrowed.length > 0) await provenance.replayForHotWords(recording);
     return provenance;
   }
 
@@ -67,7 +69,7 @@ export class Provenance {
   }
 
   authorship(edge: Edge): Authorship | undefined {
-    return this.authors.of(this.heap.graph.address[edge]);
+    return this.authors.found.get(this.heap.graph.address[edge]);
   }
 
   private async replay(recording: Recording): Promise<void> {
@@ -94,6 +96,23 @@ export class Provenance {
     await recording.replay({ observers, hosted: attach }, (session) => session.run());
   }
 
+  private async replayForHotWords(recording: Recording): Promise<void> {
+    const authors = new Authors(this.authors.narrowed);
+    let machine: Machine;
+    const observer: Observer = {
+      collectionStarted: (collection) => {
+        if (collection === this.heap.collection) leave(machine);
+      },
+    };
+    const attach = (hosted: Hosted): void => {
+      machine = hosted.machine;
+      authors.attach(machine);
+    };
+    await recording.replay({ observers: [authors, observer], hosted: attach }, (session) => session.run());
+    for (const [address, { trace }] of authors.found)
+      (this.authors.found.get(address) as Authorship).trace = trace;
+  }
+
   private namePlaces(hosted: Hosted): void {
     const { graph, roots } = this.heap;
     const places = new Places(hosted);
@@ -109,12 +128,12 @@ export class Provenance {
 
   private periodOf(edge: Edge): Period {
     const { graph, verdicts, changedAt, collection } = this.heap;
-    const address = graph.address[edge];
+    const word = { address: graph.address[edge], value: graph.value[edge] };
     if (this.isRoot(edge))
-      return { address, fromCollection: changedAt[edge] - 1, untilCollection: changedAt[edge] };
+      return { ...word, fromCollection: changedAt[edge] - 1, untilCollection: changedAt[edge] };
     const isInherited = verdicts.evidence[edge] === Evidence.OlderThanHolder;
     const fromSerial = isInherited ? undefined : graph.serial[graph.source[edge]];
-    return { address, fromSerial, untilCollection: collection };
+    return { ...word, fromSerial, untilCollection: collection };
   }
 
   private isRoot(edge: Edge): boolean {

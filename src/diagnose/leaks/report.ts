@@ -1,4 +1,5 @@
 // The printed report. Every line is safe for a terminal.
+import { posix } from "node:path";
 import { formatLocation } from "../../../emu/debug/location.ts";
 import { hex, printable } from "../../../emu/text.ts";
 import type { RootKind } from "../../gc/roots.ts";
@@ -10,13 +11,11 @@ import type { Site } from "../stacks.ts";
 import type { EvidenceName } from "./evidence.ts";
 import type { ExaminedCollection, FalsePointer, LeakFinding, Retainer } from "./finding.ts";
 import type { LeaksReport } from "./leaks.ts";
-import { firstOwnFrame } from "./sites.ts";
+import { ownFrames } from "./sites.ts";
 import type { Choice } from "./survey.ts";
 
 const LABEL_WIDTH = 11;
 const FRAMES = 3;
-/** Without debug information it is not known where the allocator's own frames end. */
-const FRAMES_WITHOUT_SOURCE = 6;
 
 const EVIDENCE: Record<EvidenceName, string> = {
   unmoved: "it stayed the same in a second run, in which the block and its real pointers moved",
@@ -46,12 +45,13 @@ function labelled(label: string, lines: string[]): string[] {
   return lines.map((line, index) => (index === 0 ? label : "").padEnd(LABEL_WIDTH) + line);
 }
 
-function siteLines(site: Site | undefined, most = FRAMES): string[] {
-  if (!site) return [];
-  const own = firstOwnFrame(site.stack);
-  const frames =
-    own === undefined ? site.stack.slice(0, FRAMES_WITHOUT_SOURCE) : site.stack.slice(own, own + most);
+function siteLines(site: Site | undefined): string[] {
+  const frames = site ? ownFrames(site).slice(0, FRAMES) : [];
   return frames.map((frame, index) => `${index === 0 ? "in" : "from"} ${formatLocation(frame)}`);
+}
+
+function allocationLines(block: Block | undefined): string[] {
+  return siteLines(block?.allocatedAt).map((line, index) => (index === 0 ? `allocated ${line}` : line));
 }
 
 /** What else the same four bytes could be. */
@@ -76,15 +76,25 @@ function collectionText({ collection, chosenAs }: ExaminedCollection): string {
 function totalText({ liveBytes, falseBytes, provedBytes }: ExaminedCollection): string {
   const live = `${formatBytes(liveBytes)} live`;
   if (falseBytes === 0) return `of ${live}, nothing is kept only by false pointers`;
-  const proved =
-    provedBytes === falseBytes ? "proved" : provedBytes ? `${formatBytes(provedBytes)} proved` : "suspected";
-  return `of ${live}, ${formatBytes(falseBytes)} is kept only by false pointers (${proved})`;
+  const [all, proved] = [formatBytes(falseBytes), formatBytes(provedBytes)];
+  const certainty = provedBytes === 0 ? "suspected" : proved === all ? "proved" : `${proved} proved`;
+  return `of ${live}, ${all} is kept only by false pointers (${certainty})`;
 }
 
 function amountText(alone: number, shared: number): string {
   if (shared === 0) return formatBytes(alone);
   const together = `${formatBytes(shared)} with others`;
   return alone === 0 ? together : `${formatBytes(alone)} (and ${together})`;
+}
+
+function ownerText({ symbol, register, frame, block, region, module }: FalsePointer): string {
+  const name = symbol ?? register;
+  if (name !== undefined) return printable(name);
+  if (frame) return printable(`the frame of ${frame.function ?? hex(frame.address)}`);
+  if (block) return ["blocks", ...allocationLines(block).slice(0, 1)].join(" ");
+  if (module) return printable(`the data of ${posix.basename(module)}`);
+  if (region === "stack") return "a stack";
+  return region === "thread-local" ? "thread-local storage" : "a range that was added to the roots";
 }
 
 class ReportWriter {
@@ -99,15 +109,14 @@ class ReportWriter {
   ): string[] {
     const [word, ...others] = holders;
     const kind = word.reason === "stale" ? "stale pointer" : "false pointer";
-    const heading = `${rank}. ${amountText(retainedBytes, sharedBytes)}, by ${counted(words, kind)} in ${this.ownerText(word)}`;
+    const heading = `${rank}. ${amountText(retainedBytes, sharedBytes)}, by ${counted(words, kind)} in ${ownerText(word)}`;
     const written = word.initial ? ["by no code: the program is loaded with it"] : siteLines(word.writtenAt);
     const place = placeText(word, this.runtime) + (word.type ? printable(`, of type ${word.type}`) : "");
     const details = [
-      ...labelled("word", [place]),
-      ...labelled("", siteLines(word.block?.allocatedAt).map(asAllocation)),
+      ...labelled("word", [place, ...allocationLines(word.block)]),
       ...labelled("value", [valueText(word.value)]),
       ...labelled("written", written),
-      ...labelled("hits", [this.hitText(word), ...siteLines(word.target.allocatedAt).map(asAllocation)]),
+      ...labelled("hits", [this.hitText(word), ...allocationLines(word.target)]),
       ...labelled(certainty, [EVIDENCE[word.evidence]]),
       ...labelled(
         "also",
@@ -120,29 +129,13 @@ class ReportWriter {
 
   retainer({ root, place, bytes, aloneBytes, path }: Retainer): string[] {
     const name = place ? placeText(place, this.runtime) : (PLACELESS_ROOTS[root] ?? "the runtime");
-    const others =
-      aloneBytes < 0.99 * bytes ? `; other roots reach ${formatBytes(bytes - aloneBytes)} of it too` : "";
+    const alone = formatBytes(aloneBytes);
+    const others = alone === formatBytes(bytes) ? "" : `; ${aloneBytes ? alone : "none"} of it alone`;
     const steps = path.map(({ offset, block }) => {
-      const [site] = siteLines(block.allocatedAt, 1).slice(-1);
       const arrow = offset === undefined ? "->" : `-> at offset ${formatCount(offset)},`;
-      return `${arrow} ${this.blockText(block)}${site ? `, allocated ${site}` : ""}`;
+      return [`${arrow} ${this.blockText(block)}`, ...allocationLines(block).slice(0, 1)].join(", ");
     });
     return [`${formatBytes(bytes).padStart(10)}  ${name}${others}`, ...indented(steps, 12)];
-  }
-
-  private ownerText({ symbol, frame, register, block, region, module }: FalsePointer): string {
-    const [site] = siteLines(block?.allocatedAt, 1);
-    const inFrame = frame && `the frame of ${frame.function ?? hex(frame.address)}`;
-    const inBlocks =
-      block &&
-      (site && firstOwnFrame(block.allocatedAt?.stack ?? []) !== undefined
-        ? `blocks allocated ${site}`
-        : "blocks from one site");
-    const elsewhere =
-      region === "foreign" ? "a range that was added to the roots" : region.replace("-data", " data");
-    return printable(
-      symbol ?? register ?? inFrame ?? inBlocks ?? (module ? `${elsewhere} of ${module}` : elsewhere),
-    );
   }
 
   private hitText({ value, target }: FalsePointer): string {
@@ -160,10 +153,6 @@ class ReportWriter {
   private blockText(block: Block): string {
     return withArticle(blockText(block, this.runtime));
   }
-}
-
-function asAllocation(line: string, index: number): string {
-  return index === 0 ? `allocated ${line}` : line;
 }
 
 /** A headline, then details. There are none if no collection was examined. */

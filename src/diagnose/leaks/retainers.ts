@@ -73,7 +73,8 @@ export function describeRetainer(
     offset: index === 0 ? undefined : graph.address[edge] - graph.base[graph.source[edge]],
     block: blockOf(graph.target[edge]),
   });
-  // The place is that of the variable's first word, and what is meant is all of it.
-  const whole = place && { ...place, path: place.symbol, type: undefined, holds: undefined };
+  // The place was named for the variable's first word. The path may start at another.
+  const address = graph.address[path[0]] || undefined;
+  const whole = place && { ...place, address, path: place.symbol, type: undefined, holds: undefined };
   return { root, place: whole, bytes, aloneBytes, path: path.map(stepOf) };
 }

@@ -5,21 +5,21 @@ import type { Hosted } from "../../runtime/hosted.ts";
 import { type Site, type StackFrame, Trace } from "../stacks.ts";
 
 /** Enough to get out of druntime's allocators. */
-const SITE_DEPTH = 8;
+const SITE_DEPTH = 10;
 /** Headers and templates are compiled with the program, and D's libraries have debug information too. */
 const LIBRARY_SOURCE = /(^|\/)gcemu\.h$|^\/usr\/(lib|include)\/|\/(libphobos|phobos|druntime)\//;
+const LIBRARY_FUNCTION = /^(gc_|GC_|_d_|_aa|rt\.|core\.|object\.)/;
 
-/** The index of the innermost frame that is in the program's own source, if debug information shows one. */
-export function firstOwnFrame(stack: StackFrame[]): number | undefined {
-  const index = stack.findIndex(({ file }) => file !== undefined && !LIBRARY_SOURCE.test(file));
-  return index < 0 ? undefined : index;
+/** A stack from the innermost frame that is the program's own, by its source or else by its name. */
+export function ownFrames({ stack }: Site): StackFrame[] {
+  const bySource = stack.findIndex(({ file }) => file !== undefined && !LIBRARY_SOURCE.test(file));
+  const byName = stack.findIndex((frame) => !LIBRARY_FUNCTION.test(frame.function ?? ""));
+  return stack.slice(bySource >= 0 ? bySource : Math.max(byName, 0));
 }
 
-function keyOf({ stack }: Site): string {
-  const own = firstOwnFrame(stack);
-  return own === undefined
-    ? stack.map(({ address }) => address).join()
-    : `${stack[own].file}:${stack[own].line}`;
+function keyOf(site: Site): string {
+  const [{ file, line, address }] = ownFrames(site);
+  return file === undefined ? String(address) : `${file}:${line}`;
 }
 
 /** In a replay, numbers the allocation sites of any number of blocks. */

@@ -164,7 +164,9 @@ export class Witness {
   private byType(edge: Edge): Evidence {
     const { graph, capture, hosted } = this;
     if (edge >= this.rootEdges) return this.isLeftOutOfMap(edge) ? Evidence.PointerMap : Evidence.None;
-    if (this.variableOf(edge)?.type === undefined) return Evidence.None;
+    const variable = this.variableOf(edge);
+    const isPlainPointer = variable?.holds === "pointer" && variable.path === variable.symbol;
+    if (variable?.type === undefined || isPlainPointer) return Evidence.None;
     this.places ??= new Places(hosted);
     const place = placeOfRootEdge(
       hosted,

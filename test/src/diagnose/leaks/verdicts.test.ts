@@ -212,3 +212,23 @@ test("a word in a range that the program added is found, and its writer may be a
   expect(findings[0].holders[0]).toMatchObject({ region: "foreign", evidence: "unmoved" });
   expect(findings[0].holders[0].writtenAt?.stack.map((frame) => frame.function)).toContain("read");
 });
+
+test("the writer is found of a word that changes all the time", async () => {
+  const program = guest(`
+    unsigned state;
+    void churn(int round) { state = round; }
+    void settle(void) { state = ${GUESS}; }
+    int main(void) {
+      gc_disable();
+      big();
+      for (int round = 0; round < 10000; round++) {
+        if (round < 9000) churn(round);
+        if (round == 9000) settle();
+        gc_malloc(1, 0, 0);
+      }
+      wipe();
+      gc_collect();
+    }`);
+  const { findings } = await examine(program);
+  expect(findings[0].holders[0].writtenAt?.stack[0].function).toBe("settle");
+});

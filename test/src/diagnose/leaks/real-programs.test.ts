@@ -1,0 +1,111 @@
+// In a program that nobody wrote for the purpose, the truth is this: it never again uses a block that only
+// false pointers keep.
+import { expect, test } from "vitest";
+import type { Guard } from "../../../../emu/memory/guard.ts";
+import { Access } from "../../../../emu/memory/pages.ts";
+import { captureHeaps } from "../../../../src/diagnose/leaks/capture.ts";
+import { divisionOf } from "../../../../src/diagnose/leaks/measure.ts";
+import { UNREACHED } from "../../../../src/diagnose/leaks/retention.ts";
+import { Survey } from "../../../../src/diagnose/leaks/survey.ts";
+import { judgeHeaps } from "../../../../src/diagnose/leaks/trial.ts";
+import { Recording } from "../../../../src/diagnose/recording.ts";
+import { leaks } from "../../../../src/index.ts";
+import { capturing } from "../../../../src/runtime/run.ts";
+import { RUNS } from "../../../guest/small-runs.ts";
+import { compile } from "../../../support/compile.ts";
+import { w3mOnTable } from "../../../support/debian.ts";
+import { PHOBOS_MODULES, unitTestsOf } from "../../../support/phobos.ts";
+import { temporaryDirectory } from "../../../support/run.ts";
+
+const LONG = Boolean(process.env.GCEMU_LONG);
+const SAMPLES = 8;
+/** String routines read whole vectors, and so past the end of a block. */
+const VECTOR = 16;
+
+/** Replays the run with a guard on each blamed block, from its collection until it is freed. */
+async function usesOfBlamed(recording, heaps) {
+  const blamed = new Map();
+  const uses = [];
+  let guard: Guard;
+  const forget = (base) => blamed.delete(base);
+  const observer = {
+    freed: forget,
+    condemned: forget,
+    collectionStarted(number) {
+      const heap = heaps.find(({ collection }) => collection === number);
+      for (const [node, edge] of heap ? divisionOf(heap).reachedBy.entries() : []) {
+        if (edge !== UNREACHED) continue;
+        blamed.set(heap.graph.base[node], number);
+        guard.cover(heap.graph.base[node], heap.graph.requested[node], Access.ReadWrite);
+      }
+    },
+  };
+  const hosted = ({ machine, collector }) => {
+    const objects = (address, size) => {
+      const collection = size < VECTOR && blamed.get(collector.inspector.blockAt(address)?.base);
+      if (collection) uses.push({ address, collection });
+      return false;
+    };
+    guard = machine.memory.addGuard({ objects, tripped() {} });
+  };
+  await recording.replay({ observers: [observer], hosted }, (session) => session.run());
+  return uses.slice(0, 3);
+}
+
+/** Judges collections from all through the run. */
+function audit(options) {
+  return capturing({}, async (surroundings) => {
+    const [recording, survey] = [new Recording(options, surroundings), new Survey()];
+    const collections = await recording.live(survey.instruments(), async (session) => {
+      await session.run();
+      return session.hosted.collector.totals.collections;
+    });
+    const numbers = Array.from({ length: SAMPLES }, (_, index) =>
+      Math.ceil(((index + 1) * collections) / SAMPLES),
+    );
+    const chosen = new Map(collections > 0 ? numbers.map((number) => [number, []]) : []);
+    const heaps = await judgeHeaps(recording, survey, await captureHeaps(recording, chosen));
+    const uses = await usesOfBlamed(recording, heaps);
+    recording.dispose();
+    const falseBytes = heaps.reduce((sum, heap) => sum + divisionOf(heap).falseBytes, 0);
+    return { uses, falseBytes, courses: [...new Set(heaps.map(({ shiftedRun }) => shiftedRun))] };
+  });
+}
+
+test.each(RUNS.filter(([line]) => (LONG ? line !== "startup" : /^(mcore|voronoi)/.test(line))))(
+  "%s never uses a blamed block, and keeps its course when shifted",
+  async (line, collectEvery) => {
+    const [program, ...args] = line.split(" ");
+    expect(await audit({ program, args, collectEvery })).toMatchObject({ uses: [], courses: ["same"] });
+  },
+);
+
+test.each(LONG ? (["gdc", "ldc"] as const) : (["gdc"] as const))(
+  "optimised D from %s never uses a blamed block",
+  async (dCompiler) => {
+    const program = compile("test/src/diagnose/leaks/closures.d", { dCompiler, flags: ["-O2"] });
+    const { uses, courses, falseBytes } = await audit({ program, collectEvery: 211 });
+    expect([uses, courses]).toEqual([[], ["same"]]);
+    expect(falseBytes).toBeGreaterThan(0);
+  },
+);
+
+test.runIf(LONG).each(PHOBOS_MODULES.filter((module) => module !== "core.memory"))(
+  "the tests of %s never use a blamed block",
+  async (module) => {
+    const options = { program: unitTestsOf(module), cwd: temporaryDirectory(), collectEvery: 97 };
+    expect((await audit(options)).uses).toEqual([]);
+  },
+);
+
+test("w3m, stripped, is kept from freeing by constants in its own data", async () => {
+  const options = { ...w3mOnTable(30), collectEvery: 2000 };
+  const { result, stdout } = await leaks({ ...options, minBytes: 1 });
+  expect(stdout).toContain("Stock");
+  expect(result.findings[0].certainty).toBe("proved");
+  expect(result.findings[0].holders[0]).toMatchObject({
+    module: expect.stringMatching(/w3m$/),
+    initial: true,
+  });
+  if (LONG) expect((await audit(options)).uses).toEqual([]);
+});
