@@ -39,7 +39,7 @@ export class Recording {
 
   constructor(
     readonly options: RunOptions,
-    private readonly surroundings: Surroundings,
+    readonly surroundings: Surroundings,
   ) {
     this.recorder = new Recorder(surroundings.boundary);
   }

@@ -51,13 +51,13 @@ export const DEFAULTS = {
   costScale: 1,
 } as const satisfies Partial<RunOptions>;
 
-type Rule = [expected: string, holds: (value: unknown) => boolean];
+export type Rule = [expected: string, holds: (value: unknown) => boolean];
 
 function oneOf(choices: readonly unknown[]): Rule {
   return [`one of ${choices.join(", ")}`, (value) => choices.includes(value)];
 }
 
-function integer(least: number, most = Number.MAX_SAFE_INTEGER): Rule {
+export function integer(least: number, most = Number.MAX_SAFE_INTEGER): Rule {
   const expected = `a whole number from ${least} ${most < Number.MAX_SAFE_INTEGER ? `to ${most}` : "up"}`;
   return [expected, (value) => Number.isInteger(value) && Number(value) >= least && Number(value) <= most];
 }
@@ -92,8 +92,8 @@ const RULES: Record<keyof RunOptions, Rule> = {
 };
 
 /** The library is also called from plain JavaScript, where no compiler has looked at the options. */
-export function checkOptions(options: RunOptions): void {
-  for (const [name, [expected, holds]] of Object.entries(RULES)) {
+export function checkOptions(options: RunOptions, rules: Record<string, Rule> = RULES): void {
+  for (const [name, [expected, holds]] of Object.entries(rules)) {
     const value = options[name as keyof RunOptions];
     if ((value !== undefined || name === "program") && !holds(value)) {
       throw new GcemuError(`the option ${name} must be ${expected}, not ${JSON.stringify(value)}`);

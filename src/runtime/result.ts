@@ -6,7 +6,7 @@ import type { RuntimeName } from "./runtime.ts";
 import type { Session } from "./session.ts";
 
 export const RESULT_FORMAT = 1;
-const SIGNALLED = 128;
+export const SIGNALLED = 128;
 
 export interface RunExit {
   /** The guest's own status, if it exited. */

@@ -41,6 +41,11 @@ export interface Surroundings {
   isReplay?: boolean;
 }
 
+/** The number of the signal that an abort stands for. */
+export function signalOf(aborted: AbortSignal | undefined): number {
+  return typeof aborted?.reason === "number" ? aborted.reason : Signal.SIGINT;
+}
+
 /** How a diagnosis or an experiment takes part in a run. */
 export interface Instruments
   extends Pick<
@@ -116,10 +121,7 @@ export class Session {
   /** Runs until the machine stops. After a pause it may be called again. */
   async run(): Promise<Outcome> {
     const { signal, progress, debugging, isReplay } = this.surroundings;
-    const interrupt = (): void => {
-      const number = typeof signal?.reason === "number" ? signal.reason : Signal.SIGINT;
-      this.machine.stop({ kind: "interrupted", signal: number });
-    };
+    const interrupt = (): void => this.machine.stop({ kind: "interrupted", signal: signalOf(signal) });
     if (signal?.aborted) interrupt();
     signal?.addEventListener("abort", interrupt);
     const ticker = progress && setInterval(() => progress(this), PROGRESS_PERIOD_MS);

@@ -5,7 +5,7 @@ import type { RunOptions } from "../../runtime/options.ts";
 import { counted } from "../../runtime/quantities.ts";
 import { type RunResult, SIGNALLED } from "../../runtime/result.ts";
 import { type Report, reportOf } from "../../runtime/run.ts";
-import type { Instruments, Surroundings } from "../../runtime/session.ts";
+import { type Instruments, type Surroundings, signalOf } from "../../runtime/session.ts";
 import { Recording } from "../recording.ts";
 import { captureHeaps } from "./capture.ts";
 import { heaviest } from "./column.ts";
@@ -60,14 +60,20 @@ async function examine(
   const chosen = survey.choose(at);
   if (typeof at === "number" && chosen.size === 0) {
     const collections = counted(report.result.gc?.collections ?? 0, "collection");
-    return unexamined(report, Status.usage, `there is no collection ${at} to examine: the run had ${collections}.`);
+    return unexamined(
+      report,
+      Status.usage,
+      `there is no collection ${at} to examine: the run had ${collections}.`,
+    );
   }
   const captures = chosen.size > 0 ? await captureHeaps(recording, chosen) : [];
   const heaps = await judgeHeaps(recording, survey, captures);
+  const { signal } = recording.surroundings;
   if (heaps.length === chosen.size) return { report, heaps };
-  if (!recording.interruption) return unexamined(report, Status.usage, "the replay took another course, so nothing was examined.");
+  if (!signal?.aborted)
+    return unexamined(report, Status.usage, "the replay took another course, so nothing was examined.");
   const advice = "To examine a program that does not end, add --max-instructions N.";
-  return unexamined(report, SIGNALLED + recording.interruption, `nothing was examined. ${advice}`);
+  return unexamined(report, SIGNALLED + signalOf(signal), `nothing was examined. ${advice}`);
 }
 
 async function explain(
@@ -109,7 +115,9 @@ export async function leaksIn(options: LeaksOptions, surroundings: Surroundings)
     const measureOfInterest = divisions.some(isFinding) ? "falseBytes" : "liveBytes";
     const [worst] = heaviest(heaps.keys(), (index) => collections[index][measureOfInterest], 1);
     const { findings, ...details } =
-      heaps.length === 0 ? NOTHING : await explain(recording, heaps[worst], divisions[worst], isFinding(divisions[worst]));
+      heaps.length === 0
+        ? NOTHING
+        : await explain(recording, heaps[worst], divisions[worst], isFinding(divisions[worst]));
 
     const leaks = { collections, reported: heaps[worst]?.collection ?? null, minBytes, ...details };
     const status = findings.length > 0 ? Status.finding : report.status;

@@ -27,10 +27,11 @@ async function usesOfBlamed(recording, heaps) {
   const blamed = new Map();
   const uses = [];
   let guard: Guard;
-  const forget = (base) => blamed.delete(base);
   const observer = {
-    freed: forget,
-    condemned: forget,
+    freed: (base) => blamed.delete(base),
+    condemned(first, size, count) {
+      for (let index = 0; index < count; index++) blamed.delete(first + index * size);
+    },
     collectionStarted(number) {
       const heap = heaps.find(({ collection }) => collection === number);
       for (const [node, edge] of heap ? divisionOf(heap).reachedBy.entries() : []) {

@@ -55,6 +55,23 @@ test("a pointer that is stored again with the same value is real", async () => {
   });
 });
 
+test("so is one that translated code stores in its frame, straight after the allocation", async () => {
+  const program = guest(
+    `
+    int main(void) {
+      void *volatile p = 0;
+      for (int i = 0; i < 300000; i++) {
+        gc_free(p);
+        p = gc_malloc(100, GC_NO_SCAN, 0);
+      }
+      wipe();
+      gc_collect();
+    }`,
+    ["-O2"],
+  );
+  expect(await examine(program)).toMatchObject({ liveBytes: 128, falseBytes: 0 });
+});
+
 test("a block that a real path also reaches is not retained falsely", async () => {
   const program = guest(`
     unsigned number = ${GUESS};
