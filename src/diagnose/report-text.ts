@@ -12,6 +12,8 @@ import type { Site, StackFrame } from "./stacks.ts";
 
 /** In directories. */
 const LONGEST_PATH = 5;
+/** The frame from which the host calls guest code, such as a finalizer. */
+const HOST_CALL = "__gcemu_host_call";
 const IN_DRUNTIME = /^(gc_|_d_|_aa|rt\.|core\.(memory|internal|lifetime)\.)/;
 
 export type Paint = (colour: "bold" | "dim" | "red" | "green" | "yellow" | "cyan", text: string) => string;
@@ -32,6 +34,7 @@ function shortPath(file: string): string {
 }
 
 function frameText(frame: StackFrame): string {
+  if (frame.function === HOST_CALL) return "(the collector)";
   return formatLocation({ ...frame, file: frame.file && shortPath(frame.file) });
 }
 

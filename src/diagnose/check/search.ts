@@ -127,7 +127,8 @@ export class DeadGraph {
       const holder = this.indexAt(address);
       if (holder === NONE) {
         if (!isVacant(this.hosted, address)) this.addOutside(target, { address, value });
-      } else if (holder !== target) {
+      } else if (holder !== target && (value < this.ends[target] || this.indexAt(value) === NONE)) {
+        // Between dead blocks, a pointer to one is not also taken for the end of its neighbour.
         this.links.address.push(address);
         this.firstLink[target] = this.links.next.push(this.firstLink[target]) - 1;
       }

@@ -77,7 +77,10 @@ test("a destructor may not, even by way of druntime", async () => {
 test.each(PHOBOS_MODULES.filter((module) => module !== "core.memory"))(
   "the tests of %s are clean",
   async (module) => {
-    const { finding, status } = await checked(unitTestsOf(module), { cwd: temporaryDirectory() });
+    const { finding, status } = await checked(unitTestsOf(module), {
+      cwd: temporaryDirectory(),
+      collectEvery: 500,
+    });
     expect([finding, status]).toEqual([undefined, 0]);
   },
 );
