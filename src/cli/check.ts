@@ -2,7 +2,7 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import type { CheckReport } from "../diagnose/check/check.ts";
 import { counted } from "../runtime/quantities.ts";
 import { guestCommand, type RunFlags, runOptionsOf } from "./run-options.ts";
-import { paint, print, say } from "./terminal.ts";
+import { paint, print, say, showStatus } from "./terminal.ts";
 import { integer, size } from "./values.ts";
 
 const MOST_JOBS = 256;
@@ -54,11 +54,18 @@ export function addCheckCommand(gcemu: Command): void {
       ]);
       const { quarantine, seeds, jobs } = flags;
       const options = { ...runOptionsOf(program, args, flags), quarantine };
+      const progress = (tried: number): void => {
+        if (!flags.quiet) showStatus(`gcemu: ${counted(tried, "seed")} tried`);
+      };
       await supervise(
         flags,
         async (surroundings) =>
           seeds
-            ? (await import("../diagnose/check/hunt.ts")).huntIn(options, { seeds, jobs }, surroundings)
+            ? (await import("../diagnose/check/hunt.ts")).huntIn(
+                options,
+                { seeds, jobs, progress },
+                surroundings,
+              )
             : checkIn(options, surroundings),
         (report) => {
           const { findings, runtime } = report.result;

@@ -14,7 +14,7 @@ import type { Site, StackFrame } from "./stacks.ts";
 const LONGEST_PATH = 5;
 /** The frame from which the host calls guest code, such as a finalizer. */
 const HOST_CALL = "__gcemu_host_call";
-const IN_DRUNTIME = /^(gc_|_d_|_aa|rt\.|core\.(memory|internal|lifetime)\.)/;
+const IN_LIBRARY = /^(operator new|gc_|_d_|_aa|rt\.|core\.(memory|internal|lifetime)\.)/;
 
 export type Paint = (colour: "bold" | "dim" | "red" | "green" | "yellow" | "cyan", text: string) => string;
 
@@ -33,17 +33,21 @@ function shortPath(file: string): string {
   return parts.length > LONGEST_PATH && !existsSync(file) ? `.../${parts.slice(-2).join("/")}` : file;
 }
 
+function isLibrary({ function: name = "", file = "" }: StackFrame): boolean {
+  return IN_LIBRARY.test(name) || file.includes("/include/c++/");
+}
+
 function frameText(frame: StackFrame): string {
   if (frame.function === HOST_CALL) return "(the collector)";
   return formatLocation({ ...frame, file: frame.file && shortPath(frame.file) });
 }
 
 /**
- * One line for each frame, without indentation. Where there is room for only `most`, druntime's own frames
- * give way to the program's, all but the one that the program called.
+ * One line for each frame, without indentation. Where there is room for only `most`, the frames of druntime
+ * and of C++ containers give way to the program's, all but the one that the program called.
  */
 export function stackLines({ stack }: Site, paint: Paint, most = stack.length): string[] {
-  const program = stack.findIndex((frame) => !IN_DRUNTIME.test(frame.function ?? ""));
+  const program = stack.findIndex((frame) => !isLibrary(frame));
   const first = Math.max(0, Math.min(program - 1, stack.length - most));
   const lines = stack
     .slice(first, first + most)

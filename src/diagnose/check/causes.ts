@@ -23,7 +23,7 @@ const ADD_RANGE: Wording = {
   druntime:
     "Call GC.addRange(p, size) on that memory before you store the pointer, and GC.removeRange(p) before you free it. Or allocate it with new.",
   Boehm:
-    "Allocate that memory with GC_MALLOC_UNCOLLECTABLE, and free it with GC_FREE. Or call GC_add_roots(p, p + size) on it, and GC_remove_roots before you free it.",
+    "Allocate that memory with GC_MALLOC_UNCOLLECTABLE, and free it with GC_FREE. Or call GC_add_roots(p, p + size) on it, and GC_remove_roots before you free it. Give a C++ container traceable_allocator.",
 };
 
 export const KEEP_A_POINTER: Wording = {

@@ -28,10 +28,10 @@ function formsOf(address: Address): Map<number, string> {
   return forms;
 }
 
-/** The aligned words and registers that hold a form of the address, and that point at nothing as they are. */
-export function findDisguises(hosted: Hosted, address: Address): (Word & { form: string })[] {
+/** The aligned words and registers that hold a form of one of the addresses, and that point at nothing as they are. */
+export function findDisguises(hosted: Hosted, addresses: Address[]): (Word & { form: string })[] {
   const { memory } = hosted.machine;
-  const forms = formsOf(address);
+  const forms = new Map(addresses.flatMap((address) => [...formsOf(address)]));
   const formOf = (value: number): string | undefined => {
     const form = forms.get(value | 0);
     return form !== undefined && !memory.isMapped(pageOf(value)) ? form : undefined;

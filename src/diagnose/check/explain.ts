@@ -61,9 +61,9 @@ export class Explanation {
     private readonly sighting: Sighting,
     repeat: string,
   ) {
-    const { kind, access } = sighting;
+    const { kind, access, previousBlock } = sighting;
     const fix = inWordsOf(runtime, FIXES[kind]);
-    this.finding = { kind, access, block: null, holders: [], disguises: [], fix, repeat };
+    this.finding = { kind, access, block: null, previousBlock, holders: [], disguises: [], fix, repeat };
   }
 
   /** A replay that fails costs only what it would have added. */
@@ -99,7 +99,7 @@ export class Explanation {
   private async explainSweep(fate: Fate, verdict: Verdict, block: Block): Promise<void> {
     const { finding, runtime } = this;
     finding.collection = { number: verdict.number, cause: verdict.cause, ...verdict.trace.site() };
-    const search = new SuspectSearch(fate.block, verdict);
+    const search = new SuspectSearch(fate.block, verdict, finding.access.address);
     await this.replayToSighting(search);
     for (const suspect of search.suspects) {
       const isFollowed = suspect.cause === "deadBlock" && suspect.use.lastRead > 0;

@@ -60,6 +60,8 @@ export interface CheckFinding {
   access: BadAccess;
   /** Null for a write that is near no block. */
   block: Block | null;
+  /** If a write to a dead block is also just past the end of a live one, and so may be an overflow of that. */
+  previousBlock?: Block;
   /** The collection that found the block dead, and where the thread that started it was. */
   collection?: Site & { number: number; cause: CollectionCause };
   freedAt?: Site;

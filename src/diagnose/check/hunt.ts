@@ -25,6 +25,8 @@ export interface Hunt {
   seeds: [number, number];
   /** How many run at once. The default is one for each processor. */
   jobs?: number;
+  /** Hears how many seeds have been tried. */
+  progress?(seeds: number): void;
 }
 
 /** How many allocations lie between a seed's forced collections. Most seeds are near the dense end. */
@@ -101,6 +103,7 @@ class Hunter {
       const attempt: Attempt = await pool.run({ ...this.requestFor(seed), wanted });
       if (seed > wanted[0]) return;
       this.tried++;
+      this.hunt.progress?.(this.tried);
       this.collections += attempt.report.collections;
       const { best } = this;
       if (hasFinding(attempt)) {

@@ -5,7 +5,7 @@ import type { CheckFinding } from "./finding.ts";
 import type { Hunt } from "./hunt.ts";
 
 /** The options of `gcemu check`. */
-export type CheckOptions = RunCheckOptions & Partial<Hunt>;
+export type CheckOptions = RunCheckOptions & Partial<Pick<Hunt, "seeds" | "jobs">>;
 
 function isCount(value: unknown, least: number): boolean {
   return Number.isSafeInteger(value) && Number(value) >= least;

@@ -68,6 +68,7 @@ class FindingText {
       this.block(),
       this.ending(),
       ...(finding.collection && !finding.incomplete ? this.holders() : []),
+      this.otherReading(),
       finding.incomplete ? [`There is no more to tell, since ${finding.incomplete}.`] : [],
       [paint("green", "To fix it:"), ...indented(wrapped(finding.fix, WIDTH - 4))],
       ["To repeat this run:", ...indented([finding.repeat])],
@@ -113,6 +114,16 @@ class FindingText {
     if (!collection) return [];
     const name = this.paint("bold", `Collection ${formatCount(collection.number)}`);
     return this.stack(`${name} freed it. That one started ${OCCASIONS[collection.cause]},`, collection);
+  }
+
+  /** Unless the program was seen to fetch the dead block's address, it may have come there by running on. */
+  private otherReading(): string[] {
+    const { previousBlock, holders } = this.finding;
+    if (!previousBlock || holders[0]?.readAt) return [];
+    const block = withArticle(blockText(previousBlock, this.runtime));
+    return wrapped(
+      `The write is also just past the end of ${block}, which is live. It may be an overflow of that one.`,
+    );
   }
 
   private holders(): string[][] {

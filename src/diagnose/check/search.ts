@@ -89,7 +89,7 @@ export class DeadGraph {
         if (index === victim)
           yield { address, value: view.getUint32(address, true), target, isInDeadBlock: true };
         const holder = this.indexAt(address);
-        if (holder === victim || towardsVictim[holder] !== NONE) continue;
+        if (holder === victim || towardsVictim[holder] !== NONE || address % WORD !== 0) continue;
         towardsVictim[holder] = index;
         distances[holder] = distances[index] + 1;
         queue.push(holder);

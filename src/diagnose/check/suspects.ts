@@ -82,6 +82,8 @@ export class SuspectSearch extends Serials implements Observer {
   constructor(
     private readonly victim: BlockDetails,
     private readonly verdict: Verdict,
+    /** The address of the bad access. */
+    private readonly accessed: Address,
   ) {
     super();
   }
@@ -115,7 +117,7 @@ export class SuspectSearch extends Serials implements Observer {
       const cause = judge.causeFor(lead, place);
       if (cause) suspects.push(this.suspect(lead, place, cause));
     }
-    this.hidden = findDisguises(hosted, victim.base).map((word) => ({
+    this.hidden = findDisguises(hosted, [this.accessed, victim.base]).map((word) => ({
       ...placeOf(word),
       value: word.value,
       form: word.form,

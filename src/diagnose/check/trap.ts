@@ -8,17 +8,22 @@ import type { Allocation, CollectionCause, Observer } from "../../gc/observer.ts
 import type { Root } from "../../gc/roots.ts";
 import { GRANULE } from "../../gc/units.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
+import { type Block, describeBlock } from "../blocks.ts";
 import { siteOf } from "../stacks.ts";
 import { Excuses } from "./excuses.ts";
 import type { BadAccess, CheckKind } from "./finding.ts";
 import { Shadow, State } from "./shadow.ts";
 
-/** The page of every so-manieth question is reviewed. A power of two. */
+/** One question in this many has its page reviewed. A power of two. */
 const REVIEW_PERIOD = 64;
 /** How far past its end a write is still laid to a block. */
 const OVERFLOW_REACH = 16 * PAGE_SIZE;
 const LARGEST_LOAD = 16;
 const INT_0X80 = 0x80cd;
+const KINDS: Partial<Record<State, CheckKind>> = {
+  [State.Swept]: "use-after-sweep",
+  [State.Freed]: "use-after-free",
+};
 
 /** A finding that has yet to be explained. */
 export interface Sighting {
@@ -26,6 +31,7 @@ export interface Sighting {
   access: BadAccess;
   /** An address in the block that it is about. */
   subject: Address | undefined;
+  previousBlock?: Block;
 }
 
 function systemCallOf({ routine, registers, machine }: Thread): string | undefined {
@@ -109,7 +115,7 @@ export class Trap implements Observer, Watcher {
   freeRefused(address: Address): void {
     if (!this.shadow.isDead(address)) return;
     const kind = this.shadow.at(address) === State.Freed ? "double-free" : "use-after-sweep";
-    this.report(kind, address, { operation: "free", address });
+    this.report(kind, { operation: "free", address });
   }
 
   objects(address: Address, size: number, access: Access): boolean {
@@ -120,31 +126,20 @@ export class Trap implements Observer, Watcher {
     return !(address >= finalized.start && address < finalized.end && this.hosted.collector.inFinalizer);
   }
 
-  tripped(start: Address, size: number, access: Access): void {
-    const { shadow, excuses, machine } = this;
-    const address = access === Access.Read ? (shadow.deadIn(start, size) ?? start) : start;
+  tripped(start: Address, length: number, access: Access): void {
+    const { shadow, machine } = this;
     const thread = machine.currentThread;
-    if (!thread) return;
-    const operation = access === Access.Read ? "read" : "write";
-    const details = {
-      operation,
+    const isRead = access === Access.Read;
+    const address = isRead ? (shadow.deadIn(start, length) ?? start) : start;
+    const size = start + length - address;
+    if (!thread || this.isExcused(thread, address, size, isRead)) return;
+    const kind = KINDS[shadow.at(address)] ?? "overflow";
+    this.report(kind, {
+      operation: isRead ? "read" : "write",
       address,
-      size: start + size - address,
+      size,
       systemCall: systemCallOf(thread),
-    } as const;
-    if (!shadow.isDead(address)) {
-      this.report("overflow", this.blockBefore(address), details);
-    } else if (this.wasSpared(address) || excuses.isRuntimeFinalizing(thread, address)) {
-      return;
-    } else if (access === Access.Read && excuses.isReadingAhead(thread, address, size, shadow)) {
-      return;
-    } else {
-      this.report(
-        shadow.at(address) === State.Swept ? "use-after-sweep" : "use-after-free",
-        address,
-        details,
-      );
-    }
+    });
     // Stopping is enough to hold an instruction back, but a system call would go on.
     if (thread.routine) machine.halt({ kind: "paused", thread });
   }
@@ -163,14 +158,25 @@ export class Trap implements Observer, Watcher {
       : this.shadow.deadIn(address, size) === undefined;
   }
 
-  private report(
-    kind: CheckKind,
-    subject: Address | undefined,
-    details: Omit<BadAccess, "thread" | "stack" | "inFinalizer">,
-  ): void {
+  private isExcused(thread: Thread, address: Address, size: number, isRead: boolean): boolean {
+    const { shadow, excuses } = this;
+    if (!shadow.isDead(address)) return false;
+    if (this.wasSpared(address) || excuses.isRuntimeFinalizing(thread, address)) return true;
+    return isRead && excuses.isReadingAhead(thread, address, size, shadow);
+  }
+
+  private report(kind: CheckKind, deed: Omit<BadAccess, "thread" | "stack" | "inFinalizer">): void {
+    const { address, operation } = deed;
+    const { inFinalizer, inspector } = this.hosted.collector;
     const thread = this.machine.currentThread as Thread;
-    const { inFinalizer } = this.hosted.collector;
-    this.sighting ??= { kind, subject, access: { ...details, inFinalizer, ...siteOf(thread) } };
+    const follows = kind !== "overflow" && operation === "write" && this.shadow.allowsWrite(address - 1, 1);
+    const previous = follows ? inspector.blockAt(address - 1) : undefined;
+    this.sighting ??= {
+      kind,
+      access: { ...deed, inFinalizer, ...siteOf(thread) },
+      subject: kind === "overflow" ? this.blockBefore(address) : address,
+      previousBlock: previous && describeBlock(previous),
+    };
     this.machine.stop({ kind: "paused", thread });
   }
 

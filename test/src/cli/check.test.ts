@@ -67,6 +67,21 @@ test("the command in the report repeats it, and no guest text drives the termina
   expect([again.status, withoutHostTime(again.stderr)]).toEqual([23, withoutHostTime(first.stderr)]);
 });
 
+test("a C++ container is traced to the program's own line, through optimised code", () => {
+  const source = `#include <gc.h>
+    #include <vector>
+    namespace shop { struct Basket { std::vector<int *> items; __attribute__((noinline)) void add(int); }; }
+    void shop::Basket::add(int n) { while (n--) items.push_back((int *)GC_MALLOC(4)); }
+    int main() { shop::Basket basket; basket.add(9); GC_gcollect(); return *basket.items[1]; }`;
+  const program = compileText(source, { file: "shop.cpp", flags: ["-O2", "-gdwarf-4", "-lgc"] });
+  const { stderr } = gcemu(["check", program]);
+  expect(stderr).toMatch(/\(foreign-memory\):\n +offset 4 of 64 bytes from malloc/);
+  expect(stderr).toMatch(
+    /That memory was allocated at\n.*\n.*\n +#\d+ shop::Basket::add\(int\) .*shop.cpp:4/,
+  );
+  expect(stderr).toContain("traceable_allocator");
+});
+
 test("damaged debug information costs only the line numbers", async () => {
   const bytes = readFileSync(packagePath("guest/bin/missed-root"));
   for (const { name, offset, size } of new ElfFile(bytes, "missed-root").sections.all) {

@@ -109,6 +109,18 @@ test.each([
   expect(finding).toMatchObject({ kind, access: { operation, address: Number(stdout) + offset, size: 1 } });
 });
 
+test("a write that runs on into a freed block names both", async () => {
+  const program = guest(`int main(void) {
+    char *p = gc_malloc(16, GC_NO_SCAN, 0);
+    gc_free(gc_malloc(12, GC_NO_SCAN, 0));
+    p[16] = 0;
+  }`);
+  expect((await checked(program)).finding).toMatchObject({
+    block: { size: 12 },
+    previousBlock: { size: 16 },
+  });
+});
+
 test("a block that realloc has moved is freed", async () => {
   const program = guest(
     "int main(void) { char *p = gc_malloc(8, 0, 0); gc_realloc(p, 800, 0, 0); return *p; }",
