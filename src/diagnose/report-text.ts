@@ -12,6 +12,8 @@ import type { Site, StackFrame } from "./stacks.ts";
 
 /** In directories. */
 const LONGEST_PATH = 5;
+/** A template's name can fill a screen. JSON has all of it. */
+const LONGEST_NAME = 120;
 /** The frame from which the host calls guest code, such as a finalizer. */
 const HOST_CALL = "__gcemu_host_call";
 const IN_LIBRARY = /^(operator new|gc_|_d_|_aa|rt\.|core\.(memory|internal|lifetime)\.)/;
@@ -39,21 +41,25 @@ function isLibrary({ function: name = "", file = "" }: StackFrame): boolean {
 
 function frameText(frame: StackFrame): string {
   if (frame.function === HOST_CALL) return "(the collector)";
-  return formatLocation({ ...frame, file: frame.file && shortPath(frame.file) });
+  const { function: name = "" } = frame;
+  const half = LONGEST_NAME / 2;
+  const short = name.length > LONGEST_NAME ? `${name.slice(0, half)}...${name.slice(-half)}` : frame.function;
+  return formatLocation({ ...frame, function: short, file: frame.file && shortPath(frame.file) });
 }
 
-/**
- * One line for each frame, without indentation. Where there is room for only `most`, the frames of druntime
- * and of C++ containers give way to the program's, all but the one that the program called.
- */
-export function stackLines({ stack }: Site, paint: Paint, most = stack.length): string[] {
-  const program = stack.findIndex((frame) => !isLibrary(frame));
-  const first = Math.max(0, Math.min(program - 1, stack.length - most));
+/** One line for each of `most` frames, without indentation. */
+export function stackLines({ stack }: Site, paint: Paint, most: number, first = 0): string[] {
   const lines = stack
     .slice(first, first + most)
     .map((frame, index) => `${paint("dim", `#${first + index}`)} ${frameText(frame)}`);
   const more = stack.length - first - most;
   return more > 0 ? [...lines, paint("dim", `and ${more} more`)] : lines;
+}
+
+/** As `stackLines`, but the frames of druntime and of C++ containers give way, all but the one that was called. */
+export function briefStackLines(site: Site, paint: Paint, most: number): string[] {
+  const program = site.stack.findIndex((frame) => !isLibrary(frame));
+  return stackLines(site, paint, most, Math.max(0, Math.min(program - 1, site.stack.length - most)));
 }
 
 export function indented(lines: string[], columns = 4): string[] {

@@ -11,8 +11,8 @@ const VECTOR_SIZE = 16;
 const CACHE_LINE = 64;
 const LONGEST_INSTRUCTION = 15;
 const DEEPEST_FINALIZER = 256;
-/** The packages of druntime itself, as a demangled name starts. */
-const DRUNTIME = /^(thunk for )?(core|rt|object|gc|gcc|ldc)\./;
+/** The functions of druntime and Phobos, and the destructors that the compiler writes. */
+const NOT_THE_PROGRAMS = /^(thunk for )?(core|rt|object|gc|gcc|ldc|std)\.|\.__(field|aggr)Dtor\(/;
 /** By these, objects that die together unhook from one another, as std.signals has them do. */
 const DISPOSE_EVENTS = ["_d_monitordelete", "rt_detachDisposeEvent", "_d_toObject"];
 
@@ -50,8 +50,8 @@ export class Excuses {
   }
 
   /**
-   * druntime's own finalizers rely on no block being reused before the last of them has run: an associative
-   * array's entry needs its TypeInfo, and a Fiber its context. The program's may not.
+   * The finalizers of druntime and Phobos rely on no block being reused before the last of them has run: an
+   * associative array's entry needs its TypeInfo, and a regex its reference counts. The program's may not.
    */
   isRuntimeFinalizing(thread: Thread, address: Address): boolean {
     const { kind, collector, machine } = this.hosted;
@@ -61,7 +61,9 @@ export class Excuses {
     const [program] = machine.process.modules.all;
     // A name without a package is C's. A stripped program has no names at all.
     const isProgram = ({ function: name, module }: StackFrame): boolean =>
-      name === undefined ? module === program.path : /^\w+\.[A-Z_a-z]/.test(name) && !DRUNTIME.test(name);
+      name === undefined
+        ? module === program.path
+        : /^\w+\.[A-Z_a-z]/.test(name) && !NOT_THE_PROGRAMS.test(name);
     const hostFrame = thread.guestCalls.at(-1)?.frame ?? 0;
     const frames = info
       .unwind(thread.registers, DEEPEST_FINALIZER)

@@ -82,7 +82,9 @@ export class Explanation {
     const fate = await this.findFate();
     if (!fate) return;
     const { block, serial, sweptBy, freedAt } = fate;
-    finding.block = describeBlock(block);
+    // Past its request, what counts is the size that the program has been told.
+    const isInRequest = finding.access.address < block.base + block.requested;
+    finding.block = describeBlock({ ...block, requested: isInRequest ? block.requested : block.known });
     finding.freedAt = freedAt;
     if (sweptBy) await this.explainSweep(fate, sweptBy, finding.block);
     else await this.findOrigins(new Map([[finding.block, serial]]), []);

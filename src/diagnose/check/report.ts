@@ -6,6 +6,7 @@ import type { RuntimeName } from "../../runtime/runtime.ts";
 import type { Block } from "../blocks.ts";
 import {
   blockText,
+  briefStackLines,
   indented,
   type Paint,
   placeText,
@@ -17,6 +18,7 @@ import type { Site } from "../stacks.ts";
 import type { CheckFinding, CheckKind, Disguise, Holder } from "./finding.ts";
 
 const WIDTH = 100;
+const FRAMES = 12;
 /** The frames that a holder's stacks show, and the holders after the first that get a line each. */
 const BRIEF_FRAMES = 4;
 const MORE_HOLDERS = 5;
@@ -90,7 +92,7 @@ class FindingText {
       this.by(access),
     ];
     const headline = `${this.paint("red", kind)}: ${act}${agent.find(Boolean) ?? ""}, ${target}`;
-    return [headline, ...indented(stackLines(access, this.paint))];
+    return [headline, ...indented(stackLines(access, this.paint, FRAMES))];
   }
 
   private block(): string[] {
@@ -211,8 +213,8 @@ class FindingText {
     return this.namesThreads ? ` on ${threadText(thread)}` : "";
   }
 
-  private stack(lead: string, site: Site, most?: number): string[] {
-    return [`${lead}${this.by(site)} at`, ...indented(stackLines(site, this.paint, most))];
+  private stack(lead: string, site: Site, most = FRAMES): string[] {
+    return [`${lead}${this.by(site)} at`, ...indented(briefStackLines(site, this.paint, most))];
   }
 
   private brief(lead: string, site: Site | undefined): string[] {

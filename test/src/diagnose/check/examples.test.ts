@@ -5,6 +5,7 @@ import { describe, expect, test } from "vitest";
 import { packagePath } from "../../../../emu/package-root.ts";
 import { check } from "../../../../src/index.ts";
 import { compile } from "../../../support/compile.ts";
+import { LONG } from "../../runtime/hosting.ts";
 
 const calling = (name: string) => ({
   stack: expect.arrayContaining([expect.objectContaining({ function: expect.stringContaining(name) })]),
@@ -76,6 +77,13 @@ const EXPECTED = {
   },
 };
 
+/** The quick set has each of these at -O2, and the twins in C. The long set has all, at both levels. */
+const QUICK = {
+  c: Object.keys(EXPECTED.c).filter((name) => name !== "missed-root" && !(name in MISUSE)),
+  boehm: ["thread-local", "unregistered-thread"],
+  d: ["pointer-map", "finalizer-order"],
+};
+
 function checkExample(runtime: string, name: string, level: string, isTwin: boolean) {
   const isD = runtime === "d";
   const fixed = isTwin ? [isD ? "-fversion=Fixed" : "-DFIXED"] : [];
@@ -90,8 +98,11 @@ describe.each(Object.entries(EXPECTED))("the examples for %s", (runtime, example
     expect(files.map((file) => parse(file).name).sort()).toEqual(Object.keys(examples).sort());
   });
 
-  describe.each(["-O0", "-O2"])("at %s", (level) => {
-    test.each(Object.entries(examples).filter(([, expected]) => expected))("%s", async (name, expected) => {
+  const chosen = Object.entries(examples).filter(([name]) => LONG || QUICK[runtime].includes(name));
+  const twins = LONG || runtime === "c" ? chosen.map(([name]) => name) : [];
+
+  describe.each(LONG ? ["-O0", "-O2"] : ["-O2"])("at %s", (level) => {
+    test.each(chosen.filter(([, expected]) => expected))("%s", async (name, expected) => {
       const { status, result } = await checkExample(runtime, name, level, false);
       expect(status).toBe(23);
       const [finding] = result.findings;
@@ -103,7 +114,7 @@ describe.each(Object.entries(EXPECTED))("the examples for %s", (runtime, example
       expect({ ...finding, first, disguise: finding.disguises[0] }).toMatchObject(expected);
     });
 
-    test.each(Object.keys(examples))("%s, corrected, is clean", async (name) => {
+    test.each(twins)("%s, corrected, is clean", async (name) => {
       const { status, result } = await checkExample(runtime, name, level, true);
       expect(result.findings).toEqual([]);
       expect(status).toBe(0);

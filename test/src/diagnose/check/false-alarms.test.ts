@@ -5,6 +5,7 @@ import { compile, compileText } from "../../../support/compile.ts";
 import { w3mOnTable } from "../../../support/debian.ts";
 import { PHOBOS_MODULES, unitTestsOf } from "../../../support/phobos.ts";
 import { temporaryDirectory } from "../../../support/run.ts";
+import { LONG } from "../../runtime/hosting.ts";
 import { checked, functionsOf, guest } from "./guests.ts";
 
 const STRINGS = "test/src/diagnose/check/strings.c";
@@ -59,11 +60,22 @@ const FINALIZERS = `import core.memory, core.thread, core.sync.condition, core.s
 
 test.each([
   ["gdc", {}],
-  ["gdc, shared and stripped", { dynamic: true, flags: ["-s"] }],
-  ["LDC", { dCompiler: "ldc" }],
+  ...(LONG
+    ? [
+        ["gdc, shared and stripped", { dynamic: true, flags: ["-s"] }],
+        ["LDC", { dCompiler: "ldc" }],
+      ]
+    : []),
 ] as const)("druntime may use dead blocks as it finalizes (%s)", async (_name, options) => {
   const { finding, stdout } = await checked(compileText(FINALIZERS, { file: "finalizers.d", ...options }));
   expect([finding?.access, stdout]).toEqual([undefined, "1\n"]);
+});
+
+test.runIf(LONG)("so may Phobos, whose sets of characters count their references", async () => {
+  const source = `import core.memory, std.uni;
+    class Lexer { CodepointSet letters; this() { letters = CodepointSet('a', 'z'); } }
+    void main() { __gshared Lexer latest; foreach (i; 0 .. 8) latest = new Lexer; GC.collect(); }`;
+  expect((await checked(compileText(source, { file: "sets.d" }))).finding?.access).toBeUndefined();
 });
 
 test("a destructor may not, even by way of druntime", async () => {
@@ -79,6 +91,7 @@ test.each(PHOBOS_MODULES.filter((module) => module !== "core.memory"))(
   async (module) => {
     const { finding, status } = await checked(unitTestsOf(module), {
       cwd: temporaryDirectory(),
+      env: { HOME: "/tmp" },
       collectEvery: 500,
     });
     expect([finding, status]).toEqual([undefined, 0]);
@@ -93,8 +106,8 @@ test("the tests of core.memory read a finalized block on purpose", async () => {
 });
 
 test("w3m is clean", async () => {
-  const { program, ...options } = w3mOnTable(60);
-  const { finding, stdout, result } = await checked(program, { ...options, collectEvery: 1000 });
+  const { program, ...options } = w3mOnTable(LONG ? 600 : 20);
+  const { finding, stdout, result } = await checked(program, { ...options, collectEvery: 500 });
   expect([finding, stdout]).toEqual([undefined, (await run({ program, ...options })).stdout]);
   expect(result.gc.collections).toBeGreaterThan(5);
 });

@@ -82,7 +82,7 @@ test.each([
   ["5000 4998", undefined],
   ["5000 5000", 5000],
   ["13 14 told", undefined],
-  ["13 15 told", 13],
+  ["13 15 told", 16],
   ["5000 8190 told", undefined],
   ["60 40 s40", 40],
   ["40 58 s60", undefined],
