@@ -14,7 +14,7 @@ export type Verdict = "reproduced" | "same direction" | "not reproduced";
 export type Direction = "more" | "less" | "same";
 
 const TOLERANCE = { figure: 0.01, change: 0.25, same: 0.05 };
-/** Means that are closer than this are the same, however steady they are. */
+/** Means that are closer than this are the same, however steady they are; a smaller spread is none. */
 const LEAST_CHANGE = 0.005;
 /** A few seeds estimate a spread only roughly. */
 const LEAST_SPREAD_RATIO = 2;
@@ -62,7 +62,8 @@ function directionOf(times: number): Direction {
 function compare(statistic: Claim["statistic"], of: number[], against: number[]): Direction {
   if (statistic === "spread") {
     const times = ratio(standardDeviation(of), standardDeviation(against));
-    return sizeOfChange(times) + 1 >= LEAST_SPREAD_RATIO ? directionOf(times) : "same";
+    const varies = [of, against].some((values) => standardDeviation(values) > LEAST_CHANGE * mean(values));
+    return varies && sizeOfChange(times) + 1 >= LEAST_SPREAD_RATIO ? directionOf(times) : "same";
   }
   const differences = of.map((value, seed) => value - against[seed]);
   const standardError = standardDeviation(differences) / Math.sqrt(differences.length);

@@ -84,7 +84,8 @@ export function sentence(finding: Finding, reading: Reading): string {
   if (reading.direction === "same") {
     return `${step} makes no clear change to the ${quantity(claim)}: ${before}, then ${after}.`;
   }
-  return `${step} takes the ${quantity(claim)} from ${before} to ${after}: ${changeIn(reading)}.`;
+  const times = reading.of > 0 && reading.against > 0 ? `: ${changeIn(reading)}` : "";
+  return `${step} takes the ${quantity(claim)} from ${before} to ${after}${times}.`;
 }
 
 /** Whether the conclusion is the same with the costs halved and doubled. */

@@ -55,6 +55,7 @@ describe("a published ratio", () => {
     const claim = { published: "more", statistic: "spread" };
     expect(verdict(claim, { old: [10, 10, 10], new: [5, 10, 15] })).toBe("reproduced");
     expect(verdict(claim, { old: [6, 10, 14], new: [105, 110, 115] })).toBe("not reproduced");
+    expect(verdict(claim, { old: [1000, 1000, 1000], new: [999, 1000, 1001] })).toBe("not reproduced");
     expect(verdict(claim, { old: [10], new: [20] })).toBeUndefined();
   });
 
