@@ -4,7 +4,7 @@ import type { Layouts } from "./layouts.ts";
 import type { Allocation, Collection, Observer, Usage } from "./observer.ts";
 
 /** The columns of the original CDGC's files. */
-export const ALLOCATION_COLUMNS = [
+const ALLOCATION_COLUMNS = [
   "Timestamp",
   "Time",
   "Pointer",
@@ -19,7 +19,7 @@ export const ALLOCATION_COLUMNS = [
   "Pointer map pointer bitmask (first word, hexa)",
 ];
 
-export const COLLECTION_COLUMNS = [
+const COLLECTION_COLUMNS = [
   "Timestamp",
   "Malloc time",
   "Collection time",

@@ -23,9 +23,10 @@ const BY_SLOT = ["pageOf", "kinds", "spans", "largeSlack", "largeLayouts"] as co
 
 /** For each size class and each granule of a page, the first granule of its bin. */
 const BIN_STARTS = new Uint8Array((LAST_CLASS + 1) * GRANULES_PER_PAGE);
-for (let index = GRANULES_PER_PAGE; index < BIN_STARTS.length; index++) {
-  const granule = index % GRANULES_PER_PAGE;
-  BIN_STARTS[index] = granule - (granule % (index >>> SLOT_SHIFT));
+for (let sizeClass = 1; sizeClass <= LAST_CLASS; sizeClass++) {
+  const row = BIN_STARTS.subarray(sizeClass * GRANULES_PER_PAGE, (sizeClass + 1) * GRANULES_PER_PAGE);
+  for (let first = 0; first < GRANULES_PER_PAGE; first += sizeClass)
+    row.fill(first, first, first + sizeClass);
 }
 
 /** The bin around an address, on a page of small blocks. */

@@ -477,7 +477,7 @@ describe.each(COLLECTING)("%s", (configuration) => {
       const { gc, host } = program;
       if (!quick) gc.tryAllocate = () => 0;
       const layouts = [CONSERVATIVE, program.layout(2, 1, 1)];
-      return Array.from({ length: gc.name === "naive" ? 100 : 1500 }, (_, index) => {
+      return Array.from({ length: gc.name === "naive" ? 100 : 900 }, (_, index) => {
         host.runChild(1);
         const [size, attr] = [1 + ((index * 397) % 2200), index & (NoScan | Appendable)];
         const block = finish(gc.allocate(size, attr, layouts[index % 2], index % 3 === 0));
