@@ -19,7 +19,7 @@ const ALLOCATION_COLUMNS = [
   "Pointer map pointer bitmask (first word, hexa)",
 ];
 
-const COLLECTION_COLUMNS = [
+export const COLLECTION_COLUMNS = [
   "Timestamp",
   "Malloc time",
   "Collection time",

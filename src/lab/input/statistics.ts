@@ -1,5 +1,6 @@
 // The two statistics files of CDGC, from gcemu or from the original. Neither is ever held in memory.
 import { blockSizeFor } from "../../gc/pools/size-classes.ts";
+import { COLLECTION_COLUMNS } from "../../gc/statistics.ts";
 import { BinTally } from "../bins.ts";
 import type { Row as Result } from "../results.ts";
 import { type Space, TimelineRecorder } from "../timeline.ts";
@@ -96,15 +97,7 @@ function heapBytes({ used, free, wasted }: Space): number {
 }
 
 class CollectionStatistics implements Statistics {
-  readonly columns = [
-    "Timestamp",
-    "Malloc time",
-    "Collection time",
-    "Stop-the-world time",
-    ...["before", "after"].flatMap((when) =>
-      ["Used", "Free", "Wasted", "Overhead"].map((part) => `${part} ${when}`),
-    ),
-  ];
+  readonly columns = COLLECTION_COLUMNS;
   private readonly recorder = new TimelineRecorder();
   private readonly totals = {
     collections: 0,
