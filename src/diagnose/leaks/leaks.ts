@@ -73,7 +73,7 @@ async function examine(
   if (!signal?.aborted)
     return unexamined(report, Status.usage, "the replay took another course, so nothing was examined.");
   const advice = "To examine a program that does not end, add --max-instructions N.";
-  return unexamined(report, SIGNALLED + signalOf(signal), `nothing was examined. ${advice}`);
+  return unexamined(report, SIGNALLED + signalOf(signal), `interrupted, so nothing was examined. ${advice}`);
 }
 
 async function explain(

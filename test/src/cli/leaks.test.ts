@@ -1,8 +1,10 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { measureRetention } from "../../../src/diagnose/leaks/leaks.ts";
 import { valueText } from "../../../src/diagnose/leaks/report.ts";
 import { leaks, run } from "../../../src/index.ts";
+import { capturing } from "../../../src/runtime/run.ts";
 import { compileText } from "../../support/compile.ts";
 import { gcemu, gcemuJson, native, temporaryDirectory } from "../../support/run.ts";
 
@@ -133,6 +135,25 @@ test("a program without a hosted collector is refused", () => {
   expect(plain.status).toBe(125);
   expect(plain.stderr).toContain("has no hosted collector");
   expect(gcemu(["leaks", "--gc", "own", "startup"]).status).toBe(125);
+});
+
+test("an analysis that is interrupted does not pass for a clean one", async () => {
+  const interruption = new AbortController();
+  const { status, ending } = await capturing({ signal: interruption.signal }, (surroundings) =>
+    measureRetention({ program: "false-pointer" }, surroundings, {
+      observers: [{ collectionStarted: () => interruption.abort() }],
+    }),
+  );
+  expect([status, ending[0]]).toEqual([130, expect.stringContaining("nothing was examined")]);
+});
+
+test("an experiment gets the bytes by kind of holder, and the words by address", async () => {
+  const options = { program: "false-pointer", at: 2 };
+  const { retention } = await capturing({}, (surroundings) => measureRetention(options, surroundings));
+  const [{ liveBytes, falseBytesByHolder, scannedWords }] = retention;
+  expect(falseBytesByHolder).toMatchObject({ "static-data": liveBytes, heap: 0 });
+  // The table has 2,048 words, of which eight are zero.
+  expect(scannedWords.data.reduce((sum, words) => sum + words)).toBeGreaterThanOrEqual(2040);
 });
 
 test("the library checks its own options", async () => {

@@ -73,7 +73,7 @@ function audit(options) {
   });
 }
 
-test.each(RUNS.filter(([line]) => (LONG ? line !== "startup" : /^(mcore|voronoi)/.test(line))))(
+test.each(RUNS.filter(([line]) => (LONG ? line !== "startup" : line.startsWith("mcore"))))(
   "%s never uses a blamed block, and keeps its course when shifted",
   async (line, collectEvery) => {
     const [program, ...args] = line.split(" ");
