@@ -2,6 +2,7 @@ import { Attr } from "./attr.ts";
 import type { Host } from "./host.ts";
 import { CONSERVATIVE, type Layout, type LayoutId, type Layouts, NULL_MAP } from "./layouts.ts";
 import type { Options } from "./options.ts";
+import type { RuntimePolicy } from "./policy.ts";
 import { type Address, formatAddress, LARGEST_SMALL, WORD } from "./units.ts";
 
 const FRONT_SENTINEL = 0xf4f4f4f4 | 0;
@@ -21,14 +22,16 @@ export class BlockFormat {
   /** The bytes that a block with a layout gives to its map's address. */
   private readonly typeWord: number;
   private readonly fixedExtra: number;
+  private readonly noInteriorReach: number;
   private warned = false;
 
   constructor(
     private readonly host: Host,
     private readonly layouts: Layouts,
     options: Options,
-    padding: number,
+    { padding = 0, noInteriorReach = 0 }: RuntimePolicy,
   ) {
+    this.noInteriorReach = noInteriorReach;
     this.hasSentinels = options.sentinel;
     this.precise = !options.conservative;
     this.ignoresSlack = options.ignore_slack;
@@ -59,7 +62,9 @@ export class BlockFormat {
 
   /** Whether a pointer keeps a block that it hits, `offset` bytes in. The program knows of `known` bytes. */
   keeps(offset: number, size: number, attr: number, known: number): boolean {
-    if (attr & Attr.NoInterior && size > LARGEST_SMALL) return offset === this.front;
+    if (attr & Attr.NoInterior && size > LARGEST_SMALL) {
+      return offset >= this.front && offset <= this.front + this.noInteriorReach;
+    }
     return !this.ignoresSlack || offset <= this.front + known;
   }
 

@@ -33,7 +33,7 @@ export function createCollector(name: CollectorName, host: Host, setup: Collecto
   const { policy = {}, observers = [] } = setup;
   const options = { ...defaultOptions(name), ...policy.defaults, ...setup.options, ...policy.required };
   const layouts = new Layouts(host);
-  const format = new BlockFormat(host, layouts, options, policy.padding ?? 0);
+  const format = new BlockFormat(host, layouts, options, policy);
   const stomper = options.mem_stomp ? new Stomper(host) : undefined;
   const observer = combineObservers([stomper ?? {}, ...reporters(host, options, layouts), ...observers]);
   const context = { name, host, options, policy, instruments: setup, observer, layouts, format, stomper };

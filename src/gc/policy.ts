@@ -20,6 +20,8 @@ export interface RuntimePolicy {
   required?: Partial<Options>;
   /** Bytes added to each request, so that a pointer just past its end stays inside the block. */
   padding?: number;
+  /** How many bytes into a NO_INTERIOR block a pointer may lie, and still keep it. */
+  noInteriorReach?: number;
   /** Runs between mark and sweep with the world stopped: after a forked mark, in a second short stop. */
   afterMark?(marks: Marks): Steps;
   /** False while the runtime could not stand any collection, not even an explicit one. */

@@ -128,8 +128,17 @@ export const CAUSES = {
   },
   interior: {
     reason: "interior-pointer",
-    why: "It points inside a NO_INTERIOR block, which only a pointer to its start keeps.",
-    fix: "Keep a pointer to the start of the block too, or drop NO_INTERIOR where you allocate it.",
+    why: {
+      "gcemu.h": "It points inside a GC_NO_INTERIOR block, which only a pointer to its start keeps.",
+      druntime: "It points inside a NO_INTERIOR block, which only a pointer to its start keeps.",
+      Boehm: "It points beyond the first page of a block that was allocated to ignore such pointers.",
+    },
+    fix: {
+      "gcemu.h":
+        "Keep a pointer to the start of the block too, or drop GC_NO_INTERIOR where you allocate it.",
+      druntime: "Keep a pointer to the start of the block too, or drop NO_INTERIOR where you allocate it.",
+      Boehm: "Keep a pointer to the start of the block too, or drop IGNORE_OFF_PAGE where you allocate it.",
+    },
   },
   pastTheEnd: {
     reason: "interior-pointer",

@@ -15,10 +15,10 @@ export const KINDS = [Attr.NoScan, 0, Attr.Uncollectable, Attr.NoScan | Attr.Unc
 /** Each has a GC_debug_ twin, whose further arguments say where it was called. */
 const MALLOCS = {
   malloc: 0,
-  malloc_ignore_off_page: 0,
+  malloc_ignore_off_page: Attr.NoInterior,
   malloc_stubborn: 0,
   malloc_atomic: Attr.NoScan,
-  malloc_atomic_ignore_off_page: Attr.NoScan,
+  malloc_atomic_ignore_off_page: Attr.NoScan | Attr.NoInterior,
   malloc_uncollectable: Attr.Uncollectable,
   malloc_atomic_uncollectable: Attr.NoScan | Attr.Uncollectable,
 };
@@ -154,6 +154,8 @@ export class Allocation {
     const { collector, machine } = this.hosted;
     yield* this.hooks.catchUp(thread);
     const old = collector.inspector.blockAt(block);
+    // As in Boehm, a block that is resized no longer ignores pointers beyond its first page.
+    collector.blocks.clearAttr(block, Attr.NoInterior);
     const moved = yield* collector.reallocate(block, size, 0, CONSERVATIVE);
     if (!old) return 0;
     if (moved === 0) return yield* this.hooks.outOfMemory(thread, size);

@@ -1,7 +1,7 @@
 import type { Module } from "../../../emu/debug/elf.ts";
 import { callGuest } from "../../../emu/linux/host-calls.ts";
 import type { Thread } from "../../../emu/linux/thread.ts";
-import type { Address } from "../../../emu/memory/pages.ts";
+import { type Address, PAGE_SIZE } from "../../../emu/memory/pages.ts";
 import type { Steps } from "../../gc/host.ts";
 import type { Observer } from "../../gc/observer.ts";
 import type { Marks, RuntimePolicy } from "../../gc/policy.ts";
@@ -33,6 +33,8 @@ class BoehmRuntime implements Runtime {
     defaults: { conservative: false },
     required: { type_info: "outside" },
     padding: 1,
+    // NO_INTERIOR stands for ignore_off_page.
+    noInteriorReach: PAGE_SIZE - 1,
     mayCollect: () => this.settings.get("dont_gc") === 0,
     // The program reads a link with a plain load, which could revive a block behind a forked marker's back.
     needsStoppedMark: () => this.links.size + this.longLinks.size > 0,

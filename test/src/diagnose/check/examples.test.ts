@@ -51,6 +51,7 @@ const EXPECTED = {
     "no-scan": swept("no-scan-block", inBlock(8, "fill")),
     "pointer-map": swept("pointer-map", inBlock(4, "post")),
     packed: swept("misaligned", { symbol: "message", path: "message.payload" }),
+    interior: swept("interior-pointer", { symbol: "cursor" }),
     "thread-local": swept("thread-local", { symbol: "cached" }),
     "unregistered-thread": swept("unregistered-thread", inFrame("work", "mine")),
     coroutine: swept("unscanned-stack", inFrame("count", "counter")),

@@ -14,10 +14,10 @@ static uintptr_t hidden;
 static void *gone, *volatile global, *excluded[2], *volatile container;
 static __thread void *local;
 static pthread_key_t key;
-static volatile int ready, released;
+static volatile int ready, released, large;
 
 static NOINLINE void store(void *volatile *place, int offset) {
-    char *block = GC_MALLOC(64);
+    char *block = large ? GC_MALLOC_IGNORE_OFF_PAGE(large) : GC_MALLOC(64);
     hidden = HIDE(block);
     gone = &gone;
     GC_unregister_disappearing_link(&gone);
@@ -120,6 +120,12 @@ int main(void) {
     try("an atomic block", container = GC_MALLOC_ATOMIC(64), 0);
     *outside = GC_MALLOC_UNCOLLECTABLE(64);
     try("an uncollectable block", *outside, 0);
+
+    large = 100000;
+    try("the first page of a block that ignores the rest", (void *)&global, 4000);
+    try("its second page", (void *)&global, 5000);
+    try("its second page, from the stack", (void *)&on_own_stack, 5000);
+    large = 0;
 
     try_coroutine("a suspended coroutine", 0);
     try_coroutine("a suspended coroutine whose stack was added", 1);
