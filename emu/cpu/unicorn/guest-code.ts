@@ -1,4 +1,13 @@
-import { Decoder, DecoderError, DecoderOptions, FlowControl, Instruction, Mnemonic, OpKind } from "iced-x86";
+import {
+  Decoder,
+  DecoderError,
+  DecoderOptions,
+  FlowControl,
+  Instruction,
+  Mnemonic,
+  OpKind,
+  RegisterExt,
+} from "iced-x86";
 import type { Memory } from "../../memory/memory.ts";
 import { Access, type Address, PAGE_SIZE, type PageNumber, pageOf } from "../../memory/pages.ts";
 import { Exit } from "../cpu.ts";
@@ -55,9 +64,15 @@ const BRANCHES = new Set([
  */
 const STEPPED = /^(Cpuid|Into|Cmpxchg8b|Popfd?|Iretd?)$/;
 
-/** Unicorn changes its record of the flags before these store, so a fault in the store would spoil it. */
-function storesAfterFlags({ mnemonic, op0Kind }: Instruction): boolean {
-  return op0Kind === OpKind.Memory && /^(Set|Rc[lr]$)/.test(Mnemonic[mnemonic]);
+/**
+ * Unicorn changes some state before these reach memory, so a fault there would spoil it: its record of the
+ * flags, or for MMX, the x87's stack.
+ */
+function actsBeforeAccess({ mnemonic, op0Kind, op1Kind, op0Register, op1Register }: Instruction): boolean {
+  if (op1Kind === OpKind.Memory) return RegisterExt.isMM(op0Register);
+  return (
+    op0Kind === OpKind.Memory && (RegisterExt.isMM(op1Register) || /^(Set|Rc[lr]$)/.test(Mnemonic[mnemonic]))
+  );
 }
 
 function exitOf(instruction: Instruction): Exit | undefined {
@@ -110,7 +125,7 @@ export class GuestCode {
       length: decoded.length,
       mnemonic: decoded.mnemonic,
       exit,
-      delicate: exit !== undefined || STEPPED.test(Mnemonic[decoded.mnemonic]) || storesAfterFlags(decoded),
+      delicate: exit !== undefined || STEPPED.test(Mnemonic[decoded.mnemonic]) || actsBeforeAccess(decoded),
       branches: BRANCHES.has(decoded.flowControl),
       repeats: decoded.isStringInstruction && (decoded.hasRepPrefix || decoded.hasRepnePrefix),
     };

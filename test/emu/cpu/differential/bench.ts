@@ -26,6 +26,7 @@ export interface Case {
 }
 
 const RESUME_FLAG = 0x10000;
+const NESTED_TASK_FLAG = 0x4000;
 const DENORMAL_FLAG = 0x02;
 const EVERY_BIT = everyBit();
 
@@ -54,6 +55,8 @@ function differenceFrom(
   ignore(mask, Place.Eflags, undefinedFlags | RESUME_FLAG);
   // The fast path does not look for denormal operands.
   ignore(mask, Fxsave.Mxcsr, DENORMAL_FLAG);
+  // A host in a virtual machine has been seen to drop this flag now and then.
+  if (name === "host") ignore(mask, Place.Eflags, NESTED_TASK_FLAG);
   if (name === "Unicorn") {
     // It keeps no exception flags, and leaves the exponent of an MMX register as it was.
     ignore(mask, Fxsave.Mxcsr, 0x3f);
