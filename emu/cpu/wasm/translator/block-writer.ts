@@ -113,15 +113,18 @@ export class BlockWriter extends Emitter {
   }
 
   /** Opens a window for the block that has begun, unless it has one. The caller must have it checked. */
-  openWindow(): StackWindow | undefined {
-    if (this.window) return undefined;
+  openWindow(): boolean {
+    if (this.window) return false;
     this.window = new StackWindow(this.espOrigin);
-    return this.window;
+    return true;
   }
 
-  /** Checks a window that is complete, where `esp` is as at its opening. `exit` leaves the function. */
-  checkWindow({ range, esp }: StackWindow, exit: Section): void {
-    super.set(this.anchor, this.esp.sub(WINDOW_REACH));
+  /** Checks a window that is complete, as it lies round `esp` by the facts. `exit` leaves the function. */
+  checkWindow({ window, origins }: Facts, exit: Section): void {
+    if (!window) return;
+    const { range } = window;
+    const esp = origins[Reg.esp] as Origin;
+    super.set(this.anchor, this.esp.sub(distanceFromAnchor(window, esp)));
     if (range) unlessCleared(this, this.esp.add(range.low - esp.offset), range, () => this.section(exit));
   }
 

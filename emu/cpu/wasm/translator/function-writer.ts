@@ -7,9 +7,8 @@ import { load, select, type Value, type Variable } from "../assembler/value.ts";
 import { Core, declare, GUEST_CODE, Host, STOPPED } from "../interfaces.ts";
 import { addressOfSlot, Detour, RUNNING, Slot, State, sizeOfSlot } from "../state.ts";
 import type { BlockWriter } from "./block-writer.ts";
-import { commonFacts, type Facts, NO_FACTS } from "./facts.ts";
+import { commonFacts, type Facts, meet, NO_FACTS, sameStack } from "./facts.ts";
 import { arrange, type Item, Loop, loopsIn } from "./loops.ts";
-import { type StackWindow, sameOrigin } from "./ranges.ts";
 import type { Block, Edge, Region } from "./region.ts";
 import { type SlotSet, SlotUse, solveSlotUse } from "./slots.ts";
 import { writeSwitch } from "./switch.ts";
@@ -50,8 +49,8 @@ export class FunctionWriter {
   /** At the end of each block, and of the one that is being written. */
   private readonly facts = new Map<Block, Facts>();
   private latestFacts = NO_FACTS;
-  /** The windows of loop headers. They are checked on the way there, so that a loop need not repeat that. */
-  private readonly hoisted = new Map<Block, { window: StackWindow; exit: Section }>();
+  /** What a block assumes of the stack, where paths meet. Only the paths that lack it check the window. */
+  private readonly assumed = new Map<Block, { facts: Facts; exit: Section }>();
   /** Not zero while control is on its way to a block in the middle of a loop: that block's number. */
   private readonly destination: Variable;
   /** What cannot be written until the use of the slots is known. */
@@ -200,8 +199,9 @@ export class FunctionWriter {
     const use = new SlotUse(block.kind === "call" || block.kind === "interpreted");
     this.uses.set(block, use);
     const unknown = this.entries.has(block) || this.headers.has(block);
-    const known = unknown ? [NO_FACTS] : block.predecessors.map((from) => this.facts.get(from) ?? NO_FACTS);
-    this.e.begin(use, known.reduce(commonFacts));
+    const paths = block.predecessors.map((from) => this.facts.get(from) ?? NO_FACTS);
+    if (unknown) paths.push(NO_FACTS);
+    this.e.begin(use, block.kind === "code" ? meet(paths) : paths.reduce(commonFacts));
     this.latestFacts = NO_FACTS;
     if (block.kind === "code" && this.usesWindows) this.openWindow(block);
     if (block.kind === "code") this.writeCode(block);
@@ -211,14 +211,16 @@ export class FunctionWriter {
 
   private openWindow(block: Block): void {
     const { e } = this;
-    const window = e.openWindow();
-    if (window) {
-      const exit = e.sideExit(block.address as Address, Detour.Interpret);
-      this.windowStarts.add(block.address as Address);
-      if (this.headers.has(block)) this.hoisted.set(block, { window, exit });
-      else this.later(() => e.checkWindow(window, exit));
+    const isNew = e.openWindow();
+    const continues = this.continues(block);
+    if (continues && !isNew) return;
+    const facts = e.end();
+    const exit = e.sideExit(block.address as Address, Detour.Interpret);
+    if (continues) this.later(() => this.checkWindow(block, facts, exit));
+    else {
+      this.assumed.set(block, { facts, exit });
+      e.anchorEsp();
     }
-    if (!this.continues(block)) e.anchorEsp();
   }
 
   private pay(): void {
@@ -276,11 +278,13 @@ export class FunctionWriter {
   /** Establishes what a block assumes, on an edge where some slots are valid and some facts hold. */
   private prepare(block: Block, valid: SlotSet, facts: Facts): void {
     this.fill(this.useOf(block).needed & ~valid);
-    const hoisted = this.hoisted.get(block);
-    if (!hoisted) return;
-    const { window, exit } = hoisted;
-    if (facts.window !== window || !sameOrigin(facts.origins[Reg.esp], window.esp))
-      this.e.checkWindow(window, exit);
+    const assumed = this.assumed.get(block);
+    if (assumed && !sameStack(facts, assumed.facts)) this.checkWindow(block, assumed.facts, assumed.exit);
+  }
+
+  private checkWindow(block: Block, facts: Facts, exit: Section): void {
+    if (facts.window?.range) this.windowStarts.add(block.address as Address);
+    this.e.checkWindow(facts, exit);
   }
 
   /** Goes to a target that is known only at run time. The profile learns of a new one for a jump at `site`. */
