@@ -42,7 +42,8 @@ function markdown(part: Part): string[] {
       columns.map(({ holds }) => holds === "number"),
     );
   if (part.kind === "claims") return [claimsTable(part.claims)];
-  if (part.kind === "table") return [figures(part)];
+  if (part.kind === "table")
+    return part.columns.some(({ title }) => title === "published") ? [figures(part)] : [];
   if (part.kind === "heading") return [`### ${part.text}`];
   return part.kind === "paragraph" ? [part.text] : [];
 }
@@ -61,21 +62,26 @@ function summary({ experiment }: Results, { question, sections }: Report): strin
 }
 
 function pausesChart({ runs }: Results): string {
-  const voronoi = runs.filter(({ program, costScale }) => program === "voronoi" && costScale === 1);
+  const voronoi = runs.filter(
+    ({ program, costScale, levels }) =>
+      program === "voronoi" && costScale === 1 && levels.collector !== "first fork",
+  );
   const charts = spreadCharts(voronoi, ["maxStopTheWorldNs", "maxPauseNs"]).flatMap((part) =>
     part.kind === "charts" ? part.charts : [],
   );
   const step = CHART_WIDTH + 30;
   const panels = charts.map((chart, i) => {
     const { svg, logarithmic } = draw(chart);
-    const plain = svg.replace(/<(style|title)>.*?<\/\1>/gs, "");
+    const plain = svg
+      .replace(/<(style|title)>.*?<\/\1>/gs, "")
+      .replace(">", `><title>${chart.title}</title>`);
     const title = `<text y="14" font-weight="600">${chart.title}${logarithmic ? ", log scale" : ""}</text>`;
     return `<g transform="translate(${i * step})">${title}<g transform="translate(0 26)">${plain}</g></g>`;
   });
   const height = 26 + Number(/height="([\d.]+)"/.exec(panels[0])?.[1]);
   const size = `width="${2 * step - 30}" height="${height}" viewBox="0 0 ${2 * step - 30} ${height}"`;
   const style = `color="${INK}" fill="${INK}" font-family="system-ui, sans-serif" font-size="13"`;
-  return `<svg xmlns="http://www.w3.org/2000/svg" ${size} ${style}>\n${panels.join("\n")}\n</svg>\n`;
+  return `<svg xmlns="http://www.w3.org/2000/svg" ${size} ${style}><title>Pauses of voronoi</title>\n${panels.join("\n")}\n</svg>\n`;
 }
 
 const [directory, ...chosen] = process.argv.slice(2);

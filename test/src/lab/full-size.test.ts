@@ -7,11 +7,11 @@ import { ALLOCATIONS, saved } from "./fixtures.ts";
 
 const timeoutMs = 1_800_000;
 
-it("bigarr makes the blog's 12,000,305 allocations, less the three of its runtime", () => {
-  expect(gcemuJson(["run", "bigarr"]).json.gc.allocations).toBe(12_000_302);
-});
-
 describe.runIf(process.env.GCEMU_LONG)("at length", { timeout: timeoutMs }, () => {
+  it("bigarr makes the blog's 12,000,305 allocations, less the three of its runtime", () => {
+    expect(gcemuJson(["run", "bigarr"]).json.gc.allocations).toBe(12_000_302);
+  });
+
   it("a report on 15 million rows takes under 300 MiB", () => {
     const file = saved("big.csv", ALLOCATIONS);
     const rows = ALLOCATIONS.slice(ALLOCATIONS.indexOf("\n") + 1).repeat(37_500);
