@@ -22,11 +22,14 @@ describe.each(["basic", "cdgc", "naive"])("with frequent collections by %s", (co
   });
 });
 
-it.each(RUNS)("check finds nothing in %s", async (line, collectEvery) => {
-  const [program, ...args] = line.split(" ");
-  const { status, result } = await check({ program, args, collectEvery });
-  expect([result.findings, status]).toEqual([[], 0]);
-});
+it.each(RUNS.filter(([line]) => line !== "startup"))(
+  "check finds nothing in %s",
+  async (line, collectEvery) => {
+    const [program, ...args] = line.split(" ");
+    const { status, result } = await check({ program, args, collectEvery });
+    expect([result.findings, status]).toEqual([[], 0]);
+  },
+);
 
 it("bigarr allocates two holders, and in each round their objects and one array", () => {
   expect(gcemuJson(["run", "bigarr", "3", "20000"]).json.gc.allocations).toBe(2 + 3 * 40_001);

@@ -7,7 +7,7 @@ import {
   pageDown,
   pageUp,
 } from "../../../emu/memory/pages.ts";
-import { GRANULE } from "../../gc/units.ts";
+import { GRANULE, roundUp } from "../../gc/units.ts";
 
 const GRANULE_SHIFT = 4;
 const GRANULES_PER_PAGE = PAGE_SIZE / GRANULE;
@@ -65,15 +65,16 @@ export class Shadow {
     return state === State.Usable || (state < GRANULE && (last & (GRANULE - 1)) < state);
   }
 
-  /** Records a block: usable up to `used`, then slack up to `end`. */
+  /** Records a block: usable up to `used`, then slack to the end of the granule that `end` closes. */
   setLive(base: Address, used: Address, end: Address): void {
     const partial = used >>> GRANULE_SHIFT;
     this.fill(base >>> GRANULE_SHIFT, partial, State.Usable);
     if (used - base >= PAGE_SIZE) this.release(pageUp(base), pageDown(used));
-    if (used >= end) return;
+    const slack = roundUp(end, GRANULE) - used;
+    if (slack === 0) return;
     this.fill(partial, ((end - 1) >>> GRANULE_SHIFT) + 1, State.Slack);
     this.states[partial] = used & (GRANULE - 1) || State.Slack;
-    this.guard.cover(used, end - used, Access.Write);
+    this.guard.cover(used, slack, Access.Write);
   }
 
   /** Records every granule that a range touches. */

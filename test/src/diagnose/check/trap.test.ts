@@ -109,6 +109,15 @@ test.each([
   expect(finding).toMatchObject({ kind, access: { operation, address: Number(stdout) + offset, size: 1 } });
 });
 
+test.each([
+  ["5 10 told", undefined],
+  ["5 11 told", "overflow"],
+  ["17 26 told", undefined],
+])("a told size ends before the block's type word (%s)", async (args, kind) => {
+  const program = guest(WRITE_AT.replace("GC_NO_SCAN", "0"));
+  expect((await checked(program, { args: args.split(" ") })).finding?.kind).toBe(kind);
+});
+
 test("a write that runs on into a freed block names both", async () => {
   const program = guest(`int main(void) {
     char *p = gc_malloc(16, GC_NO_SCAN, 0);
