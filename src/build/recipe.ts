@@ -77,7 +77,7 @@ function libraryPaths(options: BuildOptions): string[] {
 
 /** What druntime needs and a static glibc lacks. */
 function druntimeSupport(options: BuildOptions): string[] {
-  return isStatic(options) ? [packagePath("guest", "lib", "tls-get-addr.S")] : [];
+  return isStatic(options) ? [packagePath("guest", "lib", "tls-get-addr.s")] : [];
 }
 
 function withGlibc(options: BuildOptions, language: Language): Command[] {
