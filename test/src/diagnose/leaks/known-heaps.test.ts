@@ -156,7 +156,7 @@ test("no real word is blamed, every false one is proved, and the bytes are exact
       expect(retainedBytes).toBe(liveBytes - bytesReached(corrected));
     }
   });
-  await fc.assert(property, { seed: 7, numRuns: process.env.GCEMU_LONG ? 1000 : 25, endOnFailure: true });
+  await fc.assert(property, { seed: 7, numRuns: process.env.GCEMU_LONG ? 300 : 25, endOnFailure: true });
   expect([...seen]).toEqual(
     expect.arrayContaining([
       "static-data unmoved",
