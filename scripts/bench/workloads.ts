@@ -56,16 +56,7 @@ const w3m: Workload = {
 
 const words = built("words.d", 40, 1);
 export const objects = built("objects.d", 100, 1);
-/** The linker must drop the unused functions of gcemu.h, or they would be hosted in place of Boehm's. */
-export const boehmTrees = built(
-  "../../../guest/bench/sbtree.c",
-  16,
-  10,
-  "-fwrapv",
-  "-DBOEHM",
-  "-Wl,--gc-sections",
-  "-lgc",
-);
+export const boehmTrees = built("../../../guest/bench/sbtree.c", 16, 10, "-fwrapv", "-DBOEHM", "-lgc");
 
 export const GROUPS: Record<string, Group> = {
   integer: {

@@ -11,7 +11,10 @@ export type Plain = (...args: number[]) => Result | void;
 export type Waiting = (thread: Thread, ...args: number[]) => Steps<Result | Jump | void>;
 
 function argumentsOf(thread: Thread, count: number): number[] {
-  return Array.from({ length: count }, (_, index) => argument(thread, index));
+  // Array.from would take as long as all the rest of a short call.
+  const args: number[] = [];
+  while (args.length < count) args.push(argument(thread, args.length));
+  return args;
 }
 
 /** An entry point that may wait or call guest code. It gets as many arguments as it declares. */
