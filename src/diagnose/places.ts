@@ -5,14 +5,12 @@ import type { Machine } from "../../emu/linux/machine.ts";
 import { PID, type Thread } from "../../emu/linux/thread.ts";
 import type { Address } from "../../emu/memory/pages.ts";
 import { LARGEST_SMALL } from "../gc/units.ts";
+import { D_ARRAY_PREFIX } from "../runtime/druntime/type-info.ts";
 import { DESCRIPTOR_SIZE } from "../runtime/gcemu-h/pthreads.ts";
 import { ownStack, threadPointerOf } from "../runtime/host/thread-roots.ts";
 import type { Hosted } from "../runtime/hosted.ts";
 import { type Block, describeBlock } from "./blocks.ts";
 import { debugInfoOf, type StackFrame } from "./stacks.ts";
-
-/** In a block of a page or more, a D array's elements start after this many bytes. */
-export const D_ARRAY_PREFIX = 16;
 
 /** "heap" is the collector's; "foreign" is any other memory, from malloc or mmap. */
 export type Region = "register" | "stack" | "thread-local" | "static-data" | "heap" | "foreign";

@@ -1,10 +1,11 @@
 // Memory that a marker scans, though the program has no use for it.
+
 import { Attr } from "../../gc/attr.ts";
 import type { BlockDetails } from "../../gc/inspector.ts";
 import type { RootRange } from "../../gc/roots.ts";
 import { type Address, PAGE_SIZE, WORD } from "../../gc/units.ts";
+import { D_ARRAY_PREFIX } from "../../runtime/druntime/type-info.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
-import { D_ARRAY_PREFIX } from "../places.ts";
 
 /** From druntime's rt/lifetime.d. */
 const LARGEST_BYTE_LENGTH_BLOCK = 256;
