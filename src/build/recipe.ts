@@ -104,6 +104,13 @@ function withMusl(options: BuildOptions): Command[] {
   return [["gcc", ...target(options), ...headers, ...first, ...sources, ...flags, ...last, "-o", output]];
 }
 
+const LDC_STATIC = ["-lphobos2-ldc", "-ldruntime-ldc"];
+/** Without the archive's rt.dso, a shared druntime would never hear of the program's modules or data. */
+const LDC_SHARED = [
+  ...["-lphobos2-ldc-shared", "-ldruntime-ldc-shared"],
+  ...["-Wl,--undefined=_D2rt3dso12register_dsoFZv", "-ldruntime-ldc"],
+];
+
 /** LDC only compiles. GCC links, since it knows where the i386 libc is, and compiles any C. */
 function withLdc(options: BuildOptions, scratch: string): Command[] {
   const { sources, output, flags = [] } = options;
@@ -117,8 +124,7 @@ function withLdc(options: BuildOptions, scratch: string): Command[] {
     .filter(isForLinker)
     .flatMap((flag) => (/^-L=?-/.test(flag) ? ["-Xlinker", flag.replace(/^-L=?/, "")] : [flag]));
   const others = sources.filter((source) => !isD(source));
-  const suffix = isStatic(options) ? "" : "-shared";
-  const libraries = [`-lphobos2-ldc${suffix}`, `-ldruntime-ldc${suffix}`, "-lz", "-lm"];
+  const libraries = [...(isStatic(options) ? LDC_STATIC : LDC_SHARED), "-lz", "-lm"];
   const inputs = [object, ...others, ...druntimeSupport(options), ...linkFlags, ...libraries];
   const paths = [...headerPaths(options), ...libraryPaths(options), "-Wl,--gc-sections"];
   return [

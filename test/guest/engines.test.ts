@@ -1,12 +1,14 @@
 // Whole programs on both engines.
+
 import { cpSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { ENGINES } from "../../emu/cpu/engines.ts";
 import { packagePath } from "../../emu/package-root.ts";
 import { check, leaks, run } from "../../src/index.ts";
-import { guest, LONG, outputOf } from "../src/runtime/hosting.ts";
+import { guest, outputOf } from "../src/runtime/hosting.ts";
 import { compile, compileText } from "../support/compile.ts";
+import { LONG } from "../support/long.ts";
 import { gcemu, native, temporaryDirectory } from "../support/run.ts";
 import { lacks, need, SYSROOT } from "../support/tools.ts";
 import { RUNS } from "./small-runs.ts";
@@ -26,7 +28,7 @@ describe.skipIf(lacks("unicorn"))("on Unicorn", () => {
     ["precise.d", { dCompiler: "ldc" }],
   ] as const)("%s prints the same", (name, build) => expectSameOutput({ program: guest(name, build) }));
 
-  it.runIf(LONG).each([
+  const slow = [
     ["language.d", { dCompiler: "ldc", dynamic: true }, "basic"],
     ["api.c", {}, "naive"],
     ["thread-roots.c", {}, "cdgc"],
@@ -34,7 +36,8 @@ describe.skipIf(lacks("unicorn"))("on Unicorn", () => {
     ["concurrency.d", { flags: ["-O2"] }, "cdgc"],
     ["boehm-roots.c", { flags: ["-O1", "-lgc"], dynamic: true }, "basic"],
     ["rewire.c", { flags: ["-DBOEHM", "-O1", "-lgc"] }, "own"],
-  ] as const)("%s built with %j prints the same under %s", (name, build, gc) =>
+  ] as const;
+  it.each(LONG ? slow : [])("%s built with %j prints the same under %s", (name, build, gc) =>
     expectSameOutput({ program: guest(name, build), gc, sysroot: SYSROOT }),
   );
 

@@ -1,8 +1,10 @@
 // The unit tests of druntime and Phobos, built from the sources that gdc installs.
+
 import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { compile, sourceFile } from "./compile.ts";
+import { LONG } from "./long.ts";
 import { need } from "./tools.ts";
 
 const QUICK = ["core.memory", "std.signals", "std.container.slist", "std.outbuffer"];
@@ -15,7 +17,7 @@ const OTHERS = `
   std.algorithm.mutation`;
 
 /** A few, or all in the long set. */
-export const PHOBOS_MODULES = process.env.GCEMU_LONG ? [...QUICK, ...OTHERS.trim().split(/\s+/)] : QUICK;
+export const PHOBOS_MODULES = LONG ? [...QUICK, ...OTHERS.trim().split(/\s+/)] : QUICK;
 
 /** One of std.zip's tests starts the host's unzip, and a guest cannot fork. */
 function withoutUnzip(source: string) {

@@ -4,6 +4,7 @@ import { describe, expect, test } from "vitest";
 import { formatLocation } from "../../../emu/debug/location.ts";
 import { Random } from "../../../emu/random.ts";
 import type { CompileOptions } from "../../support/compile.ts";
+import { LONG } from "../../support/long.ts";
 import { native, temporaryDirectory } from "../../support/run.ts";
 import { guest, linesOf, unloaded } from "./stopped.ts";
 
@@ -113,7 +114,7 @@ function* damagedCopies(program: string) {
     /^\.(debug_|eh_frame$)/.test(name),
   );
   const random = new Random(1, "damage");
-  for (let round = 0; round < (process.env.GCEMU_LONG ? 10000 : 200); round++) {
+  for (let round = 0; round < (LONG ? 10000 : 200); round++) {
     const bytes = readFileSync(program);
     const { offset, size } = sections[random.below(sections.length)];
     for (let left = 1 << random.below(6); left > 0; left--) {

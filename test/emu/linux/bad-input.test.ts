@@ -1,4 +1,5 @@
 // Whatever a broken program does, the machine answers it as Linux might, and never fails itself.
+
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
@@ -6,10 +7,11 @@ import { GcemuError } from "../../../emu/failure.ts";
 import { SYSCALLS } from "../../../emu/linux/syscalls/table.ts";
 import { packagePath } from "../../../emu/package-root.ts";
 import { Random } from "../../../emu/random.ts";
+import { LONG } from "../../support/long.ts";
 import { temporaryDirectory } from "../../support/run.ts";
 import { guest, runGuest } from "./run-guest.ts";
 
-const SEEDS = [...new Array(process.env.GCEMU_LONG ? 12 : 1).keys()];
+const SEEDS = [...new Array(LONG ? 12 : 1).keys()];
 /** These would end the program, or take away its code, its stack or its alarm clock. */
 const DISRUPTIVE =
   /^(exit|.*kill|rt_.*queueinfo|(rt_)?sig(return|action|procmask|suspend|timedwait)|clone$|set_thread_area|setitimer|alarm|timer_create|m(map|unmap|protect|remap|advise)|brk|setrlimit|prlimit|close_range)/;

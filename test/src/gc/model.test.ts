@@ -1,11 +1,12 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import type { CollectorSetup } from "../../../src/gc/create.ts";
+import { LONG } from "../../support/long.ts";
 import { HEAP_TOP, MockHost } from "./mock-host.ts";
 import { Model } from "./model.ts";
 import { COLLECTING, Program } from "./program.ts";
 
-const RUNS = process.env.GCEMU_LONG ? 100 : 4;
+const RUNS = LONG ? 100 : 4;
 
 const WEIGHTS = {
   allocate: 14,

@@ -1,6 +1,8 @@
 // Options change a block's size, alignment and time of death. Real runtimes must not mind.
+
 import { describe, expect, test } from "vitest";
-import { guest, LONG, nativeOutput, outputOf } from "../runtime/hosting.ts";
+import { LONG } from "../../support/long.ts";
+import { guest, nativeOutput, outputOf } from "../runtime/hosting.ts";
 
 const OPTION_SETS = [
   "sentinel:mem_stomp:lazy_sweep:early_collect",

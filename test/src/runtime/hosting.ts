@@ -1,8 +1,7 @@
 import { run } from "../../../src/index.ts";
 import { type CompileOptions, compile } from "../../support/compile.ts";
+import { LONG } from "../../support/long.ts";
 import { native } from "../../support/run.ts";
-
-export const LONG = Boolean(process.env.GCEMU_LONG);
 
 /** A few seeds, or fifty in the long set. */
 export const seeds = (few: number) => Array.from({ length: LONG ? 50 : few }, (_, seed) => seed);
@@ -12,7 +11,9 @@ export const guest = (name: string, options?: CompileOptions) =>
 
 /** What the x86-64 build of a guest prints, with its real collector. */
 export function nativeOutput(name: string, options?: CompileOptions) {
-  const { status, stdout, stderr } = native(guest(name, { ...options, native: true }));
+  // Boehm's parallel markers keep a dead block in one run out of eight.
+  const env = { GC_MARKERS: "1" };
+  const { status, stdout, stderr } = native(guest(name, { ...options, native: true }), [], { env });
   if (status !== 0) throw new Error(`the native build of ${name} ended with ${status}: ${stderr}`);
   return stdout;
 }

@@ -64,7 +64,7 @@ it("two hundred runs in one process neither fail nor grow it", () => {
       if (status !== 0) process.exit(1);
       if (seed % 50 === 0) { gc(); await new Promise(setImmediate); gc(); sizes.push(process.memoryUsage().rss); }
     }
-    console.log((sizes[3] - sizes[0]) / 2 ** 20);`;
+    console.log((sizes[3] - sizes[1]) / 2 ** 20);`;
   const { status, stdout, stderr } = native(process.execPath, [
     "--expose-gc",
     "--input-type=module",
@@ -72,6 +72,6 @@ it("two hundred runs in one process neither fail nor grow it", () => {
     script,
   ]);
   expect({ status, stderr }).toEqual({ status: 0, stderr: "" });
-  // One run that stayed would hold several MiB, and a hundred and fifty far more than this.
-  expect(Number(stdout)).toBeLessThan(60);
+  // V8 enlarges its own heap during the first hundred. One run that stayed would hold several MiB.
+  expect(Number(stdout)).toBeLessThan(50);
 });

@@ -1,4 +1,5 @@
 // Runs cases on both tiers of the default engine, on Unicorn and on the host, and compares the outcomes.
+
 import { afterAll, beforeAll } from "vitest";
 import { Exit } from "../../../../emu/cpu/cpu.ts";
 import { Fxsave } from "../../../../emu/cpu/registers.ts";
@@ -6,6 +7,7 @@ import { UnicornCpu } from "../../../../emu/cpu/unicorn/unicorn-cpu.ts";
 import { WasmCpu } from "../../../../emu/cpu/wasm/wasm-cpu.ts";
 import type { Random } from "../../../../emu/random.ts";
 import { hex } from "../../../../emu/text.ts";
+import { LONG } from "../../../support/long.ts";
 import { freshCpu } from "../fresh-cpu.ts";
 import { pick } from "../x87/values.ts";
 import { describeRegisters, everyBit, firstDifference, ignore, roundOff } from "./difference.ts";
@@ -15,7 +17,6 @@ import { erratumIn, faultsInItsOwnWay, isApproximate, isUndefined, undefinedFlag
 import { MOST_INSTRUCTIONS, Runner } from "./runner.ts";
 import { Place, Trial } from "./trial.ts";
 
-export const LONG = Boolean(process.env.GCEMU_LONG);
 export const SEED = Number(process.env.GCEMU_SEED ?? 1);
 
 export interface Case {

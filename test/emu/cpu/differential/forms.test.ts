@@ -1,9 +1,11 @@
 // Every form of every row of the instruction table, alone.
+
 import { describe, expect, test } from "vitest";
 import { Random } from "../../../../emu/random.ts";
+import { LONG } from "../../../support/long.ts";
 import { lacks } from "../../../support/tools.ts";
 import { aim } from "./aim.ts";
-import { type Case, LONG, SEED, useBench } from "./bench.ts";
+import { type Case, SEED, useBench } from "./bench.ts";
 import { FORMS, type Instruction, nameOf, randomInstruction } from "./instruction.ts";
 import { randomTrial } from "./operands.ts";
 import { undefinedFlagsOf } from "./references.ts";

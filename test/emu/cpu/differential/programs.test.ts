@@ -1,11 +1,13 @@
 // Random programs find what single instructions cannot: the errors of lazy flags and cached registers.
+
 import { describe, expect, test } from "vitest";
 import { Reg } from "../../../../emu/cpu/registers.ts";
 import { Flag } from "../../../../emu/cpu/wasm/flags.ts";
 import { Random } from "../../../../emu/random.ts";
+import { LONG } from "../../../support/long.ts";
 import { lacks } from "../../../support/tools.ts";
 import { pick } from "../x87/values.ts";
-import { type Case, LONG, SEED, useBench } from "./bench.ts";
+import { type Case, SEED, useBench } from "./bench.ts";
 import { FORMS } from "./instruction.ts";
 import { randomTrial } from "./operands.ts";
 import { Program, STACK } from "./program.ts";

@@ -1,15 +1,16 @@
 // What is translated, and when, must never show. The interpreter is the reference here; the differential
 // tests hold it to Unicorn.
+
 import { expect, test } from "vitest";
 import { DECLINED, Exit } from "../../../../emu/cpu/cpu.ts";
 import { Access, PAGE_SIZE } from "../../../../emu/memory/pages.ts";
 import { Random } from "../../../../emu/random.ts";
+import { LONG } from "../../../support/long.ts";
 import { assemble } from "../assemble.ts";
 import { ANY_ACCESS, BareCpu, CODE, CODE_SIZE, DATA, DATA_SIZE, STACK_TOP } from "./bare-cpu.ts";
 import { BOUND, tangle } from "./tangle.ts";
 
-const seeds = (count: number) =>
-  Array.from({ length: process.env.GCEMU_LONG ? 20 * count : count }, (_, seed) => seed);
+const seeds = (count: number) => Array.from({ length: LONG ? 20 * count : count }, (_, seed) => seed);
 
 function traceOf(code: Uint8Array, hotAfter: number, drive: (bare: BareCpu) => Iterable<Exit>) {
   const bare = new BareCpu(code, hotAfter);

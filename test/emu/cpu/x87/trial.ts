@@ -1,11 +1,13 @@
 // One run of a snippet, in the layout that host.c reads and writes.
+
 import { execFileSync } from "node:child_process";
 import { Fxsave } from "../../../../emu/cpu/registers.ts";
 import { compile } from "../../../support/compile.ts";
+import { LONG } from "../../../support/long.ts";
 import { type Extended, readExtended, writeExtended } from "./values.ts";
 
 export const SEED = Number(process.env.GCEMU_SEED ?? 1);
-export const SCALE = process.env.GCEMU_LONG ? 80 : 1;
+export const SCALE = LONG ? 80 : 1;
 
 export enum Place {
   Operand = 512,

@@ -1,11 +1,12 @@
 // Each example must give its kind and, as first holder, the place that its source plants. Each twin is clean.
+
 import { readdirSync } from "node:fs";
 import { parse } from "node:path";
 import { describe, expect, test } from "vitest";
 import { packagePath } from "../../../../emu/package-root.ts";
 import { check } from "../../../../src/index.ts";
 import { compile } from "../../../support/compile.ts";
-import { LONG } from "../../runtime/hosting.ts";
+import { LONG } from "../../../support/long.ts";
 
 const calling = (name: string) => ({
   stack: expect.arrayContaining([expect.objectContaining({ function: expect.stringContaining(name) })]),

@@ -1,11 +1,12 @@
 // A correct program has no finding.
+
 import { expect, test } from "vitest";
 import { run } from "../../../../src/index.ts";
 import { compile, compileText } from "../../../support/compile.ts";
 import { w3mOnTable } from "../../../support/debian.ts";
+import { LONG } from "../../../support/long.ts";
 import { PHOBOS_MODULES, unitTestsOf } from "../../../support/phobos.ts";
 import { temporaryDirectory } from "../../../support/run.ts";
-import { LONG } from "../../runtime/hosting.ts";
 import { checked, functionsOf, guest } from "./guests.ts";
 
 const STRINGS = "test/src/diagnose/check/strings.c";
@@ -71,7 +72,7 @@ test.each([
   expect([finding?.access, stdout]).toEqual([undefined, "1\n"]);
 });
 
-test.runIf(LONG)("so may Phobos, whose sets of characters count their references", async () => {
+test("so may Phobos, whose sets of characters count their references", async () => {
   const source = `import core.memory, std.uni;
     class Lexer { CodepointSet letters; this() { letters = CodepointSet('a', 'z'); } }
     void main() { __gshared Lexer latest; foreach (i; 0 .. 8) latest = new Lexer; GC.collect(); }`;

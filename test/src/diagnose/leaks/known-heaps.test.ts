@@ -1,8 +1,10 @@
 // A guest builds random heaps, in which a model knows of every word whether it is real.
+
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { leaks, run } from "../../../../src/index.ts";
 import { compile } from "../../../support/compile.ts";
+import { LONG } from "../../../support/long.ts";
 
 const [ALLOCATE, FREE, REALLOCATE, REFER, WRITE] = [0, 1, 2, 3, 4];
 const SLOTS = 4;
@@ -156,7 +158,7 @@ test("no real word is blamed, every false one is proved, and the bytes are exact
       expect(retainedBytes).toBe(liveBytes - bytesReached(corrected));
     }
   });
-  await fc.assert(property, { seed: 7, numRuns: process.env.GCEMU_LONG ? 300 : 25, endOnFailure: true });
+  await fc.assert(property, { seed: 7, numRuns: LONG ? 300 : 25, endOnFailure: true });
   expect([...seen]).toEqual(
     expect.arrayContaining([
       "static-data unmoved",

@@ -1,5 +1,6 @@
 // In a program that nobody wrote for the purpose, the truth is this: it never again uses a block that only
 // false pointers keep.
+
 import { expect, test } from "vitest";
 import type { Guard } from "../../../../emu/memory/guard.ts";
 import { Access } from "../../../../emu/memory/pages.ts";
@@ -14,10 +15,10 @@ import { capturing } from "../../../../src/runtime/run.ts";
 import { RUNS } from "../../../guest/small-runs.ts";
 import { compile } from "../../../support/compile.ts";
 import { w3mOnTable } from "../../../support/debian.ts";
+import { LONG } from "../../../support/long.ts";
 import { PHOBOS_MODULES, unitTestsOf } from "../../../support/phobos.ts";
 import { temporaryDirectory } from "../../../support/run.ts";
 
-const LONG = Boolean(process.env.GCEMU_LONG);
 const SAMPLES = 8;
 /** String routines read whole vectors, and so past the end of a block. */
 const VECTOR = 16;
@@ -91,7 +92,7 @@ test.each(LONG ? (["gdc", "ldc"] as const) : (["gdc"] as const))(
   },
 );
 
-test.runIf(LONG).each(PHOBOS_MODULES.filter((module) => module !== "core.memory"))(
+test.each(LONG ? PHOBOS_MODULES.filter((module) => module !== "core.memory") : [])(
   "the tests of %s never use a blamed block",
   async (module) => {
     const options = { program: unitTestsOf(module), cwd: temporaryDirectory(), collectEvery: 97 };

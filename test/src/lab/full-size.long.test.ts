@@ -7,7 +7,7 @@ import { ALLOCATIONS, saved } from "./fixtures.ts";
 
 const timeoutMs = 1_800_000;
 
-describe.runIf(process.env.GCEMU_LONG)("at length", { timeout: timeoutMs }, () => {
+describe("at length", { timeout: timeoutMs }, () => {
   it("bigarr makes the blog's 12,000,305 allocations, less the three of its runtime", () => {
     expect(gcemuJson(["run", "bigarr"]).json.gc.allocations).toBe(12_000_302);
   });
