@@ -65,12 +65,10 @@ it("two hundred runs in one process neither fail nor grow it", () => {
       if (seed % 50 === 0) { gc(); await new Promise(setImmediate); gc(); sizes.push(process.memoryUsage().rss); }
     }
     console.log((sizes[3] - sizes[1]) / 2 ** 20);`;
-  const { status, stdout, stderr } = native(process.execPath, [
-    "--expose-gc",
-    "--input-type=module",
-    "-e",
-    script,
-  ]);
+  // Left to itself, glibc's malloc keeps up to 130 MiB of freed tables for a while, which would hide a leak.
+  const env = { MALLOC_MMAP_THRESHOLD_: "131072" };
+  const flags = ["--expose-gc", "--input-type=module", "-e", script];
+  const { status, stdout, stderr } = native(process.execPath, flags, { env });
   expect({ status, stderr }).toEqual({ status: 0, stderr: "" });
   // V8 enlarges its own heap during the first hundred. One run that stayed would hold several MiB.
   expect(Number(stdout)).toBeLessThan(50);
