@@ -3,12 +3,12 @@ import { availableParallelism } from "node:os";
 import { pathToFileURL } from "node:url";
 import Tinypool from "tinypool";
 import type { Boundary } from "../../../emu/linux/files/boundary.ts";
-import { Signal, signalName } from "../../../emu/linux/signals/signal.ts";
+import { signalName } from "../../../emu/linux/signals/signal.ts";
 import { packagePath } from "../../../emu/package-root.ts";
 import { Random } from "../../../emu/random.ts";
 import { WORD } from "../../gc/units.ts";
-import type { CollectorResult } from "../../runtime/result.ts";
-import type { Surroundings } from "../../runtime/session.ts";
+import { type CollectorResult, SIGNALLED } from "../../runtime/result.ts";
+import { type Surroundings, signalOf } from "../../runtime/session.ts";
 import { type CheckOptions, type CheckReport, commandOf } from "./check.ts";
 import { type Attempt, type AttemptRequest, attempt } from "./hunt-worker.ts";
 
@@ -18,7 +18,6 @@ const FEWEST_COLLECTIONS = 8;
 const MOST_COLLECTIONS = 1024;
 /** The sparsest seed forces this many times fewer collections than the densest. */
 const SPREAD = 32;
-const SIGNALLED = 128;
 
 export interface Hunt {
   /** The first and the last. */
@@ -156,7 +155,7 @@ export async function huntIn(
     await show(chosen, surroundings);
     const report = { ...chosen.report, hunt: { seeds, repeat: commandOf(chosen.options, surroundings) } };
     if (!signal?.aborted || hasFinding(chosen)) return report;
-    const number = typeof signal.reason === "number" ? signal.reason : Signal.SIGINT;
+    const number = signalOf(signal);
     return { ...report, status: SIGNALLED + number, ending: [`interrupted by ${signalName(number)}`] };
   } finally {
     boundary.close();

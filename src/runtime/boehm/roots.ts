@@ -5,7 +5,7 @@ import type { Address } from "../../../emu/memory/pages.ts";
 import type { Steps } from "../../gc/host.ts";
 import type { RootRange } from "../../gc/roots.ts";
 import { plain } from "../entry-points.ts";
-import { dataSegments, StaticData, without } from "../host/static-data.ts";
+import { dataSegments, outside, StaticData } from "../host/static-data.ts";
 import type { Hosted } from "../hosted.ts";
 import type { EntryPoints } from "../runtime.ts";
 import type { Settings } from "./settings.ts";
@@ -44,8 +44,7 @@ export class StaticRoots {
       }),
       GC_clear_roots: plain(hosted, () => added.clear()),
       GC_exclude_static_roots: plain(hosted, (from, to) => {
-        const range = { start: from - (from % 4), end: Math.ceil(to / 4) * 4 };
-        this.excluded = [...this.excluded, range].sort((a, b) => a.start - b.start);
+        this.excluded.push({ start: from - (from % 4), end: Math.ceil(to / 4) * 4 });
       }),
       GC_clear_exclusion_table: plain(hosted, () => {
         this.excluded = [];
@@ -65,7 +64,7 @@ export class StaticRoots {
     const pushOtherRoots = this.settings.get("push_other_roots");
     if (pushOtherRoots) yield* callGuest(thread, pushOtherRoots);
     return [
-      ...[...data, ...added].flatMap((range) => without(range, this.excluded)),
+      ...[...data, ...added].flatMap((range) => outside(range, this.excluded)),
       ...this.pushed.map((range): RootRange => ({ kind: "added-range", name: "GC_push_all", ...range })),
     ];
   }

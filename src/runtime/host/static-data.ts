@@ -1,5 +1,5 @@
 import { type Module, SegmentType } from "../../../emu/debug/elf.ts";
-import type { Range } from "../../../emu/debug/ranges.ts";
+import { type Range, without } from "../../../emu/debug/ranges.ts";
 import type { Thread } from "../../../emu/linux/thread.ts";
 import { Access } from "../../../emu/memory/pages.ts";
 import type { Steps } from "../../gc/host.ts";
@@ -7,16 +7,9 @@ import type { RootRange } from "../../gc/roots.ts";
 import type { Hosted } from "../hosted.ts";
 import { peek } from "./guest-data.ts";
 
-/** What is left of a range outside the holes, which are in order. */
-export function without<T extends Range>(range: T, holes: readonly Range[]): T[] {
-  const parts: T[] = [];
-  let { start } = range;
-  for (const hole of holes) {
-    if (hole.end <= start || hole.start >= range.end) continue;
-    if (hole.start > start) parts.push({ ...range, start, end: hole.start });
-    start = hole.end;
-  }
-  return start < range.end ? [...parts, { ...range, start }] : parts;
+/** What is left of a root outside the holes. Each part keeps the root's origin. */
+export function outside(root: RootRange, holes: Range[]): RootRange[] {
+  return without([root], holes).map((part) => ({ ...root, ...part }));
 }
 
 /** A module's writable segments, less the part that turns read-only once it has been relocated. */
@@ -28,9 +21,7 @@ export function dataSegments({ elf, bias, path }: Module): RootRange[] {
   const readOnly = elf.segments.filter(({ type }) => type === SegmentType.Relro).map(rangeOf);
   return elf.loads
     .filter(({ protection }) => protection & Access.Write)
-    .flatMap((segment) =>
-      without({ kind: "static-data", name: path, ...rangeOf(segment) } as const, readOnly),
-    );
+    .flatMap((segment) => outside({ kind: "static-data", name: path, ...rangeOf(segment) }, readOnly));
 }
 
 /** Applies the option precise_data to a runtime's static data. */
@@ -44,7 +35,7 @@ export class StaticData {
     const narrowed: RootRange[][] = [];
     for (const range of ranges) {
       const module = thread.machine.process.modules.at(range.start);
-      narrowed.push(module ? without(range, yield* this.pointerFreeIn(thread, module)) : [range]);
+      narrowed.push(module ? outside(range, yield* this.pointerFreeIn(thread, module)) : [range]);
     }
     return narrowed.flat();
   }
