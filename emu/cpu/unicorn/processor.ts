@@ -78,8 +78,8 @@ export interface Supervisor {
 
 /** One instance of Unicorn over all of memory, with paging on, that runs guest code in ring 3. */
 export class Processor {
-  private readonly library = loadLibrary();
-  private readonly uc = this.library.uc;
+  private readonly bindings = loadLibrary();
+  private readonly uc = this.bindings.uc;
   private readonly engine: Pointer;
   private readonly callbacks: Pointer[] = [];
   private readonly file: RegisterFile;
@@ -96,7 +96,7 @@ export class Processor {
     private readonly memory: Memory,
     supervisor: Supervisor,
   ) {
-    const { uc, koffi, hooks } = this.library;
+    const { uc, koffi, hooks } = this.bindings;
     const engine: [Pointer] = [0n];
     check(uc.open(ARCH_X86, MODE_32, engine));
     [this.engine] = engine;
@@ -106,7 +106,7 @@ export class Processor {
     check(
       uc.mem_map_ptr(this.engine, 0, ADDRESS_SPACE, READ_WRITE, koffi.address(memory.bytes.subarray(0, 1))),
     );
-    this.file = new RegisterFile(this.library, this.engine, memory);
+    this.file = new RegisterFile(this.bindings, this.engine, memory);
 
     this.hook(HOOK_BLOCK, hooks.block, (_: number, address: Address, size: number) => {
       this.vettedUpTo = 0;
@@ -175,11 +175,11 @@ export class Processor {
     this.uc.context_free(this.kernelContext);
     this.uc.context_free(this.userContext);
     this.uc.close(this.engine);
-    for (const callback of this.callbacks) this.library.koffi.unregister(callback);
+    for (const callback of this.callbacks) this.bindings.koffi.unregister(callback);
   }
 
   private hook(kind: number, type: object, body: (...parameters: number[]) => unknown): void {
-    const callback = this.library.koffi.register(body, type);
+    const callback = this.bindings.koffi.register(body, type);
     this.callbacks.push(callback);
     // A range that ends before it starts means everywhere.
     check(this.uc.hook_add(this.engine, [null], kind, callback, null, 1, 0));

@@ -68,7 +68,7 @@ export class RegisterFile {
   private readonly pointers: BigUint64Array;
 
   constructor(
-    private readonly library: Library,
+    private readonly bindings: Library,
     private readonly engine: Pointer,
     memory: Memory,
   ) {
@@ -76,7 +76,7 @@ export class RegisterFile {
     this.image = this.bytes.subarray(0, Fxsave.Size);
     this.general = new Uint32Array(memory.wasm.buffer, REGISTER_FILE + Place.General, 8);
     this.view = new DataView(memory.wasm.buffer, REGISTER_FILE);
-    const start = library.koffi.address(this.bytes);
+    const start = bindings.koffi.address(this.bytes);
     this.pointers = BigUint64Array.from(PLACES, ([, place]) => start + BigInt(place));
   }
 
@@ -101,12 +101,12 @@ export class RegisterFile {
       if (!(bytes[Fxsave.Tags] & (1 << index))) tags |= EMPTY_TAG << (2 * index);
     }
     view.setUint32(Place.Tags, tags, true);
-    return this.library.uc.reg_write_batch(this.engine, this.ids, this.pointers, PLACES.length) === 0;
+    return this.bindings.uc.reg_write_batch(this.engine, this.ids, this.pointers, PLACES.length) === 0;
   }
 
   store(registers: Registers): void {
     const { bytes, view } = this;
-    check(this.library.uc.reg_read_batch(this.engine, this.ids, this.pointers, PLACES.length));
+    check(this.bindings.uc.reg_read_batch(this.engine, this.ids, this.pointers, PLACES.length));
     const tags = view.getUint16(Place.Tags, true);
     bytes[Fxsave.Tags] = 0;
     for (let index = 0; index < 8; index++) {
