@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { CheckReport } from "../diagnose/check/check.ts";
-import { counted } from "../runtime/quantities.ts";
+import { counted } from "../session/quantities.ts";
 import { guestCommand, type RunFlags, runOptionsOf } from "./run-options.ts";
 import { paint, print, say, showStatus } from "./terminal.ts";
 import { integer, size } from "./values.ts";

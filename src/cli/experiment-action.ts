@@ -10,7 +10,7 @@ import { Folder } from "../lab/folder.ts";
 import { experimentReport } from "../lab/report/compose.ts";
 import { reportText } from "../lab/report/text.ts";
 import { writeReport } from "../lab/report/write.ts";
-import { counted } from "../runtime/quantities.ts";
+import { counted } from "../session/quantities.ts";
 import type { ExperimentFlags } from "./experiment.ts";
 import { isTerminal, say, showStatus, warn } from "./terminal.ts";
 

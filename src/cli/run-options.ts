@@ -9,7 +9,7 @@ import {
   MOST_CPUS,
   type RunOptions,
   SMALLEST_STACK,
-} from "../runtime/options.ts";
+} from "../session/options.ts";
 import { integer, memoryLimit, repeated, size, variable } from "./values.ts";
 
 /** The options as commander hands them over. */

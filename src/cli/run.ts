@@ -6,7 +6,7 @@ export function addRunCommand(gcemu: Command): void {
     async (program: string, args: string[], flags: RunFlags) => {
       const [{ supervise }, { runIn }] = await Promise.all([
         import("./supervise.ts"),
-        import("../runtime/run.ts"),
+        import("../session/run.ts"),
       ]);
       await supervise(flags, (surroundings) => runIn(runOptionsOf(program, args, flags), surroundings));
     },

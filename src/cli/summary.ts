@@ -1,6 +1,6 @@
-import { counted, formatBytes, formatDuration } from "../runtime/quantities.ts";
-import type { RunResult } from "../runtime/result.ts";
-import type { Session } from "../runtime/session.ts";
+import { counted, formatBytes, formatDuration } from "../session/quantities.ts";
+import type { RunResult } from "../session/result.ts";
+import type { Session } from "../session/session.ts";
 
 const STRIPPED =
   "the program is static and stripped, so any collector in it ran as guest code. To host ours, link it without -s.";

@@ -2,9 +2,9 @@
 import { OwnStreams } from "../../emu/linux/files/host-streams.ts";
 import { LiveBoundary } from "../../emu/linux/files/live-boundary.ts";
 import { Signal } from "../../emu/linux/signals/signal.ts";
-import { checkWritable, writeWhole } from "../runtime/output-file.ts";
-import type { Report } from "../runtime/run.ts";
-import type { Surroundings } from "../runtime/session.ts";
+import { checkWritable, writeWhole } from "../session/output-file.ts";
+import type { Report } from "../session/run.ts";
+import type { Surroundings } from "../session/session.ts";
 import type { RunFlags } from "./run-options.ts";
 import { progressOf, summaryOf } from "./summary.ts";
 import { clearStatus, isTerminal, print, say, showStatus, warn } from "./terminal.ts";

@@ -1,6 +1,6 @@
 // Parsers for the values of options. Commander puts the option's name before their messages.
 import { InvalidArgumentError } from "commander";
-import { parseSize } from "../runtime/quantities.ts";
+import { parseSize } from "../session/quantities.ts";
 
 /** Also reads 1_000_000 and 5e9. */
 export function integer(least: number, most = Number.MAX_SAFE_INTEGER): (text: string) => number {

@@ -4,7 +4,7 @@ import type { Outcome } from "../../emu/linux/outcome.ts";
 import type { Thread } from "../../emu/linux/thread.ts";
 import type { Address } from "../../emu/memory/pages.ts";
 import { peek } from "../runtime/host/guest-data.ts";
-import type { Session } from "../runtime/session.ts";
+import type { Session } from "../session/session.ts";
 import { type Site, Trace } from "./stacks.ts";
 import { Words } from "./writers.ts";
 

@@ -1,8 +1,8 @@
 import { GcemuError } from "../../emu/failure.ts";
 import { Recorder } from "../../emu/linux/files/recording.ts";
 import { printable } from "../../emu/text.ts";
-import type { RunOptions } from "../runtime/options.ts";
-import { type Instruments, Session, type Surroundings } from "../runtime/session.ts";
+import type { RunOptions } from "../session/options.ts";
+import { type Instruments, Session, type Surroundings } from "../session/session.ts";
 
 /** What a diagnosis does with a session that is loaded and has yet to run. It is disposed of afterwards. */
 export type Work<T> = (session: Session) => Promise<T>;

@@ -1,5 +1,5 @@
 import { shellWord } from "../../emu/text.ts";
-import { DEFAULTS, type RunOptions } from "../runtime/options.ts";
+import { DEFAULTS, type RunOptions } from "../session/options.ts";
 
 /** The options that take one value and can change a run's course. */
 const FLAGS = {

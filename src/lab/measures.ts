@@ -1,4 +1,4 @@
-import { formatBytes, formatCount, formatDuration } from "../runtime/quantities.ts";
+import { formatBytes, formatCount, formatDuration } from "../session/quantities.ts";
 
 /** A time is in nanoseconds. */
 export type Unit = "count" | "bytes" | "time" | "percent";

@@ -1,6 +1,6 @@
 // Joins the parts of one experiment, and says which are absent.
 import { GcemuError } from "../../emu/failure.ts";
-import { counted } from "../runtime/quantities.ts";
+import { counted } from "../session/quantities.ts";
 import { groupBy } from "./experiment/cells.ts";
 import { type Shard, shardOf } from "./experiment/plan.ts";
 import type { Results, Run } from "./results.ts";

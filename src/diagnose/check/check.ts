@@ -1,9 +1,9 @@
 import { Status } from "../../../emu/failure.ts";
 import { MIB } from "../../gc/units.ts";
-import type { RunOptions } from "../../runtime/options.ts";
-import { type Report, reportOf } from "../../runtime/run.ts";
 import type { RuntimeName } from "../../runtime/runtime.ts";
-import type { Instruments, Surroundings } from "../../runtime/session.ts";
+import type { RunOptions } from "../../session/options.ts";
+import { type Report, reportOf } from "../../session/run.ts";
+import type { Instruments, Surroundings } from "../../session/session.ts";
 import { Recording } from "../recording.ts";
 import { repeatCommand } from "../repeat-command.ts";
 import { unpainted } from "../report-text.ts";

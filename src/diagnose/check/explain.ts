@@ -4,7 +4,7 @@ import type { Outcome } from "../../../emu/linux/outcome.ts";
 import type { Observer } from "../../gc/observer.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import type { RuntimeName } from "../../runtime/runtime.ts";
-import type { Instruments, Session } from "../../runtime/session.ts";
+import type { Instruments, Session } from "../../session/session.ts";
 import { type Block, describeBlock } from "../blocks.ts";
 import type { Recording } from "../recording.ts";
 import { causeNamed, inWordsOf, KEEP_A_POINTER, type Wording } from "./causes.ts";

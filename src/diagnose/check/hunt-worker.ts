@@ -2,7 +2,7 @@
 import type { HostStreams, StandardStream } from "../../../emu/linux/files/boundary.ts";
 import { ByteQueue } from "../../../emu/linux/files/byte-queue.ts";
 import { LiveBoundary } from "../../../emu/linux/files/live-boundary.ts";
-import type { Surroundings } from "../../runtime/session.ts";
+import type { Surroundings } from "../../session/session.ts";
 import { type CheckOptions, type CheckReport, checkIn } from "./check.ts";
 
 const POLL_MS = 50;

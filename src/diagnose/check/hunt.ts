@@ -7,8 +7,8 @@ import { signalName } from "../../../emu/linux/signals/signal.ts";
 import { packagePath } from "../../../emu/package-root.ts";
 import { Random } from "../../../emu/random.ts";
 import { WORD } from "../../gc/units.ts";
-import { type CollectorResult, SIGNALLED } from "../../runtime/result.ts";
-import { type Surroundings, signalOf } from "../../runtime/session.ts";
+import { type CollectorResult, SIGNALLED } from "../../session/result.ts";
+import { type Surroundings, signalOf } from "../../session/session.ts";
 import { type CheckOptions, type CheckReport, commandOf } from "./check.ts";
 import { type Attempt, type AttemptRequest, attempt } from "./hunt-worker.ts";
 

@@ -1,5 +1,5 @@
-import { checkOptions, integer, type Rule } from "../../runtime/options.ts";
-import { type Captured, type CaptureOptions, capturing, type Report } from "../../runtime/run.ts";
+import { checkOptions, integer, type Rule } from "../../session/options.ts";
+import { type Captured, type CaptureOptions, capturing, type Report } from "../../session/run.ts";
 import { checkIn, type CheckOptions as RunCheckOptions } from "./check.ts";
 import type { CheckFinding } from "./finding.ts";
 import type { Hunt } from "./hunt.ts";

@@ -4,7 +4,7 @@ import type { Address } from "../../../emu/memory/pages.ts";
 import type { Allocation, Observer } from "../../gc/observer.ts";
 import { WORD } from "../../gc/units.ts";
 import { ownStack } from "../../runtime/host/thread-roots.ts";
-import type { Session } from "../../runtime/session.ts";
+import type { Session } from "../../session/session.ts";
 import { Births } from "../blocks.ts";
 import { type ForeignBlock, ForeignBlocks } from "../foreign-blocks.ts";
 import { type Place, Places } from "../places.ts";

@@ -1,8 +1,8 @@
 // A finding as the user reads it: what happened, the block, its end, its holders, the fix, and how to repeat it.
 import { hex, printable } from "../../../emu/text.ts";
 import type { CollectionCause } from "../../gc/observer.ts";
-import { counted, formatCount } from "../../runtime/quantities.ts";
 import type { RuntimeName } from "../../runtime/runtime.ts";
+import { counted, formatCount } from "../../session/quantities.ts";
 import type { Block } from "../blocks.ts";
 import {
   blockText,

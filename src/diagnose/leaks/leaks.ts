@@ -1,11 +1,11 @@
 // `gcemu leaks`. The user sees one run. Replays then capture its heap, judge the words, and trace the guilty.
 import { Status } from "../../../emu/failure.ts";
 import { MIB } from "../../gc/units.ts";
-import type { RunOptions } from "../../runtime/options.ts";
-import { counted } from "../../runtime/quantities.ts";
-import { type RunResult, SIGNALLED } from "../../runtime/result.ts";
-import { type Report, reportOf } from "../../runtime/run.ts";
-import { type Instruments, type Surroundings, signalOf } from "../../runtime/session.ts";
+import type { RunOptions } from "../../session/options.ts";
+import { counted } from "../../session/quantities.ts";
+import { type RunResult, SIGNALLED } from "../../session/result.ts";
+import { type Report, reportOf } from "../../session/run.ts";
+import { type Instruments, type Surroundings, signalOf } from "../../session/session.ts";
 import { Recording } from "../recording.ts";
 import { captureHeaps } from "./capture.ts";
 import { heaviest } from "./column.ts";

@@ -1,5 +1,5 @@
-import { checkNames, checkOptions, integer, type Rule } from "../../runtime/options.ts";
-import { type Captured, type CaptureOptions, capturing } from "../../runtime/run.ts";
+import { checkNames, checkOptions, integer, type Rule } from "../../session/options.ts";
+import { type Captured, type CaptureOptions, capturing } from "../../session/run.ts";
 import type { LeaksOptions as AnalysisOptions, LeaksReport } from "./leaks.ts";
 
 export type LeaksOptions = AnalysisOptions & CaptureOptions;

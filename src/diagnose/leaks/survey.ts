@@ -1,7 +1,7 @@
 import type { CollectionCause, Observer } from "../../gc/observer.ts";
 import type { Root } from "../../gc/roots.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
-import type { Instruments } from "../../runtime/session.ts";
+import type { Instruments } from "../../session/session.ts";
 import { Decisions } from "./decisions.ts";
 import { Pools } from "./shift.ts";
 

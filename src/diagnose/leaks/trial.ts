@@ -3,7 +3,7 @@ import { ReplayDiverged } from "../../../emu/linux/files/recording.ts";
 import type { Machine } from "../../../emu/linux/machine.ts";
 import type { Observer } from "../../gc/observer.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
-import type { Instruments } from "../../runtime/session.ts";
+import type { Instruments } from "../../session/session.ts";
 import type { Recording } from "../recording.ts";
 import type { Capture } from "./capture.ts";
 import { type Agreement, Course, compare, leave } from "./course.ts";

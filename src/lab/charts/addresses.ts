@@ -1,7 +1,7 @@
 // The address space, as one strip for each setting.
 import * as Plot from "@observablehq/plot";
 import { hex, printable } from "../../../emu/text.ts";
-import { formatBytes } from "../../runtime/quantities.ts";
+import { formatBytes } from "../../session/quantities.ts";
 import type { Addresses, Range } from "../results.ts";
 import type { ChartOf } from "./chart.ts";
 import { BLUE, type Drawing, GREEN, GREY, ORANGE, RED } from "./drawing.ts";

@@ -3,8 +3,8 @@ import { z } from "zod";
 import { ENGINES } from "../../../emu/cpu/engines.ts";
 import { parseOptions } from "../../gc/option-text.ts";
 import { filesOf } from "../../gc/options.ts";
-import { GC_CHOICES, LAYOUTS, MOST_CPUS, SMALLEST_STACK } from "../../runtime/options.ts";
-import { parseSize } from "../../runtime/quantities.ts";
+import { GC_CHOICES, LAYOUTS, MOST_CPUS, SMALLEST_STACK } from "../../session/options.ts";
+import { parseSize } from "../../session/quantities.ts";
 import { BIN_NAMES } from "../bins.ts";
 import { MEASURE_NAMES } from "../measures.ts";
 

@@ -3,7 +3,7 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, parse } from "node:path";
 import { GcemuError } from "../../../emu/failure.ts";
 import { packagePath } from "../../../emu/package-root.ts";
-import { bundledGuests } from "../../runtime/program.ts";
+import { bundledGuests } from "../../session/program.ts";
 import { JsonFile } from "../input/json.ts";
 import { collect, readText } from "../input/text.ts";
 import {

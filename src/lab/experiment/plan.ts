@@ -1,6 +1,6 @@
 // Spells an experiment out as a numbered list of runs. The list is the same on every machine.
 import { GcemuError } from "../../../emu/failure.ts";
-import { formatCount } from "../../runtime/quantities.ts";
+import { formatCount } from "../../session/quantities.ts";
 import { type MeasureName, measureOf, type Probe } from "../measures.ts";
 import { type Cell, cellKey, OTHER_COST_SCALES, restsOnCosts, subjectsOf } from "./cells.ts";
 import { type Experiment, MOST_RUNS, type Options, programName, seedsOf } from "./format.ts";

@@ -2,7 +2,7 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { GcemuError } from "../../../emu/failure.ts";
-import { RESULT_FORMAT as RUN_RESULT_FORMAT } from "../../runtime/result.ts";
+import { RESULT_FORMAT as RUN_RESULT_FORMAT } from "../../session/result.ts";
 import { JOURNAL_BEGINNING, JOURNAL_NAME, outcomesOf, readJournal } from "../experiment/journal.ts";
 import { fileFailure } from "../file-failure.ts";
 import type { Part } from "../merge.ts";

@@ -1,7 +1,7 @@
 // Streams a table of numbers, as a program wrote it or as a spreadsheet saved it again.
 import { parse } from "csv-parse/sync";
 import { GcemuError } from "../../../emu/failure.ts";
-import { counted } from "../../runtime/quantities.ts";
+import { counted } from "../../session/quantities.ts";
 import { BadValue, NumberReader } from "./numbers.ts";
 import { forEachLine, type Text } from "./text.ts";
 

@@ -1,5 +1,5 @@
 // Allocations by bin, as in the blog's tables.
-import { formatBytes, formatCount } from "../../runtime/quantities.ts";
+import { formatBytes, formatCount } from "../../session/quantities.ts";
 import { BIN_NAMES, type Bin, total } from "../bins.ts";
 import type { Chart } from "../charts/chart.ts";
 import { BLUE, ORANGE, PALE_BLUE } from "../charts/drawing.ts";

@@ -1,5 +1,5 @@
 // Findings in words.
-import { formatCount } from "../../runtime/quantities.ts";
+import { formatCount } from "../../session/quantities.ts";
 import type { Cell } from "../experiment/cells.ts";
 import type { Claim } from "../experiment/format.ts";
 import { formatValue, MEASURES, modelledLabel } from "../measures.ts";

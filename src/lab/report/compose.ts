@@ -1,5 +1,5 @@
 // Decides what a report says, and in what order.
-import { counted, formatCount } from "../../runtime/quantities.ts";
+import { counted, formatCount } from "../../session/quantities.ts";
 import { byCell, cellLabel, groupBy } from "../experiment/cells.ts";
 import { type Experiment, seedsOf } from "../experiment/format.ts";
 import { formatValue, MEASURE_NAMES, MEASURES, type MeasureName, modelledLabel } from "../measures.ts";

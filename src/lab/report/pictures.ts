@@ -1,5 +1,5 @@
 // The sections that are all pictures, and so are only on the page.
-import { formatCount } from "../../runtime/quantities.ts";
+import { formatCount } from "../../session/quantities.ts";
 import type { Chart } from "../charts/chart.ts";
 import { BLUE, GREEN, GREY, ORANGE } from "../charts/drawing.ts";
 import { byCell, cellLabel, levelsLabel } from "../experiment/cells.ts";

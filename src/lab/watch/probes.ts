@@ -1,9 +1,9 @@
 import { measureRetention } from "../../diagnose/leaks/leaks.ts";
 import { Attr } from "../../gc/attr.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
-import type { RunOptions } from "../../runtime/options.ts";
-import { type Report, runIn } from "../../runtime/run.ts";
-import type { Instruments, Surroundings } from "../../runtime/session.ts";
+import type { RunOptions } from "../../session/options.ts";
+import { type Report, runIn } from "../../session/run.ts";
+import type { Instruments, Surroundings } from "../../session/session.ts";
 import { BinTally } from "../bins.ts";
 import type { Probe } from "../measures.ts";
 import type { Outcome } from "../results.ts";

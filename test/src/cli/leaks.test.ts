@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { measureRetention } from "../../../src/diagnose/leaks/leaks.ts";
 import { valueText } from "../../../src/diagnose/leaks/report.ts";
 import { leaks, run } from "../../../src/index.ts";
-import { capturing } from "../../../src/runtime/run.ts";
+import { capturing } from "../../../src/session/run.ts";
 import { compileText } from "../../support/compile.ts";
 import { gcemu, gcemuJson, native, temporaryDirectory } from "../../support/run.ts";
 

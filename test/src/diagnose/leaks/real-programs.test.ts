@@ -11,7 +11,7 @@ import { Survey } from "../../../../src/diagnose/leaks/survey.ts";
 import { judgeHeaps } from "../../../../src/diagnose/leaks/trial.ts";
 import { Recording } from "../../../../src/diagnose/recording.ts";
 import { leaks } from "../../../../src/index.ts";
-import { capturing } from "../../../../src/runtime/run.ts";
+import { capturing } from "../../../../src/session/run.ts";
 import { RUNS } from "../../../guest/small-runs.ts";
 import { compile } from "../../../support/compile.ts";
 import { w3mOnTable } from "../../../support/debian.ts";

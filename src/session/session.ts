@@ -8,16 +8,16 @@ import { Signal } from "../../emu/linux/signals/signal.ts";
 import type { Address } from "../../emu/memory/pages.ts";
 import { printable } from "../../emu/text.ts";
 import { idleOptions } from "../gc/option-text.ts";
-import { BOEHM } from "./boehm/boehm-runtime.ts";
+import { BOEHM } from "../runtime/boehm/boehm-runtime.ts";
+import { DRUNTIME } from "../runtime/druntime/druntime.ts";
+import { GCEMU_H } from "../runtime/gcemu-h/c-runtime.ts";
+import { Hosted, type HostedSetup } from "../runtime/hosted.ts";
+import type { RuntimeKind } from "../runtime/runtime.ts";
 import { CollectorSettings } from "./collector-settings.ts";
 import { scaledCosts } from "./costs.ts";
 import type { Debugging } from "./debugger.ts";
-import { DRUNTIME } from "./druntime/druntime.ts";
-import { GCEMU_H } from "./gcemu-h/c-runtime.ts";
-import { Hosted, type HostedSetup } from "./hosted.ts";
 import { checkOptions, DEFAULTS, type RunOptions } from "./options.ts";
 import { findProgram } from "./program.ts";
-import type { RuntimeKind } from "./runtime.ts";
 
 /** A program may link Boehm's collector and merely include gcemu.h, so the header counts last. */
 const RUNTIMES = [DRUNTIME, BOEHM, GCEMU_H];

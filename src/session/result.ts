@@ -2,7 +2,7 @@ import { Status } from "../../emu/failure.ts";
 import type { Outcome } from "../../emu/linux/outcome.ts";
 import { Signal, signalName } from "../../emu/linux/signals/signal.ts";
 import type { CollectorName } from "../gc/options.ts";
-import type { RuntimeName } from "./runtime.ts";
+import type { RuntimeName } from "../runtime/runtime.ts";
 import type { Session } from "./session.ts";
 
 export const RESULT_FORMAT = 1;
