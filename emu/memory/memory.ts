@@ -143,6 +143,12 @@ export class Memory {
     return this.pages[page] & Page.Protection;
   }
 
+  /** The unsigned little-endian word at an address, if all of it is readable. No guard or fault is triggered. */
+  peekWord(address: Address): number | undefined {
+    const readable = this.isReadable(pageOf(address)) && this.isReadable(pageOf(address + 3));
+    return readable ? this.view.getUint32(address >>> 0, true) : undefined;
+  }
+
   /**
    * The slow path of every guest access. It decides on one kind of access, does what must come first
    * (growing a stack, copying for a snapshot, dropping translations) and refills the permission table.

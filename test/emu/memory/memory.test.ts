@@ -21,6 +21,19 @@ function seenBy(snapshot, address) {
   return snapshot.isReadable(page) ? snapshot.wordsOf(page)[snapshot.indexOf(page)] : undefined;
 }
 
+describe("peekWord", () => {
+  it("reads an unsigned word, unless one of its pages is unreadable", () => {
+    const lastWord = BASE + PAGE_SIZE - 4;
+    memory.map(BASE, PAGE_SIZE, Access.ReadWrite);
+    memory.map(BASE + PAGE_SIZE, PAGE_SIZE, Access.None);
+    store(lastWord, 0xfedcba98);
+    expect(memory.peekWord(lastWord)).toBe(0xfedcba98);
+    expect(memory.peekWord(lastWord - 1)).toBe(0xdcba9800);
+    expect(memory.peekWord(lastWord + 1)).toBeUndefined();
+    expect(memory.peekWord(BASE - 1)).toBeUndefined();
+  });
+});
+
 describe("an access", () => {
   it("is refused at the first byte of the page that it straddles into", () => {
     memory.map(BASE, PAGE_SIZE, Access.ReadWrite);
