@@ -54,7 +54,7 @@ class Allocators {
     return {
       ...waiting((_thread, size, attr, type) => this.allocate(size, attr, type, zeroed)),
       quick: (esp) => {
-        if (!hosted.allowsQuick(esp)) return DECLINED;
+        if (!hosted.slowPath.allowsQuick(esp)) return DECLINED;
         const at = esp >>> 2;
         return this.tryAllocate(words[at + 1] >>> 0, words[at + 2], words[at + 3], zeroed) || DECLINED;
       },
@@ -78,7 +78,7 @@ class Allocators {
       quick: (esp) => {
         const at = esp >>> 2;
         const result = words[at + 1];
-        if (!hosted.allowsQuick(esp | result)) return DECLINED;
+        if (!hosted.slowPath.allowsQuick(esp | result)) return DECLINED;
         if (!memory.permit(result >>> 0, BLK_INFO_SIZE, Access.Write)) return DECLINED;
         const attr = words[at + 3];
         const base = this.tryAllocate(words[at + 2] >>> 0, attr, words[at + 4], false);
@@ -137,7 +137,7 @@ function query(hosted: Hosted): HostFunction {
     ...returningStruct(fields),
     quick(esp: number): number {
       const result = words[(esp >>> 2) + 1];
-      if (!hosted.allowsQuick(esp | result)) return DECLINED;
+      if (!hosted.slowPath.allowsQuick(esp | result)) return DECLINED;
       if (!memory.permit(result >>> 0, BLK_INFO_SIZE, Access.Write)) return DECLINED;
       const at = result >>> 2;
       [words[at], words[at + 1], words[at + 2]] = fields(words[(esp >>> 2) + 2] >>> 0);
@@ -166,7 +166,7 @@ export function dInterface(hosted: Hosted, dialect: Dialect): EntryPoints {
     gc_extend: plain(hosted, (block, least, most) => blocks.extend(block, least, most)),
     // Not quick, since it maps memory.
     gc_reserve: { run: plain(hosted, (size) => collector.reserve(size)).run },
-    gc_free: plain(hosted, (block) => collector.free(block)),
+    gc_free: { ...plain(hosted, (block) => collector.free(block)), frees: true },
 
     gc_addrOf: plain(hosted, (pointer) => blocks.addrOf(pointer)),
     gc_sizeOf: plain(hosted, (block) => blocks.sizeOf(block)),

@@ -32,7 +32,7 @@ export function plain(hosted: Hosted, body: Plain): HostFunction {
   const { words } = hosted.machine.memory;
   return {
     quick(esp: number): number {
-      if (!hosted.allowsQuick(esp)) return DECLINED;
+      if (!hosted.slowPath.allowsQuick(esp)) return DECLINED;
       const at = esp >>> 2;
       return Number(body(words[at + 1] >>> 0, words[at + 2] >>> 0, words[at + 3] >>> 0) ?? 0) | 0;
     },

@@ -1,32 +1,31 @@
 import type { Module } from "../../emu/debug/elf.ts";
 import { SymbolType } from "../../emu/debug/symbols.ts";
 import type { Machine } from "../../emu/linux/machine.ts";
-import type { AddressSpace } from "../../emu/linux/space/address-space.ts";
-import type { Steps, Task } from "../../emu/linux/task.ts";
 import type { Address } from "../../emu/memory/pages.ts";
 import type { Collector } from "../gc/collector.ts";
 import { type CollectorSetup, createCollector } from "../gc/create.ts";
-import type { TextFile } from "../gc/host.ts";
 import type { CollectorName } from "../gc/options.ts";
-import { MachineHost } from "./host/machine-host.ts";
-import type { Runtime, RuntimeKind } from "./runtime.ts";
+import { type Abort, type HostSetup, MachineHost } from "./host/machine-host.ts";
+import { SlowPath } from "./host/slow-path.ts";
+import type { RuntimeRules } from "./rules.ts";
+import type { Runtime } from "./runtime.ts";
 
-/** Why a hosted collector cannot go on: its heap is damaged, or it was asked for what it lacks. */
-export interface Abort {
-  kind: "damage" | "unsupported";
-  message: string;
+/** A runtime that gcemu can host: how to recognise it in a module, and how to bind it. */
+export interface RuntimeKind {
+  readonly rules: RuntimeRules;
+  /** The start of every entry point's name. */
+  readonly prefix: string;
+  /** Whether every module that has this runtime shares one collector. */
+  readonly spansModules?: boolean;
+  isIn(module: Module): boolean;
+  create(hosted: Hosted, module: Module): Runtime;
+  /** SHIM */
+  readonly name: RuntimeRules["name"];
 }
 
-export interface HostedSetup extends Omit<CollectorSetup, "policy"> {
+export interface HostedSetup extends HostSetup, Omit<CollectorSetup, "policy"> {
   collector: CollectorName;
-  workCosts: Float64Array;
-  createFile(path: string): TextFile;
-  log(line: string): void;
-  /** Suggests an address for the collector's next mapping, as mmap's hint does. */
-  placePool?(size: number, space: AddressSpace): Address | undefined;
-  /** Stands between a forked marker and the scheduler, to take or to set the time of each slice. */
-  paceChild?(work: Steps, child: Task): Steps;
-  /** Takes every call that frees a block off the quick path, as `Hosted.exact` does for all calls. */
+  /** Puts every call that frees a block on the slow path. */
   exactFrees?: boolean;
 }
 
@@ -35,12 +34,17 @@ export class Hosted {
   readonly runtime: Runtime;
   readonly host: MachineHost;
   readonly collector: Collector;
-  /**
-   * While this is above 0, every call leaves translated code first, so that an observer sees the thread's
-   * registers and clock as they are. It is slower, and changes nothing that the guest can see. Add 1
-   * to ask for it, and take that away again afterwards.
-   */
-  exact = 0;
+  readonly rules: RuntimeRules;
+  readonly slowPath = new SlowPath();
+  // SHIM
+  private releases: (() => void)[] = [];
+  get exact(): number {
+    return this.releases.length;
+  }
+  set exact(n: number) {
+    if (n > this.releases.length) this.releases.push(this.slowPath.request());
+    else this.releases.pop()?.();
+  }
   aborted: Abort | undefined;
   private readonly bound = new Map<Module, Address[]>();
 
@@ -50,20 +54,17 @@ export class Hosted {
     module: Module,
     readonly setup: HostedSetup,
   ) {
+    this.rules = kind.rules;
     this.host = new MachineHost(this);
     this.runtime = kind.create(this, module);
-    const { policy, observer } = this.runtime;
+    const { observer } = this.runtime;
+    const policy = { ...this.rules.collector, ...this.runtime.policy };
     const observers = [...(observer ? [observer] : []), ...(setup.observers ?? [])];
     this.collector = createCollector(setup.collector, this.host, { ...setup, policy, observers });
-    // These report a time, or abort with a stack, or change a mapping, from any call.
+    // With these options, any call may report the time, abort with a stack, or change a mapping.
     const { malloc_stats_file, sentinel, mem_stomp, mprotect } = this.collector.options;
-    if (malloc_stats_file || sentinel || mem_stomp || mprotect) this.exact++;
+    if (malloc_stats_file || sentinel || mem_stomp || mprotect) this.slowPath.request();
     this.bind(module);
-  }
-
-  /** Quick paths read and write whole words, so they want their addresses, or-ed together here, aligned. */
-  allowsQuick(addresses: number): boolean {
-    return this.exact === 0 && (addresses & 3) === 0;
   }
 
   bind(module: Module): void {
@@ -72,9 +73,9 @@ export class Hosted {
       .withPrefix(this.kind.prefix)
       .filter(({ name, type }) => type === SymbolType.Function && Object.hasOwn(entryPoints, name));
     for (const { name, address } of symbols) {
-      const { quick, ...exact } = entryPoints[name];
-      const isExact = this.setup.exactFrees && name.endsWith("_free");
-      this.machine.hostCalls.bind(address + module.bias, isExact ? exact : { ...exact, quick });
+      const { quick, frees, ...slow } = entryPoints[name];
+      const isSlow = frees && this.setup.exactFrees;
+      this.machine.hostCalls.bind(address + module.bias, isSlow ? slow : { ...slow, quick });
     }
     this.bound.set(
       module,

@@ -6,16 +6,20 @@ import type { Steps } from "../gc/host.ts";
 import type { Observer } from "../gc/observer.ts";
 import type { RuntimePolicy } from "../gc/policy.ts";
 import type { Root } from "../gc/roots.ts";
-import type { Hosted } from "./hosted.ts";
 
-export type RuntimeName = "gcemu.h" | "druntime" | "Boehm";
+/** A function of the runtime's collector, as the host provides it. */
+export interface EntryPoint extends HostFunction {
+  /** Whether it frees a block that the program names. */
+  frees?: boolean;
+}
 
-/** Host functions, by the symbols that they replace. */
-export type EntryPoints = Record<string, HostFunction>;
+/** Entry points, by the symbols that they replace. */
+export type EntryPoints = Record<string, EntryPoint>;
 
 /** The program's side of a collector: its entry points, its threads, its roots and its finalizers. */
 export interface Runtime {
-  readonly policy: RuntimePolicy;
+  /** What the collector asks of the runtime as it works. The fixed answers are in `RuntimeRules`. */
+  readonly policy: Pick<RuntimePolicy, "afterMark" | "mayCollect" | "needsStoppedMark">;
   readonly observer?: Observer;
   /** The most that the collector may map, if the program has set a limit. */
   readonly heapLimit?: number;
@@ -26,18 +30,11 @@ export interface Runtime {
   resumeWorld(thread: Thread): Steps;
   roots(thread: Thread, withStacks: boolean): Steps<Root[]>;
   finalize(thread: Thread, address: Address, size: number, attr: number): Steps;
-  /** The current thread's, while `hosted.exact`. The name is the guest's text, and a struct's is mangled. */
+  /** That of the current thread, if it took the slow path. The name is the guest's text, and a struct's is mangled. */
   typeOfLatestAllocation?(): { kind: string; name: string } | undefined;
   threadStarted?(thread: Thread): void;
   threadExited?(thread: Thread): void;
 }
 
-export interface RuntimeKind {
-  readonly name: RuntimeName;
-  /** The start of every entry point's name. */
-  readonly prefix: string;
-  /** Whether every module that has this runtime shares one collector. */
-  readonly spansModules?: boolean;
-  isIn(module: Module): boolean;
-  create(hosted: Hosted, module: Module): Runtime;
-}
+// SHIM
+export type { RuntimeName } from "./rules.ts";

@@ -8,13 +8,11 @@ import { Recorder } from "../../emu/linux/files/recording.ts";
 import type { Outcome } from "../../emu/linux/outcome.ts";
 import { Signal, SignalCode } from "../../emu/linux/signals/signal.ts";
 import { shellWord } from "../../emu/text.ts";
+import { RUNTIMES } from "../runtime/runtimes.ts";
 import { describeEnding } from "./ending.ts";
 import { monitor } from "./monitor.ts";
 import { onHostFile } from "./output-file.ts";
 import type { Session } from "./session.ts";
-
-/** The handlers by which druntime and Boehm's collector stop and resume threads. */
-const COLLECTOR_HANDLER = /^(thread_(suspend|resume)Handler|GC_(suspend|restart)_handler)$/;
 
 const CHANGED_RUN = "gdb has changed the program. The report relies on repeating the run, and may be wrong.";
 
@@ -64,7 +62,8 @@ async function runUnderGdb(session: Session, port: number, say: Debugging["say"]
 
 function isCollectorSignal({ machine }: Session, signal: number): boolean {
   const info = new DebugInfo(machine.process.modules.all, wordsIn(machine.memory));
-  return COLLECTOR_HANDLER.test(info.symbolAt(machine.signals.actions[signal].handler)?.name ?? "");
+  const handler = info.symbolAt(machine.signals.actions[signal].handler)?.name ?? "";
+  return RUNTIMES.some(({ rules }) => rules.stopHandlers.includes(handler));
 }
 
 function leavesCore(outcome: Outcome): boolean {

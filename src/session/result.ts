@@ -2,7 +2,7 @@ import { Status } from "../../emu/failure.ts";
 import type { Outcome } from "../../emu/linux/outcome.ts";
 import { Signal, signalName } from "../../emu/linux/signals/signal.ts";
 import type { CollectorName } from "../gc/options.ts";
-import type { RuntimeName } from "../runtime/runtime.ts";
+import type { RuntimeName } from "../runtime/rules.ts";
 import type { Session } from "./session.ts";
 
 export const RESULT_FORMAT = 1;
@@ -111,7 +111,7 @@ export function resultOf(session: Session, outcome: Outcome): RunResult {
     instructions: machine.instructions,
     modelledNs: Math.round(machine.scheduler.elapsed),
     peakResidentBytes: machine.memory.peakResidentBytes,
-    runtime: session.runtime?.name ?? null,
+    runtime: session.runtime?.rules.name ?? null,
     opaque: session.isOpaque,
     gc: collectorResult(session),
     findings: [],

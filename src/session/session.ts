@@ -8,19 +8,14 @@ import { Signal } from "../../emu/linux/signals/signal.ts";
 import type { Address } from "../../emu/memory/pages.ts";
 import { printable } from "../../emu/text.ts";
 import { idleOptions } from "../gc/option-text.ts";
-import { BOEHM } from "../runtime/boehm/boehm-runtime.ts";
-import { DRUNTIME } from "../runtime/druntime/druntime.ts";
-import { GCEMU_H } from "../runtime/gcemu-h/c-runtime.ts";
-import { Hosted, type HostedSetup } from "../runtime/hosted.ts";
-import type { RuntimeKind } from "../runtime/runtime.ts";
+import { Hosted, type HostedSetup, type RuntimeKind } from "../runtime/hosted.ts";
+import { RUNTIMES } from "../runtime/runtimes.ts";
 import { CollectorSettings } from "./collector-settings.ts";
 import { scaledCosts } from "./costs.ts";
 import type { Debugging } from "./debugger.ts";
 import { checkOptions, DEFAULTS, type RunOptions } from "./options.ts";
 import { findProgram } from "./program.ts";
 
-/** A program may link Boehm's collector and merely include gcemu.h, so the header counts last. */
-const RUNTIMES = [DRUNTIME, BOEHM, GCEMU_H];
 const PROGRESS_PERIOD_MS = 500;
 
 /** What a run has to do with the world outside it. The lines that it hands over are safe for a terminal. */
@@ -158,7 +153,7 @@ export class Session {
     } else if (hosted?.kind === kind && kind.spansModules) {
       hosted.bind(module);
     } else if (hosted?.isBound) {
-      machine.warn(`${module.path} brings a second collector (${kind.name}), which runs as guest code`);
+      machine.warn(`${module.path} brings a second collector (${kind.rules.name}), which runs as guest code`);
     } else {
       this.forgetRuntime();
       const options = settings.optionsFor(machine);

@@ -50,7 +50,7 @@ export class Allocation {
     const withDebugTwins: EntryPoints = {
       ...Object.fromEntries(Object.entries(MALLOCS).map(([name, attr]) => [name, this.malloc(attr)])),
       realloc: waiting((thread, block, size) => this.realloc(thread, block, size)),
-      free: plain(hosted, (block) => this.free(block)),
+      free: { ...plain(hosted, (block) => this.free(block)), frees: true },
       strdup: waiting((thread, text) => this.duplicate(thread, text, LONGEST_STRING)),
       strndup: waiting((thread, text, most) => this.duplicate(thread, text, most)),
     };
@@ -100,7 +100,7 @@ export class Allocation {
     return {
       ...waiting((thread, size) => this.allocate(thread, size, attr)),
       quick: (esp) => {
-        if (!hosted.allowsQuick(esp) || hooks.isBehind()) return DECLINED;
+        if (!hosted.slowPath.allowsQuick(esp) || hooks.isBehind()) return DECLINED;
         const block = collector.tryAllocate(words[(esp >>> 2) + 1] >>> 0, attr, CONSERVATIVE, cleared);
         if (block === 0) return DECLINED;
         this.totalBytes += collector.blocks.latestSize;

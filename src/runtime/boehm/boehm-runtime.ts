@@ -1,20 +1,21 @@
 import type { Module } from "../../../emu/debug/elf.ts";
 import { callGuest } from "../../../emu/linux/host-calls.ts";
 import type { Thread } from "../../../emu/linux/thread.ts";
-import { type Address, PAGE_SIZE } from "../../../emu/memory/pages.ts";
+import type { Address } from "../../../emu/memory/pages.ts";
 import type { Steps } from "../../gc/host.ts";
 import type { Observer } from "../../gc/observer.ts";
-import type { Marks, RuntimePolicy } from "../../gc/policy.ts";
+import type { Marks } from "../../gc/policy.ts";
 import type { Root } from "../../gc/roots.ts";
 import { plain, unsupported, waiting } from "../entry-points.ts";
 import { findSymbol } from "../host/guest-data.ts";
-import type { Hosted } from "../hosted.ts";
-import type { EntryPoints, Runtime, RuntimeKind } from "../runtime.ts";
+import type { Hosted, RuntimeKind } from "../hosted.ts";
+import type { EntryPoints, Runtime } from "../runtime.ts";
 import { Allocation } from "./allocation.ts";
 import { Finalization } from "./finalization.ts";
 import { Links } from "./links.ts";
 import { queries } from "./queries.ts";
 import { StaticRoots } from "./roots.ts";
+import { BOEHM_RULES } from "./rules.ts";
 import { Settings } from "./settings.ts";
 import { BoehmThreads } from "./threads.ts";
 import { HARMLESS, publicFunctions } from "./unhosted.ts";
@@ -28,13 +29,7 @@ enum CollectionEvent {
 
 /** The Boehm-Demers-Weiser collector's interface. */
 class BoehmRuntime implements Runtime {
-  readonly policy: RuntimePolicy = {
-    // Only typed allocations have a layout, and the real collector is precise for those too.
-    defaults: { conservative: false },
-    required: { type_info: "outside" },
-    padding: 1,
-    // NO_INTERIOR stands for ignore_off_page.
-    noInteriorReach: PAGE_SIZE - 1,
+  readonly policy: Runtime["policy"] = {
     mayCollect: () => this.settings.get("dont_gc") === 0,
     // The program reads a link with a plain load, which could revive a block behind a forked marker's back.
     needsStoppedMark: () => this.links.size + this.longLinks.size > 0,
@@ -205,6 +200,7 @@ class BoehmRuntime implements Runtime {
 }
 
 export const BOEHM: RuntimeKind = {
+  rules: BOEHM_RULES,
   name: "Boehm",
   prefix: "GC_",
   isIn: ({ elf }) =>

@@ -1,19 +1,19 @@
 import type { Module } from "../../../emu/debug/elf.ts";
-import { argument, callGuest, type HostFunction, type Jump } from "../../../emu/linux/host-calls.ts";
+import { argument, callGuest, type Jump } from "../../../emu/linux/host-calls.ts";
 import type { Thread } from "../../../emu/linux/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
 import { CleanupLevel } from "../../gc/collector.ts";
 import type { Steps } from "../../gc/host.ts";
 import { CONSERVATIVE } from "../../gc/layouts.ts";
-import type { RuntimePolicy } from "../../gc/policy.ts";
 import type { Root, RootRange } from "../../gc/roots.ts";
 import { dInterface } from "../d-interface.ts";
 import { plain, unsupported, waiting } from "../entry-points.ts";
 import { StaticData } from "../host/static-data.ts";
 import { registerRoots } from "../host/thread-roots.ts";
-import type { Hosted } from "../hosted.ts";
-import type { EntryPoints, Runtime, RuntimeKind } from "../runtime.ts";
+import type { Hosted, RuntimeKind } from "../hosted.ts";
+import type { EntryPoint, EntryPoints, Runtime } from "../runtime.ts";
 import { readGcopt } from "./gcopt.ts";
+import { DRUNTIME_RULES } from "./rules.ts";
 import { DThreads } from "./threads.ts";
 import { TypeInfos } from "./type-info.ts";
 
@@ -32,10 +32,7 @@ const LOCKING: Record<string, number | undefined> = {
 
 /** D's runtime, as gdc and LDC ship it. */
 class Druntime implements Runtime {
-  readonly policy: RuntimePolicy = {
-    defaults: { conservative: true },
-    // An array keeps its length at the block's end, where a map's address would go.
-    required: { type_info: "outside" },
+  readonly policy: Runtime["policy"] = {
     mayCollect: () => this.threads.isAttached(this.currentThread),
     afterMark: (marks) => this.threads.processMarks(this.currentThread, marks),
   };
@@ -68,7 +65,7 @@ class Druntime implements Runtime {
     const table: EntryPoints = {
       ...dInterface(hosted, {
         layoutOf: (type, attr) => {
-          if (hosted.exact > 0) this.latestTypes.set(this.currentThread, type >>> 0);
+          if (hosted.slowPath.isRequested) this.latestTypes.set(this.currentThread, type >>> 0);
           return conservative ? CONSERVATIVE : types.layoutOf(type >>> 0, attr);
         },
         outOfMemory: () => ({ jumpTo: this.addressOf("onOutOfMemoryErrorNoGC") }),
@@ -87,8 +84,8 @@ class Druntime implements Runtime {
       gc_setProxy: unsupported(hosted, "gc_setProxy"),
       gc_clrProxy: unsupported(hosted, "gc_clrProxy"),
     };
-    for (const [name, excuse] of Object.entries(LOCKING))
-      table[name] = this.notInFinalizer(table[name], excuse);
+    for (const [name, unlessZero] of Object.entries(LOCKING))
+      table[name] = this.notInFinalizer(table[name], unlessZero);
     return table;
   }
 
@@ -163,13 +160,14 @@ class Druntime implements Runtime {
     });
   }
 
-  private notInFinalizer(entryPoint: HostFunction, excuse: number | undefined): HostFunction {
+  private notInFinalizer(entryPoint: EntryPoint, unlessZero: number | undefined): EntryPoint {
     const refuse = (): Jump => ({ jumpTo: this.addressOf("onInvalidMemoryOperationError") });
     const { collector } = this.hosted;
     return {
       ...entryPoint,
       *run(thread: Thread): Steps<number | Jump> {
-        const refused = collector.inFinalizer && (excuse === undefined || argument(thread, excuse) !== 0);
+        const refused =
+          collector.inFinalizer && (unlessZero === undefined || argument(thread, unlessZero) !== 0);
         return refused ? refuse() : yield* entryPoint.run(thread);
       },
     };
@@ -177,6 +175,7 @@ class Druntime implements Runtime {
 }
 
 export const DRUNTIME: RuntimeKind = {
+  rules: DRUNTIME_RULES,
   name: "druntime",
   prefix: "gc_",
   isIn: ({ elf }) =>

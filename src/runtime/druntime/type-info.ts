@@ -4,6 +4,7 @@ import type { Address } from "../../../emu/memory/pages.ts";
 import { Attr } from "../../gc/attr.ts";
 import { CONSERVATIVE, type LayoutId, type Layouts } from "../../gc/layouts.ts";
 import { dStringAt, peek } from "../host/guest-data.ts";
+import { LARGE_ARRAY_PREFIX } from "./arrays.ts";
 
 const CLASS = { name: 16, base: 40, rtInfo: 72 };
 const STRUCT = { name: 8, rtInfo: 56 };
@@ -11,8 +12,8 @@ const STRUCT = { name: 8, rtInfo: 56 };
 const INNER_TYPE = 8;
 /** rtInfo is 0 for no pointers, 1 for "may hold any", or else the address of a size and a bitmap. */
 const HAS_POINTERS = 1;
-/** In a block of a page or more, an array's elements start after this many bytes. */
-export const D_ARRAY_PREFIX = 16;
+// SHIM
+export const D_ARRAY_PREFIX = LARGE_ARRAY_PREFIX;
 /** Bounds on what a damaged TypeInfo can make us read. */
 const DEEPEST_TYPE = 16;
 const LARGEST_TYPE = 1 << 24;
@@ -119,7 +120,7 @@ export class TypeInfos {
   private register(words: number, bits: number[], repeats: boolean): LayoutId {
     return this.layouts.register(
       repeats
-        ? { words, bits, beyond: "repeat", largeOffset: D_ARRAY_PREFIX }
+        ? { words, bits, beyond: "repeat", largeOffset: LARGE_ARRAY_PREFIX }
         : { words, bits, beyond: "scan" },
     );
   }

@@ -5,22 +5,22 @@ import type { Address } from "../../../emu/memory/pages.ts";
 import { Attr } from "../../gc/attr.ts";
 import type { Steps } from "../../gc/host.ts";
 import type { Observer } from "../../gc/observer.ts";
-import type { RuntimePolicy } from "../../gc/policy.ts";
 import type { Root } from "../../gc/roots.ts";
 import { dInterface, returningStruct } from "../d-interface.ts";
 import { plain, waiting } from "../entry-points.ts";
 import { dataSegments, StaticData } from "../host/static-data.ts";
 import { registerRoots, stackRoots, threadLocalRoots } from "../host/thread-roots.ts";
 import { World } from "../host/world.ts";
-import type { Hosted } from "../hosted.ts";
-import type { EntryPoints, Runtime, RuntimeKind } from "../runtime.ts";
+import type { Hosted, RuntimeKind } from "../hosted.ts";
+import type { EntryPoints, Runtime } from "../runtime.ts";
 import { Pthreads } from "./pthreads.ts";
+import { GCEMU_H_RULES } from "./rules.ts";
 
 const LAST_CLEANUP_LEVEL = 2;
 
 /** The runtime of a C or C++ program that includes gcemu.h. Every thread is known from its start. */
 class CRuntime implements Runtime {
-  readonly policy: RuntimePolicy = {};
+  readonly policy: Runtime["policy"] = {};
   private readonly world = new World(Signal.SIGUSR1, Signal.SIGUSR2);
   private readonly staticData: StaticData;
   private readonly pthreads: Pthreads;
@@ -129,6 +129,7 @@ class CRuntime implements Runtime {
 }
 
 export const GCEMU_H: RuntimeKind = {
+  rules: GCEMU_H_RULES,
   name: "gcemu.h",
   prefix: "gc_",
   spansModules: true,

@@ -3,10 +3,12 @@ import type { Thread } from "../../../emu/linux/thread.ts";
 import { type Address, pageUp } from "../../../emu/memory/pages.ts";
 import type { RootRange } from "../../gc/roots.ts";
 import { peek } from "../host/guest-data.ts";
+import { DESCRIPTOR_SIZE } from "../host/pthread-descriptor.ts";
 import { threadPointerOf } from "../host/thread-roots.ts";
 
-/** sizeof(struct pthread) in glibc. musl's is smaller, even with the thread-specific values after it. */
-export const DESCRIPTOR_SIZE = 1216;
+// SHIM
+export { DESCRIPTOR_SIZE };
+
 /** glibc keeps thread-specific values in 32 blocks of this size. The first is inside the descriptor. */
 const KEY_BLOCK_SIZE = 256;
 const KEY_BLOCKS = 32;

@@ -1,18 +1,46 @@
 import { SyscallError } from "../../../emu/linux/errno.ts";
 import type { Machine } from "../../../emu/linux/machine.ts";
 import type { Scheduler } from "../../../emu/linux/scheduler.ts";
+import type { AddressSpace } from "../../../emu/linux/space/address-space.ts";
 import type { Task } from "../../../emu/linux/task.ts";
 import type { Thread } from "../../../emu/linux/thread.ts";
 import { Access, type Address } from "../../../emu/memory/pages.ts";
 import { hex } from "../../../emu/text.ts";
 import type { Child, Host, HostMemory, MemoryView, Steps, TextFile, Work } from "../../gc/host.ts";
 import type { Root } from "../../gc/roots.ts";
-import type { Hosted } from "../hosted.ts";
+import type { Runtime } from "../runtime.ts";
 import { ForkedChild } from "./fork.ts";
 import { CollectorLock } from "./lock.ts";
+import type { SlowPath } from "./slow-path.ts";
 
 const MAP_PRIVATE_ANONYMOUS = 0x22;
 const NO_FILE = 0xffffffff;
+
+/** Why a hosted collector cannot go on: its heap is damaged, or the program called a function that it lacks. */
+export interface Abort {
+  kind: "damage" | "unsupported";
+  message: string;
+}
+
+export interface HostSetup {
+  /** Modelled nanoseconds for each unit of `Work`. */
+  workCosts: Float64Array;
+  createFile(path: string): TextFile;
+  log(line: string): void;
+  /** Suggests an address for the collector's next mapping, as mmap's hint does. */
+  placePool?(size: number, space: AddressSpace): Address | undefined;
+  /** Wraps a forked marker's work, to record or to set the time of each of its slices. */
+  paceChild?(work: Steps, child: Task): Steps;
+}
+
+/** The program that a host serves. */
+interface Client {
+  readonly machine: Machine;
+  readonly setup: HostSetup;
+  readonly runtime: Runtime;
+  readonly slowPath: SlowPath;
+  abort(abort: Abort): never;
+}
 
 /** The collector's Host, made of the machine and of the runtime that it serves. */
 export class MachineHost implements Host {
@@ -24,11 +52,11 @@ export class MachineHost implements Host {
   private readonly costs: Float64Array;
   private child: ForkedChild | undefined;
 
-  constructor(private readonly hosted: Hosted) {
-    const { memory, scheduler } = hosted.machine;
-    this.machine = hosted.machine;
+  constructor(private readonly client: Client) {
+    const { memory, scheduler } = client.machine;
+    this.machine = client.machine;
     this.scheduler = scheduler;
-    this.costs = hosted.setup.workCosts;
+    this.costs = client.setup.workCosts;
     this.lock = new CollectorLock(scheduler);
     this.memory = {
       words: memory.words,
@@ -45,11 +73,11 @@ export class MachineHost implements Host {
   }
 
   map(size: number): Address {
-    if (size >= 2 ** 32 || this.mappedBytes + size > (this.hosted.runtime.heapLimit ?? 2 ** 32)) return 0;
+    if (size >= 2 ** 32 || this.mappedBytes + size > (this.client.runtime.heapLimit ?? 2 ** 32)) return 0;
     const { space } = this.machine.process;
     const args = [0, size, Access.ReadWrite, MAP_PRIVATE_ANONYMOUS, NO_FILE, 0];
     const address = this.systemCall("mmap2", args, () =>
-      space.map({ size, protection: Access.ReadWrite, address: this.hosted.setup.placePool?.(size, space) }),
+      space.map({ size, protection: Access.ReadWrite, address: this.client.setup.placePool?.(size, space) }),
     );
     if (address) this.mappedBytes += size;
     return address;
@@ -77,40 +105,40 @@ export class MachineHost implements Host {
 
   stopWorld(): Steps {
     this.lock.noteCollection();
-    return this.hosted.runtime.stopWorld(this.thread);
+    return this.client.runtime.stopWorld(this.thread);
   }
 
   resumeWorld(): Steps {
-    return this.hosted.runtime.resumeWorld(this.thread);
+    return this.client.runtime.resumeWorld(this.thread);
   }
 
   roots(withStacks: boolean): Steps<Root[]> {
-    return this.hosted.runtime.roots(this.thread, withStacks);
+    return this.client.runtime.roots(this.thread, withStacks);
   }
 
   fork(work: (snapshot: MemoryView) => Steps): Child {
-    const { paceChild = (steps: Steps): Steps => steps } = this.hosted.setup;
+    const { paceChild = (steps: Steps): Steps => steps } = this.client.setup;
     const paced = (snapshot: MemoryView, task: Task): Steps => paceChild(work(snapshot), task);
     this.child = new ForkedChild(this.machine, paced, () => this.lock.noteCollection());
     return this.child;
   }
 
   *finalize(address: Address, size: number, attr: number): Steps {
-    // A quick path would see neither that a finalizer calls it, nor that one has left by longjmp.
-    this.hosted.exact++;
+    // A quick path could not tell that its caller is a finalizer, or that a finalizer has left by longjmp.
+    const release = this.client.slowPath.request();
     try {
-      yield* this.hosted.runtime.finalize(this.thread, address, size, attr);
+      yield* this.client.runtime.finalize(this.thread, address, size, attr);
     } finally {
-      this.hosted.exact--;
+      release();
     }
   }
 
   createFile(path: string): TextFile {
-    return this.hosted.setup.createFile(path);
+    return this.client.setup.createFile(path);
   }
 
   log(line: string): void {
-    this.hosted.setup.log(line);
+    this.client.setup.log(line);
   }
 
   warn(text: string): void {
@@ -118,7 +146,7 @@ export class MachineHost implements Host {
   }
 
   fatal(message: string): never {
-    return this.hosted.abort({ kind: "damage", message });
+    return this.client.abort({ kind: "damage", message });
   }
 
   close(): void {

@@ -1,0 +1,18 @@
+import { PAGE_SIZE } from "../../../emu/memory/pages.ts";
+import type { RuntimeRules } from "../rules.ts";
+import { BOEHM_ADVICE } from "./advice.ts";
+
+export const BOEHM_RULES: RuntimeRules = {
+  name: "Boehm",
+  collector: {
+    // Only typed allocations have a layout, and the real collector is precise for those too.
+    defaults: { conservative: false },
+    required: { type_info: "outside" },
+    padding: 1,
+    // NO_INTERIOR stands for ignore_off_page.
+    noInteriorReach: PAGE_SIZE - 1,
+  },
+  scansThreadLocals: false,
+  stopHandlers: ["GC_suspend_handler", "GC_restart_handler"],
+  advice: BOEHM_ADVICE,
+};

@@ -1,0 +1,36 @@
+import type { Location } from "../../../emu/debug/location.ts";
+import type { RuntimeRules } from "../rules.ts";
+import { DRUNTIME_ADVICE } from "./advice.ts";
+import { D_ARRAYS } from "./arrays.ts";
+
+/** The functions of druntime and Phobos, and the destructors that the compiler writes. */
+const LIBRARY_FUNCTION = /^(thunk for )?(core|rt|object|gc|gcc|ldc|std)\.|\.__(field|aggr)Dtor\(/;
+/** A name without a package is that of a C function. */
+const D_FUNCTION = /^\w+\.[A-Z_a-z]/;
+/** Objects that die together call these to unhook from one another, as those of std.signals do. */
+const DISPOSE_EVENTS = ["_d_monitordelete", "rt_detachDisposeEvent", "_d_toObject"];
+
+/**
+ * The finalizers of druntime and Phobos rely on no block being reused before the last of them has run: an
+ * associative array's entry needs its TypeInfo, and a regex its reference counts.
+ */
+function isOwnFinalizer(frames: readonly Location[], programPath: string): boolean {
+  // A stripped program has no names at all.
+  const isInProgram = ({ function: name, module }: Location): boolean =>
+    name === undefined ? module === programPath : D_FUNCTION.test(name) && !LIBRARY_FUNCTION.test(name);
+  return !frames.some(isInProgram) || frames.some((frame) => DISPOSE_EVENTS.includes(frame.function ?? ""));
+}
+
+export const DRUNTIME_RULES: RuntimeRules = {
+  name: "druntime",
+  collector: {
+    defaults: { conservative: true },
+    // An array keeps its length at the block's end, where a map's address would go.
+    required: { type_info: "outside" },
+  },
+  scansThreadLocals: true,
+  stopHandlers: ["thread_suspendHandler", "thread_resumeHandler"],
+  arrays: D_ARRAYS,
+  isOwnFinalizer,
+  advice: DRUNTIME_ADVICE,
+};

@@ -1,0 +1,3 @@
+import type { Advice } from "../advice.ts";
+
+export const GCEMU_H_ADVICE: Advice = {};

@@ -1,0 +1,10 @@
+import type { RuntimeRules } from "../rules.ts";
+import { GCEMU_H_ADVICE } from "./advice.ts";
+
+export const GCEMU_H_RULES: RuntimeRules = {
+  name: "gcemu.h",
+  collector: {},
+  scansThreadLocals: true,
+  stopHandlers: [],
+  advice: GCEMU_H_ADVICE,
+};

@@ -1,0 +1,35 @@
+import type { Location } from "../../emu/debug/location.ts";
+import type { Address } from "../../emu/memory/pages.ts";
+import type { BlockDetails } from "../gc/inspector.ts";
+import type { RuntimePolicy } from "../gc/policy.ts";
+import type { Advice } from "./advice.ts";
+
+export type RuntimeName = "gcemu.h" | "druntime" | "Boehm";
+
+/** How a runtime lays out an array inside a block. */
+export interface ArrayLayout {
+  /** Where the first element lies in a block of this size. */
+  elementsOffset(size: number): number;
+  /** The address after the last element, or undefined if the block holds no array. */
+  endOfElements(memory: DataView, block: BlockDetails): Address | undefined;
+}
+
+/** All that sets one runtime apart from the others. Collectors and diagnoses read this, and never test a name. */
+export interface RuntimeRules {
+  /** For results and messages only. */
+  readonly name: RuntimeName;
+  /** What the collector must do differently: its defaults, spare bytes, and which pointers count. */
+  readonly collector: Pick<RuntimePolicy, "defaults" | "required" | "padding" | "noInteriorReach">;
+  /** Whether the thread-local storage of a thread that the runtime knows is among the roots. */
+  readonly scansThreadLocals: boolean;
+  /** The guest functions that handle the signals by which the runtime's own collector stops threads. */
+  readonly stopHandlers: readonly string[];
+  /** Absent if the runtime keeps nothing of its own in an array's block. */
+  readonly arrays?: ArrayLayout;
+  /**
+   * Whether a finalizer with these frames is the runtime's own, and so may use blocks that die in the same
+   * collection. `programPath` is the main executable's. Absent if no finalizer may.
+   */
+  isOwnFinalizer?(frames: readonly Location[], programPath: string): boolean;
+  readonly advice: Advice;
+}

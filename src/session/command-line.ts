@@ -1,0 +1,52 @@
+// Turns run options back into the words of a command line.
+import type { RunOptions } from "./options.ts";
+
+/** The flag of each option that can change a run's result. */
+const FLAGS = {
+  gc: "--gc",
+  gcOptions: "--gc-opts",
+  collectEvery: "--collect-every",
+  kernel: "--kernel",
+  layout: "--layout",
+  stackLimit: "--stack-limit",
+  aslr: "--no-aslr",
+  seed: "--seed",
+  cpus: "--cpus",
+  engine: "--engine",
+  costScale: "--cost-scale",
+  env: "--env",
+  directories: "--dir",
+  sysroot: "--sysroot",
+  maxInstructions: "--max-instructions",
+  maxMemory: "--max-memory",
+} satisfies Partial<Record<keyof RunOptions, string>>;
+
+type FlagName = keyof typeof FLAGS;
+
+function wordsOf(options: RunOptions, name: FlagName): string[] {
+  const flag = FLAGS[name];
+  switch (name) {
+    case "aslr":
+      return options.aslr === false ? [flag] : [];
+    case "env":
+      return Object.entries(options.env ?? {}).flatMap(([variable, value]) => [flag, `${variable}=${value}`]);
+    case "directories":
+      return (options.directories ?? []).flatMap((directory) => [flag, directory]);
+    default:
+      return options[name] === undefined ? [] : [flag, String(options[name])];
+  }
+}
+
+/**
+ * The words that follow a command's name: flags, the program and its arguments. The flags in `order` come
+ * first, so that commands in stored results keep their form.
+ */
+export function commandWords(options: RunOptions, order: readonly FlagName[]): string[] {
+  const names = new Set([...order, ...(Object.keys(FLAGS) as FlagName[])]);
+  return [
+    ...[...names].flatMap((name) => wordsOf(options, name)),
+    ...(options.program.startsWith("-") ? ["--"] : []),
+    options.program,
+    ...(options.args ?? []),
+  ];
+}
