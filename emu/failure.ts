@@ -7,7 +7,7 @@ export const Status = {
   notFound: 127,
 } as const;
 
-/** A failure that the user can mend. Its message is one line: the cause, then the way out. */
+/** A failure that the user can fix. Its message is one line: the cause, then the remedy. */
 export class GcemuError extends Error {
   override readonly name = "GcemuError";
 

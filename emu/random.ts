@@ -1,6 +1,6 @@
 /**
- * A seeded stream of random numbers (sfc32). Each use has a stream of its own, so that drawing more
- * for one, such as the schedule, leaves the others, such as the addresses, as they were.
+ * A seeded stream of random numbers (sfc32). Each purpose has its own stream, so that drawing more numbers
+ * for the schedule, say, does not change the addresses.
  */
 export class Random {
   private a: number;

@@ -11,7 +11,7 @@ export function printable(text: string): string {
   });
 }
 
-/** For a POSIX shell, and safe for a terminal. */
+/** Quotes a word for a POSIX shell, in a form that is also safe to print on a terminal. */
 export function shellWord(word: string): string {
   if (/^[\w@%+=:,./-]+$/.test(word)) return word;
   if (printable(word) === word) return `'${word.replaceAll("'", "'\\''")}'`;

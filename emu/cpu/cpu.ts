@@ -2,8 +2,8 @@ import type { Address } from "../memory/pages.ts";
 import type { Registers } from "./registers.ts";
 
 /**
- * Why the CPU came back. After a fault, `eip` is at the instruction, which has had no effect and is
- * not counted; a `rep` instruction keeps the rounds that it finished.
+ * Why `run` or `step` returned. After a fault, `eip` is at the instruction, which has had no effect and is
+ * not counted; a `rep` instruction keeps the iterations that it finished.
  */
 export enum Exit {
   /** The budget ran out. */
@@ -14,7 +14,7 @@ export enum Exit {
   SystemCall,
   /** `rdtsc` ran; `eip` is past it, and the kernel fills in edx:eax. */
   Timestamp,
-  /** `eip` is at a bound address, whose quick path is absent or declined. The call is counted. */
+  /** `eip` is at a bound address, whose fast path is absent or declined. The call is counted. */
   HostCall,
   /** `eip` is at a breakpoint, and its instruction has not run. */
   Breakpoint,
@@ -33,17 +33,18 @@ export enum Exit {
   SimdError,
 }
 
-/** A quick path returns this to leave the call to the kernel, having changed nothing. */
+/** A fast path returns this to leave the call to the kernel. It must have changed nothing. */
 export const DECLINED = -1;
 
 /** A guest function that the host replaces. A call to it counts as one instruction. */
 export interface Binding {
   /**
-   * Serves the call without leaving translated code. It gets the stack pointer (as a signed word, at
-   * the return address) and returns eax as a signed word. The other registers are not current, and
-   * keep their values. It may write data but not remap memory.
+   * Serves the call without leaving translated code. It gets the stack pointer (as a signed word, at the
+   * return address) and returns eax as a signed word. It cannot see or change the other registers. It may
+   * write to memory, but must not change the mappings.
    */
-  readonly quick?: (esp: number) => number;
+  readonly fastPath?: (esp: number) => number;
+  readonly quick?: (esp: number) => number; // SHIM
   /** Bytes of arguments that the function pops as it returns. */
   readonly pops?: number;
 }
@@ -53,15 +54,17 @@ export interface Cpu {
   /** Instructions run by the latest `run` or `step`. */
   readonly executed: number;
   /**
-   * Runs until something needs the kernel, or until the first preemption point by which `budget`
-   * instructions have run. The budget may be zero or less. Preemption points are a property of the
-   * guest's code alone, so a run that is interrupted by a guard, a breakpoint or a declined quick path,
-   * and goes on with the rest of its budget, is preempted at the very same instruction.
+   * Runs until the kernel is needed, or to the first preemption point after `budget` instructions. The budget
+   * may be zero or less. Preemption points depend on the guest's code alone. So a run that is interrupted by
+   * a guard, a breakpoint or a declined fast path, and resumes with the rest of its budget, is preempted at
+   * the same instruction as one that is not.
    */
   run(registers: Registers, budget: number): Exit;
-  /** As `run`, but for one instruction at most, and heedless of a breakpoint on it. */
+  /** Like `run`, but runs one instruction at most, and ignores a breakpoint on it. */
   step(registers: Registers, budget: number): Exit;
-  /** However control reaches the address, the host takes over. Guest memory is left as it is. */
+  /**
+   * Replaces the code at an address with a host function, for jumps as for calls. Guest memory is unchanged.
+   */
   bind(address: Address, binding: Binding): void;
   unbind(address: Address): void;
   setBreakpoint(address: Address, enabled: boolean): void;

@@ -31,7 +31,7 @@ const BASELINE = "-march=pentium4 (for LDC, -mcpu=pentium4)";
 export interface InvalidOpcode {
   /** In Intel's syntax, or the first bytes if they are no instruction. */
   disassembly: string;
-  /** The cause and the way out, in a sentence or two. */
+  /** The cause and the remedy, in a sentence or two. */
   advice: string;
 }
 

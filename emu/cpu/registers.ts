@@ -32,7 +32,7 @@ export enum Fxsave {
   Size = 512,
 }
 
-/** All that the CPU knows of one thread. It is exact whenever the thread is not inside `Cpu.run`. */
+/** One thread's CPU state. It is exact whenever the thread is not inside `Cpu.run`. */
 export class Registers {
   readonly general = new Uint32Array(8);
   eip: Address = 0;

@@ -1,23 +1,23 @@
 import { type Access, type Address, PAGE_COUNT, type PageNumber, pageOf } from "./pages.ts";
 
-/** Judges accesses more finely than by the page: freed blocks, watchpoints. */
-export interface Watcher {
-  /** Asked on every access to a covered page, so it must be quick. The registers are not current. */
-  objects(address: Address, size: number, access: Access): boolean;
+/** Decides which accesses to a guard's pages trap, to the byte: for freed blocks and watchpoints. */
+export interface AccessWatcher {
+  /** Called on every access to a covered page, so it must be fast. The thread's registers are stale. */
+  shouldTrap(address: Address, size: number, access: Access): boolean;
   /**
-   * Told of an access that it objected to, before it happens and with the thread's registers exact.
-   * Unless this stops the machine, the access then goes ahead and the schedule is as without it.
+   * Called when `shouldTrap` returned true: before the access, and with the thread's registers exact. Unless
+   * this stops the machine, the access then proceeds, and the schedule is unaffected.
    */
-  tripped(address: Address, size: number, access: Access): void;
+  onTrap(address: Address, size: number, access: Access): void;
 }
 
-/** The pages on which a watcher wants to be asked. Made by `Memory.addGuard`. */
+/** The pages whose accesses are passed to a watcher. Made by `Memory.addGuard`. */
 export class Guard {
   /** For each page, the kinds of access that are covered. */
   readonly covered = new Uint8Array(PAGE_COUNT);
 
   constructor(
-    readonly watcher: Watcher,
+    readonly watcher: AccessWatcher & Watcher, // SHIM: drop "& Watcher"
     private readonly revoke: (page: PageNumber, access: Access) => void,
   ) {}
 
@@ -29,10 +29,24 @@ export class Guard {
     }
   }
 
-  /** Acts on whole pages: the watcher must have no interest left in any page that the range touches. */
+  /** Uncovers every page that the range touches, so the watcher must need none of those pages. */
   uncover(address: Address, size: number, access: Access): void {
     for (let page = pageOf(address), last = pageOf(address + size - 1); page <= last; page++) {
       this.covered[page] &= ~access;
     }
   }
+}
+
+// SHIM: from here to the end of the file.
+export interface Watcher {
+  objects(address: Address, size: number, access: Access): boolean;
+  tripped(address: Address, size: number, access: Access): void;
+}
+
+export function withBothNames(watcher: AccessWatcher | Watcher): AccessWatcher & Watcher {
+  const either = watcher as AccessWatcher & Watcher;
+  either.shouldTrap ??= either.objects;
+  either.onTrap ??= either.tripped;
+  either.tripped ??= either.onTrap;
+  return either;
 }

@@ -1,4 +1,4 @@
-import { Guard, type Watcher } from "./guard.ts";
+import { type AccessWatcher, Guard, type Watcher, withBothNames } from "./guard.ts"; // SHIM: the last two
 import {
   Access,
   ADDRESS_SPACE,
@@ -13,22 +13,25 @@ import {
 } from "./pages.ts";
 import { Snapshot } from "./snapshot.ts";
 
-/** What is known of a page, beside its protection in the low three bits. */
+/** The bits of a page's state. The low three are its protection. */
 enum Page {
   Protection = 7,
   Mapped = 8,
-  /** It may hold something other than zeros, and counts as resident. */
+  /** The page may hold something other than zeros, and counts as resident. */
   Written = 16,
-  /** The CPU holds a translation of it. */
+  /** The CPU holds a translation of code on the page. */
   Code = 32,
-  /** Written since the latest snapshot was taken. */
-  Owned = 64,
+  /** Written since the latest snapshot was taken, so a further write needs no copy. */
+  Unshared = 64,
 }
 
-/** The faults that Linux would take for a write: to a new page, to one that a child shares, or once shared. */
+/**
+ * The page faults that Linux would take for a write: to an untouched page, to a page that a forked child
+ * shares, or to a page that is still write-protected after the child has gone.
+ */
 export type WriteFault = "firstTouch" | "copyOnWrite" | "writeAfterFork";
 
-const ORDINARY = Page.Mapped | Page.Written | Page.Owned | Access.ReadWrite;
+const ORDINARY = Page.Mapped | Page.Written | Page.Unshared | Access.ReadWrite;
 
 /** Why `permit` refused an access. */
 export interface Refusal {
@@ -40,7 +43,7 @@ export interface Refusal {
   guard?: Guard;
 }
 
-/** The hooks through which the CPU and the kernel follow memory. */
+/** The hooks by which the CPU and the kernel learn of changes to memory. */
 export interface MemoryEvents {
   /** An access found nothing mapped. Returns true after mapping the page, as when a stack grows. */
   missing?(address: Address): boolean;
@@ -51,7 +54,7 @@ export interface MemoryEvents {
   faulted?(fault: WriteFault): void;
 }
 
-// A process has room for few 4 GiB memories and V8 frees them late, so a finished run leaves its own here.
+// The host has address space for few 4 GiB memories, and V8 frees them late. So the next run reuses the last.
 let spare: Memory | undefined;
 
 /**
@@ -75,10 +78,10 @@ export class Memory {
 
   private readonly pages = new Uint8Array(PAGE_COUNT);
   private writtenPages = 0;
-  /** Every page that is Owned, and so every one with Fast.Write: what a snapshot must revoke. */
-  private readonly owned = new Set<PageNumber>();
+  /** The Unshared pages. Only these can have Fast.Write, which a new snapshot must revoke. */
+  private readonly unshared = new Set<PageNumber>();
   private guards: Guard[] = [];
-  private readonly excused: Refusal[] = [];
+  private readonly allowedOnce: Refusal[] = [];
   private snapshot: Snapshot | undefined;
   private idleSnapshot: Snapshot | undefined;
 
@@ -92,7 +95,7 @@ export class Memory {
     this.fast = new Uint8Array(this.wasm.buffer, 0, PAGE_COUNT);
   }
 
-  /** Hands the storage on to the next run. This object must not be used afterwards. */
+  /** Leaves the storage for the next run to reuse. This object must not be used afterwards. */
   dispose(): void {
     this.events = {};
     this.releaseSnapshot();
@@ -169,7 +172,7 @@ export class Memory {
       return true;
     }
 
-    const guard = this.objector(first, last, address, size, access);
+    const guard = this.trappingGuard(first, last, address, size, access);
     if (guard) return this.refuse("guard", address, size, access, guard);
     for (let page = first; page <= last; page++) {
       if (access === Access.Write && !this.isReadyForWrite(page)) {
@@ -182,25 +185,27 @@ export class Memory {
   }
 
   /**
-   * A short cut past `permit` for the commonest access under a guard: within one ordinary page, and to the
-   * watcher's liking. False only means that `permit` must decide. The address may be signed.
+   * A faster `permit` for the commonest guarded access: one that lies within an ordinary page, and that the
+   * watcher does not trap. On false, the caller must call `permit`. The address may be signed.
    */
   passesGuard(address: number, size: number, access: Access): boolean {
     const page = pageOf(address);
     if (this.guards.length !== 1 || access === Access.ReadWrite) return false;
-    const state = access === Access.Read ? this.pages[page] | Page.Owned : this.pages[page];
+    const state = access === Access.Read ? this.pages[page] | Page.Unshared : this.pages[page];
     if (state !== ORDINARY) return false;
     const guard = this.guards[0];
     if (!(guard.covered[page] & access) || (address & (PAGE_SIZE - 1)) + size > PAGE_SIZE) return false;
-    return !guard.watcher.objects(address >>> 0, size, access);
+    return !guard.watcher.shouldTrap(address >>> 0, size, access);
   }
 
-  /** Lets reads of a page go unasked from now on, if they all may, without making one. */
-  offerRead(page: PageNumber): void {
+  /** Sets the page's read bit in the permission table, if its protection and the guards allow that. */
+  grantRead(page: PageNumber): void {
     if (this.isReadable(page)) this.grant(page, Access.Read);
   }
 
-  /** Readies pages for a write by the host, which neither protection nor a guard stops. False if one is unmapped. */
+  /**
+   * Prepares pages for a write by the host, which ignores protection and guards. False if one is unmapped.
+   */
   prepareWrite(address: Address, size: number): boolean {
     if (size === 0) return true;
     for (let page = pageOf(address), last = pageOf(address + size - 1); page <= last; page++) {
@@ -235,7 +240,9 @@ export class Memory {
     this.revoke(page, Access.Write);
   }
 
-  addGuard(watcher: Watcher): Guard {
+  // SHIM: becomes addGuard(watcher: AccessWatcher), without its first line.
+  addGuard(either: AccessWatcher | Watcher): Guard {
+    const watcher = withBothNames(either);
     const guard = new Guard(watcher, (page, access) => this.revoke(page, access));
     this.guards.push(guard);
     return guard;
@@ -245,24 +252,27 @@ export class Memory {
     this.guards = this.guards.filter((other) => other !== guard);
   }
 
-  /** Lets an access that a guard refused through, until `forgetExcuses`. */
-  excuse(refusal: Refusal): void {
-    this.excused.push(refusal);
+  /** Lets an access that a guard trapped be retried without trapping, until `clearAllowed`. */
+  allowOnce(refusal: Refusal): void {
+    this.allowedOnce.push(refusal);
   }
 
-  forgetExcuses(): void {
-    this.excused.length = 0;
+  clearAllowed(): void {
+    this.allowedOnce.length = 0;
   }
+
+  readonly excuse = this.allowOnce; // SHIM
+  readonly forgetExcuses = this.clearAllowed; // SHIM
 
   /** Starts copy-on-write. There is one snapshot at a time. */
   takeSnapshot(): Snapshot {
     if (this.snapshot) throw new Error("a snapshot is already held");
     this.snapshot = this.idleSnapshot ?? new Snapshot(this.words, (page) => this.isReadable(page));
-    for (const page of this.owned) {
-      this.pages[page] &= ~Page.Owned;
+    for (const page of this.unshared) {
+      this.pages[page] &= ~Page.Unshared;
       this.revoke(page, Access.Write);
     }
-    this.owned.clear();
+    this.unshared.clear();
     return this.snapshot;
   }
 
@@ -272,7 +282,7 @@ export class Memory {
     this.snapshot = undefined;
   }
 
-  /** Left to the next run, since most processes have none. */
+  /** Clears the storage for reuse. `dispose` does not, since most host processes make only one run. */
   private wipe(): WebAssembly.Memory {
     this.unmap(LOWEST_MAPPING, ADDRESS_SPACE - LOWEST_MAPPING);
     this.bytes.fill(0, 0, LOWEST_MAPPING);
@@ -290,7 +300,7 @@ export class Memory {
     return false;
   }
 
-  private objector(
+  private trappingGuard(
     first: PageNumber,
     last: PageNumber,
     address: Address,
@@ -300,28 +310,28 @@ export class Memory {
     for (const guard of this.guards) {
       let covered = 0;
       for (let page = first; page <= last; page++) covered |= guard.covered[page];
-      if (!(covered & access) || !guard.watcher.objects(address, size, access)) continue;
+      if (!(covered & access) || !guard.watcher.shouldTrap(address, size, access)) continue;
       const same = (other: Refusal) =>
         other.guard === guard && other.address === address && other.access === access;
-      if (!this.excused.some(same)) return guard;
+      if (!this.allowedOnce.some(same)) return guard;
     }
     return undefined;
   }
 
   private isReadyForWrite(page: PageNumber): boolean {
-    return (this.pages[page] & (Page.Written | Page.Owned | Page.Code)) === (Page.Written | Page.Owned);
+    return (this.pages[page] & (Page.Written | Page.Unshared | Page.Code)) === (Page.Written | Page.Unshared);
   }
 
   private makeReadyForWrite(page: PageNumber): void {
     const written = this.isWritten(page);
     const copied = this.snapshot?.preserve(page, written);
     if (!written) this.events.faulted?.("firstTouch");
-    else if (!(this.pages[page] & Page.Owned))
+    else if (!(this.pages[page] & Page.Unshared))
       this.events.faulted?.(copied ? "copyOnWrite" : "writeAfterFork");
     this.dropCode(page);
     if (!written) this.writtenPages++;
-    this.pages[page] |= Page.Written | Page.Owned;
-    this.owned.add(page);
+    this.pages[page] |= Page.Written | Page.Unshared;
+    this.unshared.add(page);
     this.peakResidentBytes = Math.max(this.peakResidentBytes, this.residentBytes);
   }
 
@@ -333,7 +343,7 @@ export class Memory {
 
   /**
    * `Access.Read` and `Access.Write` have the values of their `Fast` bits; the Across bits are two higher.
-   * Fast.Write never stands without Fast.Read, so that one test clears both.
+   * Fast.Write is never set without Fast.Read, so one test suffices for a read-modify-write.
    */
   private grant(page: PageNumber, access: Access): void {
     let bits = access | Access.Read;

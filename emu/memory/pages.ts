@@ -9,7 +9,7 @@ export const PAGE_COUNT = 1 << 20;
 export const WORDS_PER_PAGE = PAGE_SIZE / 4;
 export const ADDRESS_SPACE = 2 ** 32;
 
-/** The guest can map nothing below this. The emulator's own tables live there, out of its reach. */
+/** The guest can map nothing below this address. The emulator keeps its own tables there. */
 export const LOWEST_MAPPING: Address = 0x400000;
 /** The CPU engine may use the memory from here up to LOWEST_MAPPING. The permission table is below. */
 export const ENGINE_AREA: Address = PAGE_COUNT;

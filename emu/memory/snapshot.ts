@@ -4,14 +4,15 @@ const UNCHANGED = 0;
 const UNREADABLE = -1;
 
 /**
- * Memory as it was at one moment, as a forked child sees it. A page is copied just before its first
- * change. Word `i` of a page is `wordsOf(page)[indexOf(page) + i]`, until the guest next runs.
+ * Memory as it was at one moment, as a forked child sees it. A page is copied just before its first change.
+ * Word `i` of a page is `wordsOf(page)[indexOf(page) + i]`; both results are valid only until the guest next
+ * runs.
  */
 export class Snapshot {
   /** Pages that have been copied. */
   copiedPages = 0;
   /** For each page: UNCHANGED, UNREADABLE, or the index of its copy. */
-  private readonly places = new Int32Array(PAGE_COUNT);
+  private readonly copyIndices = new Int32Array(PAGE_COUNT);
   private readonly changed: PageNumber[] = [];
   private copies = new Int32Array(64 * WORDS_PER_PAGE);
 
@@ -25,44 +26,44 @@ export class Snapshot {
   }
 
   isReadable(page: PageNumber): boolean {
-    const place = this.places[page];
-    return place === UNCHANGED ? this.isReadableNow(page) : place !== UNREADABLE;
+    const index = this.copyIndices[page];
+    return index === UNCHANGED ? this.isReadableNow(page) : index !== UNREADABLE;
   }
 
   wordsOf(page: PageNumber): Int32Array {
-    return this.places[page] > 0 ? this.copies : this.live;
+    return this.copyIndices[page] > 0 ? this.copies : this.live;
   }
 
   indexOf(page: PageNumber): number {
-    const place = this.places[page];
-    return place > 0 ? place : page * WORDS_PER_PAGE;
+    const index = this.copyIndices[page];
+    return index > 0 ? index : page * WORDS_PER_PAGE;
   }
 
-  /** Keeps the page as it is now. Returns whether that took a copy. */
+  /** Saves the page's current state, before it changes. Returns whether the page was copied. */
   preserve(page: PageNumber, written: boolean): boolean {
-    if (this.places[page] !== UNCHANGED) return false;
+    if (this.copyIndices[page] !== UNCHANGED) return false;
     this.changed.push(page);
     const readable = this.isReadableNow(page);
-    // Index 0 means UNCHANGED. The page after it stays zero, for every page that was never written.
-    this.places[page] = !readable ? UNREADABLE : written ? this.copy(page) : WORDS_PER_PAGE;
+    // Index 0 means UNCHANGED. The second page of `copies` stays zero, and serves every page never written.
+    this.copyIndices[page] = !readable ? UNREADABLE : written ? this.copy(page) : WORDS_PER_PAGE;
     return readable && written;
   }
 
-  /** Forgets every copy, so that the snapshot shows the present again. */
+  /** Drops every copy, so that the snapshot equals current memory again. */
   reset(): void {
-    for (const page of this.changed) this.places[page] = UNCHANGED;
+    for (const page of this.changed) this.copyIndices[page] = UNCHANGED;
     this.changed.length = 0;
     this.copiedPages = 0;
   }
 
   private copy(page: PageNumber): number {
-    const place = (this.copiedPages++ + 2) * WORDS_PER_PAGE;
-    if (place === this.copies.length) {
-      const larger = new Int32Array(place * 2);
+    const index = (this.copiedPages++ + 2) * WORDS_PER_PAGE;
+    if (index === this.copies.length) {
+      const larger = new Int32Array(index * 2);
       larger.set(this.copies);
       this.copies = larger;
     }
-    this.copies.set(this.live.subarray(page * WORDS_PER_PAGE, (page + 1) * WORDS_PER_PAGE), place);
-    return place;
+    this.copies.set(this.live.subarray(page * WORDS_PER_PAGE, (page + 1) * WORDS_PER_PAGE), index);
+    return index;
   }
 }

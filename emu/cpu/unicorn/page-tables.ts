@@ -34,7 +34,7 @@ export class PageTables {
   settle(): void {
     for (const page of this.lent) {
       // A present page can be read, so it stays only if reads are free too.
-      this.memory.offerRead(page);
+      this.memory.grantRead(page);
       this.refresh(page);
     }
     this.lent.length = 0;

@@ -69,6 +69,7 @@ export class UnicornCpu implements Cpu {
   }
 
   bind(address: Address, binding: Binding): void {
+    if (binding.quick) binding = { ...binding, fastPath: binding.quick }; // SHIM
     this.bindings.set(address, binding);
     this.code.forget(pageOf(address));
   }
@@ -153,12 +154,12 @@ export class UnicornCpu implements Cpu {
     return exit;
   }
 
-  private callHost(registers: Registers, { quick, pops = 0 }: Binding): Exit | undefined {
+  private callHost(registers: Registers, { fastPath, pops = 0 }: Binding): Exit | undefined {
     const { memory } = this;
     const { esp } = registers;
     this.executed++;
     const hasFrame = memory.isReadable(pageOf(esp)) && memory.isReadable(pageOf(esp + 3));
-    const result = quick && hasFrame ? quick(esp | 0) : DECLINED;
+    const result = fastPath && hasFrame ? fastPath(esp | 0) : DECLINED;
     if (result === DECLINED) return Exit.HostCall;
     registers.eax = result;
     registers.eip = memory.view.getUint32(esp, true);

@@ -84,6 +84,7 @@ export class WasmCpu implements Cpu {
   }
 
   bind(address: Address, binding: Binding): void {
+    if (binding.quick) binding = { ...binding, fastPath: binding.quick }; // SHIM
     this.traps.bind(address, binding);
     this.translations.invalidate(pageOf(address));
   }
@@ -186,8 +187,8 @@ export class WasmCpu implements Cpu {
     const esp = words[SLOTS + Reg.esp];
     // No guard is asked: that would send the call down another path than in a run without the guard.
     const canReturn = this.memory.isReadable(pageOf(esp)) && this.memory.isReadable(pageOf(esp + 3));
-    const result = binding.quick && canReturn ? binding.quick(esp) | 0 : DECLINED;
-    this.memory.offerRead(pageOf(esp));
+    const result = binding.fastPath && canReturn ? binding.fastPath(esp) | 0 : DECLINED;
+    this.memory.grantRead(pageOf(esp));
     if (result === DECLINED) {
       words[State.Exit >> 2] = Exit.HostCall;
       words[Decoded.Next >> 2] = eip;

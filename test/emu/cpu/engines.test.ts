@@ -153,8 +153,8 @@ describe.each(ENGINES)("the %s engine", (engine) => {
     const { memory, cpu, registers, run } = await load(
       `push 5; call ${HOST}; mov ecx, eax; push 0; call ${HOST}`,
     );
-    const quick = (esp: number) => memory.words[(esp >>> 2) + 1] * 2 || DECLINED;
-    cpu.bind(HOST, { quick, pops: 4 });
+    const fastPath = (esp: number) => memory.words[(esp >>> 2) + 1] * 2 || DECLINED;
+    cpu.bind(HOST, { fastPath, pops: 4 });
     expect([run(), cpu.executed, registers.eip, registers.esp]).toEqual([Exit.HostCall, 7, HOST, END - 8]);
     expect(registers.general[Reg.ecx]).toBe(10);
   });
@@ -181,20 +181,20 @@ describe.each(ENGINES)("the %s engine", (engine) => {
         for (let exit = run(left); ; ) {
           left -= cpu.executed;
           if (exit === Exit.Preempted) break;
-          memory.forgetExcuses();
-          if (exit === Exit.MemoryFault) memory.excuse(memory.refusal);
+          memory.clearAllowed();
+          if (exit === Exit.MemoryFault) memory.allowOnce(memory.refusal);
           exit = exit === Exit.MemoryFault ? cpu.step(registers, left) : run(left);
         }
-        memory.forgetExcuses();
+        memory.clearAllowed();
         return [left, registers.eip, registers.eax];
       });
     const unguarded = schedule();
     const seen = new Set<string>();
-    const objects = (address: number, size: number, access: Access) => {
+    const shouldTrap = (address: number, size: number, access: Access) => {
       seen.add(`${Access[access]} ${size} at ${address - DATA}`);
       return address < DATA + 16;
     };
-    memory.addGuard({ objects, tripped() {} }).cover(DATA, 16, Access.ReadWrite);
+    memory.addGuard({ shouldTrap, onTrap() {} }).cover(DATA, 16, Access.ReadWrite);
     expect(schedule()).toEqual(unguarded);
     expect([...seen]).toEqual(["Write 2 at 6", "Read 1 at 9", "Read 4 at 64"]);
   });

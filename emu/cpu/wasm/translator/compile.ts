@@ -54,10 +54,10 @@ export function compile(
       table: writer.links.map(() => Core.untranslated),
     }),
   );
-  const quick = Object.fromEntries(
-    [...writer.quickPaths].map(([{ name }, binding]) => [name, binding.quick]),
+  const fastPath = Object.fromEntries(
+    [...writer.fastPaths].map(([{ name }, binding]) => [name, binding.fastPath]),
   );
-  const { exports } = new WebAssembly.Instance(module, { ...imports, quick } as WebAssembly.Imports);
+  const { exports } = new WebAssembly.Instance(module, { ...imports, fastPath } as WebAssembly.Imports);
 
   const pages = new Set<PageNumber>();
   const instructions = new Set<Address>();

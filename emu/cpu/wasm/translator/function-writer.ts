@@ -39,7 +39,7 @@ export class FunctionWriter {
   readonly entries: Set<Block>;
   /** The guest functions that it calls, by their place in its module's table. */
   readonly links: Address[] = [];
-  readonly quickPaths = new Map<Callee, Binding>();
+  readonly fastPaths = new Map<Callee, Binding>();
   /** The addresses at which a window is checked. */
   readonly windowStarts = new Set<Address>();
 
@@ -349,13 +349,13 @@ export class FunctionWriter {
   private writeBinding(block: Block): void {
     const { e } = this;
     const binding = block.binding as Binding;
-    const quick = declare("quick", String(this.quickPaths.size), 1, 1);
-    this.quickPaths.set(quick, binding);
+    const fastPath = declare("fastPath", String(this.fastPaths.size), 1, 1);
+    this.fastPaths.set(fastPath, binding);
     e.standAt(block.address as Address);
     e.check(e.esp, 4, Access.Read);
     e.end();
     e.unpaid++;
-    const result = e.call(quick, e.esp);
+    const result = e.call(fastPath, e.esp);
     e.rarely(result.eq(DECLINED), () => e.leave(e.here, Exit.HostCall));
     e.setSlot(Reg.eax, result);
     const target = e.let(load(4, e.esp));

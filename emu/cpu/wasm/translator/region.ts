@@ -141,7 +141,7 @@ export class Region {
     if (this.isFull || traps.hasBreakpoint(address)) return;
     const binding = traps.bindingAt(address);
     if (binding) {
-      if (binding.quick) this.addBinding(frame, address, binding);
+      if (binding.fastPath) this.addBinding(frame, address, binding);
       return;
     }
     let instruction = reader.read(address);
@@ -223,7 +223,7 @@ export class Region {
     if (target === returnAddress) return this.edgeTo(frame, target);
     const limit = warm && this.size < LARGEST_REGION / 2 ? LARGEST_INLINED : ALWAYS_INLINED;
     const inlines = mayInline && frame.depth < DEEPEST_INLINING && target !== frame.start;
-    if (this.sources.traps.bindingAt(target)?.quick || (inlines && this.inlinedSize(target) <= limit)) {
+    if (this.sources.traps.bindingAt(target)?.fastPath || (inlines && this.inlinedSize(target) <= limit)) {
       return this.edgeTo(new Frame(target, frame, returnAddress), target, warm);
     }
     return { address: target, block: this.addCall(target, [this.edgeIfReached(frame, returnAddress)]) };

@@ -96,7 +96,7 @@ export function analyse(bytes: Uint8Array, eip = CODE) {
       }),
     ),
   };
-  for (const owned of [...usedMemory, ...usedRegisters, info, offsets, decoded, decoder]) owned.free();
+  for (const unshared of [...usedMemory, ...usedRegisters, info, offsets, decoded, decoder]) unshared.free();
   return instruction;
 }
 

@@ -26,7 +26,7 @@ function* slices(bare: BareCpu, seed: number) {
   const { memory, cpu, registers } = bare;
   const random = new Random(seed, "slices");
   bare.write(DATA, random.bytes(DATA_SIZE));
-  cpu.bind(BOUND, { quick: (esp) => (memory.words[(esp >>> 2) + 1] % 64 === 1 ? DECLINED : esp) });
+  cpu.bind(BOUND, { fastPath: (esp) => (memory.words[(esp >>> 2) + 1] % 64 === 1 ? DECLINED : esp) });
   // The stack starts just above the edge of a page.
   const edge = STACK_TOP - PAGE_SIZE;
   const pages = [
@@ -58,7 +58,7 @@ test.each(seeds(12))("tangled program %i runs the same however it is translated 
   const code = assemble(tangle(new Random(seed, "program")), CODE);
   const plain = (bare: BareCpu) => slices(bare, seed);
   const watched = (bare: BareCpu) => {
-    const guard = bare.memory.addGuard({ objects: (address) => address % 64 === 0, tripped() {} });
+    const guard = bare.memory.addGuard({ shouldTrap: (address) => address % 64 === 0, onTrap() {} });
     guard.cover(DATA + PAGE_SIZE, PAGE_SIZE, seed & 1 ? Access.Write : Access.ReadWrite);
     if (seed & 2) guard.cover(STACK_TOP - 4, 4, Access.ReadWrite);
     return plain(bare);
