@@ -1,6 +1,6 @@
 // The benchmark's executables and input files, made once in a scratch directory.
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
-import { join, parse } from "node:path";
+import { join, parse, resolve } from "node:path";
 import { packagePath } from "../../emu/package-root.ts";
 import { Random } from "../../emu/random.ts";
 import { build } from "../../src/build/build.ts";
@@ -16,9 +16,9 @@ function made(name: string, make: (path: string) => void): string {
   return path;
 }
 
-/** Builds a file of programs/ at -O2, with glibc or druntime. */
+/** Builds a file of programs/, or one given by its absolute path, at -O2, with glibc or druntime. */
 export function executable(file: string, extraFlags: string[] = [], native = false): string {
-  const sources = [join(packagePath("scripts", "bench", "programs"), file)];
+  const sources = [resolve(packagePath("scripts", "bench", "programs"), file)];
   const flags = ["-O2", ...extraFlags];
   const hash = sourceHash(sources, flags).slice(0, 8);
   return made(`${parse(file).name}-${native ? "native" : "i386"}-${hash}`, (output) => {

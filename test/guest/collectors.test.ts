@@ -1,9 +1,9 @@
 import { readdirSync } from "node:fs";
 import { describe, expect, it } from "vitest";
+import { RUNS } from "../../scripts/small-runs.ts";
 import { check } from "../../src/index.ts";
 import { compile, sourceFile } from "../support/compile.ts";
 import { gcemuJson, qemu } from "../support/run.ts";
-import { RUNS } from "./small-runs.ts";
 
 it("every benchmark is run here", () => {
   const sources = readdirSync("guest/bench").filter((file) => file.endsWith(".c"));

@@ -5,13 +5,13 @@ import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { ENGINES } from "../../emu/cpu/engines.ts";
 import { packagePath } from "../../emu/package-root.ts";
+import { RUNS } from "../../scripts/small-runs.ts";
 import { check, leaks, run } from "../../src/index.ts";
 import { guest, outputOf } from "../src/runtime/hosting.ts";
 import { compile, compileText } from "../support/compile.ts";
 import { LONG } from "../support/long.ts";
 import { gcemu, native, temporaryDirectory } from "../support/run.ts";
 import { lacks, need, SYSROOT } from "../support/tools.ts";
-import { RUNS } from "./small-runs.ts";
 
 async function expectSameOutput(options) {
   expect(await outputOf({ ...options, engine: "unicorn" })).toBe(await outputOf(options));

@@ -1,22 +1,2 @@
-/** Small arguments, and the number of allocations between forced collections. */
-export const RUNS: [line: string, every: number][] = [
-  ["bh -b 12 -s 2", 37],
-  ["bigarr 4 100", 23],
-  ["bisort -s 600", 17],
-  ["conalloc -s 3000 8", 2],
-  ["concpu -s 3000 8", 2],
-  ["dil_standin 1", 61],
-  ["em3d -n 40 -d 8 -i 3", 7],
-  ["everyday_doubles -p 50 30", 31],
-  ["mcore 1500", 5],
-  ["rnd_data 30", 1],
-  ["rnd_data_2 -t 4 -l 3000 20", 1],
-  ["rnddata -k 2 3", 1],
-  ["sbtree 6", 101],
-  ["split -s 4000", 2],
-  ["startup", 1],
-  ["static_noise -w 1000 30", 97],
-  ["tree -m 2 6", 53],
-  ["tsp -c 400", 17],
-  ["voronoi -n 64", 29],
-];
+// SHIM
+export * from "../../scripts/small-runs.ts";
