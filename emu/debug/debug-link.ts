@@ -2,8 +2,8 @@
 import { readFileSync, statSync } from "node:fs";
 import { posix } from "node:path";
 import { gzipSync } from "node:zlib";
-import { Reader, unlessDamaged } from "./reader.ts";
-import { SectionTable } from "./sections.ts";
+import { Reader, unlessDamaged } from "../elf/reader.ts";
+import { SectionTable } from "../elf/sections.ts";
 
 const DEBUG_DIRECTORY = "/usr/lib/debug";
 /** A note's header, and the name "GNU". */

@@ -1,10 +1,10 @@
+import { type ElfFile, SegmentType } from "../elf/elf.ts";
+import { Reader, unlessDamaged } from "../elf/reader.ts";
+import type { SectionTable } from "../elf/sections.ts";
 import type { Address } from "../memory/pages.ts";
 import { separateDebugSections } from "./debug-link.ts";
 import { Dwarf, type Variable } from "./dwarf/dwarf.ts";
-import { type ElfFile, SegmentType } from "./elf.ts";
 import { covers, type Range, RangeIndex, shifted, without } from "./ranges.ts";
-import { Reader, unlessDamaged } from "./reader.ts";
-import type { SectionTable } from "./sections.ts";
 import { SymbolIndex } from "./symbol-index.ts";
 import { pointerRanges } from "./types.ts";
 import { CallFrames, readPointer } from "./unwind/call-frames.ts";

@@ -1,7 +1,7 @@
+import { type Section, SectionFlag } from "../elf/sections.ts";
+import { type ElfSymbol, SymbolBinding, type SymbolTable, SymbolType } from "../elf/symbols.ts";
 import type { Address } from "../memory/pages.ts";
 import { lastAtMost, type Range, RangeIndex } from "./ranges.ts";
-import { type Section, SectionFlag } from "./sections.ts";
-import { type ElfSymbol, SymbolBinding, type SymbolTable, SymbolType } from "./symbols.ts";
 
 interface Extent extends Range {
   table: SymbolTable;

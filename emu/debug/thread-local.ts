@@ -1,7 +1,8 @@
 // Where a thread keeps each module's thread-local variables: variant II of "ELF Handling for TLS".
+
+import type { Module, Segment } from "../elf/elf.ts";
 import type { Address } from "../memory/pages.ts";
 import type { ReadWord } from "./dwarf/expression.ts";
-import type { Module, Segment } from "./elf.ts";
 import type { Range } from "./ranges.ts";
 
 /** The second word of the thread's control block points at its dynamic thread vector. */

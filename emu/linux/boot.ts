@@ -1,15 +1,28 @@
 import { posix } from "node:path";
+import type { Cpu } from "../cpu/cpu.ts";
 import { createCpu, ENGINES, type EngineName } from "../cpu/engines.ts";
 import { GcemuError, Status } from "../failure.ts";
 import { Memory } from "../memory/memory.ts";
 import { printable } from "../text.ts";
-import { Errno, SyscallError } from "./errno.ts";
-import { commitExec, prepareExec } from "./exec.ts";
+import { Errno, SyscallError } from "./abi/errno.ts";
+import { Limits } from "./abi/limits.ts";
 import { FileType, typeOf } from "./files/inodes.ts";
 import { pathFromText } from "./files/path.ts";
-import { Machine, type MachineOptions } from "./machine.ts";
+import { StreamFile } from "./files/stream-file.ts";
+import { commitExec, prepareExec } from "./kernel/exec.ts";
+import { FIRST_PID, Kernel, type KernelOptions } from "./kernel/kernel.ts";
+import { Machine } from "./kernel/machine.ts"; // SHIM
+import type { Process } from "./kernel/process.ts";
+import { type Layout, Personality } from "./space/layout.ts";
+import { systemCall } from "./syscalls/dispatch.ts";
 
-export interface BootOptions extends MachineOptions {
+const DEFAULT_STACK_LIMIT = 8 << 20;
+
+export interface BootOptions extends KernelOptions {
+  layout?: Layout["kind"];
+  /** In bytes, or Infinity. */
+  stackLimit?: number;
+  randomize?: boolean;
   engine?: EngineName;
   /** Gets each line of --strace. */
   strace?(line: string): void;
@@ -21,16 +34,28 @@ const CANNOT_START: Partial<Record<Errno, string>> = {
   [Errno.ENOMEM]: "does not fit in the address space. Make its static data smaller, or try --kernel 64.",
 };
 
-/** Makes a machine with no program in it yet. It owns the boundary, and closes it when it is disposed of. */
+/**
+ * Makes a kernel, and returns its first process, which has no program yet. The kernel owns the boundary, and
+ * closes it when it is disposed of.
+ */
+// SHIM: Machine becomes Process, here and below.
 export async function boot(options: BootOptions): Promise<Machine> {
   const Strace = options.strace && (await import("./strace.ts")).Strace;
   const memory = new Memory();
-  let cpu: Machine["cpu"] | undefined;
+  let cpu: Cpu | undefined;
   try {
     cpu = await createCpu(options.engine ?? ENGINES[0], memory);
-    const machine = new Machine(memory, cpu, options);
-    if (Strace && options.strace) machine.tracer = new Strace(machine, options.strace);
-    return machine;
+    const kernel = new Kernel(options, systemCall);
+    if (Strace && options.strace) kernel.tracer = new Strace(kernel, options.strace);
+    const process = new Machine(kernel, memory, cpu, {
+      parentId: FIRST_PID - 1,
+      limits: new Limits(options.stackLimit ?? DEFAULT_STACK_LIMIT),
+      personality:
+        (options.layout === "legacy" ? Personality.ADDR_COMPAT_LAYOUT : 0) |
+        (options.randomize === false ? Personality.ADDR_NO_RANDOMIZE : 0),
+    });
+    openStandardStreams(process);
+    return process;
   } catch (error) {
     cpu?.dispose();
     memory.dispose();
@@ -39,9 +64,16 @@ export async function boot(options: BootOptions): Promise<Machine> {
   }
 }
 
-/** The first exec. The machine is then ready to run. */
-export function startProgram(machine: Machine): void {
-  const { program, args, env = [], workingDirectory, boundary } = machine.options;
+function openStandardStreams({ descriptors, kernel }: Process): void {
+  const { inodes, boundary } = kernel.fileSystem;
+  for (const stream of [0, 1, 2] as const) {
+    descriptors.install(stream, new StreamFile(stream, inodes.newNumber(), boundary), false);
+  }
+}
+
+/** The first exec, of the program that the kernel's options name. The kernel is then ready to run. */
+export function startProgram(process: Process): void {
+  const { program, args, env = [], workingDirectory, boundary } = process.kernel.options;
   const refuse = (why: string, status: number = Status.cannotRun): never => {
     throw new GcemuError(`${printable(program)} ${why}`, status);
   };
@@ -59,7 +91,7 @@ export function startProgram(machine: Machine): void {
       args: args.map(pathFromText),
       env: env.map(pathFromText),
     };
-    commitExec(machine.addThread(), prepareExec(machine.process, request, program));
+    commitExec(process.addThread(process.id), prepareExec(process, request, program));
   } catch (error) {
     if (!(error instanceof SyscallError)) throw error;
     refuse(CANNOT_START[error.errno] ?? `cannot be read (${Errno[error.errno]}).`);

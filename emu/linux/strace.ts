@@ -1,13 +1,15 @@
 import { getSystemErrorMap } from "node:util";
-import { Errno } from "./errno.ts";
-import type { Machine, Tracer } from "./machine.ts";
-import type { Outcome } from "./outcome.ts";
+import type { Memory } from "../memory/memory.ts";
+import { Errno } from "./abi/errno.ts";
+import type { Kernel } from "./kernel/kernel.ts";
+import type { Outcome } from "./kernel/outcome.ts";
+import { Thread } from "./kernel/thread.ts";
+import type { Tracer } from "./kernel/tracer.ts";
+import type { Task } from "./scheduling/task.ts";
 import { SignalCode, type SignalInfo, signalName } from "./signals/signal.ts";
 import { hexadecimal, pointer } from "./syscalls/arguments.ts";
 import type { Syscall } from "./syscalls/syscall.ts";
 import { SYSCALLS } from "./syscalls/table.ts";
-import type { Task } from "./task.ts";
-import type { Thread } from "./thread.ts";
 
 const RESULT_COLUMN = 39;
 const UNKNOWN: Pick<Syscall, "args" | "result"> = { args: new Array(6).fill(hexadecimal) };
@@ -39,6 +41,10 @@ interface Entered {
   shown?: number;
 }
 
+function memoryOf(task: Task): Memory | undefined {
+  return task instanceof Thread ? task.process.memory : undefined;
+}
+
 function describeError(errno: Errno): string {
   if (errno === Errno.ERESTARTSYS) return "? ERESTARTSYS (To be restarted if SA_RESTART is set)";
   if (errno === Errno.ERESTARTNOHAND) return "? ERESTARTNOHAND (To be restarted if no handler)";
@@ -53,13 +59,13 @@ export class Strace implements Tracer {
   private unfinished: Entered | undefined;
 
   constructor(
-    private readonly machine: Machine,
+    private readonly kernel: Kernel,
     private readonly print: (line: string) => void,
   ) {}
 
   enter(task: Task, name: string, args: number[]): void {
     this.showUnfinished();
-    const call = { machine: this.machine, args, result: 0 };
+    const call = { memory: memoryOf(task), args, result: 0 };
     const inputs = (SYSCALLS[name] ?? UNKNOWN).args.map((format, index) =>
       format.isOutput ? undefined : format(args[index] ?? 0, call),
     );
@@ -74,7 +80,7 @@ export class Strace implements Tracer {
     if (this.unfinished === entered) this.unfinished = undefined;
     const { name, args, inputs, shown } = entered;
     const row = SYSCALLS[name] ?? UNKNOWN;
-    const call = { machine: this.machine, args, result };
+    const call = { memory: memoryOf(task), args, result };
     const words = row.args.map((format, index) => inputs[index] ?? format(args[index] ?? 0, call));
     const start = shown === undefined ? `${name}(` : `<... ${name} resumed>`;
     const value = result < 0 ? describeError(-result) : (row.result ?? String)(result);
@@ -86,11 +92,11 @@ export class Strace implements Tracer {
     this.leave(task, result);
   }
 
-  signal(thread: Thread, { signal, code, pid, fault }: SignalInfo): void {
+  signal(task: Task, { signal, code, pid, fault }: SignalInfo): void {
     const name = signalName(signal);
     const cause = FAULT_CODES[name]?.[code - 1] ?? SignalCode[code] ?? code;
     const detail = fault ? `, si_addr=${pointer(fault.address)}` : pid ? `, si_pid=${pid}` : "";
-    this.line(thread, `--- ${name} {si_signo=${name}, si_code=${cause}${detail}} ---`);
+    this.line(task, `--- ${name} {si_signo=${name}, si_code=${cause}${detail}} ---`);
   }
 
   stopped(outcome: Outcome): void {
@@ -114,8 +120,8 @@ export class Strace implements Tracer {
 
   private line(task: Task, text: string, result = ""): void {
     this.showUnfinished();
-    const { threads } = this.machine;
-    const isAlone = threads.size === 0 || (threads.size === 1 && threads.has(task.id));
+    const { threadCount } = this.kernel;
+    const isAlone = threadCount === 0 || (threadCount === 1 && this.kernel.findThread(task.id) !== undefined);
     const line = isAlone ? text : `[pid ${String(task.id).padStart(5)}] ${text}`;
     this.print(result ? line.padEnd(RESULT_COLUMN) + result : line);
   }

@@ -1,6 +1,6 @@
 // The parts of a C++ name. A part may mention template parameters, whose arguments depend on where it is
 // used, so each is a function that prints it in a scope.
-import { damaged } from "../reader.ts";
+import { damaged } from "../../elf/reader.ts";
 
 /** A printed part. A declarator, such as `*` or a function's name, goes between its halves. */
 export interface Text {

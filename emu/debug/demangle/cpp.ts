@@ -1,5 +1,5 @@
 // The names and types of the Itanium C++ ABI, section 5.1, printed as gdb and `c++filt -i` print them.
-import { unlessDamaged } from "../reader.ts";
+import { unlessDamaged } from "../../elf/reader.ts";
 import { expression, literal, type NameParser, OPERATORS } from "./cpp-expressions.ts";
 import * as nodes from "./cpp-nodes.ts";
 import { asName, type Node, plain, text, whole } from "./cpp-nodes.ts";

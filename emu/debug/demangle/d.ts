@@ -1,5 +1,5 @@
 // The names of the D ABI (dlang.org/spec/abi.html), printed as gdb and c++filt print them.
-import { unlessDamaged } from "../reader.ts";
+import { unlessDamaged } from "../../elf/reader.ts";
 import { Scanner } from "./scanner.ts";
 
 // biome-ignore format: a table

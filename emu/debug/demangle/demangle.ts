@@ -1,4 +1,4 @@
-import { unlessDamaged } from "../reader.ts";
+import { unlessDamaged } from "../../elf/reader.ts";
 import { demangleCpp } from "./cpp.ts";
 import { demangleD } from "./d.ts";
 

@@ -1,4 +1,4 @@
-import { damaged } from "../reader.ts";
+import { damaged } from "../../elf/reader.ts";
 
 /** Back references can make a short symbol stand for an enormous name. */
 const MOST_WORK = 4_000_000;

@@ -1,7 +1,7 @@
+import { unlessDamaged } from "../../elf/reader.ts";
+import type { SectionTable } from "../../elf/sections.ts";
 import type { Address } from "../../memory/pages.ts";
 import { covers, type Range, RangeIndex } from "../ranges.ts";
-import { unlessDamaged } from "../reader.ts";
-import type { SectionTable } from "../sections.ts";
 import { scalar, type Type } from "../types.ts";
 import { Attribute, Tag } from "./constants.ts";
 import { type Context, evaluate, locate, type Piece } from "./expression.ts";

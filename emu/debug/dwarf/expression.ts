@@ -1,6 +1,7 @@
 // DWARF's stack machine (version 5, sections 2.5 and 2.6), on 32-bit words.
+
+import { damaged, Reader } from "../../elf/reader.ts";
 import type { Address } from "../../memory/pages.ts";
-import { damaged, Reader } from "../reader.ts";
 
 /** An expression may loop; those of compilers run a few dozen operations. */
 const MOST_OPERATIONS = 1000;

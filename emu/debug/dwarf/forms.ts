@@ -1,4 +1,4 @@
-import { damaged, type Reader } from "../reader.ts";
+import { damaged, type Reader } from "../../elf/reader.ts";
 import { Form } from "./constants.ts";
 
 /** An attribute as it is stored: a number, which may be an offset or an index; bytes; or text. */

@@ -1,8 +1,8 @@
 // The line table of a unit: DWARF 5, section 6.2.
 import { posix } from "node:path";
+import { damaged, Reader, unlessDamaged } from "../../elf/reader.ts";
 import type { Address } from "../../memory/pages.ts";
 import { lastAtMost, type Range, RangeIndex } from "../ranges.ts";
-import { damaged, Reader, unlessDamaged } from "../reader.ts";
 import { Attribute } from "./constants.ts";
 import { readForm } from "./forms.ts";
 import { wasLinked } from "./lists.ts";

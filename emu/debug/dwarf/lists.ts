@@ -1,7 +1,8 @@
 // Range lists and location lists, in the formats of DWARF 4 and of DWARF 5.
+
+import { damaged, Reader } from "../../elf/reader.ts";
 import type { Address } from "../../memory/pages.ts";
 import { covers, type Range } from "../ranges.ts";
-import { damaged, Reader } from "../reader.ts";
 import { Attribute, Form } from "./constants.ts";
 import type { Entry, Unit } from "./units.ts";
 

@@ -1,6 +1,6 @@
 // Finds a class or struct of D by the name in its TypeInfo. That and DWARF spell template arguments
 // differently: `app.Box!(immutable(char)[]).Box` is `Box!string`, in the module `app`.
-import { unlessDamaged } from "../reader.ts";
+import { unlessDamaged } from "../../elf/reader.ts";
 import { Attribute, Tag } from "./constants.ts";
 import type { Entry, Unit } from "./units.ts";
 

@@ -1,4 +1,4 @@
-import { damaged } from "../reader.ts";
+import { damaged } from "../../elf/reader.ts";
 import { type Holds, type Member, scalar, type Type } from "../types.ts";
 import { Attribute, Encoding, LANGUAGE_D, Tag } from "./constants.ts";
 import { evaluate } from "./expression.ts";

@@ -1,9 +1,10 @@
 // The entries of .debug_info. They are read from the bytes whenever they are asked for: a static D program
 // has megabytes of them, and a report needs a few.
+
+import { damaged, Reader, stringAt, unlessDamaged } from "../../elf/reader.ts";
+import type { SectionTable } from "../../elf/sections.ts";
 import type { Address } from "../../memory/pages.ts";
 import { type Range, RangeIndex } from "../ranges.ts";
-import { damaged, Reader, stringAt, unlessDamaged } from "../reader.ts";
-import type { SectionTable } from "../sections.ts";
 import { Attribute, Form, type Tag } from "./constants.ts";
 import {
   isAddressIndex,

@@ -1,12 +1,12 @@
 import { setImmediate as eventLoopTurn } from "node:timers/promises";
-import type { Machine } from "../../linux/machine.ts";
-import type { Outcome } from "../../linux/outcome.ts";
+import { SymbolType } from "../../elf/symbols.ts";
+import type { Outcome } from "../../linux/kernel/outcome.ts";
+import type { Process } from "../../linux/kernel/process.ts";
+import type { Thread } from "../../linux/kernel/thread.ts";
 import { Signal, SignalCode, type SignalInfo } from "../../linux/signals/signal.ts";
-import type { Thread } from "../../linux/thread.ts";
 import type { Access, Address } from "../../memory/pages.ts";
 import { DebugInfo, wordsIn } from "../debug-info.ts";
 import { covers, type Range } from "../ranges.ts";
-import { SymbolType } from "../symbols.ts";
 import { Watchpoints } from "./watchpoints.ts";
 
 /** So many steps are taken unseen before gdb's Ctrl-C gets a hearing. */
@@ -51,23 +51,23 @@ export class Debuggee {
 
   /** A routine signal is delivered without a stop. */
   constructor(
-    private readonly machine: Machine,
+    private readonly process: Process,
     private readonly isRoutine: (signal: number) => boolean,
   ) {
-    this.watchpoints = new Watchpoints(machine.memory, ({ access }, address) => {
-      const thread = machine.currentThread;
+    this.watchpoints = new Watchpoints(process.memory, ({ access }, address) => {
+      const thread = process.kernel.currentThread;
       if (!thread) return;
       this.watched.set(thread, { kind: "watchpoint", thread, access, address });
       thread.singleStepping = true;
     });
-    machine.signals.intercept = (thread, info) => this.holdSignal(thread, info);
-    machine.on("exec", this.onExec);
+    process.signals.intercept = (thread, info) => this.holdSignal(thread, info);
+    process.on("exec", this.onExec);
   }
 
   addBreakpoint(address: Address): void {
-    const { process, memory, hostCalls, cpu } = this.machine;
+    const { modules, memory, hostCalls, cpu } = this.process;
     // gdb breaks after a function's prologue, where one that the host replaces never gets.
-    const symbol = new DebugInfo(process.modules.all, wordsIn(memory)).symbolAt(address);
+    const symbol = new DebugInfo(modules.all, wordsIn(memory)).symbolAt(address);
     const isReplaced =
       symbol?.type === SymbolType.Function && symbol.address !== address && hostCalls.isBound(symbol.address);
     const breakpoint = isReplaced ? { at: symbol.address, replaced: symbol.name } : { at: address };
@@ -78,26 +78,26 @@ export class Debuggee {
   removeBreakpoint(address: Address): void {
     const at = this.breakpoints.get(address)?.at;
     this.breakpoints.delete(address);
-    if (at !== undefined && !this.breakpointAt(at)) this.machine.cpu.setBreakpoint(at, false);
+    if (at !== undefined && !this.breakpointAt(at)) this.process.cpu.setBreakpoint(at, false);
   }
 
   interrupt(): void {
-    const [first] = this.machine.threads.values();
-    this.stop({ kind: "interrupt", thread: this.machine.currentThread ?? first });
+    const [first] = this.process.threads.values();
+    this.stop({ kind: "interrupt", thread: this.process.kernel.currentThread ?? first });
   }
 
   /** Runs until there is something to report, or until the run is over. */
   async resume(actionOf: Actions): Promise<Stop | { kind: "over"; outcome: Outcome }> {
     this.actionOf = actionOf;
     this.stepDepths.clear();
-    for (const thread of this.machine.threads.values()) {
+    for (const thread of this.process.threads.values()) {
       const action = actionOf(thread);
       if (action?.stepsThrough) this.stepDepths.set(thread, thread.guestCalls.length);
       thread.singleStepping = this.stepDepths.has(thread) || this.watched.has(thread);
       if (action) this.passSignal(thread, action.signal);
     }
     for (let steps = 1; ; steps++) {
-      const outcome = await this.machine.run();
+      const outcome = await this.process.kernel.run();
       if (outcome.kind !== "breakpoint") return this.stops.get(outcome) ?? { kind: "over", outcome };
       const { thread } = outcome;
       const stop = this.stopOf(thread);
@@ -112,12 +112,12 @@ export class Debuggee {
 
   /** Leaves the machine as it would be without a debugger. */
   detach(): void {
-    const { machine } = this;
+    const { process } = this;
     this.forgetAddresses();
     this.watchpoints.dispose();
-    machine.off("exec", this.onExec);
-    machine.signals.intercept = undefined;
-    for (const thread of machine.threads.values()) thread.singleStepping = false;
+    process.off("exec", this.onExec);
+    process.signals.intercept = undefined;
+    for (const thread of process.threads.values()) thread.singleStepping = false;
     for (const [thread, { signal }] of this.heldSignals) this.passSignal(thread, signal);
   }
 
@@ -136,7 +136,7 @@ export class Debuggee {
     if (breakpoint) return { kind: "breakpoint", thread };
     // A host function is part of the step that calls it, with all the guest code that it calls.
     const isInHost =
-      this.machine.hostCalls.isBound(eip) || thread.guestCalls.length > (this.stepDepths.get(thread) ?? 0);
+      this.process.hostCalls.isBound(eip) || thread.guestCalls.length > (this.stepDepths.get(thread) ?? 0);
     const range = this.actionOf(thread)?.stepsThrough;
     return !range || isInHost || covers(range, eip) ? undefined : { kind: "step", thread };
   }
@@ -159,11 +159,12 @@ export class Debuggee {
   private stop(stop: Stop): void {
     const outcome: Outcome = { kind: "paused", thread: stop.thread };
     this.stops.set(outcome, stop);
-    this.machine.stop(outcome);
+    this.process.kernel.stop(outcome);
   }
 
   private holdSignal(thread: Thread, info: SignalInfo): boolean {
-    const goesUnseen = info.signal === Signal.SIGKILL || !this.reports(thread) || this.machine.isStopping;
+    const goesUnseen =
+      info.signal === Signal.SIGKILL || !this.reports(thread) || this.process.kernel.isStopping;
     if (goesUnseen || this.passedSignals.has(info) || this.isRoutine(info.signal)) return false;
     this.heldSignals.set(thread, info);
     this.stop({ kind: "signal", thread, info });
@@ -177,7 +178,7 @@ export class Debuggee {
     if (signal === undefined) return;
     const info = held?.signal === signal ? held : { signal, code: SignalCode.SI_USER };
     this.passedSignals.add(info);
-    if (info === held) this.machine.signals.force(thread, info);
-    else this.machine.signals.send(thread, info);
+    if (info === held) this.process.signals.force(thread, info);
+    else this.process.signals.send(thread, info);
   }
 }

@@ -1,8 +1,8 @@
 // gdb fetches the program and its libraries from here, so it needs no sysroot. Only what is loaded is served:
 // opening other files would show in the guest's inode numbers, and in a recording of its run.
 import { posix } from "node:path";
-import { mapsLine } from "../../linux/files/virtual-tree.ts";
-import type { Machine } from "../../linux/machine.ts";
+import type { Process } from "../../linux/kernel/process.ts";
+import { mapsLine } from "../../linux/space/mapping.ts";
 import { binary, fromHex, PACKET_SIZE } from "./connection.ts";
 
 const NO_SUCH_FILE = "F-1,2";
@@ -13,7 +13,7 @@ export class RemoteFiles {
   private readonly open = new Map<number, Uint8Array>();
   private nextDescriptor = 1;
 
-  constructor(private readonly machine: Machine) {}
+  constructor(private readonly process: Process) {}
 
   /** Answers a vFile packet. */
   answer(operation: string, args: string[]): string {
@@ -47,7 +47,7 @@ export class RemoteFiles {
     const {
       modules: { all: modules },
       space,
-    } = this.machine.process;
+    } = this.process;
     if (/^\/proc\/.*\/maps$/.test(path))
       return Buffer.from(`${space.mappings().map(mapsLine).join("\n")}\n`, "latin1");
     const name = posix.basename(path);

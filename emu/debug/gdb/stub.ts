@@ -1,14 +1,15 @@
 // The server's side of gdb's remote serial protocol, in all-stop mode.
-import type { Machine } from "../../linux/machine.ts";
-import type { Outcome } from "../../linux/outcome.ts";
+
+import type { Outcome } from "../../linux/kernel/outcome.ts";
+import type { Process } from "../../linux/kernel/process.ts";
+import type { Thread } from "../../linux/kernel/thread.ts";
 import { Signal } from "../../linux/signals/signal.ts";
-import { PID, type Thread } from "../../linux/thread.ts";
 import { Access, ADDRESS_SPACE } from "../../memory/pages.ts";
 import { printable } from "../../text.ts";
 import { type Connection, fromHex, PACKET_SIZE, toHex } from "./connection.ts";
 import { type Action, type Actions, Debuggee, type Stop } from "./debuggee.ts";
-import { ERROR, type Handler, Inspector, number, threadId, threadName } from "./inspector.ts";
 import { fromGdbSignal, toGdbSignal } from "./signal-numbers.ts";
+import { ERROR, type Handler, number, StatePackets, threadId, threadName } from "./state-packets.ts";
 
 const FEATURES = [
   ...["multiprocess", "swbreak", "hwbreak", "exec-events", "QStartNoAckMode"],
@@ -65,13 +66,13 @@ function parseActions(list: string): Actions {
 }
 
 /** Runs the machine as gdb says. If gdb leaves first, the program runs on to its end. */
-export function serveGdb(machine: Machine, connection: Connection, hooks: GdbHooks): Promise<Outcome> {
-  return new Stub(machine, connection, hooks).serve();
+export function serveGdb(process: Process, connection: Connection, hooks: GdbHooks): Promise<Outcome> {
+  return new Stub(process, connection, hooks).serve();
 }
 
 class Stub {
   private readonly debuggee: Debuggee;
-  private readonly inspector: Inspector;
+  private readonly state: StatePackets;
   private readonly handlers: Handler<string | Promise<string>>[];
   private lastStop: string;
   /** Set once the machine cannot run on. gdb may still be looking at it. */
@@ -79,16 +80,16 @@ class Stub {
   private isAttached = true;
 
   constructor(
-    private readonly machine: Machine,
+    private readonly process: Process,
     private readonly connection: Connection,
     private readonly hooks: GdbHooks,
   ) {
-    const [first] = machine.threads.values();
-    this.debuggee = new Debuggee(machine, hooks.isRoutine);
-    this.inspector = new Inspector(machine, first, hooks.changed);
+    const [first] = process.threads.values();
+    this.debuggee = new Debuggee(process, hooks.isRoutine);
+    this.state = new StatePackets(process, first, hooks.changed);
     this.lastStop = stopReply(first, Signal.SIGTRAP);
     this.handlers = [
-      ...this.inspector.handlers,
+      ...this.state.handlers,
       [/^\?$/, () => this.lastStop],
       [/^qSupported/, () => `PacketSize=${PACKET_SIZE.toString(16)};${FEATURES.join("+;")}+`],
       [/^QStartNoAckMode$/, () => this.stopAcknowledging()],
@@ -117,12 +118,12 @@ class Stub {
       this.connection.close();
     }
     if (this.outcome) return this.outcome;
-    if (this.isAttached && !this.machine.isStopping) {
+    if (this.isAttached && !this.process.kernel.isStopping) {
       const cause = this.connection.sentJunk ? "sent what is not gdb's protocol" : "hung up";
       this.hooks.warn(`the debugger ${cause}; the program runs on without it`);
     }
     this.debuggee.detach();
-    return this.machine.run();
+    return this.process.kernel.run();
   }
 
   /** An empty answer tells gdb that the packet is not supported. */
@@ -175,20 +176,20 @@ class Stub {
     if (["exited", "killed", "interrupted"].includes(outcome.kind)) return this.end(outcome);
     // The run is over, but its last state is what the user has come to see.
     this.connection.print(await this.hooks.explain(outcome));
-    const [first] = this.machine.threads.values();
+    const [first] = this.process.threads.values();
     const thread = "thread" in outcome ? outcome.thread : undefined;
-    return this.report(thread ?? this.machine.currentThread ?? first, Signal.SIGTRAP);
+    return this.report(thread ?? this.process.kernel.currentThread ?? first, Signal.SIGTRAP);
   }
 
   private report(thread: Thread, signal: number, reason?: string): string {
-    this.inspector.thread = thread;
+    this.state.thread = thread;
     this.lastStop = stopReply(thread, signal, reason);
     return this.lastStop;
   }
 
   private end(outcome: Outcome): string {
     this.isAttached = false;
-    return `${exitReply(outcome)};process:${PID.toString(16)}`;
+    return `${exitReply(outcome)};process:${this.process.id.toString(16)}`;
   }
 
   private reasonFor(stop: Stop): [signal: number, reason?: string] {
@@ -201,7 +202,7 @@ class Stub {
       case "watchpoint":
         return [Signal.SIGTRAP, `${WATCH_REASONS[stop.access]}:${stop.address.toString(16)};`];
       case "exec":
-        return [Signal.SIGTRAP, `exec:${toHex(this.machine.process.modules.all[0].path)};`];
+        return [Signal.SIGTRAP, `exec:${toHex(this.process.modules.all[0].path)};`];
       case "interrupt":
         return [Signal.SIGINT];
       case "signal":

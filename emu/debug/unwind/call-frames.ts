@@ -1,8 +1,8 @@
 // Call frame information: .debug_frame (DWARF 5, section 6.4) and its dialect .eh_frame (the LSB).
 import { Reg } from "../../cpu/registers.ts";
+import { damaged, Reader, unlessDamaged } from "../../elf/reader.ts";
 import type { Address } from "../../memory/pages.ts";
 import { type Range, RangeIndex } from "../ranges.ts";
-import { damaged, Reader, unlessDamaged } from "../reader.ts";
 import { EIP, type FrameRules, type Rule } from "./rules.ts";
 
 enum Instruction {

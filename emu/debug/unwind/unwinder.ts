@@ -1,8 +1,8 @@
 import { Reg } from "../../cpu/registers.ts";
+import { unlessDamaged } from "../../elf/reader.ts";
 import type { Address } from "../../memory/pages.ts";
 import { type Context, evaluate, type ReadWord } from "../dwarf/expression.ts";
 import type { Range } from "../ranges.ts";
-import { unlessDamaged } from "../reader.ts";
 import { EIP, type FrameRules, REGISTER_COUNT } from "./rules.ts";
 
 /** Where a stack is unwound from. `Registers` will do; of a saved context, esp and ebp matter most. */

@@ -1,4 +1,4 @@
-import type { Timespec } from "../clock.ts";
+import type { Timespec } from "../scheduling/clock.ts";
 import type { Path } from "./path.ts";
 
 /** A file that is open on the host. */

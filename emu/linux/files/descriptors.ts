@@ -1,5 +1,5 @@
-import { Errno, fail } from "../errno.ts";
-import { type Limits, Resource } from "../limits.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import { type Limits, Resource } from "../abi/limits.ts";
 import type { OpenFile } from "./open-file.ts";
 
 export interface Descriptor {

@@ -1,4 +1,4 @@
-import { Errno, fail } from "../errno.ts";
+import { Errno, fail } from "../abi/errno.ts";
 import type { FileStatus } from "./inodes.ts";
 import { SeekableFile } from "./open-file.ts";
 import type { Path } from "./path.ts";

@@ -1,4 +1,4 @@
-import { START_SECONDS, type Timespec } from "../clock.ts";
+import { START_SECONDS, type Timespec } from "../scheduling/clock.ts";
 import type { HostStatus } from "./boundary.ts";
 
 export enum FileType {

@@ -2,8 +2,8 @@ import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { GcemuError } from "../../failure.ts";
-import type { Timespec } from "../clock.ts";
-import { Errno, fail } from "../errno.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import type { Timespec } from "../scheduling/clock.ts";
 import type {
   Boundary,
   Handle,

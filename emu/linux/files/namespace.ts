@@ -1,15 +1,14 @@
 import { posix } from "node:path";
 import { printable } from "../../text.ts";
-import { Errno, fail } from "../errno.ts";
-import type { Machine } from "../machine.ts";
-import type { Boundary, HostStatus } from "./boundary.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import { GUEST_USER } from "../abi/identity.ts";
+import type { HostStatus } from "./boundary.ts";
+import type { FileSystem } from "./file-system.ts";
 import { FileType, typeOf } from "./inodes.ts";
-import type { Libraries } from "./libraries.ts";
 import type { OpenFile } from "./open-file.ts";
 import { isWithin, type Path, textOfPath } from "./path.ts";
-import { Right, type Sandbox } from "./sandbox.ts";
-import type { VirtualFile } from "./virtual-file.ts";
-import { isVirtual, STAND_INS, virtualFileAt } from "./virtual-tree.ts";
+import { Right } from "./sandbox.ts";
+import type { VirtualFile, VirtualTree } from "./virtual-file.ts";
 
 const TEMPORARY = "/tmp";
 const MOST_LINKS = 40;
@@ -23,6 +22,22 @@ const OPTIONAL = [
   "/usr/lib/locale",
   "/usr/share/locale",
 ];
+
+const fixedText = (text: string): VirtualFile => ({ kind: "text", contents: () => text });
+
+/** The lists of users and groups that the guest sees, unless it may read real ones. */
+const DEFAULT_FILES = new Map<Path, VirtualFile>([
+  [
+    "/etc/passwd",
+    fixedText(`root:x:0:0::/root:/bin/sh\nguest:x:${GUEST_USER}:${GUEST_USER}::/tmp:/bin/sh\n`),
+  ],
+  ["/etc/group", fixedText(`root:x:0:\nguest:x:${GUEST_USER}:\n`)],
+]);
+
+/** /dev/shm is left to the host, because users keep working directories there. */
+function isVirtual(path: Path): boolean {
+  return ["/dev", "/proc", "/sys"].some((top) => isWithin(path, top)) && !isWithin(path, "/dev/shm");
+}
 
 /** A name in the guest's file system, and what is behind it, if anything. */
 export interface Entry {
@@ -55,14 +70,9 @@ export function typeOfEntry({ status, virtual }: Entry): FileType | undefined {
  * Links and `..` are resolved here, a name at a time, so that the sandbox judges where a path really leads.
  */
 export class Namespace {
-  private temporary: Path | undefined;
-  private hasHinted = false;
-
   constructor(
-    private readonly machine: Machine,
-    private readonly boundary: Boundary,
-    private readonly sandbox: Sandbox,
-    private readonly libraries: Libraries,
+    private readonly system: FileSystem,
+    private readonly virtualFileAt: VirtualTree,
   ) {}
 
   /** Finds an absolute path, whose last name may be free. `follows` says whether that name may be a link. */
@@ -101,9 +111,9 @@ export class Namespace {
 
   child(directory: Entry, name: Path, staysOnHost = false): Entry {
     if (name.length > NAME_MAX) fail(Errno.ENAMETOOLONG);
-    const { sandbox } = this;
+    const { sandbox, libraries } = this.system;
     const path = posix.join(directory.path, name);
-    if (isVirtual(path)) return this.inMachine(path, virtualFileAt(this.machine, path));
+    if (isVirtual(path)) return this.inMachine(path, this.virtualFileAt(path));
     if (path === TEMPORARY && sandbox.rightTo(path) < Right.Read) return this.temporaryRoot();
     if (directory.layer === "temporary" && !staysOnHost && !sandbox.isNamed(path))
       return this.inTemporary(path);
@@ -114,13 +124,14 @@ export class Namespace {
       const entry = this.stored(path, "sysroot", sandbox.sysroot + path, Right.Read);
       if (entry.status) return entry;
     }
-    const library = this.libraries.locate(path);
+    const library = libraries.locate(path);
     if (library && library !== path) return this.inMachine(path, { kind: "link", target: library });
     const entry = this.onHost(path);
-    if (this.libraries.isDirectory(path) && (!entry.status || entry.right < Right.Read)) {
+    if (libraries.isDirectory(path) && (!entry.status || entry.right < Right.Read)) {
       return this.inMachine(path, { kind: "directory", names: () => [] });
     }
-    if (entry.right === Right.None && STAND_INS.has(path)) return this.inMachine(path, STAND_INS.get(path));
+    if (entry.right === Right.None && DEFAULT_FILES.has(path))
+      return this.inMachine(path, DEFAULT_FILES.get(path));
     const isInLibraries = directory.layer === "virtual" && !isVirtual(directory.path);
     const isHidden = entry.right === Right.None && OPTIONAL.some((optional) => isWithin(path, optional));
     return isInLibraries || isHidden ? this.inMachine(path, undefined) : entry;
@@ -129,13 +140,13 @@ export class Namespace {
   targetOf(link: Entry): Path {
     return link.virtual?.kind === "link"
       ? link.virtual.target
-      : this.boundary.call("readLink", link.hostPath as Path);
+      : this.system.boundary.call("readLink", link.hostPath as Path);
   }
 
   /** Sorted, since the host's order is arbitrary. */
   namesIn({ virtual, hostPath }: Entry): Path[] {
     return (
-      virtual?.kind === "directory" ? virtual.names() : this.boundary.call("list", hostPath as Path)
+      virtual?.kind === "directory" ? virtual.names() : this.system.boundary.call("list", hostPath as Path)
     ).toSorted();
   }
 
@@ -166,24 +177,24 @@ export class Namespace {
   }
 
   private deny(entry: Entry, right: Right): never {
-    if (!this.hasHinted) {
+    if (!this.system.hasWarnedOfDenial) {
       const shown = (path: Path) => printable(textOfPath(path));
       const directory = typeOfEntry(entry) === FileType.Directory ? entry.path : posix.dirname(entry.path);
       const [verb, suffix] = right === Right.Write ? ["write", ""] : ["read", ":ro"];
-      this.machine.warn(
+      this.system.warn(
         `the guest may not ${verb} ${shown(entry.path)}. Allow it with --dir ${shown(directory)}${suffix}`,
       );
     }
-    this.hasHinted = true;
+    this.system.hasWarnedOfDenial = true;
     return fail(Errno.EACCES);
   }
 
   private stored(path: Path, layer: Entry["layer"], hostPath: Path, right: Right): Entry {
-    return { path, layer, hostPath, right, status: this.boundary.call("status", hostPath) };
+    return { path, layer, hostPath, right, status: this.system.boundary.call("status", hostPath) };
   }
 
   private onHost(path: Path): Entry {
-    return this.stored(path, "host", path, this.sandbox.rightTo(path));
+    return this.stored(path, "host", path, this.system.sandbox.rightTo(path));
   }
 
   private inMachine(path: Path, virtual: VirtualFile | undefined): Entry {
@@ -192,12 +203,20 @@ export class Namespace {
   }
 
   private temporaryRoot(): Entry {
-    const names = () => (this.temporary ? this.boundary.call("list", this.temporary) : []);
+    const { system } = this;
+    const names = () =>
+      system.temporaryDirectory ? system.boundary.call("list", system.temporaryDirectory) : [];
     return { path: TEMPORARY, layer: "temporary", right: Right.Write, virtual: { kind: "directory", names } };
   }
 
   private inTemporary(path: Path): Entry {
-    this.temporary ??= this.boundary.call("makeTemporaryDirectory");
-    return this.stored(path, "temporary", this.temporary + path.slice(TEMPORARY.length), Right.Write);
+    const { system } = this;
+    system.temporaryDirectory ??= system.boundary.call("makeTemporaryDirectory");
+    return this.stored(
+      path,
+      "temporary",
+      system.temporaryDirectory + path.slice(TEMPORARY.length),
+      Right.Write,
+    );
   }
 }

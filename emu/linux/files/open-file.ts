@@ -1,6 +1,5 @@
-import { Errno, fail } from "../errno.ts";
-import type { Steps } from "../task.ts";
-import type { Thread } from "../thread.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import type { Steps, Wait } from "../scheduling/task.ts";
 import type { FileStatus } from "./inodes.ts";
 import type { Path } from "./path.ts";
 
@@ -42,6 +41,14 @@ export enum Whence {
   SEEK_END,
 }
 
+/** The thread that reads or writes, as far as a file needs it: two ways to wait. */
+export interface Caller {
+  /** Waits in modelled time. A signal makes the system call fail. */
+  sleep(wait: Wait): Steps<boolean>;
+  /** Waits for the host, while no modelled time passes. */
+  awaitHost<T>(promise: Promise<T>): Steps<T>;
+}
+
 /** An open file description, which descriptors and mappings share. What a kind of file cannot do fails. */
 export abstract class OpenFile {
   flags: number;
@@ -66,12 +73,12 @@ export abstract class OpenFile {
   abstract status(): FileStatus;
 
   /** With a position, it is pread. */
-  *read(_thread: Thread, _size: number, _position?: number): Steps<Uint8Array> {
+  *read(_caller: Caller, _size: number, _position?: number): Steps<Uint8Array> {
     return fail(Errno.EINVAL);
   }
 
   /** `bytes` may be the guest's own memory: copy them before waiting. */
-  *write(_thread: Thread, _bytes: Uint8Array, _position?: number): Steps<number> {
+  *write(_caller: Caller, _bytes: Uint8Array, _position?: number): Steps<number> {
     return fail(Errno.EINVAL);
   }
 
@@ -99,7 +106,7 @@ export abstract class OpenFile {
 export abstract class SeekableFile extends OpenFile {
   protected position = 0;
 
-  override *read(_thread: Thread, size: number, position?: number): Steps<Uint8Array> {
+  override *read(_caller: Caller, size: number, position?: number): Steps<Uint8Array> {
     const bytes = this.readAt(position ?? this.position, size);
     if (position === undefined) this.position += bytes.length;
     return bytes;

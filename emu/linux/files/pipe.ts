@@ -1,9 +1,8 @@
-import { Errno, fail } from "../errno.ts";
-import { type Steps, WaitQueue } from "../task.ts";
-import type { Thread } from "../thread.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import { type Steps, WaitQueue } from "../scheduling/task.ts";
 import { ByteQueue } from "./byte-queue.ts";
 import { type FileStatus, FileType, plainStatus } from "./inodes.ts";
-import { O_RDONLY, OpenFile, OpenFlag, Poll } from "./open-file.ts";
+import { type Caller, O_RDONLY, OpenFile, OpenFlag, Poll } from "./open-file.ts";
 
 export const PIPE_CAPACITY = 65536;
 /** A write of up to this much is never split. */
@@ -18,10 +17,10 @@ class Waiters {
 
   constructor(private readonly pollers: WaitQueue) {}
 
-  *until(holds: () => boolean, thread: Thread, file: OpenFile, verb: string): Steps {
+  *until(holds: () => boolean, caller: Caller, file: OpenFile, verb: string): Steps {
     while (!holds()) {
       if (file.flags & OpenFlag.O_NONBLOCK) fail(Errno.EAGAIN);
-      yield* thread.sleep({ reason: `a chance to ${verb} ${file.name}`, queue: this.own });
+      yield* caller.sleep({ reason: `a chance to ${verb} ${file.name}`, queue: this.own });
     }
   }
 
@@ -61,21 +60,21 @@ export class PipeEnd extends OpenFile {
     return plainStatus(this.pipe.inode, FileType.Fifo | 0o600);
   }
 
-  override *read(thread: Thread, size: number): Steps<Uint8Array> {
+  override *read(caller: Caller, size: number): Steps<Uint8Array> {
     const { pipe } = this;
-    yield* pipe.waiters.until(() => pipe.bytes.length > 0 || pipe.broken, thread, this, "read");
+    yield* pipe.waiters.until(() => pipe.bytes.length > 0 || pipe.broken, caller, this, "read");
     pipe.waiters.wake();
     return pipe.bytes.take(size);
   }
 
-  override *write(thread: Thread, source: Uint8Array): Steps<number> {
+  override *write(caller: Caller, source: Uint8Array): Steps<number> {
     const { pipe } = this;
     const bytes = new Uint8Array(source);
     const least = bytes.length <= PIPE_BUF ? bytes.length : 1;
     let written = 0;
     try {
       while (written < bytes.length) {
-        yield* pipe.waiters.until(() => this.room >= least || pipe.broken, thread, this, "write");
+        yield* pipe.waiters.until(() => this.room >= least || pipe.broken, caller, this, "write");
         if (pipe.broken) fail(Errno.EPIPE);
         const part = bytes.subarray(written, written + this.room);
         pipe.bytes.push(part);
@@ -125,20 +124,20 @@ export class EventCounter extends OpenFile {
     return plainStatus(this.inode, 0o600);
   }
 
-  override *read(thread: Thread, size: number): Steps<Uint8Array> {
+  override *read(caller: Caller, size: number): Steps<Uint8Array> {
     if (size < COUNTER_SIZE) fail(Errno.EINVAL);
-    yield* this.waiters.until(() => this.count > 0n, thread, this, "read");
+    yield* this.waiters.until(() => this.count > 0n, caller, this, "read");
     const taken = this.isSemaphore ? 1n : this.count;
     this.count -= taken;
     this.waiters.wake();
     return new Uint8Array(BigUint64Array.of(taken).buffer);
   }
 
-  override *write(thread: Thread, bytes: Uint8Array): Steps<number> {
+  override *write(caller: Caller, bytes: Uint8Array): Steps<number> {
     if (bytes.length < COUNTER_SIZE) fail(Errno.EINVAL);
     const added = new DataView(bytes.buffer, bytes.byteOffset).getBigUint64(0, true);
     if (added > MOST_EVENTS) fail(Errno.EINVAL);
-    yield* this.waiters.until(() => this.count + added <= MOST_EVENTS, thread, this, "write");
+    yield* this.waiters.until(() => this.count + added <= MOST_EVENTS, caller, this, "write");
     this.count += added;
     this.waiters.wake();
     return COUNTER_SIZE;

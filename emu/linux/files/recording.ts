@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { GcemuError } from "../../failure.ts";
 import { printable } from "../../text.ts";
-import { SyscallError } from "../errno.ts";
+import { SyscallError } from "../abi/errno.ts";
 import type { Boundary, Operation, Operations } from "./boundary.ts";
 
 /** What the guest reads beyond this much is kept in a file. */

@@ -1,11 +1,10 @@
-import { Errno, fail } from "../errno.ts";
-import type { FilePages } from "../space/file-pages.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import type { Steps } from "../scheduling/task.ts";
 import type { MappedFile } from "../space/mapping.ts";
-import type { Steps } from "../task.ts";
-import type { Thread } from "../thread.ts";
-import type { Boundary, Handle } from "./boundary.ts";
-import type { FileStatus, Inode, Inodes } from "./inodes.ts";
-import { OpenFlag, SeekableFile } from "./open-file.ts";
+import type { Handle } from "./boundary.ts";
+import type { FileSystem } from "./file-system.ts";
+import type { FileStatus, Inode } from "./inodes.ts";
+import { type Caller, OpenFlag, SeekableFile } from "./open-file.ts";
 import type { Path } from "./path.ts";
 
 /** A larger read first asks how much there is, so that the host's buffer is no larger than that. */
@@ -22,7 +21,7 @@ export class RegularFile extends SeekableFile {
     /** Whether the sandbox lets the guest change it, however it was opened. */
     readonly isChangeable: boolean,
     identity: string,
-    private readonly system: { boundary: Boundary; inodes: Inodes; pages: FilePages },
+    private readonly system: FileSystem,
   ) {
     super(path, flags);
     this.inode = system.inodes.of(identity);
@@ -36,7 +35,7 @@ export class RegularFile extends SeekableFile {
     return this.readAt(0, this.status().size);
   }
 
-  override *write(_thread: Thread, bytes: Uint8Array, position?: number): Steps<number> {
+  override *write(_caller: Caller, bytes: Uint8Array, position?: number): Steps<number> {
     const start = this.flags & OpenFlag.O_APPEND ? this.status().size : (position ?? this.position);
     const written = this.store(start, bytes);
     if (position === undefined) this.position = start + written;
@@ -47,7 +46,7 @@ export class RegularFile extends SeekableFile {
     if (size < 0 || !Number.isSafeInteger(size)) fail(Errno.EINVAL);
     this.system.boundary.call("truncate", this.handle, size);
     this.system.inodes.modified(this.inode);
-    this.system.pages.afterTruncate(this.inode.number, size);
+    this.system.mappings.afterTruncate(this.inode.number, size);
   }
 
   forMapping(): MappedFile {
@@ -61,7 +60,7 @@ export class RegularFile extends SeekableFile {
   }
 
   protected readAt(position: number, size: number): Uint8Array {
-    this.system.pages.beforeRead(this.inode.number, position, size);
+    this.system.mappings.beforeRead(this.inode.number, position, size);
     return this.load(position, size);
   }
 
@@ -77,7 +76,7 @@ export class RegularFile extends SeekableFile {
   private store(position: number, bytes: Uint8Array): number {
     const written = this.system.boundary.call("write", this.handle, position, bytes);
     this.system.inodes.modified(this.inode);
-    this.system.pages.afterWrite(this.inode.number, position, bytes.subarray(0, written));
+    this.system.mappings.afterWrite(this.inode.number, position, bytes.subarray(0, written));
     return written;
   }
 }

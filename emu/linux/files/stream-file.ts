@@ -1,8 +1,7 @@
-import type { Steps } from "../task.ts";
-import type { Thread } from "../thread.ts";
+import type { Steps } from "../scheduling/task.ts";
 import type { Boundary, StandardStream } from "./boundary.ts";
 import { type FileStatus, FileType, plainStatus } from "./inodes.ts";
-import { O_RDONLY, OpenFile, OpenFlag, Poll } from "./open-file.ts";
+import { type Caller, O_RDONLY, OpenFile, OpenFlag, Poll } from "./open-file.ts";
 
 /** /dev/pts/0. */
 const TERMINAL_DEVICE = 136 << 8;
@@ -27,14 +26,14 @@ export class StreamFile extends OpenFile {
       : plainStatus(this.inode, FileType.Fifo | 0o600);
   }
 
-  override *read(thread: Thread, size: number): Steps<Uint8Array> {
+  override *read(caller: Caller, size: number): Steps<Uint8Array> {
     const bytes = this.boundary.call("readInput", size);
-    return bytes instanceof Promise ? yield* thread.awaitHost(bytes) : bytes;
+    return bytes instanceof Promise ? yield* caller.awaitHost(bytes) : bytes;
   }
 
-  override *write(thread: Thread, bytes: Uint8Array): Steps<number> {
+  override *write(caller: Caller, bytes: Uint8Array): Steps<number> {
     const written = this.boundary.call("writeOutput", this.stream, bytes);
-    if (written instanceof Promise) yield* thread.awaitHost(written);
+    if (written instanceof Promise) yield* caller.awaitHost(written);
     return bytes.length;
   }
 

@@ -1,7 +1,6 @@
-import type { Steps } from "../task.ts";
-import type { Thread } from "../thread.ts";
+import type { Steps } from "../scheduling/task.ts";
 import type { FileStatus } from "./inodes.ts";
-import { OpenFile, SeekableFile } from "./open-file.ts";
+import { type Caller, OpenFile, SeekableFile } from "./open-file.ts";
 import { bytesOfPath, PATH_MAX, type Path, pathFromBytes } from "./path.ts";
 
 export interface Device {
@@ -27,6 +26,9 @@ export type VirtualFile =
   | VirtualText
   | { kind: "device"; device: Device };
 
+/** Finds a file below /dev, /proc or /sys, as one process sees them. */
+export type VirtualTree = (path: Path) => VirtualFile | undefined;
+
 /** An open file of /proc or /sys. Its text is made when reading starts. */
 export class TextFile extends SeekableFile {
   private bytes: Uint8Array | undefined;
@@ -40,7 +42,7 @@ export class TextFile extends SeekableFile {
     super(path, flags);
   }
 
-  override *write(_thread: Thread, bytes: Uint8Array): Steps<number> {
+  override *write(_caller: Caller, bytes: Uint8Array): Steps<number> {
     this.text.store?.(pathFromBytes(bytes.subarray(0, PATH_MAX)));
     return bytes.length;
   }
@@ -61,11 +63,11 @@ export class DeviceFile extends OpenFile {
     super(path, flags);
   }
 
-  override *read(_thread: Thread, size: number): Steps<Uint8Array> {
+  override *read(_caller: Caller, size: number): Steps<Uint8Array> {
     return this.device.read(size);
   }
 
-  override *write(_thread: Thread, bytes: Uint8Array): Steps<number> {
+  override *write(_caller: Caller, bytes: Uint8Array): Steps<number> {
     this.device.write?.();
     return bytes.length;
   }

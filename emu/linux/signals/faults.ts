@@ -1,7 +1,7 @@
 import { Exit } from "../../cpu/cpu.ts";
-import { Fxsave } from "../../cpu/registers.ts";
+import { Fxsave, type Registers } from "../../cpu/registers.ts";
+import type { Memory } from "../../memory/memory.ts";
 import { Access } from "../../memory/pages.ts";
-import type { Thread } from "../thread.ts";
 import { Signal, SignalCode, type SignalInfo } from "./signal.ts";
 
 const SEGV_MAPERR = 1;
@@ -31,8 +31,7 @@ function floatCode(unmasked: number): number {
 }
 
 /** The signal for a CPU exception, as Linux's arch/x86/kernel/traps.c chooses it. */
-export function signalForFault(thread: Thread, exit: Exit): SignalInfo {
-  const { eip, fpu } = thread.registers;
+export function signalForFault(exit: Exit, { eip, fpu }: Registers, memory: Memory): SignalInfo {
   const half = (offset: number): number => fpu[offset] | (fpu[offset + 1] << 8);
   const raise = (signal: Signal, code: number, trap: number, address = eip, error = 0): SignalInfo => ({
     signal,
@@ -41,7 +40,7 @@ export function signalForFault(thread: Thread, exit: Exit): SignalInfo {
   });
   switch (exit) {
     case Exit.MemoryFault: {
-      const { cause, address, access } = thread.machine.memory.refusal;
+      const { cause, address, access } = memory.refusal;
       const mapped = cause !== "unmapped";
       const kind =
         access === Access.Write ? PageFault.Write : access === Access.Execute ? PageFault.Fetch : 0;

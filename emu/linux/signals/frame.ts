@@ -1,8 +1,8 @@
 // Signal frames, laid out as in Linux's arch/x86/include/asm/sigframe.h. A bad stack throws EFAULT.
 import { Fxsave, Reg, USER_CS, USER_DS } from "../../cpu/registers.ts";
 import { Access, type Address } from "../../memory/pages.ts";
-import { Errno, fail } from "../errno.ts";
-import type { Thread } from "../thread.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import type { UserMemory } from "../space/user-memory.ts";
 import { FPU_STATE_SIZE, FSAVE_SIZE, restoreFpuState, saveFpuState } from "./fpu-state.ts";
 import {
   ActionFlag,
@@ -12,6 +12,7 @@ import {
   setFromWords,
   wordsOfSet,
 } from "./signal.ts";
+import type { SignalTarget } from "./signal-target.ts";
 
 /** Word indices in a struct sigcontext. The general registers run from edi down to eax. */
 enum Context {
@@ -33,6 +34,12 @@ export const SIGINFO_WORDS = 32;
 export const SS_ONSTACK = 1;
 export const SS_DISABLE = 2;
 
+/** What frames need of a process: its memory, and the code that a handler returns to by default. */
+export interface FrameSpace {
+  readonly user: UserMemory;
+  readonly vdso: { sigreturn: Address; rtSigreturn: Address };
+}
+
 /** A frame on the guest's stack, which ends at `end`. */
 export interface SignalFrame {
   start: Address;
@@ -42,12 +49,12 @@ export interface SignalFrame {
   userContext: Address;
 }
 
-export function isOnAlternateStack({ alternateStack: stack, registers: { esp } }: Thread): boolean {
+export function isOnAlternateStack({ alternateStack: stack, registers: { esp } }: SignalTarget): boolean {
   return stack !== undefined && esp > stack.start && esp <= stack.start + stack.size;
 }
 
 /** The thread's alternate stack as a stack_t. */
-export function alternateStackWords(thread: Thread): number[] {
+export function alternateStackWords(thread: SignalTarget): number[] {
   const stack = thread.alternateStack;
   return stack ? [stack.start, isOnAlternateStack(thread) ? SS_ONSTACK : 0, stack.size] : [0, SS_DISABLE, 0];
 }
@@ -59,13 +66,13 @@ export function infoWords({ signal, code, pid = 0, value = 0, fault }: SignalInf
 
 /** Writes the thread's state below its stack pointer, and leaves its registers as they are. */
 export function writeFrame(
-  thread: Thread,
+  { user, vdso }: FrameSpace,
+  thread: SignalTarget,
   info: SignalInfo,
   action: SignalAction,
   mask: SignalSet,
 ): SignalFrame {
   const { registers, alternateStack } = thread;
-  const { user, vdso } = thread.machine;
   const onAlternate = isOnAlternateStack(thread);
   const switches = alternateStack && action.flags & ActionFlag.SA_ONSTACK && !onAlternate;
   const end = switches ? alternateStack.start + alternateStack.size : registers.esp;
@@ -99,9 +106,8 @@ export function writeFrame(
 }
 
 /** Restores the registers from the frame that sigreturn was called on. Returns the mask saved there. */
-export function restoreFrame(thread: Thread, realTime: boolean): SignalSet {
+export function restoreFrame({ user }: FrameSpace, thread: SignalTarget, realTime: boolean): SignalSet {
   const { registers } = thread;
-  const { user } = thread.machine;
   // The return address has been popped, and from a plain frame the signal number too.
   const start = (registers.esp - (realTime ? 4 : 8)) >>> 0;
   const context = user.words(start + (realTime ? REAL_TIME : PLAIN).context, Context.Words);

@@ -1,8 +1,6 @@
 import { Reg } from "../../cpu/registers.ts";
-import { Errno, fail, SyscallError } from "../errno.ts";
-import type { Machine } from "../machine.ts";
-import type { Thread } from "../thread.ts";
-import { restoreFrame, writeFrame } from "./frame.ts";
+import { Errno, fail, SyscallError } from "../abi/errno.ts";
+import { type FrameSpace, restoreFrame, writeFrame } from "./frame.ts";
 import {
   ActionFlag,
   contains,
@@ -20,6 +18,7 @@ import {
   setOf,
   UNBLOCKABLE,
 } from "./signal.ts";
+import type { SignalTarget } from "./signal-target.ts";
 
 const DIRECTION_FLAG = 0x400;
 /** The length of `int 0x80`. */
@@ -37,20 +36,31 @@ function dequeue(queue: SignalInfo[], set: SignalSet): SignalInfo | undefined {
   return best < 0 ? undefined : queue.splice(best, 1)[0];
 }
 
-/** The process's signal actions, and how signals get from a sender to a handler. */
-export class Signals {
+/** What signals need of the process that they belong to. */
+export interface SignalOwner<Thread> extends FrameSpace {
+  readonly threads: ReadonlyMap<number, Thread>;
+  readonly kernel: {
+    readonly isStopping: boolean;
+    readonly costs: { signal: number };
+    readonly tracer?: { signal(thread: Thread, info: SignalInfo): void };
+  };
+  kill(thread: Thread, info: SignalInfo): void;
+}
+
+/** A process's signal actions (Linux's sighand_struct), and the sending and delivery of its signals. */
+export class Signals<Thread extends SignalTarget> {
   readonly actions: SignalAction[] = new Array(LAST_SIGNAL + 1).fill(DEFAULT_ACTION);
   /** A debugger's say. It returns true after it has held the signal back and stopped the machine. */
   intercept: ((thread: Thread, info: SignalInfo) => boolean) | undefined;
   /** Sent to the process while every thread blocked them. */
   private readonly shared: SignalInfo[] = [];
 
-  constructor(private readonly machine: Machine) {}
+  constructor(private readonly process: SignalOwner<Thread>) {}
 
   setAction(signal: number, action: SignalAction): void {
     this.actions[signal] = action;
     if (!this.isIgnored(signal)) return;
-    for (const queue of [this.shared, ...[...this.machine.threads.values()].map((t) => t.pendingSignals)]) {
+    for (const queue of [this.shared, ...[...this.process.threads.values()].map((t) => t.pendingSignals)]) {
       while (dequeue(queue, setOf(signal)));
     }
   }
@@ -80,11 +90,11 @@ export class Signals {
     const awaited = contains(thread.awaitedSignals, info.signal);
     if (this.isIgnored(info.signal) && !blocked) return;
     this.enqueue(thread.pendingSignals, info);
-    if (thread.waiting?.interruptible && (!blocked || awaited)) this.machine.scheduler.wake(thread, "signal");
+    if (thread.waiting?.interruptible && (!blocked || awaited)) thread.runQueue.wake(thread, "signal");
   }
 
   sendToProcess(info: SignalInfo): void {
-    for (const thread of this.machine.threads.values()) {
+    for (const thread of this.process.threads.values()) {
       if (contains(~thread.signalMask | thread.awaitedSignals, info.signal)) {
         this.send(thread, info);
         return;
@@ -108,13 +118,13 @@ export class Signals {
 
   /** Called whenever a thread is about to run guest code. */
   deliver(thread: Thread): void {
-    while (thread.pendingSignals.length > 0 && !this.machine.isStopping) {
+    while (thread.pendingSignals.length > 0 && !this.process.kernel.isStopping) {
       const info = dequeue(thread.pendingSignals, ~thread.signalMask);
       if (!info) break;
       this.act(thread, info);
     }
     // A debugger may yet pass a signal on, and that decides what becomes of the call.
-    if (this.machine.isStopping) return;
+    if (this.process.kernel.isStopping) return;
     if (thread.interruptedCall) this.settleInterruptedCall(thread, true);
     if (thread.savedSignalMask !== undefined) {
       this.setMask(thread, thread.savedSignalMask);
@@ -124,7 +134,7 @@ export class Signals {
 
   /** sigreturn. Returns the restored eax, so that the system call leaves it as it is. */
   return(thread: Thread, realTime: boolean): number {
-    this.withFrame(thread, () => this.setMask(thread, restoreFrame(thread, realTime)));
+    this.withFrame(thread, () => this.setMask(thread, restoreFrame(this.process, thread, realTime)));
     return thread.registers.eax;
   }
 
@@ -143,9 +153,9 @@ export class Signals {
   private act(thread: Thread, info: SignalInfo): void {
     const action = this.actions[info.signal];
     if (this.isIgnored(info.signal) || this.intercept?.(thread, info)) return;
-    this.machine.tracer?.signal(thread, info);
+    this.process.kernel.tracer?.signal(thread, info);
     if (action.handler === SIG_DFL) {
-      this.machine.stop({ kind: "killed", thread, info });
+      this.process.kill(thread, info);
       return;
     }
     if (action.flags & ActionFlag.SA_RESETHAND) this.actions[info.signal] = DEFAULT_ACTION;
@@ -158,7 +168,7 @@ export class Signals {
 
   private enterHandler(thread: Thread, info: SignalInfo, action: SignalAction): void {
     const { registers } = thread;
-    const frame = writeFrame(thread, info, action, thread.savedSignalMask ?? thread.signalMask);
+    const frame = writeFrame(this.process, thread, info, action, thread.savedSignalMask ?? thread.signalMask);
     thread.savedSignalMask = undefined;
     const own = action.flags & ActionFlag.SA_NODEFER ? 0n : setOf(info.signal);
     this.setMask(thread, thread.signalMask | action.mask | own);
@@ -169,7 +179,7 @@ export class Signals {
     registers.general[Reg.ecx] = frame.userContext;
     registers.eflags &= ~DIRECTION_FLAG;
     registers.resetFpu();
-    thread.charge(this.machine.costs.signal);
+    thread.charge(this.process.kernel.costs.signal);
   }
 
   /** A frame that cannot be written or read raises SIGSEGV, which is fatal if it was SIGSEGV's own. */
@@ -178,7 +188,7 @@ export class Signals {
       access();
     } catch (error) {
       if (!(error instanceof SyscallError)) throw error;
-      if (info?.signal === Signal.SIGSEGV) this.machine.stop({ kind: "killed", thread, info });
+      if (info?.signal === Signal.SIGSEGV) this.process.kill(thread, info);
       else this.force(thread, BAD_FRAME);
     }
   }

@@ -9,8 +9,8 @@ import {
   pageOf,
   pageUp,
 } from "../../memory/pages.ts";
-import { Errno, fail } from "../errno.ts";
-import { type Limits, Resource } from "../limits.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import { type Limits, Resource } from "../abi/limits.ts";
 import { FilePages } from "./file-pages.ts";
 import type { Layout } from "./layout.ts";
 import { clip, continues, type MappedFile, type Mapping, type Source } from "./mapping.ts";

@@ -16,7 +16,7 @@ export enum Personality {
 }
 
 /** The width of the kernel that runs the 32-bit process. */
-export type Kernel = 32 | 64;
+export type KernelBits = 32 | 64;
 
 const KERNELS = {
   32: { taskSize: 0xc0000000, pieBase: LOWEST_MAPPING },
@@ -42,12 +42,12 @@ export interface Layout {
 
 /** As Linux 2.6.35's arch_pick_mmap_layout. `pieBase` is today's, since programs were not PIE then. */
 export function chooseLayout(
-  kernel: Kernel,
+  bits: KernelBits,
   personality: number,
   stackLimit: number,
   random: Random,
 ): Layout {
-  const { taskSize, pieBase } = KERNELS[kernel];
+  const { taskSize, pieBase } = KERNELS[bits];
   const randomizes = !(personality & Personality.ADDR_NO_RANDOMIZE);
   const below = (bound: number): number => (randomizes ? random.below(bound) : 0);
   const isLegacy = personality & Personality.ADDR_COMPAT_LAYOUT || stackLimit === Number.POSITIVE_INFINITY;

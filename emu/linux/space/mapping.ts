@@ -1,4 +1,7 @@
-import type { Access, Address } from "../../memory/pages.ts";
+import { Access, type Address } from "../../memory/pages.ts";
+
+/** The column at which a 32-bit kernel starts the names in /proc/self/maps. */
+const NAME_COLUMN = 49;
 
 /** What a mapping needs of a file. */
 export interface MappedFile {
@@ -46,4 +49,14 @@ export function continues(lower: Mapping, upper: Mapping): boolean {
     lower.protection === upper.protection &&
     (!lower.source.file || upper.offset - lower.offset === upper.start - lower.start)
   );
+}
+
+/** The mapping as a line of /proc/self/maps. */
+export function mapsLine({ start, end, protection, source, offset }: Mapping): string {
+  const word = (value: number) => value.toString(16).padStart(8, "0");
+  const letter = (access: Access, name: string) => (protection & access ? name : "-");
+  const rights = letter(Access.Read, "r") + letter(Access.Write, "w") + letter(Access.Execute, "x");
+  const file = source.file ? `${word(offset)} 08:01 ${source.file.inode}` : "00000000 00:00 0";
+  const line = `${word(start)}-${word(end)} ${rights}${source.shared ? "s" : "p"} ${file} `;
+  return source.name ? line.padEnd(NAME_COLUMN) + source.name : line;
 }

@@ -48,7 +48,8 @@ export function output(format: Argument): Argument {
 }
 
 /** As many of the bytes as are readable. Tracing must not grow a stack or trip a guard, so it only looks. */
-function peek({ machine: { memory } }: Call, address: Address, size: number): Uint8Array {
+function peek({ memory }: Call, address: Address, size: number): Uint8Array {
+  if (!memory) return new Uint8Array();
   let end = address;
   while (end < address + size && memory.isReadable(pageOf(end))) end = (pageOf(end) + 1) * PAGE_SIZE;
   return memory.bytes.subarray(address, Math.min(end, address + size));

@@ -1,10 +1,10 @@
 import { Access, type Address } from "../../memory/pages.ts";
-import { Errno, fail } from "../errno.ts";
+import { Errno, fail } from "../abi/errno.ts";
 import { type OpenFile, OpenFlag, Whence } from "../files/open-file.ts";
 import { EventCounter, PIPE_CAPACITY, PipeEnd } from "../files/pipe.ts";
 import { RegularFile } from "../files/regular-file.ts";
 import { StreamFile } from "../files/stream-file.ts";
-import { PID, type Thread } from "../thread.ts";
+import type { Thread } from "../kernel/thread.ts";
 import { flags, hexadecimal, int, named, output, pointer, structure, unsigned } from "./arguments.ts";
 import { action, type Syscalls } from "./syscall.ts";
 
@@ -44,24 +44,24 @@ const CHANGEABLE_FLAGS = OpenFlag.O_APPEND | OpenFlag.O_NONBLOCK;
 /** A struct termios for a terminal that reads lines and echoes them. */
 const COOKED_TERMINAL = [0x500, 0x5, 0xbf, 0x8a3b, 0x7f1c0300, 0x01000415, 0x1a131100, 0x170f1200, 0x16];
 
-function duplicate({ machine }: Thread, from: number, least: number, closeOnExec: boolean): number {
-  const { descriptors } = machine.process;
+function duplicate({ process }: Thread, from: number, least: number, closeOnExec: boolean): number {
+  const { descriptors } = process;
   const file = descriptors.file(from);
   if (least >= descriptors.limit) fail(Errno.EINVAL);
   return descriptors.install(descriptors.free(least), file, closeOnExec);
 }
 
-function dup2({ machine: { process } }: Thread, from: number, to: number): number {
+function dup2({ process }: Thread, from: number, to: number): number {
   const file = process.descriptors.file(from);
   return from === to ? to : process.descriptors.install(to, file, false);
 }
 
-function dup3({ machine: { process } }: Thread, from: number, to: number, options: number): number {
+function dup3({ process }: Thread, from: number, to: number, options: number): number {
   if (from === to || options & ~OpenFlag.O_CLOEXEC) fail(Errno.EINVAL);
   return process.descriptors.install(to, process.descriptors.file(from), options !== 0);
 }
 
-function closeRange({ machine: { process } }: Thread, first: number, last: number, options: number): void {
+function closeRange({ process }: Thread, first: number, last: number, options: number): void {
   if (first > last) fail(Errno.EINVAL);
   for (const number of process.descriptors.numbers.filter((number) => number >= first && number <= last)) {
     if (options & CLOSE_RANGE_CLOEXEC) process.descriptors.get(number).closeOnExec = true;
@@ -70,7 +70,7 @@ function closeRange({ machine: { process } }: Thread, first: number, last: numbe
 }
 
 function fcntl(thread: Thread, number: number, command: Command, value: number): number {
-  const descriptor = thread.machine.process.descriptors.get(number);
+  const descriptor = thread.process.descriptors.get(number);
   const { file } = descriptor;
   switch (command) {
     case Command.F_DUPFD:
@@ -88,7 +88,7 @@ function fcntl(thread: Thread, number: number, command: Command, value: number):
       return 0;
     case Command.F_GETLK:
     case Command.F_GETLK64:
-      thread.machine.user.view(value, 2, Access.Write).setUint16(0, F_UNLCK, true);
+      thread.process.user.view(value, 2, Access.Write).setUint16(0, F_UNLCK, true);
       return 0;
     case Command.F_SETLK:
     case Command.F_SETLKW:
@@ -109,7 +109,7 @@ function unreadBytes(file: OpenFile): number {
 }
 
 function terminalRequest(
-  { machine: { user } }: Thread,
+  { process: { user, id } }: Thread,
   file: OpenFile,
   request: Request,
   address: Address,
@@ -117,12 +117,13 @@ function terminalRequest(
   const { rows, columns } = (file instanceof StreamFile && file.terminal) || fail(Errno.ENOTTY);
   if (request === Request.TCGETS) user.setWords(address, COOKED_TERMINAL);
   else if (request === Request.TIOCGWINSZ) user.setWords(address, [rows | (columns << 16), 0]);
-  else if (request === Request.TIOCGPGRP) user.setWord(address, PID);
+  else if (request === Request.TIOCGPGRP) user.setWord(address, id);
   else if (!(request in Request)) fail(Errno.ENOTTY);
 }
 
 function ioctl(thread: Thread, number: number, request: Request, address: Address): void {
-  const { user, process } = thread.machine;
+  const { process } = thread;
+  const { user } = process;
   const descriptor = process.descriptors.get(number);
   const { file } = descriptor;
   switch (request) {
@@ -141,19 +142,21 @@ function ioctl(thread: Thread, number: number, request: Request, address: Addres
   }
 }
 
-function pipe2({ machine: { user, process } }: Thread, address: Address, options: number): void {
-  const { descriptors, files, pollers } = process;
+function pipe2({ process }: Thread, address: Address, options: number): void {
+  const { descriptors, user } = process;
+  const { inodes, pollers } = process.kernel.fileSystem;
   if (options & ~(OpenFlag.O_CLOEXEC | OpenFlag.O_NONBLOCK)) fail(Errno.EINVAL);
   const numbers = [descriptors.free(), descriptors.free(descriptors.free() + 1)];
   user.setWords(address, numbers);
-  for (const [index, end] of PipeEnd.pair(files.inodes.newNumber(), options, pollers).entries()) {
+  for (const [index, end] of PipeEnd.pair(inodes.newNumber(), options, pollers).entries()) {
     descriptors.install(numbers[index], end, (options & OpenFlag.O_CLOEXEC) !== 0);
   }
 }
 
-function eventfd2({ machine: { process } }: Thread, count: number, options: number): number {
-  const { descriptors, files, pollers } = process;
-  const counter = new EventCounter(files.inodes.newNumber(), BigInt(count), options, pollers);
+function eventfd2({ process }: Thread, count: number, options: number): number {
+  const { descriptors } = process;
+  const { inodes, pollers } = process.kernel.fileSystem;
+  const counter = new EventCounter(inodes.newNumber(), BigInt(count), options, pollers);
   return descriptors.install(descriptors.free(), counter, (options & OpenFlag.O_CLOEXEC) !== 0);
 }
 
@@ -165,7 +168,7 @@ export const DESCRIPTOR_SYSCALLS: Syscalls = {
   close: {
     number: 6,
     args: [int],
-    run: action((thread, number) => thread.machine.process.descriptors.close(number)),
+    run: action((thread, number) => thread.process.descriptors.close(number)),
   },
   close_range: { number: 436, args: [unsigned, unsigned, hexadecimal], run: action(closeRange) },
   dup: { number: 41, args: [int], run: (thread, from) => duplicate(thread, from, 0, false) },
@@ -176,7 +179,7 @@ export const DESCRIPTOR_SYSCALLS: Syscalls = {
   flock: {
     number: 143,
     args: [int, int],
-    run: action((thread, number) => thread.machine.process.descriptors.get(number)),
+    run: action((thread, number) => thread.process.descriptors.get(number)),
     partial: LOCKS,
   },
   ioctl: {

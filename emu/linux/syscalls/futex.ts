@@ -1,9 +1,9 @@
 import type { Address } from "../../memory/pages.ts";
-import { CLOCK_MONOTONIC, CLOCK_REALTIME } from "../clock.ts";
-import { Errno, fail } from "../errno.ts";
-import { MATCH_ANY } from "../futexes.ts";
-import type { Steps, Time } from "../task.ts";
-import type { Thread } from "../thread.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import { MATCH_ANY } from "../kernel/futexes.ts";
+import type { Thread } from "../kernel/thread.ts";
+import { CLOCK_MONOTONIC, CLOCK_REALTIME } from "../scheduling/clock.ts";
+import type { Steps, Time } from "../scheduling/task.ts";
 import { int, pointer } from "./arguments.ts";
 import type { Argument, Syscall, Syscalls } from "./syscall.ts";
 import { TIMESPEC, TIMESPEC64, type TimeFormat } from "./timespec.ts";
@@ -34,13 +34,13 @@ function* wait(
   bits: number,
   deadline?: Time,
 ): Steps<number> {
-  const { user, futexes } = thread.machine;
+  const { user, futexes } = thread.process;
   if (user.word(address) !== expected) fail(Errno.EAGAIN);
   return (yield* futexes.wait(thread, address, bits, deadline)) ? 0 : fail(Errno.ETIMEDOUT);
 }
 
 /** Changes a word as FUTEX_WAKE_OP encodes it, and returns the result of the encoded comparison. */
-function changeAndCompare({ machine: { user } }: Thread, address: Address, encoded: number): boolean {
+function changeAndCompare({ process: { user } }: Thread, address: Address, encoded: number): boolean {
   const raw = (encoded << 8) >> 20;
   const operand = encoded & 0x80000000 ? 1 << raw : raw;
   const bound = (encoded << 20) >> 20;
@@ -54,14 +54,14 @@ function changeAndCompare({ machine: { user } }: Thread, address: Address, encod
 function futex(format: TimeFormat): Syscall["run"] {
   // `timeout` doubles as a second count, in the operations that have no timeout.
   return (thread, address, flags, value, timeout, other, extra) => {
-    const { futexes, clock, user } = thread.machine;
+    const { futexes, user, kernel } = thread.process;
     if (address % 4 !== 0) fail(Errno.EINVAL);
     switch (flags & OPERATION_MASK) {
       case Operation.WAIT:
         return wait(thread, address, value, MATCH_ANY, format.deadline(thread, timeout));
       case Operation.WAIT_BITSET: {
         const clockId = flags & FUTEX_CLOCK_REALTIME ? CLOCK_REALTIME : CLOCK_MONOTONIC;
-        const deadline = timeout ? clock.timeOf(clockId, format.read(thread, timeout)) : undefined;
+        const deadline = timeout ? kernel.clock.timeOf(clockId, format.read(thread, timeout)) : undefined;
         return wait(thread, address, value, extra || fail(Errno.EINVAL), deadline);
       }
       case Operation.WAKE:

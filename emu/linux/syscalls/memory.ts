@@ -1,10 +1,10 @@
 import { Access, type Address, PAGE_SIZE, pageOf, pageUp } from "../../memory/pages.ts";
 import { printable } from "../../text.ts";
-import { Errno, fail } from "../errno.ts";
+import { Errno, fail } from "../abi/errno.ts";
 import { textOfPath } from "../files/path.ts";
 import { RegularFile } from "../files/regular-file.ts";
+import type { Thread } from "../kernel/thread.ts";
 import type { MapRequest } from "../space/address-space.ts";
-import type { Thread } from "../thread.ts";
 import { flags, hexadecimal, int, named, pointer, unsigned } from "./arguments.ts";
 import { action, type Syscall, type Syscalls } from "./syscall.ts";
 
@@ -50,8 +50,8 @@ enum Advice {
 
 const ANY_ACCESS = Access.ReadWrite | Access.Execute;
 
-function mapFile({ machine }: Thread, request: MapRequest, descriptor: number, offset: number): Address {
-  const { space, descriptors, modules } = machine.process;
+function mapFile({ process }: Thread, request: MapRequest, descriptor: number, offset: number): Address {
+  const { space, descriptors, modules } = process;
   const { protection, shared, size } = request;
   const opened = descriptors.file(descriptor);
   if (!opened.isReadable || (shared && protection & Access.Write && !opened.isWritable)) fail(Errno.EACCES);
@@ -63,10 +63,12 @@ function mapFile({ machine }: Thread, request: MapRequest, descriptor: number, o
   const address = space.map({ ...request, name: opened.name, file, offset });
   if (twins.some((twin) => twin.start !== address && (twin.protection | protection) & Access.Write)) {
     const name = printable(textOfPath(opened.name));
-    machine.warn(`${name} is mapped twice; a store through one mapping shows in the other only after msync`);
+    process.kernel.warn(
+      `${name} is mapped twice; a store through one mapping shows in the other only after msync`,
+    );
   }
   const module = protection & Access.Execute && modules.recognize(opened, address, offset);
-  if (module) machine.emit("moduleLoad", module);
+  if (module) process.emit("moduleLoad", module);
   return address;
 }
 
@@ -79,7 +81,7 @@ function mmap2(
   descriptor: number,
   pageOffset: number,
 ): Address {
-  const { space } = thread.machine.process;
+  const { space } = thread.process;
   if (!(options & (MapFlag.MAP_SHARED | MapFlag.MAP_PRIVATE))) fail(Errno.EINVAL);
   const keeps = options & MapFlag.MAP_FIXED_NOREPLACE;
   if (keeps && space.mappings(address, address + size).length > 0) fail(Errno.EEXIST);
@@ -93,13 +95,13 @@ function mmap2(
 
 /** The first mmap took its arguments in memory, with the offset in bytes. */
 function oldMmap(thread: Thread, block: Address): Address {
-  const [address, size, protection, options, descriptor, offset] = thread.machine.user.words(block, 6);
+  const [address, size, protection, options, descriptor, offset] = thread.process.user.words(block, 6);
   if (offset % PAGE_SIZE) fail(Errno.EINVAL);
   return mmap2(thread, address, size, protection, options, descriptor, offset / PAGE_SIZE);
 }
 
-function mprotect({ machine }: Thread, address: Address, size: number, protection: number): void {
-  const { space } = machine.process;
+function mprotect({ process }: Thread, address: Address, size: number, protection: number): void {
+  const { space } = process;
   if (protection & ~(ANY_ACCESS | Protection.PROT_GROWSDOWN)) fail(Errno.EINVAL);
   const start = protection & Protection.PROT_GROWSDOWN ? (space.at(address)?.start ?? address) : address;
   space.protect(start, address + size - start, protection & ANY_ACCESS);
@@ -114,25 +116,25 @@ function mremap(
   to: Address,
 ): Address {
   const targets = ["in place", "anywhere", undefined, to] as const;
-  return thread.machine.process.space.remap(address, oldSize, size, targets[options] ?? fail(Errno.EINVAL));
+  return thread.process.space.remap(address, oldSize, size, targets[options] ?? fail(Errno.EINVAL));
 }
 
-function requireMapped({ machine }: Thread, address: Address, size: number): void {
-  Array.from(machine.process.space.pieces(address, size));
+function requireMapped({ process }: Thread, address: Address, size: number): void {
+  Array.from(process.space.pieces(address, size));
 }
 
 function madvise(thread: Thread, address: Address, size: number, advice: Advice): void {
   if (!(advice in Advice)) fail(Errno.EINVAL);
-  if (advice === Advice.MADV_DONTNEED) thread.machine.process.space.discard(address, size);
+  if (advice === Advice.MADV_DONTNEED) thread.process.space.discard(address, size);
   else requireMapped(thread, address, size);
 }
 
-function msync({ machine: { process } }: Thread, address: Address, size: number): void {
+function msync({ process }: Thread, address: Address, size: number): void {
   for (const piece of process.space.pieces(address, size)) process.space.filePages.writeBack(piece);
 }
 
 function mincore(thread: Thread, address: Address, size: number, vector: Address): void {
-  const { memory, user } = thread.machine;
+  const { memory, user } = thread.process;
   requireMapped(thread, address, size);
   const length = pageUp(size) / PAGE_SIZE;
   user.write(
@@ -149,7 +151,7 @@ export const MEMORY_SYSCALLS: Syscalls = {
   brk: {
     number: 45,
     args: [pointer],
-    run: (thread, address) => thread.machine.process.space.moveBreak(address),
+    run: (thread, address) => thread.process.space.moveBreak(address),
     result: hexadecimal,
   },
   mmap2: {
@@ -163,7 +165,7 @@ export const MEMORY_SYSCALLS: Syscalls = {
   munmap: {
     number: 91,
     args: [pointer, unsigned],
-    run: action((thread, address, size) => thread.machine.process.space.unmap(address, size)),
+    run: action((thread, address, size) => thread.process.space.unmap(address, size)),
   },
   mprotect: { number: 125, args: [pointer, unsigned, protection], run: action(mprotect) },
   mremap: {

@@ -1,5 +1,5 @@
-import { Errno, fail } from "../errno.ts";
-import type { Thread } from "../thread.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import type { Thread } from "../kernel/thread.ts";
 import { hexadecimal } from "./arguments.ts";
 import type { Syscalls } from "./syscall.ts";
 
@@ -26,8 +26,8 @@ const NUMBERS = {
   userfaultfd: 374,
 };
 
-export function unsupported({ machine }: Thread, call: string | number): never {
-  machine.warn(`system call ${call} is not supported, and fails with ENOSYS`);
+export function unsupported({ process }: Thread, call: string | number): never {
+  process.kernel.warn(`system call ${call} is not supported, and fails with ENOSYS`);
   return fail(Errno.ENOSYS);
 }
 

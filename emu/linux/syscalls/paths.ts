@@ -1,12 +1,12 @@
 import type { Address } from "../../memory/pages.ts";
-import { Errno, fail } from "../errno.ts";
+import { Errno, fail } from "../abi/errno.ts";
 import { Directory } from "../files/directory.ts";
-import type { FileSystem } from "../files/file-system.ts";
+import type { FileContext } from "../files/file-context.ts";
 import { typeOf } from "../files/inodes.ts";
 import { O_ACCMODE, OpenFlag } from "../files/open-file.ts";
 import { bytesOfPath, PATH_MAX, type Path, pathFromBytes } from "../files/path.ts";
 import { RegularFile } from "../files/regular-file.ts";
-import type { Thread } from "../thread.ts";
+import type { Thread } from "../kernel/thread.ts";
 import {
   AT_FDCWD,
   directory,
@@ -40,12 +40,12 @@ const RENAME_NOREPLACE = 1;
 /** Where the name starts in a struct linux_dirent64. */
 const DIRENT_NAME = 19;
 
-export function filesOf(thread: Thread): FileSystem {
-  return thread.machine.process.files;
+export function filesOf(thread: Thread): FileContext {
+  return thread.process.files;
 }
 
 export function stringAt(thread: Thread, address: Address): Path {
-  return pathFromBytes(thread.machine.user.cString(address, PATH_MAX - 1));
+  return pathFromBytes(thread.process.user.cString(address, PATH_MAX - 1));
 }
 
 /** Reads a path, and makes it absolute from a directory's descriptor. */
@@ -56,7 +56,7 @@ export function pathAt(thread: Thread, base: number, address: Address): Path {
 }
 
 function directoryOf(thread: Thread, descriptor: number): Directory {
-  const file = thread.machine.process.descriptors.file(descriptor);
+  const file = thread.process.descriptors.file(descriptor);
   return file instanceof Directory ? file : fail(Errno.ENOTDIR);
 }
 
@@ -74,7 +74,7 @@ export function older(number: number, row: Syscall, count = row.args.length): Sy
 }
 
 function open(thread: Thread, base: number, name: Address, options: number, mode: number): number {
-  const { descriptors, files } = thread.machine.process;
+  const { descriptors, files } = thread.process;
   const number = descriptors.free();
   const file = files.open(pathAt(thread, base, name), options, mode);
   return descriptors.install(number, file, (options & OpenFlag.O_CLOEXEC) !== 0);
@@ -101,7 +101,7 @@ function readLink(thread: Thread, base: number, name: Address, address: Address,
   const target = filesOf(thread)
     .readLink(pathAt(thread, base, name))
     .slice(0, size);
-  thread.machine.user.write(address, bytesOfPath(target));
+  thread.process.user.write(address, bytesOfPath(target));
   return target.length;
 }
 
@@ -143,7 +143,7 @@ function symlink(thread: Thread, target: Address, base: number, name: Address): 
 
 function getcwd(thread: Thread, address: Address, size: number): number {
   const bytes = bytesOfPath(`${filesOf(thread).workingDirectory}\0`);
-  thread.machine.user.write(address, bytes.length <= size ? bytes : fail(Errno.ERANGE));
+  thread.process.user.write(address, bytes.length <= size ? bytes : fail(Errno.ERANGE));
   return bytes.length;
 }
 
@@ -157,7 +157,7 @@ function getdents64(thread: Thread, descriptor: number, address: Address, size: 
     record.writeUInt16LE(record.length, 16);
     record[18] = typeOf(status) >> 12;
     record.set(bytesOfPath(name), DIRENT_NAME);
-    thread.machine.user.write(address + used, record);
+    thread.process.user.write(address + used, record);
     used += record.length;
     return true;
   });

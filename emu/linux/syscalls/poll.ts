@@ -1,9 +1,9 @@
 import { Access, type Address } from "../../memory/pages.ts";
-import { timespecOf } from "../clock.ts";
-import { Errno, fail } from "../errno.ts";
+import { Errno, fail } from "../abi/errno.ts";
 import { Poll } from "../files/open-file.ts";
-import type { Steps, Time } from "../task.ts";
-import type { Thread } from "../thread.ts";
+import type { Thread } from "../kernel/thread.ts";
+import { timespecOf } from "../scheduling/clock.ts";
+import type { Steps, Time } from "../scheduling/task.ts";
 import { array, flags, int, pointer, unsigned } from "./arguments.ts";
 import { readSignalSet, setTemporaryMask } from "./signals.ts";
 import type { Syscall, Syscalls } from "./syscall.ts";
@@ -19,7 +19,11 @@ const SELECTED = [Poll.POLLIN | Poll.POLLHUP | Poll.POLLERR, Poll.POLLOUT | Poll
 
 /** Waits until `count` finds something ready, or the deadline passes. */
 function* awaitReady(thread: Thread, deadline: Time | undefined, count: () => number): Steps<number> {
-  const wait = { reason: "a descriptor to be ready", queue: thread.machine.process.pollers, deadline };
+  const wait = {
+    reason: "a descriptor to be ready",
+    queue: thread.process.kernel.fileSystem.pollers,
+    deadline,
+  };
   let ready = count();
   for (
     let inTime = deadline === undefined || deadline > thread.clock;
@@ -37,7 +41,8 @@ function pollUntil(
   count: number,
   deadline: Time | undefined,
 ): Steps<number> {
-  const { user, process } = thread.machine;
+  const { process } = thread;
+  const { user } = process;
   if (count > process.descriptors.limit) fail(Errno.EINVAL);
   return awaitReady(thread, deadline, () => {
     const requests = user.view(address, count * POLLFD_SIZE, Access.Write);
@@ -56,7 +61,7 @@ function pollUntil(
 
 function poll(thread: Thread, address: Address, count: number, timeout: number): Steps<number> {
   const deadline =
-    (timeout | 0) < 0 ? undefined : thread.machine.clock.observe(thread) + timeout * MILLISECOND;
+    (timeout | 0) < 0 ? undefined : thread.process.kernel.clock.observe(thread) + timeout * MILLISECOND;
   return pollUntil(thread, address, count, deadline);
 }
 
@@ -71,7 +76,8 @@ function ppoll(format: TimeFormat): Syscall["run"] {
 /** Only pselect6 has `maskPair`: the address of a mask's address and size. */
 function select(format: TimeFormat, takesMask: boolean): Syscall["run"] {
   return function* (thread, bound, reading, writing, exceptional, timeout, maskPair): Steps<number> {
-    const { user, process } = thread.machine;
+    const { process } = thread;
+    const { user } = process;
     if ((bound | 0) < 0) fail(Errno.EINVAL);
     const count = Math.min(bound, process.descriptors.limit);
     const words = Math.ceil(count / 32);

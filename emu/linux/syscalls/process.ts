@@ -1,14 +1,14 @@
 import { GcemuError, Status } from "../../failure.ts";
 import type { Address } from "../../memory/pages.ts";
-import { timespecOf } from "../clock.ts";
-import { Errno, fail, SyscallError } from "../errno.ts";
-import { commitExec, MissingLoader, type PreparedExec, prepareExec } from "../exec.ts";
+import { Errno, fail, SyscallError } from "../abi/errno.ts";
+import { GUEST_USER } from "../abi/identity.ts";
+import { type Limit, Resource, UNLIMITED } from "../abi/limits.ts";
 import { bytesOfPath, type Path, pathFromBytes, textOfPath } from "../files/path.ts";
-import { GUEST_USER } from "../identity.ts";
-import { type Limit, Resource, UNLIMITED } from "../limits.ts";
+import { commitExec, MissingLoader, type PreparedExec, prepareExec } from "../kernel/exec.ts";
+import { NAME_SIZE, type Thread } from "../kernel/thread.ts";
+import { timespecOf } from "../scheduling/clock.ts";
 import { Signal, SignalCode } from "../signals/signal.ts";
 import { Personality } from "../space/layout.ts";
-import { NAME_SIZE, PID, type Thread } from "../thread.ts";
 import {
   AT_FDCWD,
   flags,
@@ -44,7 +44,7 @@ const RUSAGE_THREAD = 1;
 /** getpriority returns 20 less the niceness. */
 const NORMAL_PRIORITY = 20;
 
-function stringsAt({ machine: { user } }: Thread, address: Address): Path[] {
+function stringsAt({ process: { user } }: Thread, address: Address): Path[] {
   const found: Path[] = [];
   for (let at = address, bytes = 0; address && user.word(at); at += 4) {
     const string = user.cString(user.word(at), MAX_ARG_STRLEN - 1, Errno.E2BIG);
@@ -55,16 +55,16 @@ function stringsAt({ machine: { user } }: Thread, address: Address): Path[] {
 }
 
 function prepare(thread: Thread, name: Address, args: Address, env: Address): PreparedExec {
-  const { machine } = thread;
+  const { process } = thread;
   const fileName = stringAt(thread, name);
   const path = pathAt(thread, AT_FDCWD, name);
-  machine.process.files.access(path, X_OK, true);
+  process.files.access(path, X_OK, true);
   try {
     const request = { path, fileName, args: stringsAt(thread, args), env: stringsAt(thread, env) };
-    return prepareExec(machine.process, request, textOfPath(fileName));
+    return prepareExec(process, request, textOfPath(fileName));
   } catch (error) {
     if (!(error instanceof GcemuError) || error.status !== Status.cannotRun) throw error;
-    machine.warn(`execve failed: ${error.message}`);
+    process.kernel.warn(`execve failed: ${error.message}`);
     return fail(error instanceof MissingLoader ? Errno.ENOENT : Errno.ENOEXEC);
   }
 }
@@ -76,15 +76,11 @@ function execve(thread: Thread, name: Address, args: Address, env: Address): voi
   } catch (error) {
     if (!(error instanceof SyscallError)) throw error;
     // There is no program left to return to.
-    thread.machine.stop({
-      kind: "killed",
-      thread,
-      info: { signal: Signal.SIGSEGV, code: SignalCode.SI_KERNEL },
-    });
+    thread.process.kill(thread, { signal: Signal.SIGSEGV, code: SignalCode.SI_KERNEL });
   }
 }
 
-function personality({ machine: { process } }: Thread, wanted: number): number {
+function personality({ process }: Thread, wanted: number): number {
   const old = process.personality;
   if (wanted !== ALL_ONES) process.personality = wanted;
   return old;
@@ -106,32 +102,35 @@ function wordsOfLimit({ soft, hard }: Limit, size: number): number[] {
 }
 
 function swapLimit(thread: Thread, resource: Resource, from: Address, to: Address, size: number): void {
-  const { user, process } = thread.machine;
+  const { process } = thread;
+  const { user } = process;
   const old = process.limits.get(resource);
   if (from) process.limits.set(resource, limitFrom(user.words(from, 2 * size), size));
   if (to) user.setWords(to, wordsOfLimit(old, size));
 }
 
 function prlimit64(thread: Thread, pid: number, resource: Resource, from: Address, to: Address): void {
-  if (pid !== 0 && pid !== PID) fail(Errno.ESRCH);
+  if (pid !== 0 && pid !== thread.process.id) fail(Errno.ESRCH);
   swapLimit(thread, resource, from, to, 2);
 }
 
 function getrusage(thread: Thread, who: number, address: Address): void {
-  const { user, clock, memory } = thread.machine;
+  const { process } = thread;
+  const { user, memory } = process;
   if ((who | 0) < -1 || (who | 0) > RUSAGE_THREAD) fail(Errno.EINVAL);
   user.setWords(address, new Array(RUSAGE_WORDS).fill(0));
   if (who === ALL_ONES) return;
   TIMEVAL.write(
     thread,
     address,
-    timespecOf(who === RUSAGE_THREAD ? thread.processorTime : clock.processorTime),
+    timespecOf(who === RUSAGE_THREAD ? thread.processorTime : process.processorTime),
   );
   user.setWord(address + 2 * TIMEVAL.size, memory.peakResidentBytes / 1024);
 }
 
 function prctl(thread: Thread, option: Option, address: Address): number {
-  const { user, process } = thread.machine;
+  const { process } = thread;
+  const { user } = process;
   if (option === Option.PR_SET_NAME) {
     thread.rename(stringAt(thread, address));
   } else if (option === Option.PR_GET_NAME) {
@@ -140,11 +139,13 @@ function prctl(thread: Thread, option: Option, address: Address): number {
   return option in Option ? Number(option === Option.PR_GET_DUMPABLE) : fail(Errno.EINVAL);
 }
 
-function getIds({ machine }: Thread, ...addresses: Address[]): void {
-  for (const address of addresses.slice(0, 3)) machine.user.setWord(address, GUEST_USER);
+function getIds({ process }: Thread, ...addresses: Address[]): void {
+  for (const address of addresses.slice(0, 3)) process.user.setWord(address, GUEST_USER);
 }
 
 const constant = (number: number, value: number): Syscall => ({ number, args: [], run: () => value });
+/** A process leads its own group and session. */
+const ownId = (number: number): Syscall => ({ number, args: [], run: (thread) => thread.process.id });
 const setIds = (number: number, count: number): Syscall => ({
   number,
   args: new Array(count).fill(int),
@@ -196,10 +197,10 @@ export const PROCESS_SYSCALLS: Syscalls = {
     partial: "user time and peak memory only",
   },
   prctl: { number: 172, args: [named(Option), pointer], run: prctl, partial: "only names act" },
-  getppid: constant(64, PID - 1),
-  getpgrp: constant(65, PID),
-  getpgid: constant(132, PID),
-  getsid: constant(147, PID),
+  getppid: { number: 64, args: [], run: (thread) => thread.process.parentId },
+  getpgrp: ownId(65),
+  getpgid: ownId(132),
+  getsid: ownId(147),
   // The guest leads its own session already.
   setsid: { number: 66, args: [], run: () => fail(Errno.EPERM) },
   setpgid: { number: 57, args: [int, int], run: () => fail(Errno.EPERM) },

@@ -1,5 +1,7 @@
 import type { Address } from "../../memory/pages.ts";
-import { Errno, fail } from "../errno.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import type { Thread } from "../kernel/thread.ts";
+import type { Steps } from "../scheduling/task.ts";
 import { alternateStackWords, infoWords, isOnAlternateStack, SS_DISABLE } from "../signals/frame.ts";
 import {
   ActionFlag,
@@ -14,8 +16,6 @@ import {
   UNBLOCKABLE,
   wordsOfSet,
 } from "../signals/signal.ts";
-import type { Steps } from "../task.ts";
-import { PID, type Thread } from "../thread.ts";
 import { flags, hexadecimal, int, output, pointer, structure } from "./arguments.ts";
 import type { Argument, Syscall, Syscalls } from "./syscall.ts";
 import { TIMESPEC, TIMESPEC64, type TimeFormat } from "./timespec.ts";
@@ -44,24 +44,24 @@ const signalAction = structure(5, ([handler, options, _restorer, ...mask]) => {
 });
 
 export function readSignalSet(thread: Thread, address: Address, size: number): SignalSet {
-  return size === SET_SIZE ? setFromWords(thread.machine.user.words(address, 2)) : fail(Errno.EINVAL);
+  return size === SET_SIZE ? setFromWords(thread.process.user.words(address, 2)) : fail(Errno.EINVAL);
 }
 
 /** Sets a mask for the length of one call. It is put back after any handler has been entered. */
 export function setTemporaryMask(thread: Thread, mask: SignalSet): void {
   thread.savedSignalMask = thread.signalMask;
-  thread.machine.signals.setMask(thread, mask);
+  thread.process.signals.setMask(thread, mask);
 }
 
 function swapAction(thread: Thread, number: number, action: SignalAction | undefined): SignalAction {
   if (number < 1 || number > LAST_SIGNAL || (action && contains(UNBLOCKABLE, number))) fail(Errno.EINVAL);
-  const old = thread.machine.signals.actions[number];
-  if (action) thread.machine.signals.setAction(number, action);
+  const old = thread.process.signals.actions[number];
+  if (action) thread.process.signals.setAction(number, action);
   return old;
 }
 
 function rtSigaction(thread: Thread, number: number, from: Address, to: Address, size: number): number {
-  const { user } = thread.machine;
+  const { user } = thread.process;
   if (size !== SET_SIZE) fail(Errno.EINVAL);
   const [handler, flags, restorer, ...mask] = from ? user.words(from, 5) : [];
   const old = swapAction(
@@ -74,7 +74,7 @@ function rtSigaction(thread: Thread, number: number, from: Address, to: Address,
 }
 
 function sigaction(thread: Thread, number: number, from: Address, to: Address): number {
-  const { user } = thread.machine;
+  const { user } = thread.process;
   const [handler, mask, flags, restorer] = from ? user.words(from, 4) : [];
   const old = swapAction(thread, number, from ? { handler, flags, restorer, mask: BigInt(mask) } : undefined);
   if (to) user.setWords(to, [old.handler, wordsOfSet(old.mask)[0], old.flags, old.restorer]);
@@ -83,7 +83,7 @@ function sigaction(thread: Thread, number: number, from: Address, to: Address): 
 
 /** The old call has sets of one word, and leaves the real-time signals alone. */
 function changeMask(thread: Thread, change: number, from: Address, to: Address, words: number): number {
-  const { user, signals } = thread.machine;
+  const { user, signals } = thread.process;
   const old = thread.signalMask;
   if (from) {
     const set = setFromWords(user.words(from, words));
@@ -99,7 +99,7 @@ function rtSigprocmask(thread: Thread, change: number, from: Address, to: Addres
 }
 
 function rtSigpending(thread: Thread, address: Address): number {
-  const { user, signals } = thread.machine;
+  const { user, signals } = thread.process;
   user.setWords(address, wordsOfSet(signals.pendingFor(thread) & thread.signalMask));
   return 0;
 }
@@ -115,7 +115,7 @@ function rtSigsuspend(thread: Thread, address: Address, size: number): Steps<num
 
 function rtSigtimedwait(format: TimeFormat): Syscall["run"] {
   return function* (thread, from, to, timeout, size): Steps<number> {
-    const { signals, user } = thread.machine;
+    const { signals, user } = thread.process;
     const set = readSignalSet(thread, from, size) & ~UNBLOCKABLE;
     const deadline = format.deadline(thread, timeout);
     let info = signals.take(thread, set);
@@ -131,7 +131,7 @@ function rtSigtimedwait(format: TimeFormat): Syscall["run"] {
 }
 
 function sigaltstack(thread: Thread, from: Address, to: Address): number {
-  const { user } = thread.machine;
+  const { user } = thread.process;
   const old = alternateStackWords(thread);
   if (from) {
     const [start, flags, size] = user.words(from, 3);
@@ -145,28 +145,29 @@ function sigaltstack(thread: Thread, from: Address, to: Address): number {
 }
 
 /** Sends to one thread, or with no `tid` to the process. Signal 0 only asks whether the target exists. */
-function send({ machine }: Thread, pid: number, tid: number | undefined, info: SignalInfo): number {
+function send(sender: Thread, pid: number, tid: number | undefined, info: SignalInfo): number {
   if (info.signal > LAST_SIGNAL) fail(Errno.EINVAL);
-  if (pid !== PID) fail(Errno.ESRCH);
-  const target = tid === undefined ? undefined : (machine.threads.get(tid) ?? fail(Errno.ESRCH));
+  const process = sender.process.kernel.findProcess(pid) ?? fail(Errno.ESRCH);
+  const target = tid === undefined ? undefined : (process.threads.get(tid) ?? fail(Errno.ESRCH));
   if (info.signal === 0) return 0;
-  if (target) machine.signals.send(target, info);
-  else machine.signals.sendToProcess(info);
+  if (target) process.signals.send(target, info);
+  else process.signals.sendToProcess(info);
   return 0;
 }
 
 function kill(thread: Thread, pid: number, number: number): number {
-  // The guest is alone in its process group.
-  const target = pid === 0 || (pid | 0) === -PID ? PID : pid;
-  return send(thread, target, undefined, { signal: number, code: SignalCode.SI_USER, pid: PID });
+  const { id } = thread.process;
+  // The process is alone in its group.
+  const target = pid === 0 || (pid | 0) === -id ? id : pid;
+  return send(thread, target, undefined, { signal: number, code: SignalCode.SI_USER, pid: id });
 }
 
 function tgkill(thread: Thread, pid: number, tid: number, number: number): number {
-  return send(thread, pid, tid, { signal: number, code: SignalCode.SI_TKILL, pid: PID });
+  return send(thread, pid, tid, { signal: number, code: SignalCode.SI_TKILL, pid: thread.process.id });
 }
 
 function queue(thread: Thread, pid: number, tid: number | undefined, number: number, from: Address): number {
-  const [, , code, sender, , value] = thread.machine.user.words(from, 6);
+  const [, , code, sender, , value] = thread.process.user.words(from, 6);
   return send(thread, pid, tid, { signal: number, code: code | 0, pid: sender, value });
 }
 
@@ -193,15 +194,19 @@ export const SIGNAL_SYSCALLS: Syscalls = {
     run: rtSigtimedwait(TIMESPEC64),
   },
   sigaltstack: { number: 186, args: [pointer, pointer], run: sigaltstack },
-  sigreturn: { number: 119, args: [], run: (thread) => thread.machine.signals.return(thread, false) },
-  rt_sigreturn: { number: 173, args: [], run: (thread) => thread.machine.signals.return(thread, true) },
+  sigreturn: { number: 119, args: [], run: (thread) => thread.process.signals.return(thread, false) },
+  rt_sigreturn: { number: 173, args: [], run: (thread) => thread.process.signals.return(thread, true) },
   kill: {
     number: 37,
     args: [int, signal],
     run: kill,
     partial: "signals that would stop the process are ignored",
   },
-  tkill: { number: 238, args: [int, signal], run: (thread, tid, number) => tgkill(thread, PID, tid, number) },
+  tkill: {
+    number: 238,
+    args: [int, signal],
+    run: (thread, tid, number) => tgkill(thread, thread.process.id, tid, number),
+  },
   tgkill: { number: 270, args: [int, int, signal], run: tgkill },
   rt_sigqueueinfo: {
     number: 178,

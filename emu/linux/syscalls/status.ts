@@ -1,12 +1,12 @@
 import { type Address, PAGE_SIZE } from "../../memory/pages.ts";
-import type { Timespec } from "../clock.ts";
-import { Errno, fail } from "../errno.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import { GUEST_USER } from "../abi/identity.ts";
 import { Directory } from "../files/directory.ts";
-import type { Subject } from "../files/file-system.ts";
+import type { Subject } from "../files/file-context.ts";
 import { type FileStatus, FileType } from "../files/inodes.ts";
 import { RegularFile } from "../files/regular-file.ts";
-import { GUEST_USER } from "../identity.ts";
-import type { Thread } from "../thread.ts";
+import type { Thread } from "../kernel/thread.ts";
+import type { Timespec } from "../scheduling/clock.ts";
 import {
   AT_FDCWD,
   directory,
@@ -60,7 +60,7 @@ function statxWords({ inode, mode, links, size, device = 0, accessed, modified }
 }
 
 function statusAt(thread: Thread, base: number, name: Address, options: number): FileStatus {
-  const { descriptors, files } = thread.machine.process;
+  const { descriptors, files } = thread.process;
   if (options & AtFlag.AT_EMPTY_PATH && stringAt(thread, name) === "") {
     return base === AT_FDCWD ? files.status(files.workingDirectory, true) : descriptors.file(base).status();
   }
@@ -68,11 +68,11 @@ function statusAt(thread: Thread, base: number, name: Address, options: number):
 }
 
 function fstatat(thread: Thread, base: number, name: Address, address: Address, options: number): void {
-  thread.machine.user.setWords(address, stat64Words(statusAt(thread, base, name, options)));
+  thread.process.user.setWords(address, stat64Words(statusAt(thread, base, name, options)));
 }
 
-function fstat({ machine: { user, process } }: Thread, descriptor: number, address: Address): void {
-  user.setWords(address, stat64Words(process.descriptors.file(descriptor).status()));
+function fstat({ process: { user, descriptors } }: Thread, descriptor: number, address: Address): void {
+  user.setWords(address, stat64Words(descriptors.file(descriptor).status()));
 }
 
 function statx(
@@ -83,20 +83,20 @@ function statx(
   _mask: number,
   address: Address,
 ): void {
-  thread.machine.user.setWords(address, statxWords(statusAt(thread, base, name, options)));
+  thread.process.user.setWords(address, statxWords(statusAt(thread, base, name, options)));
 }
 
-function describeDisk({ machine }: Thread, address: Address): void {
+function describeDisk({ process }: Thread, address: Address): void {
   const counts = [DISK.blocks, DISK.blocks / 2, DISK.blocks / 2, DISK.blocks, DISK.blocks / 2].flatMap(
     halves,
   );
-  machine.user.setWords(address, [DISK.magic, PAGE_SIZE, ...counts, 0, 0, 255, PAGE_SIZE, 0, 0, 0, 0, 0]);
+  process.user.setWords(address, [DISK.magic, PAGE_SIZE, ...counts, 0, 0, 255, PAGE_SIZE, 0, 0, 0, 0, 0]);
 }
 
 /** With no name, the descriptor itself is meant. */
 function subjectAt(thread: Thread, base: number, name: Address, options: number): Subject {
   if (name) return { path: pathAt(thread, base, name), follows: !(options & AtFlag.AT_SYMLINK_NOFOLLOW) };
-  const file = thread.machine.process.descriptors.file(base);
+  const file = thread.process.descriptors.file(base);
   if (file instanceof Directory) return { path: file.name, follows: true };
   return file instanceof RegularFile ? file : fail(Errno.EPERM);
 }
@@ -105,9 +105,11 @@ function setTimes(format: TimeFormat): Syscall["run"] {
   return action((thread, base, name, times, options) => {
     const files = filesOf(thread);
     const timeAt = (address: Address): Timespec | undefined => {
-      const fraction = times ? thread.machine.user.word(address + format.size / 2) : UTIME_NOW;
+      const fraction = times ? thread.process.user.word(address + format.size / 2) : UTIME_NOW;
       if (fraction === UTIME_OMIT) return undefined;
-      return fraction === UTIME_NOW ? files.inodes.now() : format.read(thread, address);
+      return fraction === UTIME_NOW
+        ? thread.process.kernel.fileSystem.inodes.now()
+        : format.read(thread, address);
     };
     const wanted = { accessed: timeAt(times), modified: timeAt(times + format.size) };
     files.setTimes(subjectAt(thread, base, name, options), wanted);
@@ -186,7 +188,7 @@ export const STATUS_SYSCALLS: Syscalls = {
     number: 269,
     args: [int, int, pointer],
     run: action((thread, descriptor, _size, address) => {
-      thread.machine.process.descriptors.get(descriptor);
+      thread.process.descriptors.get(descriptor);
       describeDisk(thread, address);
     }),
     partial: "fixed figures",
@@ -212,8 +214,8 @@ export const STATUS_SYSCALLS: Syscalls = {
   fchown32: {
     number: 207,
     args: [int, int, int],
-    run: action(({ machine }, descriptor, user, group) =>
-      keepOwner(machine.process.descriptors.file(descriptor).status(), user, group),
+    run: action(({ process }, descriptor, user, group) =>
+      keepOwner(process.descriptors.file(descriptor).status(), user, group),
     ),
   },
   utimensat: { number: 320, args: UTIMENSAT_ARGS, run: setTimes(TIMESPEC) },

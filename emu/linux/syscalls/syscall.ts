@@ -1,10 +1,11 @@
-import type { Machine } from "../machine.ts";
-import type { Steps } from "../task.ts";
-import type { Thread } from "../thread.ts";
+import type { Memory } from "../../memory/memory.ts";
+import type { Thread } from "../kernel/thread.ts";
+import type { Steps } from "../scheduling/task.ts";
 
 /** A system call as --strace sees it. `result` is negative for an errno. */
 export interface Call {
-  machine: Machine;
+  /** The caller's memory. A task that runs only host code has none. */
+  memory: Memory | undefined;
   args: number[];
   result: number;
 }

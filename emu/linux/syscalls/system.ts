@@ -1,8 +1,8 @@
 import { Access, type Address, PAGE_SIZE } from "../../memory/pages.ts";
-import { CLOCK_MONOTONIC } from "../clock.ts";
-import { Errno, fail } from "../errno.ts";
-import { MEMORY_BYTES, SYSTEM_NAMES } from "../identity.ts";
-import type { Thread } from "../thread.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import { MEMORY_BYTES, SYSTEM_NAMES } from "../abi/identity.ts";
+import type { Thread } from "../kernel/thread.ts";
+import { CLOCK_MONOTONIC } from "../scheduling/clock.ts";
 import { filled, hexadecimal, int, pointer, unsigned } from "./arguments.ts";
 import { action, type Syscall, type Syscalls } from "./syscall.ts";
 
@@ -15,51 +15,68 @@ const SCHED_OTHER = 0;
 const SCHED_FIFO = 1;
 const SCHED_RR = 2;
 
-function uname({ machine }: Thread, address: Address): void {
-  machine.user.write(
+function uname({ process }: Thread, address: Address): void {
+  process.user.write(
     address,
     Buffer.from(SYSTEM_NAMES.map((name) => name.padEnd(UTSNAME_FIELD, "\0")).join("")),
   );
 }
 
 function sysinfo(thread: Thread, address: Address): void {
-  const { user, clock, memory, threads } = thread.machine;
-  const [uptime] = clock.read(thread, CLOCK_MONOTONIC);
-  const [total, free] = [MEMORY_BYTES / PAGE_SIZE, (MEMORY_BYTES - memory.residentBytes) / PAGE_SIZE];
-  user.setWords(address, [uptime, 0, 0, 0, total, free, 0, 0, 0, 0, threads.size, 0, 0, PAGE_SIZE, 0, 0]);
+  const { user, kernel } = thread.process;
+  const [uptime] = kernel.clock.read(thread, CLOCK_MONOTONIC);
+  const [total, free] = [MEMORY_BYTES / PAGE_SIZE, (MEMORY_BYTES - kernel.residentBytes) / PAGE_SIZE];
+  user.setWords(address, [
+    uptime,
+    0,
+    0,
+    0,
+    total,
+    free,
+    0,
+    0,
+    0,
+    0,
+    kernel.threadCount,
+    0,
+    0,
+    PAGE_SIZE,
+    0,
+    0,
+  ]);
 }
 
-function getrandom({ machine }: Thread, address: Address, size: number): number {
-  const bytes = machine.user.bytes(address, Math.min(size, MOST_RANDOM_BYTES), Access.Write);
-  bytes.set(machine.process.entropy.bytes(bytes.length));
+function getrandom({ process }: Thread, address: Address, size: number): number {
+  const bytes = process.user.bytes(address, Math.min(size, MOST_RANDOM_BYTES), Access.Write);
+  bytes.set(process.kernel.entropy.bytes(bytes.length));
   return bytes.length;
 }
 
-function getAffinity({ machine }: Thread, _id: number, size: number, address: Address): number {
-  const { cpus } = machine.options;
+function getAffinity({ process }: Thread, _id: number, size: number, address: Address): number {
+  const { cpus } = process.kernel.options;
   const words = Math.ceil(cpus / 32);
   if (size < 4 * words || size % 4) fail(Errno.EINVAL);
-  machine.user.setWords(
+  process.user.setWords(
     address,
     Array.from({ length: words }, (_, index) => 2 ** Math.min(32, cpus - 32 * index) - 1),
   );
   return 4 * words;
 }
 
-function getcpu({ machine }: Thread, cpu: Address, node: Address): void {
-  if (cpu) machine.user.setWord(cpu, machine.scheduler.processor);
-  if (node) machine.user.setWord(node, 0);
+function getcpu({ process }: Thread, cpu: Address, node: Address): void {
+  if (cpu) process.user.setWord(cpu, process.kernel.scheduler.processor);
+  if (node) process.user.setWord(node, 0);
 }
 
-function socket({ machine }: Thread, domain: number): never {
+function socket({ process }: Thread, domain: number): never {
   // The C library tries a local socket unasked, to find a cache of users and hosts.
-  if (domain !== AF_UNIX) machine.warn("the program tried to open a socket; the guest has no network");
+  if (domain !== AF_UNIX) process.kernel.warn("the program tried to open a socket; the guest has no network");
   return fail(Errno.EAFNOSUPPORT);
 }
 
 function socketcall(thread: Thread, call: number, args: Address): never {
   const creates = call === SYS_SOCKET || call === SYS_SOCKETPAIR;
-  return creates ? socket(thread, thread.machine.user.word(args)) : fail(Errno.ENOTSOCK);
+  return creates ? socket(thread, thread.process.user.word(args)) : fail(Errno.ENOTSOCK);
 }
 
 const isRealTime = (policy: number): boolean => policy === SCHED_FIFO || policy === SCHED_RR;
@@ -88,12 +105,12 @@ export const SYSTEM_SYSCALLS: Syscalls = {
   sched_getparam: {
     number: 155,
     args: [int, pointer],
-    run: action((thread, _id, address) => thread.machine.user.setWord(address, 0)),
+    run: action((thread, _id, address) => thread.process.user.setWord(address, 0)),
   },
   sched_setparam: {
     number: 154,
     args: [int, pointer],
-    run: (thread, _id, address) => (thread.machine.user.word(address) === 0 ? 0 : fail(Errno.EINVAL)),
+    run: (thread, _id, address) => (thread.process.user.word(address) === 0 ? 0 : fail(Errno.EINVAL)),
   },
   sched_get_priority_max: {
     number: 159,

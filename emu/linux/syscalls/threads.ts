@@ -1,9 +1,9 @@
 import { FIRST_TLS_ENTRY, TLS_ENTRIES } from "../../cpu/registers.ts";
 import { Access, type Address } from "../../memory/pages.ts";
-import { Errno, fail } from "../errno.ts";
-import type { Steps } from "../task.ts";
-import { PID, type Thread } from "../thread.ts";
-import { exitThread } from "../thread-life.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import type { Thread } from "../kernel/thread.ts";
+import { exitThread } from "../kernel/thread-exit.ts";
+import type { Steps } from "../scheduling/task.ts";
 import { flags, int, pointer } from "./arguments.ts";
 import type { Syscalls } from "./syscall.ts";
 
@@ -40,7 +40,7 @@ function setDescriptor(thread: Thread, descriptor: number[]): void {
 }
 
 function setThreadArea(thread: Thread, address: Address): number {
-  const { user } = thread.machine;
+  const { user } = thread.process;
   const descriptor = user.words(address, 4);
   if (descriptor[0] === ANY_TLS_ENTRY) {
     let index = 0;
@@ -53,14 +53,16 @@ function setThreadArea(thread: Thread, address: Address): number {
 }
 
 function getThreadArea(thread: Thread, address: Address): number {
-  const { user } = thread.machine;
+  const { user } = thread.process;
   const entry = user.word(address);
   user.setWords(address, thread.tlsDescriptors[tlsIndex(entry)] ?? [entry, 0, 0, EMPTY_DESCRIPTOR]);
   return 0;
 }
 
-function fork({ machine }: Thread): never {
-  machine.warn("the program tried to start a process; gcemu runs one process, so fork fails with ENOSYS");
+function fork({ process }: Thread): never {
+  process.kernel.warn(
+    "the program tried to start a process; gcemu runs one process, so fork fails with ENOSYS",
+  );
   return fail(Errno.ENOSYS);
 }
 
@@ -72,13 +74,13 @@ function clone(
   tls: Address,
   childTid: Address,
 ): number {
-  const { machine } = parent;
+  const { process } = parent;
   if (!(options & CloneFlag.CLONE_THREAD)) fork(parent);
-  if (machine.threads.size >= MOST_THREADS) fail(Errno.EAGAIN);
-  const descriptor = options & CloneFlag.CLONE_SETTLS ? machine.user.words(tls, 4) : undefined;
+  if (process.kernel.threadCount >= MOST_THREADS) fail(Errno.EAGAIN);
+  const descriptor = options & CloneFlag.CLONE_SETTLS ? process.user.words(tls, 4) : undefined;
   if (descriptor) tlsIndex(descriptor[0]);
 
-  const child = machine.addThread();
+  const child = process.addThread();
   child.registers.copyFrom(parent.registers);
   child.registers.eax = 0;
   if (stack) child.registers.esp = stack;
@@ -92,9 +94,9 @@ function clone(
     options & CloneFlag.CLONE_PARENT_SETTID && parentTid,
     options & CloneFlag.CLONE_CHILD_SETTID && childTid,
   ]) {
-    if (address && machine.user.allows(address, 4, Access.Write)) machine.user.setWord(address, child.id);
+    if (address && process.user.allows(address, 4, Access.Write)) process.user.setWord(address, child.id);
   }
-  machine.emit("threadStart", child, parent);
+  process.emit("threadStart", child, parent);
   return child.id;
 }
 
@@ -104,7 +106,7 @@ function exit(thread: Thread, code: number): number {
 }
 
 function exitGroup(thread: Thread, code: number): number {
-  thread.machine.stop({ kind: "exited", code: code & 0xff });
+  thread.process.exit(code & 0xff);
   return 0;
 }
 
@@ -119,8 +121,8 @@ function setRobustList(thread: Thread, head: Address, size: number): number {
 }
 
 function getRobustList(thread: Thread, _id: number, head: Address, size: Address): number {
-  thread.machine.user.setWord(head, thread.robustList);
-  thread.machine.user.setWord(size, ROBUST_LIST_HEAD_SIZE);
+  thread.process.user.setWord(head, thread.robustList);
+  thread.process.user.setWord(size, ROBUST_LIST_HEAD_SIZE);
   return 0;
 }
 
@@ -145,7 +147,7 @@ export const THREAD_SYSCALLS: Syscalls = {
   rseq: { number: 386, args: [pointer, int, int, pointer], run: absent, partial: "ENOSYS" },
   exit: { number: 1, args: [int], run: exit, result: noReturn },
   exit_group: { number: 252, args: [int], run: exitGroup, result: noReturn },
-  getpid: { number: 20, args: [], run: () => PID },
+  getpid: { number: 20, args: [], run: (thread) => thread.process.id },
   gettid: { number: 224, args: [], run: (thread) => thread.id },
   set_tid_address: { number: 258, args: [pointer], run: setTidAddress },
   set_robust_list: { number: 311, args: [pointer, int], run: setRobustList },

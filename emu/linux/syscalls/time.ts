@@ -1,10 +1,18 @@
 import type { Address } from "../../memory/pages.ts";
-import { CLOCK_MONOTONIC, CLOCK_REALTIME, SECOND, timespecOf } from "../clock.ts";
-import { Errno, fail } from "../errno.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import type { Thread } from "../kernel/thread.ts";
+import { Timer } from "../kernel/timers.ts";
+import {
+  CLOCK_MONOTONIC,
+  CLOCK_PROCESS_CPUTIME_ID,
+  CLOCK_REALTIME,
+  CLOCK_THREAD_CPUTIME_ID,
+  SECOND,
+  type Timespec,
+  timespecOf,
+} from "../scheduling/clock.ts";
+import type { Steps } from "../scheduling/task.ts";
 import { LAST_SIGNAL, Signal, SignalCode } from "../signals/signal.ts";
-import type { Steps } from "../task.ts";
-import type { Thread } from "../thread.ts";
-import { Timer } from "../timers.ts";
 import { flags, int, named, output, pointer } from "./arguments.ts";
 import type { Syscall, Syscalls } from "./syscall.ts";
 import { TIMESPEC, TIMESPEC64, TIMEVAL, type TimeFormat } from "./timespec.ts";
@@ -16,43 +24,53 @@ const TICKS_PER_SECOND = 100;
 /** By ITIMER_REAL, ITIMER_VIRTUAL and ITIMER_PROF. */
 const INTERVAL_SIGNALS = [Signal.SIGALRM, Signal.SIGVTALRM, Signal.SIGPROF];
 
+function readClock(thread: Thread, id: number): Timespec {
+  const { process } = thread;
+  if (id === CLOCK_PROCESS_CPUTIME_ID) return timespecOf(process.processorTime);
+  if (id === CLOCK_THREAD_CPUTIME_ID) return timespecOf(thread.processorTime);
+  if ((id | 0) >= 0) return process.kernel.clock.read(thread, id);
+  // The processor clock of a thread or process, as pthread_getcpuclockid encodes it.
+  const owner = process.threads.get(~(id >> 3) || thread.id) ?? fail(Errno.EINVAL);
+  return timespecOf(id & 4 ? owner.processorTime : process.processorTime);
+}
+
 function clockGettime(format: TimeFormat): Syscall["run"] {
   return (thread, id, address) => {
-    format.write(thread, address, thread.machine.clock.read(thread, id));
+    format.write(thread, address, readClock(thread, id));
     return 0;
   };
 }
 
 function clockGetres(format: TimeFormat): Syscall["run"] {
   return (thread, id, address) => {
-    thread.machine.clock.read(thread, id);
+    readClock(thread, id);
     if (address) format.write(thread, address, [0, 1]);
     return 0;
   };
 }
 
 function gettimeofday(thread: Thread, address: Address, zone: Address): number {
-  if (address) TIMEVAL.write(thread, address, thread.machine.clock.read(thread, CLOCK_REALTIME));
-  if (zone) thread.machine.user.setWords(zone, [0, 0]);
+  if (address) TIMEVAL.write(thread, address, readClock(thread, CLOCK_REALTIME));
+  if (zone) thread.process.user.setWords(zone, [0, 0]);
   return 0;
 }
 
 function time(thread: Thread, address: Address): number {
-  const [seconds] = thread.machine.clock.read(thread, CLOCK_REALTIME);
-  if (address) thread.machine.user.setWord(address, seconds);
+  const [seconds] = readClock(thread, CLOCK_REALTIME);
+  if (address) thread.process.user.setWord(address, seconds);
   return seconds;
 }
 
 function times(thread: Thread, address: Address): number {
-  const { clock, user } = thread.machine;
+  const { user, processorTime, kernel } = thread.process;
   const ticks = (nanoseconds: number): number => Math.floor((nanoseconds / SECOND) * TICKS_PER_SECOND);
-  if (address) user.setWords(address, [ticks(clock.processorTime), 0, 0, 0]);
-  return ticks(clock.observe(thread));
+  if (address) user.setWords(address, [ticks(processorTime), 0, 0, 0]);
+  return ticks(kernel.clock.observe(thread));
 }
 
 function clockNanosleep(format: TimeFormat): Syscall["run"] {
   return function* (thread, id, flags, request, remaining): Steps<number> {
-    const { clock } = thread.machine;
+    const { clock } = thread.process.kernel;
     const absolute = flags & TIMER_ABSTIME;
     const deadline = absolute
       ? clock.timeOf(id, format.read(thread, request))
@@ -69,16 +87,16 @@ function nanosleep(thread: Thread, request: Address, remaining: Address): number
   return clockNanosleep(TIMESPEC)(thread, CLOCK_MONOTONIC, 0, request, remaining);
 }
 
-function intervalTimer({ machine }: Thread, which: number): Timer {
+function intervalTimer({ process }: Thread, which: number): Timer {
   const info = { signal: INTERVAL_SIGNALS[which] ?? fail(Errno.EINVAL), code: SignalCode.SI_KERNEL };
-  const fire = (): void => machine.signals.sendToProcess(info);
-  const timer = machine.timers.get(~which) ?? new Timer(machine, CLOCK_MONOTONIC, fire);
-  machine.timers.set(~which, timer);
+  const fire = (): void => process.signals.sendToProcess(info);
+  const timer = process.timers.get(~which) ?? new Timer(process.kernel, CLOCK_MONOTONIC, fire);
+  process.timers.set(~which, timer);
   return timer;
 }
 
 function posixTimer(thread: Thread, id: number): Timer {
-  return thread.machine.timers.get(id) ?? fail(Errno.EINVAL);
+  return thread.process.timers.get(id) ?? fail(Errno.EINVAL);
 }
 
 /** A timer's setting is two times: its interval, then its value. */
@@ -98,7 +116,7 @@ function setTimer(
 ): number {
   const interval = format.duration(thread, from);
   const value = format.duration(thread, from + format.size);
-  const { clock } = thread.machine;
+  const { clock } = thread.process.kernel;
   const due =
     flags & TIMER_ABSTIME
       ? clock.timeOf(timer.clockId, format.read(thread, from + format.size))
@@ -116,26 +134,26 @@ function alarm(thread: Thread, seconds: number): number {
 }
 
 function timerCreate(thread: Thread, clockId: number, event: Address, idAddress: Address): number {
-  const { machine } = thread;
+  const { process } = thread;
   let id = 0;
-  while (machine.timers.has(id)) id++;
-  const [value, signal, notify, tid] = event ? machine.user.words(event, 4) : [id, Signal.SIGALRM, 0, 0];
+  while (process.timers.has(id)) id++;
+  const [value, signal, notify, tid] = event ? process.user.words(event, 4) : [id, Signal.SIGALRM, 0, 0];
   if (notify !== SIGEV_NONE && (signal === 0 || signal > LAST_SIGNAL)) fail(Errno.EINVAL);
-  const target = notify & SIGEV_THREAD_ID ? (machine.threads.get(tid) ?? fail(Errno.EINVAL)) : undefined;
-  machine.clock.read(thread, clockId);
-  machine.user.setWord(idAddress, id);
+  const target = notify & SIGEV_THREAD_ID ? (process.threads.get(tid) ?? fail(Errno.EINVAL)) : undefined;
+  readClock(thread, clockId);
+  process.user.setWord(idAddress, id);
   const info = { signal, code: SignalCode.SI_TIMER, pid: id, value };
   const fire = (): void => {
-    if (target) machine.signals.send(target, info);
-    else if (notify !== SIGEV_NONE) machine.signals.sendToProcess(info);
+    if (target) process.signals.send(target, info);
+    else if (notify !== SIGEV_NONE) process.signals.sendToProcess(info);
   };
-  machine.timers.set(id, new Timer(machine, clockId, fire));
+  process.timers.set(id, new Timer(process.kernel, clockId, fire));
   return 0;
 }
 
 function timerDelete(thread: Thread, id: number): number {
   posixTimer(thread, id).set(undefined);
-  thread.machine.timers.delete(id);
+  thread.process.timers.delete(id);
   return 0;
 }
 

@@ -1,8 +1,8 @@
 import { Access, type Address } from "../../memory/pages.ts";
-import { SECOND, type Timespec } from "../clock.ts";
-import { Errno, fail } from "../errno.ts";
-import type { Time } from "../task.ts";
-import type { Thread } from "../thread.ts";
+import { Errno, fail } from "../abi/errno.ts";
+import type { Thread } from "../kernel/thread.ts";
+import { SECOND, type Timespec } from "../scheduling/clock.ts";
+import type { Time } from "../scheduling/task.ts";
 import { structure } from "./arguments.ts";
 import { type Argument, wide } from "./syscall.ts";
 
@@ -15,7 +15,7 @@ export class TimeFormat {
   ) {}
 
   read(thread: Thread, address: Address): Timespec {
-    const view = thread.machine.user.view(address, this.size, Access.Read);
+    const view = thread.process.user.view(address, this.size, Access.Read);
     const seconds = this.size === 8 ? view.getInt32(0, true) : Number(view.getBigInt64(0, true));
     const nanoseconds = view.getUint32(this.size / 2, true) * this.unit;
     return seconds < 0 || nanoseconds >= SECOND ? fail(Errno.EINVAL) : [seconds, nanoseconds];
@@ -28,7 +28,7 @@ export class TimeFormat {
 
   /** The end of a relative timeout. A null pointer means none. */
   deadline(thread: Thread, address: Address): Time | undefined {
-    return address ? thread.machine.clock.observe(thread) + this.duration(thread, address) : undefined;
+    return address ? thread.process.kernel.clock.observe(thread) + this.duration(thread, address) : undefined;
   }
 
   /** For --strace. */
@@ -42,7 +42,7 @@ export class TimeFormat {
   write(thread: Thread, address: Address, [seconds, nanoseconds]: Timespec): void {
     const fraction = Math.floor(nanoseconds / this.unit);
     const words = this.size === 8 ? [seconds, fraction] : [seconds, seconds / 2 ** 32, fraction, 0];
-    thread.machine.user.setWords(address, words);
+    thread.process.user.setWords(address, words);
   }
 }
 

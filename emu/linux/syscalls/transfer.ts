@@ -1,10 +1,10 @@
 import { Access, type Address, PAGE_SIZE, pageOf } from "../../memory/pages.ts";
-import { Errno, fail, SyscallError } from "../errno.ts";
+import { Errno, fail, SyscallError } from "../abi/errno.ts";
 import { type OpenFile, Whence } from "../files/open-file.ts";
 import { RegularFile } from "../files/regular-file.ts";
+import type { Thread } from "../kernel/thread.ts";
+import type { Steps } from "../scheduling/task.ts";
 import { Signal, SignalCode } from "../signals/signal.ts";
-import type { Steps } from "../task.ts";
-import { PID, type Thread } from "../thread.ts";
 import {
   buffer,
   filled,
@@ -29,14 +29,14 @@ interface Span {
 }
 
 function fileOf(thread: Thread, descriptor: number, position?: number): OpenFile {
-  const file = thread.machine.process.descriptors.file(descriptor);
+  const file = thread.process.descriptors.file(descriptor);
   if (position === undefined) return file;
   file.seek(0, Whence.SEEK_CUR);
   return position < 0 || !Number.isSafeInteger(position) ? fail(Errno.EINVAL) : file;
 }
 
-function spansAt({ machine }: Thread, address: Address, count: number): Span[] {
-  const words = count <= IOV_MAX ? machine.user.words(address, 2 * count) : fail(Errno.EINVAL);
+function spansAt({ process }: Thread, address: Address, count: number): Span[] {
+  const words = count <= IOV_MAX ? process.user.words(address, 2 * count) : fail(Errno.EINVAL);
   return Array.from({ length: count }, (_, index) => ({
     address: words[2 * index],
     size: words[2 * index + 1],
@@ -49,7 +49,7 @@ function totalOf(spans: Span[]): number {
 }
 
 /** How many bytes the spans can take, up to the first bad page. It only looks: most may stay unused. */
-function roomIn({ machine: { memory } }: Thread, spans: Span[]): number {
+function roomIn({ process: { memory } }: Thread, spans: Span[]): number {
   let room = 0;
   for (const { address, size } of spans) {
     let end = address;
@@ -71,14 +71,14 @@ function* readInto(thread: Thread, descriptor: number, spans: Span[], position?:
   let copied = 0;
   for (const { address, size } of spans) {
     const part = bytes.subarray(copied, copied + size);
-    thread.machine.user.write(address, part);
+    thread.process.user.write(address, part);
     copied += part.length;
   }
   return copied;
 }
 
 function* writeFrom(thread: Thread, descriptor: number, spans: Span[], position?: number): Steps<number> {
-  const { user, signals } = thread.machine;
+  const { user, signals } = thread.process;
   const file = fileOf(thread, descriptor, position);
   if (!file.isWritable) fail(Errno.EBADF);
   if (totalOf(spans) === 0) return 0;
@@ -87,7 +87,7 @@ function* writeFrom(thread: Thread, descriptor: number, spans: Span[], position?
     return yield* file.write(thread, parts.length === 1 ? parts[0] : Buffer.concat(parts), position);
   } catch (error) {
     if (error instanceof SyscallError && error.errno === Errno.EPIPE) {
-      signals.send(thread, { signal: Signal.SIGPIPE, code: SignalCode.SI_USER, pid: PID });
+      signals.send(thread, { signal: Signal.SIGPIPE, code: SignalCode.SI_USER, pid: thread.process.id });
     }
     throw error;
   }
@@ -134,7 +134,7 @@ function llseek(
   whence: Whence,
 ): void {
   const position = fileOf(thread, descriptor).seek(wide(low, high), whence);
-  thread.machine.user.setWords(result, [position, position / 2 ** 32]);
+  thread.process.user.setWords(result, [position, position / 2 ** 32]);
 }
 
 function writableFile(thread: Thread, descriptor: number): RegularFile {

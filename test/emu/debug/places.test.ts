@@ -13,9 +13,9 @@ describe("a word has the name that its program gives it", () => {
     ["gdc", "data.d", {}],
     ["LDC", "data.d", { dCompiler: "ldc" }],
   ])("%s", async (_, file, options) => {
-    const { machine, info, registers, stdout } = await crashed(guest(file, options));
+    const { process, info, registers, stdout } = await crashed(guest(file, options));
     const frames = info.unwind(registers);
-    const pointerFree = info.pointerFreeRanges(machine.process.modules.all[0]);
+    const pointerFree = info.pointerFreeRanges(process.modules.all[0]);
     const lines = stdout.trim().split("\n");
     expect(lines.length).toBeGreaterThan(10);
     for (const line of lines) {
@@ -43,8 +43,8 @@ describe("a word has the name that its program gives it", () => {
 });
 
 test("a place has its type, its symbol and its declaration", async () => {
-  const { machine, info } = await crashed(guest("data.c"));
-  const [module] = machine.process.modules.all;
+  const { process, info } = await crashed(guest("data.c"));
+  const [module] = process.modules.all;
   const addressOf = (name: string) => module.elf.symbols.find(name)?.address as number;
   expect(info.describeStatic(addressOf("table") + 8)).toEqual({
     path: "table[2]",
@@ -71,12 +71,12 @@ test("a place has its type, its symbol and its declaration", async () => {
 });
 
 test("a variable in a register is followed to where a callee saved it", async () => {
-  const { machine, info, registers } = await crashed(guest("data.c", { flags: ["-O2"], libc: "musl" }));
+  const { process, info, registers } = await crashed(guest("data.c", { flags: ["-O2"], libc: "musl" }));
   const frames = info.unwind(registers);
-  const kept = (machine.process.modules.all[0].elf.symbols.find("arena")?.address as number) + 7;
+  const kept = (process.modules.all[0].elf.symbols.find("arena")?.address as number) + 7;
   const holders = [];
   for (let address = registers.esp; address < frames[2].start; address += 4) {
-    if (machine.user.word(address) === kept) holders.push(info.describeStack(address, frames));
+    if (process.user.word(address) === kept) holders.push(info.describeStack(address, frames));
   }
   const place = expect.objectContaining({ path: "kept", holds: "pointer" });
   expect(holders).toContainEqual({

@@ -3,11 +3,11 @@ import { readFileSync } from "node:fs";
 import { basename } from "node:path";
 import { onTestFinished } from "vitest";
 import { DebugInfo, type ReadWord, wordsIn } from "../../../emu/debug/debug-info.ts";
-import { ElfFile } from "../../../emu/debug/elf.ts";
+import { ElfFile } from "../../../emu/elf/elf.ts";
 import { boot, startProgram } from "../../../emu/linux/boot.ts";
-import { MACHINE_COSTS } from "../../../emu/linux/costs.ts";
 import { CapturedStreams } from "../../../emu/linux/files/host-streams.ts";
 import { LiveBoundary } from "../../../emu/linux/files/live-boundary.ts";
+import { MACHINE_COSTS } from "../../../emu/linux/scheduling/costs.ts";
 import { type CompileOptions, compile } from "../../support/compile.ts";
 import { native, temporaryDirectory } from "../../support/run.ts";
 import { need } from "../../support/tools.ts";
@@ -19,7 +19,7 @@ export function guest(file: string, options: CompileOptions = {}) {
 /** A machine at the first instruction of a program. */
 export async function started(program: string, args: string[] = []) {
   const streams = new CapturedStreams();
-  const machine = await boot({
+  const process = await boot({
     seed: 0,
     cpus: 4,
     costs: MACHINE_COSTS,
@@ -29,18 +29,18 @@ export async function started(program: string, args: string[] = []) {
     workingDirectory: temporaryDirectory(),
     boundary: new LiveBoundary(streams),
   });
-  onTestFinished(() => machine.dispose());
-  startProgram(machine);
-  return { machine, streams };
+  onTestFinished(() => process.kernel.dispose());
+  startProgram(process);
+  return { process, streams };
 }
 
 /** Runs a program up to its fatal signal. */
 export async function crashed(program: string, args: string[] = []) {
-  const { machine, streams } = await started(program, args);
-  const outcome = await machine.run();
+  const { process, streams } = await started(program, args);
+  const outcome = await process.kernel.run();
   if (outcome.kind !== "killed") throw new Error(`${program} ended with ${outcome.kind}: ${streams.stderr}`);
-  const info = new DebugInfo(machine.process.modules.all, wordsIn(machine.memory));
-  return { machine, outcome, registers: outcome.thread.registers, info, stdout: streams.stdout.toString() };
+  const info = new DebugInfo(process.modules.all, wordsIn(process.memory));
+  return { process, outcome, registers: outcome.thread.registers, info, stdout: streams.stdout.toString() };
 }
 
 /** A file on its own, at the addresses that it was linked for. */

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { writeCore } from "../../../emu/debug/core.ts";
 import { DebugInfo, wordsIn } from "../../../emu/debug/debug-info.ts";
+import { writeCore } from "../../../emu/debug/gdb/core.ts";
 import { capturing } from "../../../src/session/run.ts";
 import { Session } from "../../../src/session/session.ts";
 import type { CompileOptions } from "../../support/compile.ts";
@@ -25,9 +25,9 @@ describe("the frames are those that gdb finds in the core", () => {
     ["LDC", "data.d", { dCompiler: "ldc" }],
   ])("%s", async (chain, file, options) => {
     const program = guest(file, options);
-    const { machine, outcome, info, registers } = await crashed(program, [chain]);
+    const { process, outcome, info, registers } = await crashed(program, [chain]);
     const core = join(temporaryDirectory(), "core");
-    writeCore(core, machine, outcome.thread, outcome.info);
+    writeCore(core, process, outcome.thread, outcome.info);
     const commands = ["set backtrace past-main", 'frame apply all -q printf "at %u %u\\n", $pc, $sp'];
     const lines = linesOf("gdb", [...gdbArguments(commands), program, core]).filter((line) =>
       /^at /.test(line),
@@ -85,14 +85,14 @@ test.each([
   ["musl", MUSL],
   ["glibc", OPTIMISED],
 ])("at every instruction in %s, the stack leads back to the caller", async (_, options) => {
-  const { machine } = await started(guest("stacks.c", options), ["format"]);
-  const modules = machine.process.modules.all;
-  const info = new DebugInfo(modules, wordsIn(machine.memory));
-  const [thread] = machine.threads.values();
-  machine.cpu.setBreakpoint(modules[0].elf.symbols.find("format")?.address as number, true);
-  await machine.run();
+  const { process } = await started(guest("stacks.c", options), ["format"]);
+  const modules = process.modules.all;
+  const info = new DebugInfo(modules, wordsIn(process.memory));
+  const [thread] = process.threads.values();
+  process.cpu.setBreakpoint(modules[0].elf.symbols.find("format")?.address as number, true);
+  await process.kernel.run();
   const { esp, general } = thread.registers;
-  const returnAddress = machine.user.word(esp);
+  const returnAddress = process.user.word(esp);
   const preserved = (registers: ArrayLike<unknown>) => [3, 5, 6, 7].map((index) => registers[index]).join();
   const expected = preserved(general);
   const lost = new Set<string | undefined>();
@@ -102,7 +102,7 @@ test.each([
     const isFound = caller?.registers[EIP] === returnAddress && preserved(caller.registers) === expected;
     if (!isFound)
       lost.add(`${info.symbolAt(thread.registers.eip)?.name} ${thread.registers.eip.toString(16)}`);
-    await machine.run();
+    await process.kernel.run();
   }
   expect(steps).toBeGreaterThan(2000);
   expect([...lost]).toEqual([]);
@@ -117,22 +117,22 @@ test.each<[string, CompileOptions]>([
   const { starts } = await capturing({}, async (surroundings) => {
     const session = await Session.open({ program }, surroundings);
     onTestFinished(() => session.dispose());
-    const { machine } = session;
-    const [{ elf, bias }] = machine.process.modules.all;
+    const process = session.machine; // SHIM: session.process
+    const [{ elf, bias }] = process.modules.all;
     const main = (elf.symbols.find("main")?.address as number) + bias;
-    machine.cpu.setBreakpoint(main, true);
-    await machine.run();
-    const info = new DebugInfo(machine.process.modules.all, wordsIn(machine.memory));
+    process.cpu.setBreakpoint(main, true);
+    await process.kernel.run();
+    const info = new DebugInfo(process.modules.all, wordsIn(process.memory));
     const starts = new Set<string | undefined>();
     do {
-      const frames = machine.currentThread ? info.unwind(machine.currentThread.registers) : [];
-      if (machine.currentThread)
-        expect(info.callStack(machine.currentThread.registers)).toEqual(frames.map(({ pc }) => pc));
+      const frames = process.kernel.currentThread ? info.unwind(process.kernel.currentThread.registers) : [];
+      if (process.kernel.currentThread)
+        expect(info.callStack(process.kernel.currentThread.registers)).toEqual(frames.map(({ pc }) => pc));
       const names = frames.slice(-2).map(({ pc }) => info.symbolAt(pc)?.name);
       // Below a fiber's or a new thread's first frame lies whatever its stack was made with.
       if (frames.length > 0) starts.add(names.find((name) => STARTS.includes(name ?? "")) ?? names.join());
-      machine.options.maxInstructions = machine.instructions + 307;
-    } while ((await machine.run()).kind === "limit");
+      process.kernel.options.maxInstructions = process.kernel.instructions + 307;
+    } while ((await process.kernel.run()).kind === "limit");
     return { starts };
   });
   expect([...starts].sort()).toEqual(STARTS);

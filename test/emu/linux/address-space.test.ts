@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { afterAll, describe, expect, it } from "vitest";
-import { Errno, SyscallError } from "../../../emu/linux/errno.ts";
-import { Limits } from "../../../emu/linux/limits.ts";
+import { Errno, SyscallError } from "../../../emu/linux/abi/errno.ts";
+import { Limits } from "../../../emu/linux/abi/limits.ts";
 import { AddressSpace } from "../../../emu/linux/space/address-space.ts";
 import { Memory } from "../../../emu/memory/memory.ts";
 import { LOWEST_MAPPING, PAGE_SIZE, pageOf } from "../../../emu/memory/pages.ts";

@@ -80,9 +80,9 @@ describe("dynamic linking", () => {
     const events = [];
     let answer = 0;
     const { stdout } = await runGuest(guest("exec", DYNAMIC), ["open_a_library", library()], {
-      prepare(machine) {
-        machine.on("moduleUnload", ({ path }) => events.push(`-${basename(path)}`));
-        machine.on("moduleLoad", ({ path, elf, bias }) => {
+      prepare(process) {
+        process.on("moduleUnload", ({ path }) => events.push(`-${basename(path)}`));
+        process.on("moduleLoad", ({ path, elf, bias }) => {
           events.push(basename(path));
           answer = bias + elf.symbols.find("answer")?.address;
         });

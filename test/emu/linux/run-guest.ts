@@ -1,10 +1,10 @@
 // Runs a program on the bare machine, with no hosted collector.
 import { basename } from "node:path";
 import { type BootOptions, boot, startProgram } from "../../../emu/linux/boot.ts";
-import { MACHINE_COSTS } from "../../../emu/linux/costs.ts";
 import { CapturedStreams } from "../../../emu/linux/files/host-streams.ts";
 import { LiveBoundary } from "../../../emu/linux/files/live-boundary.ts";
-import type { Machine } from "../../../emu/linux/machine.ts";
+import type { Process } from "../../../emu/linux/kernel/process.ts";
+import { MACHINE_COSTS } from "../../../emu/linux/scheduling/costs.ts";
 import { compile } from "../../support/compile.ts";
 import { temporaryDirectory } from "../../support/run.ts";
 import { need } from "../../support/tools.ts";
@@ -12,7 +12,7 @@ import { need } from "../../support/tools.ts";
 export interface GuestOptions extends Partial<BootOptions> {
   input?: string | Uint8Array;
   /** Called before the first exec. */
-  prepare?(machine: Machine): void;
+  prepare?(process: Process): void;
 }
 
 /** Compiles a file of guests/. */
@@ -24,7 +24,7 @@ export async function runGuest(program: string, args: string[] = [], options: Gu
   if (options.engine === "unicorn") need("unicorn");
   const streams = new CapturedStreams(options.input);
   const warnings: string[] = [];
-  const machine = await boot({
+  const process = await boot({
     seed: 0,
     cpus: 4,
     costs: MACHINE_COSTS,
@@ -37,9 +37,9 @@ export async function runGuest(program: string, args: string[] = [], options: Gu
     ...options,
   });
   try {
-    options.prepare?.(machine);
-    startProgram(machine);
-    const outcome = await machine.run();
+    options.prepare?.(process);
+    startProgram(process);
+    const outcome = await process.kernel.run();
     const signal = outcome.kind === "killed" ? 128 + outcome.info.signal : undefined;
     return {
       outcome,
@@ -48,10 +48,10 @@ export async function runGuest(program: string, args: string[] = [], options: Gu
       stdoutBytes: streams.stdout,
       stderr: streams.stderr.toString(),
       warnings,
-      instructions: machine.instructions,
-      waits: [...machine.threads.values()].map((thread) => thread.waiting?.reason),
+      instructions: process.kernel.instructions,
+      waits: [...process.threads.values()].map((thread) => thread.waiting?.reason),
     };
   } finally {
-    machine.dispose();
+    process.kernel.dispose();
   }
 }

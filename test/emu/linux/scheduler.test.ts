@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
-import { Scheduler } from "../../../emu/linux/scheduler.ts";
-import { Task } from "../../../emu/linux/task.ts";
+import { Scheduler } from "../../../emu/linux/scheduling/scheduler.ts";
+import { Task } from "../../../emu/linux/scheduling/task.ts";
 
 /** Runs tasks that each need the same number of one-nanosecond instructions. */
 function simulate(processors, tasks, work, seed = 0) {

@@ -1,5 +1,5 @@
-import type { Address } from "../memory/pages.ts";
-import { bytesOfPath, type Path } from "./files/path.ts";
+import type { Address } from "../../memory/pages.ts";
+import { bytesOfPath, type Path } from "../files/path.ts";
 
 /** The keys of the auxiliary vector. */
 export enum Aux {

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { ElfFile } from "../../../emu/debug/elf.ts";
+import { ElfFile } from "../../../emu/elf/elf.ts";
 import { need } from "../../support/tools.ts";
-import { guest, linesOf } from "./stopped.ts";
+import { guest, linesOf } from "../debug/stopped.ts";
 
 const LIBC = "/usr/lib32/libc.so.6";
 const small = () => readFileSync("guest/bin/startup");

@@ -1,5 +1,5 @@
-import type { Machine } from "./machine.ts";
-import type { Steps, Task, Time } from "./task.ts";
+import type { Steps, Task, Time } from "../scheduling/task.ts";
+import type { Kernel } from "./kernel.ts";
 
 /** The shortest period of a repeating timer, in costs of a signal. With less, the guest would get no time. */
 const SHORTEST_INTERVAL = 4;
@@ -11,7 +11,7 @@ export class Timer {
   private task: Task | undefined;
 
   constructor(
-    private readonly machine: Machine,
+    private readonly kernel: Kernel,
     readonly clockId: number,
     private readonly fire: () => void,
   ) {}
@@ -22,14 +22,14 @@ export class Timer {
 
   /** With no time, the timer is disarmed. */
   set(due: Time | undefined, interval = 0): void {
-    if (this.task) this.machine.scheduler.remove(this.task);
+    if (this.task) this.kernel.scheduler.remove(this.task);
     this.due = due;
     this.interval = interval;
-    this.task = due === undefined ? undefined : this.machine.spawn((task) => this.tick(task), 0);
+    this.task = due === undefined ? undefined : this.kernel.spawn((task) => this.tick(task), 0);
   }
 
   private *tick(task: Task): Steps {
-    const shortest = SHORTEST_INTERVAL * this.machine.costs.signal;
+    const shortest = SHORTEST_INTERVAL * this.kernel.costs.signal;
     while (this.due !== undefined) {
       yield* task.wait({ reason: "its time", deadline: this.due });
       const interval = this.interval && Math.max(this.interval, shortest);

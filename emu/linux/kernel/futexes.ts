@@ -1,7 +1,7 @@
-import type { Address } from "../memory/pages.ts";
-import { hex } from "../text.ts";
-import { Errno } from "./errno.ts";
-import { type Steps, type Time, WaitQueue } from "./task.ts";
+import type { Address } from "../../memory/pages.ts";
+import { hex } from "../../text.ts";
+import { Errno } from "../abi/errno.ts";
+import { type Steps, type Time, WaitQueue } from "../scheduling/task.ts";
 import type { Thread } from "./thread.ts";
 
 export const MATCH_ANY = 0xffffffff;

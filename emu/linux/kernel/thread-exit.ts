@@ -1,6 +1,5 @@
-import { Registers } from "../cpu/registers.ts";
-import { Access, type Address } from "../memory/pages.ts";
-import { SyscallError } from "./errno.ts";
+import { Access, type Address } from "../../memory/pages.ts";
+import { SyscallError } from "../abi/errno.ts";
 import type { Thread } from "./thread.ts";
 
 const FUTEX_WAITERS = 0x80000000;
@@ -11,7 +10,7 @@ const MOST_ROBUST_LOCKS = 2048;
 
 /** Marks the robust mutexes that a dying thread holds, as Linux's exit_robust_list does. */
 function releaseRobustLocks(thread: Thread): void {
-  const { user, futexes } = thread.machine;
+  const { user, futexes } = thread.process;
   const release = (address: Address): void => {
     const word = user.word(address);
     if ((word & FUTEX_TID_MASK) !== thread.id) return;
@@ -34,23 +33,12 @@ function releaseRobustLocks(thread: Thread): void {
 
 /** The exit system call: ends one thread, and with the last one the process. */
 export function exitThread(thread: Thread, code: number): void {
-  const { machine, clearTidAddress } = thread;
+  const { process, clearTidAddress } = thread;
   if (thread.robustList) releaseRobustLocks(thread);
-  if (clearTidAddress && machine.user.allows(clearTidAddress, 4, Access.Write)) {
-    machine.user.setWord(clearTidAddress, 0);
-    machine.futexes.wake(clearTidAddress, 1);
+  if (clearTidAddress && process.user.allows(clearTidAddress, 4, Access.Write)) {
+    process.user.setWord(clearTidAddress, 0);
+    process.futexes.wake(clearTidAddress, 1);
   }
-  machine.removeThread(thread);
-  if (machine.threads.size === 0) machine.stop({ kind: "exited", code });
-}
-
-/** Makes a thread the first of a new program. Its signal mask and pending signals carry over. */
-export function resetThread(thread: Thread, entry: Address, stackPointer: Address): void {
-  thread.registers.copyFrom(new Registers());
-  thread.registers.eip = entry;
-  thread.registers.esp = thread.stackStart = stackPointer;
-  thread.clearTidAddress = thread.robustList = 0;
-  thread.tlsDescriptors = [];
-  thread.alternateStack = thread.name = undefined;
-  thread.guestCalls.length = 0;
+  process.removeThread(thread);
+  if (process.threads.size === 0) process.exit(code);
 }

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
-import { ElfFile } from "../debug/elf.ts";
-import type { Address } from "../memory/pages.ts";
-import { packagePath } from "../package-root.ts";
+import { ElfFile } from "../../elf/elf.ts";
+import type { Address } from "../../memory/pages.ts";
+import { packagePath } from "../../package-root.ts";
 
 /** The entry points of the vDSO, where it has been mapped. Its source is guest/vdso/vdso.S. */
 export interface Vdso {

@@ -1,10 +1,10 @@
 // The packets by which gdb looks at a stopped program, and changes it.
-import type { Machine } from "../../linux/machine.ts";
-import { PID, type Thread } from "../../linux/thread.ts";
+import type { Process } from "../../linux/kernel/process.ts";
+import type { Thread } from "../../linux/kernel/thread.ts";
 import { ADDRESS_SPACE, type Address, PAGE_SIZE, pageOf } from "../../memory/pages.ts";
-import { auxiliaryVector } from "../auxiliary-vector.ts";
 import { wordsIn } from "../debug-info.ts";
 import { threadLocalBlocks } from "../thread-local.ts";
+import { auxiliaryVector } from "./auxiliary-vector.ts";
 import { binary, fromHex, PACKET_SIZE, toHex } from "./connection.ts";
 import { REGISTERS, targetDescription } from "./register-table.ts";
 import { RemoteFiles } from "./remote-files.ts";
@@ -19,8 +19,8 @@ export function number(digits: string): number {
 }
 
 /** A thread as the protocol names it, with its process. */
-export function threadName({ id }: Thread): string {
-  return `p${PID.toString(16)}.${id.toString(16)}`;
+export function threadName({ id, process }: Thread): string {
+  return `p${process.id.toString(16)}.${id.toString(16)}`;
 }
 
 /** Undefined for the names of all threads, and of any. */
@@ -29,7 +29,7 @@ export function threadId(name: string): number | undefined {
   return id > 0 ? id : undefined;
 }
 
-export class Inspector {
+export class StatePackets {
   readonly handlers: Handler[] = [
     [/^g$/, () => toHex(Buffer.concat(REGISTERS.map(({ read }) => read(this.thread.registers))))],
     [/^P([\da-f]+)=([\da-f]+)$/, (index, value) => this.writeRegister(number(index), fromHex(value))],
@@ -45,7 +45,7 @@ export class Inspector {
     [/^Hc/, () => "OK"],
     [/^T(.+)$/, (name) => (this.threadNamed(name) ? "OK" : ERROR)],
     [/^qC$/, () => `QC${threadName(this.thread)}`],
-    [/^qfThreadInfo$/, () => `m${[...this.machine.threads.values()].map(threadName).join(",")}`],
+    [/^qfThreadInfo$/, () => `m${[...this.process.threads.values()].map(threadName).join(",")}`],
     [/^qsThreadInfo$/, () => "l"],
     [/^qThreadExtraInfo,(.+)$/, (name) => toHex(this.stateOf(name))],
     [
@@ -61,16 +61,16 @@ export class Inspector {
   private readonly files: RemoteFiles;
 
   constructor(
-    private readonly machine: Machine,
+    private readonly process: Process,
     /** The one whose registers gdb means. */
     public thread: Thread,
     private readonly changed: () => void,
   ) {
-    this.files = new RemoteFiles(machine);
+    this.files = new RemoteFiles(process);
   }
 
   private threadNamed(name: string): Thread | undefined {
-    return this.machine.threads.get(threadId(name) ?? this.thread.id);
+    return this.process.threads.get(threadId(name) ?? this.thread.id);
   }
 
   private select(name: string): string {
@@ -98,7 +98,7 @@ export class Inspector {
 
   /** As much of a range as is mapped. Like ptrace, it heeds no protection. */
   private mapped(address: Address, size: number): Uint8Array {
-    const { memory } = this.machine;
+    const { memory } = this.process;
     const limit = Math.min(address + Math.min(size, PACKET_SIZE / 2), ADDRESS_SPACE);
     let end = address;
     while (end < limit && memory.isMapped(pageOf(end))) end = (pageOf(end) + 1) * PAGE_SIZE;
@@ -108,7 +108,7 @@ export class Inspector {
   private writeMemory(address: Address, bytes: Buffer): string {
     const target = this.mapped(address, bytes.length);
     if (target.length < bytes.length) return ERROR;
-    this.machine.memory.prepareWrite(address, bytes.length);
+    this.process.memory.prepareWrite(address, bytes.length);
     target.set(bytes);
     this.changed();
     return "OK";
@@ -117,8 +117,8 @@ export class Inspector {
   /** gdb names the module by its struct link_map, whose first word is the bias. A static program has none. */
   private threadLocal(name: string, offset: number, linkMap: Address): string {
     const registers = this.threadNamed(name)?.registers;
-    const modules = this.machine.process.modules.all;
-    const readWord = wordsIn(this.machine.memory);
+    const modules = this.process.modules.all;
+    const readWord = wordsIn(this.process.memory);
     const bias = linkMap === 0 ? modules[0].bias : readWord(linkMap);
     const blocks = registers?.gs ? threadLocalBlocks(modules, registers.baseOf(registers.gs), readWord) : [];
     const block = blocks.find(({ module }) => module.bias === bias);
@@ -133,7 +133,7 @@ export class Inspector {
 
   private objectNamed(name: string): Uint8Array | undefined {
     if (name === "features") return Buffer.from(targetDescription());
-    if (name === "exec-file") return Buffer.from(this.machine.process.modules.all[0].path);
-    return name === "auxv" ? auxiliaryVector(this.machine) : undefined;
+    if (name === "exec-file") return Buffer.from(this.process.modules.all[0].path);
+    return name === "auxv" ? auxiliaryVector(this.process) : undefined;
   }
 }

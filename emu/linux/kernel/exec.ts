@@ -1,23 +1,22 @@
 // Starting a program, after Linux's fs/binfmt_elf.c.
 import { posix } from "node:path";
-import { cpuid } from "../cpu/cpuid.ts";
-import { Reg } from "../cpu/registers.ts";
-import { ElfFile, ElfType, type Module, PROGRAM_HEADER_SIZE, SegmentType } from "../debug/elf.ts";
-import { GcemuError, Status } from "../failure.ts";
-import { Access, type Address, LOWEST_MAPPING, PAGE_SIZE, pageDown, pageUp } from "../memory/pages.ts";
-import { hex, printable } from "../text.ts";
-import { Errno, fail, SyscallError } from "./errno.ts";
-import { SUPPLY_IT } from "./files/libraries.ts";
-import { O_RDONLY } from "./files/open-file.ts";
-import { type Path, pathFromText, textOfPath } from "./files/path.ts";
-import { RegularFile } from "./files/regular-file.ts";
-import { GUEST_USER } from "./identity.ts";
+import { cpuid } from "../../cpu/cpuid.ts";
+import { Reg } from "../../cpu/registers.ts";
+import { ElfFile, ElfType, type Module, PROGRAM_HEADER_SIZE, SegmentType } from "../../elf/elf.ts";
+import { GcemuError, Status } from "../../failure.ts";
+import { Access, type Address, LOWEST_MAPPING, PAGE_SIZE, pageDown, pageUp } from "../../memory/pages.ts";
+import { hex, printable } from "../../text.ts";
+import { Errno, fail, SyscallError } from "../abi/errno.ts";
+import { GUEST_USER } from "../abi/identity.ts";
+import { Resource } from "../abi/limits.ts";
+import { SUPPLY_IT } from "../files/libraries.ts";
+import { O_RDONLY } from "../files/open-file.ts";
+import { type Path, pathFromText, textOfPath } from "../files/path.ts";
+import { RegularFile } from "../files/regular-file.ts";
+import { type Layout, Personality } from "../space/layout.ts";
+import type { MappedFile } from "../space/mapping.ts";
 import { Aux, initialStack } from "./initial-stack.ts";
-import { Resource } from "./limits.ts";
-import type { Machine } from "./machine.ts";
 import type { Process } from "./process.ts";
-import { type Layout, Personality } from "./space/layout.ts";
-import type { MappedFile } from "./space/mapping.ts";
 import { NAME_SIZE, type Thread } from "./thread.ts";
 import { vdsoImage } from "./vdso.ts";
 
@@ -107,7 +106,7 @@ export function prepareExec(process: Process, request: ExecRequest, name: string
   const bytes = [...request.args, ...request.env].reduce((sum, string) => sum + string.length + 5, 0);
   if (bytes > Math.max(ARGUMENT_BYTES.least, Math.min(stackLimit / 4, ARGUMENT_BYTES.most)))
     fail(Errno.E2BIG);
-  const layout = process.nextLayout(stackLimit);
+  const layout = process.kernel.nextLayout(process.personality, stackLimit);
   const program = readImage(process, request.path, name, layout);
   const { interpreter, entry, type } = program.elf;
   if (type === ElfType.Shared && entry === 0)
@@ -117,7 +116,7 @@ export function prepareExec(process: Process, request: ExecRequest, name: string
 }
 
 /** Maps an image at `base`, or where it was linked, or else where mmap would put it. */
-function mapImage({ process: { space }, memory }: Machine, image: Image, base?: Address): Module {
+function mapImage({ space, memory }: Process, image: Image, base?: Address): Module {
   const { elf, path, inode } = image;
   const { low, high } = spanOf(elf);
   const start = elf.type === ElfType.Executable ? low : (base ?? space.findFree(high - low));
@@ -148,7 +147,7 @@ function mapImage({ process: { space }, memory }: Machine, image: Image, base?: 
   return { path: textOfPath(path), elf, bias };
 }
 
-function mapVdso({ process: { space }, memory }: Machine): Module {
+function mapVdso({ space, memory }: Process): Module {
   const elf = vdsoImage();
   const protection = Access.Read | Access.Execute;
   const bias = space.map({ size: elf.bytes.length, protection, name: "[vdso]" });
@@ -184,9 +183,8 @@ function auxiliaryVector({ elf, bias }: Module, loader: Module | undefined, vdso
 
 /** Replaces the running program. Only a lack of address space can still fail, and then the old one is lost. */
 export function commitExec(thread: Thread, exec: PreparedExec): void {
-  const { machine } = thread;
-  const { process, memory } = machine;
-  const { space } = process;
+  const { process } = thread;
+  const { space, memory } = process;
   const { layout, args, env, fileName } = exec;
   const { elf } = exec.program;
   process.descriptors.closeForExec();
@@ -197,13 +195,13 @@ export function commitExec(thread: Thread, exec: PreparedExec): void {
 
   // A static PIE goes among the mappings, and leaves its usual place to the break.
   const isStaticPie = elf.type === ElfType.Shared && !exec.loader;
-  const program = mapImage(machine, exec.program, isStaticPie ? undefined : layout.pieBase);
+  const program = mapImage(process, exec.program, isStaticPie ? undefined : layout.pieBase);
   space.startBreak((isStaticPie ? layout.pieBase : program.bias + spanOf(elf).high) + layout.breakOffset);
-  const loader = exec.loader && mapImage(machine, exec.loader);
-  const vdso = mapVdso(machine);
+  const loader = exec.loader && mapImage(process, exec.loader);
+  const vdso = mapVdso(process);
 
   const auxiliary = auxiliaryVector(program, loader, vdso);
-  const contents = { args, env, fileName, auxiliary, random: process.entropy.bytes(16) };
+  const contents = { args, env, fileName, auxiliary, random: process.kernel.entropy.bytes(16) };
   const stack = initialStack(layout.stackTop, layout.stackPadding, contents);
   const stackPointer = layout.stackTop - stack.length;
   const stackLimit = pageDown(Math.min(process.limits.get(Resource.RLIMIT_STACK).soft, layout.stackTop));
@@ -218,6 +216,6 @@ export function commitExec(thread: Thread, exec: PreparedExec): void {
   const modules = loader ? [program, loader, vdso] : [program, vdso];
   process.modules.all.push(...modules);
   const first = loader ?? program;
-  machine.startImage(thread, { entry: first.bias + first.elf.entry, stackPointer, vdso: vdso.bias });
-  for (const module of modules) machine.emit("moduleLoad", module);
+  process.startImage(thread, { entry: first.bias + first.elf.entry, stackPointer, vdso: vdso.bias });
+  for (const module of modules) process.emit("moduleLoad", module);
 }

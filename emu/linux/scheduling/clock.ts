@@ -1,13 +1,11 @@
-import { Errno, fail } from "./errno.ts";
-import type { Machine } from "./machine.ts";
+import { Errno, fail } from "../abi/errno.ts";
 import type { Task, Time } from "./task.ts";
-import type { Thread } from "./thread.ts";
 
 export const SECOND = 1e9;
 export const CLOCK_REALTIME = 0;
 export const CLOCK_MONOTONIC = 1;
-const CLOCK_PROCESS_CPUTIME_ID = 2;
-const CLOCK_THREAD_CPUTIME_ID = 3;
+export const CLOCK_PROCESS_CPUTIME_ID = 2;
+export const CLOCK_THREAD_CPUTIME_ID = 3;
 const CLOCK_REALTIME_COARSE = 5;
 const CLOCK_BOOTTIME = 7;
 
@@ -24,11 +22,7 @@ export function timespecOf(time: Time, originSeconds = 0): Timespec {
 
 /** The guest's clocks, which all show modelled time. */
 export class Clock {
-  /** Processor time of the threads that have exited. */
-  exitedProcessorTime = 0;
   private latestRead: Time = 0;
-
-  constructor(private readonly machine: Machine) {}
 
   /** The time as the guest may see it: never earlier than another thread has seen. */
   observe(task: Task): Time {
@@ -36,19 +30,9 @@ export class Clock {
     return task.clock;
   }
 
-  get processorTime(): Time {
-    let total = this.exitedProcessorTime;
-    for (const thread of this.machine.threads.values()) total += thread.processorTime;
-    return total;
-  }
-
-  read(thread: Thread, id: number): Timespec {
-    if (id === CLOCK_PROCESS_CPUTIME_ID) return timespecOf(this.processorTime);
-    if (id === CLOCK_THREAD_CPUTIME_ID) return timespecOf(thread.processorTime);
-    if ((id | 0) >= 0) return timespecOf(this.observe(thread), this.originOf(id));
-    // The processor clock of a thread or process, as pthread_getcpuclockid encodes it.
-    const owner = this.machine.threads.get(~(id >> 3) || thread.id) ?? fail(Errno.EINVAL);
-    return timespecOf(id & 4 ? owner.processorTime : this.processorTime);
+  /** Reads a clock of elapsed time. The clocks of processor time belong to processes and threads. */
+  read(task: Task, id: number): Timespec {
+    return timespecOf(this.observe(task), this.originOf(id));
   }
 
   /** The modelled time at which a clock shows the given reading. */

@@ -1,8 +1,8 @@
-import { ElfFile, isElf, type Module } from "../debug/elf.ts";
-import { GcemuError } from "../failure.ts";
-import { Access, type Address, pageDown } from "../memory/pages.ts";
-import { textOfPath } from "./files/path.ts";
-import type { RegularFile } from "./files/regular-file.ts";
+import { ElfFile, isElf, type Module } from "../../elf/elf.ts";
+import { GcemuError } from "../../failure.ts";
+import { Access, type Address, pageDown } from "../../memory/pages.ts";
+import { textOfPath } from "../files/path.ts";
+import type { RegularFile } from "../files/regular-file.ts";
 
 /** The start of a module's code. The module counts as loaded for as long as that stays mapped. */
 function anchorOf({ elf, bias }: Module): Address {

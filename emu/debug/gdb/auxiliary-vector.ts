@@ -1,11 +1,11 @@
-import type { Machine } from "../linux/machine.ts";
-import { wordsIn } from "./debug-info.ts";
+import type { Process } from "../../linux/kernel/process.ts";
+import { wordsIn } from "../debug-info.ts";
 
 const MOST_ENTRIES = 64;
 
 /** The auxiliary vector, from the first stack. By it gdb finds a PIE's address, the loader and the vDSO. */
-export function auxiliaryVector({ memory, process }: Machine): Uint8Array {
-  const { stackPointer, args, env } = process.program;
+export function auxiliaryVector({ memory, program }: Process): Uint8Array {
+  const { stackPointer, args, env } = program;
   const readWord = wordsIn(memory);
   // It follows argc, and the two lists with their nulls.
   const start = stackPointer + 4 * (args.length + env.length + 3);

@@ -1,6 +1,6 @@
-import type { Memory } from "../memory/memory.ts";
-import { Access, type Address, PAGE_SIZE } from "../memory/pages.ts";
-import { Errno, fail } from "./errno.ts";
+import type { Memory } from "../../memory/memory.ts";
+import { Access, type Address, PAGE_SIZE } from "../../memory/pages.ts";
+import { Errno, fail } from "../abi/errno.ts";
 
 /** The guest's memory as a system call uses it: checked as the guest's own access, or else EFAULT. */
 export class UserMemory {

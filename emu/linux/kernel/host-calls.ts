@@ -1,0 +1,163 @@
+import type { Binding } from "../../cpu/cpu.ts";
+import { Reg } from "../../cpu/registers.ts";
+import type { Address } from "../../memory/pages.ts";
+import { Errno, fail, SyscallError } from "../abi/errno.ts";
+import type { Steps, Wait, Wakeup } from "../scheduling/task.ts";
+import { Signal, SignalCode } from "../signals/signal.ts";
+import type { Process } from "./process.ts";
+import type { Thread } from "./thread.ts";
+import { CALLBACKS, type Vdso } from "./vdso.ts";
+
+/** From the Itanium C++ ABI's unwinder. */
+const UA_CLEANUP_PHASE = 2;
+const URC_CONTINUE_UNWIND = 8;
+
+/** Ends a host function by running guest code in its place, with the caller's return address. */
+export interface Jump {
+  jumpTo: Address;
+}
+
+/** A guest function that the host replaces. Its arguments are on the stack, as in cdecl. */
+export interface HostFunction extends Binding {
+  /** Returns eax. A bad pointer, met through `process.user`, is a SIGSEGV at the function's entry. */
+  run(thread: Thread): Steps<number | Jump>;
+}
+
+/** A host routine that waits for a guest function to return. */
+export interface GuestCall {
+  /** The frame that the host built for it. */
+  frame: Address;
+  routine: Steps;
+}
+
+/** Argument `index` of the host function that the thread is in. */
+export function argument(thread: Thread, index: number): number {
+  return thread.process.user.word(thread.registers.esp + 4 + 4 * index);
+}
+
+/**
+ * Calls a guest function from a host function, and returns its eax. Other threads run meanwhile, and it
+ * may call the host again. If it leaves by an exception or a longjmp, the caller is ended by `return()`.
+ * An argument of bytes is copied to the stack, and passed by its address.
+ */
+export function* callGuest(thread: Thread, target: Address, ...args: (number | Uint8Array)[]): Steps<number> {
+  const { registers, process } = thread;
+  const { eip, esp } = registers;
+  const ebp = registers.general[Reg.ebp];
+  const frame = (esp - 4) >>> 0;
+  let free = frame;
+  const words = args.map((value) => {
+    if (typeof value === "number") return value;
+    free = ((free - value.length) & ~3) >>> 0;
+    process.user.write(free, value);
+    return free;
+  });
+  const top = (((free - 4 * words.length) & ~15) - 4) >>> 0;
+  process.user.setWord(frame, ebp);
+  process.user.setWords(top, [process.vdso.hostReturn, ...words]);
+  registers.general[Reg.ebp] = frame;
+  registers.esp = top;
+  registers.eip = target;
+  thread.guestCalls.push({ frame, routine: thread.routine as Steps });
+  thread.routine = undefined;
+  yield;
+  registers.general[Reg.ebp] = ebp;
+  registers.esp = esp;
+  registers.eip = eip;
+  return registers.eax;
+}
+
+/** Waits inside a host function. The guest's signal handlers still run, as they would inside a real one. */
+export function* waitHandlingSignals(thread: Thread, wait: Wait): Steps<Wakeup> {
+  const wakeup = yield* thread.wait({ ...wait, interruptible: true });
+  // Signals are delivered on the way into any guest code, so call some that returns at once.
+  if (wakeup === "signal") yield* callGuest(thread, thread.process.vdso.hostReturn);
+  return wakeup;
+}
+
+/** The addresses at which the host takes over from the guest. */
+export class HostCalls {
+  private readonly functions = new Map<Address, HostFunction>();
+  private callbacks = 0;
+
+  constructor(private readonly process: Process) {}
+
+  bind(address: Address, replacement: HostFunction): void {
+    this.functions.set(address, replacement);
+    this.process.cpu.bind(address, replacement);
+  }
+
+  unbind(address: Address): void {
+    if (this.functions.delete(address)) this.process.cpu.unbind(address);
+  }
+
+  isBound(address: Address): boolean {
+    return this.functions.has(address);
+  }
+
+  /** Gives a host function an address, for the guest to call it by. */
+  callback(body: HostFunction): Address {
+    const address = this.process.vdso.callbacks + (this.callbacks++ % CALLBACKS);
+    this.bind(address, body);
+    return address;
+  }
+
+  /** Forgets the old program's bindings. */
+  reset(vdso: Vdso): void {
+    for (const address of [...this.functions.keys()]) this.unbind(address);
+    this.bind(vdso.personality, { run: (thread) => this.personality(thread) });
+    // `enter` resumes the routine that waits here. If none does, the guest has jumped astray.
+    this.bind(vdso.hostReturn, { run: () => fail(Errno.EFAULT) });
+  }
+
+  /** The thread has reached a bound address. */
+  enter(thread: Thread): void {
+    const { eip, esp, general } = thread.registers;
+    if (eip === this.process.vdso.hostReturn) {
+      const index = thread.guestCalls.findLastIndex(({ frame }) => frame === general[Reg.ebp]);
+      if (index >= 0) {
+        this.abandon(thread, index + 1);
+        thread.routine = thread.guestCalls.pop()?.routine;
+        return;
+      }
+    }
+    // A call whose frame lies below the stack pointer was left by a longjmp.
+    const left = thread.guestCalls.findIndex(({ frame }) => frame <= esp && this.sameStack(frame, esp));
+    if (left >= 0) this.abandon(thread, left);
+    thread.routine = this.serve(thread, this.functions.get(eip) as HostFunction);
+  }
+
+  /** Ends the routines whose guest calls will never return, keeping the outermost `keep`. */
+  abandon(thread: Thread, keep: number): void {
+    while (thread.guestCalls.length > keep) thread.guestCalls.pop()?.routine.return();
+  }
+
+  private sameStack(a: Address, b: Address): boolean {
+    const { space } = this.process;
+    return space.at(a) === space.at(b);
+  }
+
+  private *serve(thread: Thread, replacement: HostFunction): Steps {
+    const { registers } = thread;
+    try {
+      const result = yield* replacement.run(thread);
+      if (typeof result !== "number") {
+        registers.eip = result.jumpTo;
+        return;
+      }
+      registers.eip = this.process.user.word(registers.esp);
+      registers.esp += 4 + (replacement.pops ?? 0);
+      registers.eax = result;
+    } catch (error) {
+      if (!(error instanceof SyscallError)) throw error;
+      const fault = { address: this.process.memory.refusal.address, trap: 0, error: 0 };
+      this.process.signals.force(thread, { signal: Signal.SIGSEGV, code: SignalCode.SI_KERNEL, fault });
+    }
+  }
+
+  private *personality(thread: Thread): Steps<number> {
+    const unwinds = argument(thread, 1) & UA_CLEANUP_PHASE;
+    if (unwinds) this.abandon(thread, Math.max(0, thread.guestCalls.length - 1));
+    return URC_CONTINUE_UNWIND;
+  }
+}

@@ -1,0 +1,276 @@
+import { setImmediate as eventLoopTurn } from "node:timers/promises";
+import { Exit } from "../../cpu/cpu.ts";
+import { Reg } from "../../cpu/registers.ts";
+import { Random } from "../../random.ts";
+import type { Boundary } from "../files/boundary.ts";
+import { FileSystem } from "../files/file-system.ts";
+import type { SandboxOptions } from "../files/sandbox.ts";
+import { Clock, START_SECONDS, timespecOf } from "../scheduling/clock.ts";
+import type { MachineCosts } from "../scheduling/costs.ts";
+import { Scheduler } from "../scheduling/scheduler.ts";
+import { type Steps, Task } from "../scheduling/task.ts";
+import { signalForFault } from "../signals/faults.ts";
+import { chooseLayout, type KernelBits, type Layout } from "../space/layout.ts";
+import type { Outcome } from "./outcome.ts";
+import type { Process } from "./process.ts";
+import { Thread } from "./thread.ts";
+import type { Tracer } from "./tracer.ts";
+
+/** The id of the first process, and of its first thread. */
+export const FIRST_PID = 1000;
+/** How often, in host time, the event loop gets a turn: for Ctrl-C, progress and a debugger. */
+const EVENT_LOOP_PERIOD_MS = 50;
+
+export interface KernelOptions extends SandboxOptions {
+  /** The first program's environment. Each entry is NAME=VALUE. */
+  env?: string[];
+  kernel?: KernelBits;
+  seed: number;
+  cpus: number;
+  costs: MachineCosts;
+  /** Both limits count all processes together. */
+  maxInstructions?: number;
+  maxMemory?: number;
+  boundary: Boundary;
+  /** Gets each distinct warning once. */
+  warn(message: string): void;
+}
+
+/** Carries out the `int 0x80` that the thread has just run. */
+export type SystemCallDispatcher = (thread: Thread) => Steps;
+
+/** Thrown by `Kernel.halt`, to unwind whatever host code is running. */
+class Halt {}
+
+/** What all processes share, and the loop that runs their threads. */
+export class Kernel {
+  readonly costs: MachineCosts;
+  readonly scheduler: Scheduler;
+  readonly clock = new Clock();
+  readonly fileSystem: FileSystem;
+  /** The source of getrandom, /dev/urandom and AT_RANDOM. */
+  readonly entropy: Random;
+  /** The process table, oldest first. It is an array because the run loop walks it after every event. */
+  readonly processes: Process[] = [];
+  /** In bytes, or Infinity. */
+  readonly memoryLimit: number;
+  tracer: Tracer | undefined;
+  /** How many guest instructions have run. */
+  instructions = 0;
+
+  private nextId = FIRST_PID;
+  private readonly layoutRandom: Random;
+  private outcome: Outcome | undefined;
+  private hostWait: Promise<void> | undefined;
+  private wakeFromHostWait: (() => void) | undefined;
+  private readonly warnings = new Set<string>();
+
+  constructor(
+    readonly options: KernelOptions,
+    private readonly systemCall: SystemCallDispatcher,
+  ) {
+    const { seed, costs } = options;
+    this.costs = costs;
+    this.memoryLimit = options.maxMemory ?? Number.POSITIVE_INFINITY;
+    this.scheduler = new Scheduler(options.cpus, seed, costs.instruction);
+    this.entropy = new Random(seed, "entropy");
+    this.layoutRandom = new Random(seed, "layout");
+    const now = () => timespecOf(this.scheduler.now, START_SECONDS);
+    this.fileSystem = new FileSystem(options.boundary, options, now, (message) => this.warn(message));
+  }
+
+  /** Frees what the run holds on the host. No process's memory may be read afterwards. */
+  dispose(): void {
+    this.options.boundary.close();
+    for (const process of this.processes) process.release();
+  }
+
+  /** The task that is running, if it is a guest thread. */
+  get currentThread(): Thread | undefined {
+    const task = this.scheduler.current;
+    return task instanceof Thread ? task : undefined;
+  }
+
+  get isStopping(): boolean {
+    return this.outcome !== undefined;
+  }
+
+  get threadCount(): number {
+    return this.processes.reduce((count, { threads }) => count + threads.size, 0);
+  }
+
+  get residentBytes(): number {
+    let bytes = 0;
+    for (const { memory } of this.processes) bytes += memory.residentBytes;
+    return bytes;
+  }
+
+  /** As in Linux, processes and threads take their ids from one sequence. */
+  allocateId(): number {
+    return this.nextId++;
+  }
+
+  findProcess(id: number): Process | undefined {
+    return this.processes.find((process) => process.id === id);
+  }
+
+  findThread(id: number): Thread | undefined {
+    return this.processes.find(({ threads }) => threads.has(id))?.threads.get(id);
+  }
+
+  /** Draws the address-space layout for a new program. */
+  nextLayout(personality: number, stackLimit: number): Layout {
+    return chooseLayout(this.options.kernel ?? 32, personality, stackLimit, this.layoutRandom);
+  }
+
+  warn(message: string): void {
+    if (this.warnings.has(message)) return;
+    this.warnings.add(message);
+    this.options.warn(message);
+  }
+
+  /** Starts a task that runs only host code. It should yield after each stretch of charged work. */
+  spawn(body: (task: Task) => Steps, id = this.allocateId()): Task {
+    const task = new Task(id, this.scheduler);
+    task.routine = body(task);
+    this.scheduler.start(task);
+    return task;
+  }
+
+  /** Makes `run` return before any more guest code runs. The first outcome stands. */
+  stop(outcome: Outcome): void {
+    this.outcome ??= outcome;
+    this.wakeFromHostWait?.();
+  }
+
+  /** Stops for good from inside a host routine, which does not go on. */
+  halt(outcome: Outcome): never {
+    this.stop(outcome);
+    throw new Halt();
+  }
+
+  /** Runs no task until the promise settles. */
+  waitForHost(settled: Promise<void>): void {
+    this.hostWait = settled.then(() => {
+      this.hostWait = undefined;
+      this.wakeFromHostWait?.();
+    });
+  }
+
+  /** Runs until something stops the machine. A later call goes on with the same schedule. */
+  async run(): Promise<Outcome> {
+    while (!this.outcome) {
+      if (this.hostWait) {
+        await new Promise<void>((wake) => {
+          this.wakeFromHostWait = wake;
+        });
+      } else {
+        this.runUntil(performance.now() + EVENT_LOOP_PERIOD_MS);
+        if (!this.outcome) await eventLoopTurn();
+      }
+    }
+    const { outcome } = this;
+    this.outcome = undefined;
+    this.tracer?.stopped(outcome);
+    if (outcome.kind !== "paused" && outcome.kind !== "breakpoint") {
+      for (const process of this.processes) process.end(outcome);
+    }
+    return outcome;
+  }
+
+  private runUntil(hostDeadline: number): void {
+    try {
+      for (let turns = 1; !this.outcome && !this.hostWait; turns++) {
+        const task = this.scheduler.current ?? this.scheduler.beginSlice();
+        if (!task) this.stop({ kind: "deadlock" });
+        else if (!this.advance(task)) this.scheduler.endSlice();
+        if (this.residentBytes > this.memoryLimit) this.stop({ kind: "limit", limit: "memory" });
+        if (turns % 8 === 0 && performance.now() > hostDeadline) return;
+      }
+    } catch (error) {
+      if (!(error instanceof Halt)) throw error;
+    }
+  }
+
+  /** Runs the task's routine, or else its guest code, up to the next event. Returns whether its slice goes on. */
+  private advance(task: Task): boolean {
+    const { routine } = task;
+    if (routine) {
+      const { done } = routine.next();
+      if (done) task.routine = undefined;
+      if (task instanceof Thread) this.endSingleStep(task);
+      if (done) return !task.exited;
+      // A routine that waits for guest code or for the host has not given up the processor.
+      return task.routine === undefined || this.hostWait !== undefined;
+    }
+    if (!(task instanceof Thread)) {
+      this.scheduler.remove(task);
+      return false;
+    }
+    task.process.signals.deliver(task);
+    return this.isStopping || this.runGuestCode(task);
+  }
+
+  private runGuestCode(thread: Thread): boolean {
+    const { scheduler } = this;
+    const { cpu, memory } = thread.process;
+    const allowed = (this.options.maxInstructions ?? Number.POSITIVE_INFINITY) - this.instructions;
+    if (allowed <= 0) {
+      this.stop({ kind: "limit", limit: "instructions" });
+      return true;
+    }
+    const budget = Math.min(scheduler.budget, allowed);
+    const steps = thread.stepsFirst || thread.singleStepping;
+    const exit = steps ? cpu.step(thread.registers, budget) : cpu.run(thread.registers, budget);
+    this.instructions += cpu.executed;
+    scheduler.budget -= cpu.executed;
+    thread.charge(cpu.executed * this.costs.instruction);
+
+    const { refusal } = memory;
+    if (exit === Exit.MemoryFault && refusal.guard) {
+      memory.excuse(refusal);
+      thread.stepsFirst = true;
+      refusal.guard.watcher.tripped(refusal.address, refusal.size, refusal.access);
+      return true;
+    }
+    if (steps) memory.forgetExcuses();
+    thread.stepsFirst = false;
+    this.handleExit(thread, exit);
+    this.endSingleStep(thread);
+    return exit !== Exit.Preempted;
+  }
+
+  /** A step into a system call or a host function lasts until guest code is next. */
+  private endSingleStep(thread: Thread): void {
+    if (thread.singleStepping && !thread.routine && !thread.exited) this.stop({ kind: "breakpoint", thread });
+  }
+
+  private handleExit(thread: Thread, exit: Exit): void {
+    switch (exit) {
+      case Exit.Preempted:
+      case Exit.Stepped:
+        break;
+      case Exit.SystemCall:
+        thread.routine = this.systemCall(thread);
+        break;
+      case Exit.HostCall:
+        thread.process.hostCalls.enter(thread);
+        break;
+      case Exit.Timestamp: {
+        // The counter ticks once in a modelled nanosecond.
+        const time = Math.floor(this.clock.observe(thread));
+        thread.registers.eax = time;
+        thread.registers.general[Reg.edx] = time / 2 ** 32;
+        break;
+      }
+      case Exit.Breakpoint:
+        thread.stepsFirst = true;
+        this.stop({ kind: "breakpoint", thread });
+        break;
+      default:
+        // At the memory limit, the guest has done nothing wrong; the caller stops the machine.
+        if (exit === Exit.MemoryFault && thread.process.memory.refusal.cause === "limit") break;
+        thread.process.signals.force(thread, signalForFault(exit, thread.registers, thread.process.memory));
+    }
+  }
+}

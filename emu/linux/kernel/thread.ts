@@ -1,0 +1,79 @@
+import { Registers } from "../../cpu/registers.ts";
+import type { Address } from "../../memory/pages.ts";
+import type { Steps } from "../scheduling/task.ts";
+import { SignalTarget } from "../signals/signal-target.ts";
+import type { GuestCall } from "./host-calls.ts";
+import type { Machine } from "./machine.ts"; // SHIM
+import type { Process } from "./process.ts";
+
+/** TASK_COMM_LEN: the room for a thread's name and its terminator. */
+export const NAME_SIZE = 16;
+
+/** A thread of the guest. Every system call starts from one. */
+export class Thread extends SignalTarget {
+  /** What the guest has named it. */
+  name: string | undefined;
+  /** The stack pointer that it started with. */
+  stackStart: Address = 0;
+  /** Zeroed and woken when the thread exits, which is how libc joins it. */
+  clearTidAddress: Address = 0;
+  robustList: Address = 0;
+  /** The user_desc words of each TLS entry, as set_thread_area got them. */
+  tlsDescriptors: (number[] | undefined)[] = [];
+
+  /** Host routines that wait for guest code on this thread, outermost first. */
+  readonly guestCalls: GuestCall[] = [];
+
+  /** Runs one instruction before the CPU runs freely again: past a breakpoint, or an excused access. */
+  stepsFirst = false;
+  /** Stops the machine after each instruction, for a debugger. */
+  singleStepping = false;
+
+  constructor(
+    id: number,
+    readonly process: Process,
+  ) {
+    super(id, process.kernel.scheduler);
+  }
+
+  // SHIM
+  get machine(): Machine {
+    return this.process as Machine;
+  }
+
+  /** The first thread's name is the process's too. */
+  rename(name: string): void {
+    this.name = name.slice(0, NAME_SIZE - 1);
+    if (this.id === this.process.id) this.process.name = this.name;
+  }
+
+  /** Makes it the first thread of a new program. Its signal mask and pending signals carry over. */
+  resetForExec(entry: Address, stackPointer: Address): void {
+    this.registers.copyFrom(new Registers());
+    this.registers.eip = entry;
+    this.registers.esp = this.stackStart = stackPointer;
+    this.clearTidAddress = this.robustList = 0;
+    this.tlsDescriptors = [];
+    this.alternateStack = this.name = undefined;
+    this.guestCalls.length = 0;
+  }
+
+  /** Waits for the host. The whole machine stands still, so no modelled time passes and the run repeats. */
+  *awaitHost<T>(promise: Promise<T>): Steps<T> {
+    let settled: (() => T) | undefined;
+    this.process.kernel.waitForHost(
+      promise.then(
+        (value) => {
+          settled = () => value;
+        },
+        (error: unknown) => {
+          settled = () => {
+            throw error;
+          };
+        },
+      ),
+    );
+    while (!settled) yield;
+    return settled();
+  }
+}
