@@ -2,8 +2,9 @@
 import { cpus, totalmem } from "node:os";
 import { Command as Parser } from "commander";
 import { COMPARISONS, type Comparison } from "./bench/comparisons.ts";
-import { agreeing, type Command, gcemu, type Method, sideBySide } from "./bench/measure.ts";
+import { agreeing, type Command, gcemu, inCheckout, type Method, sideBySide } from "./bench/measure.ts";
 import { GROUPS, type Group, type Workload } from "./bench/workloads.ts";
+import { checkoutOf } from "./checkout.ts";
 import { SYSROOT } from "./sysroot.ts";
 
 const parser = new Parser("npm run bench --")
@@ -11,10 +12,11 @@ const parser = new Parser("npm run bench --")
   .option("--repeats <n>", "runs of each command, of which the quickest counts", Number, 2)
   .option("--cpu", "count processor time instead of wall time, on a busy machine")
   .option("--no-unicorn", "leave out the Unicorn engine")
+  .option("--against <commit>", "compare gcemu with that commit, in place of each row's reference")
   .option("--verbose", "print each command")
   .option("--list", "print the rows' names")
   .parse();
-const options = parser.opts<Method & { unicorn: boolean; list?: boolean }>();
+const options = parser.opts<Method & { unicorn: boolean; list?: boolean; against?: string }>();
 
 const NONE = "–";
 /** The path keeps the guest's loader from following the host's cache of libraries. */
@@ -43,10 +45,15 @@ function attempt<Result>(name: string, measure: () => Result): Result | undefine
   }
 }
 
-/** Returns the time against qemu's. */
-function workloadRow(name: string, { guest, native, size, small, dynamic }: Workload, group: Group): number {
+function runOf({ guest, dynamic }: Workload, group: Group, size: number, ...more: string[]): Command {
   const flags = [...(group.ownCollector ? ["--gc", "own"] : []), ...(dynamic ? ["--sysroot", SYSROOT] : [])];
-  const run = (size: number, ...more: string[]): Command => gcemu("run", ...flags, ...more, ...guest(size));
+  return gcemu("run", ...flags, ...more, ...guest(size));
+}
+
+/** Returns the time against qemu's. */
+function workloadRow(name: string, workload: Workload, group: Group): number {
+  const { guest, native, size, small, dynamic } = workload;
+  const run = (size: number, ...more: string[]): Command => runOf(workload, group, size, ...more);
   const qemu = ["qemu-i386", ...(dynamic ? QEMU_SYSROOT : []), ...guest(size)];
   const [ours, theirs, host] = agreeing([run(size), qemu, ...(native ? [native(size)] : [])], options);
   const engines =
@@ -100,6 +107,21 @@ function comparisonRows(
     );
 }
 
+/** Times one row's own command here and in another checkout. */
+function commitRow(name: string, checkout: string): void {
+  const [title, program] = name.split("/");
+  const workload = GROUPS[title]?.workloads[program];
+  const command = workload ? runOf(workload, GROUPS[title], workload.size) : COMPARISONS[name].commands()[0];
+  const method = { ...options, repeats: options.repeats * (COMPARISONS[name]?.moreRepeats ? 8 : 1) };
+  const [now, then] = sideBySide([command, inCheckout(checkout, command)], method);
+  line(
+    `\`${name}\``,
+    `${now.seconds.toFixed(3)} s`,
+    `${then.seconds.toFixed(3)} s`,
+    times(now.seconds / then.seconds),
+  );
+}
+
 const workloads = Object.entries(GROUPS)
   .flatMap(([title, group]) => Object.keys(group.workloads).map((program) => `${title}/${program}`))
   .filter(isWanted);
@@ -109,7 +131,11 @@ if (workloads.length + comparisons.length === 0) parser.error("no row has such a
 if (!(Number.isInteger(options.repeats) && options.repeats > 0))
   parser.error("--repeats takes a positive whole number");
 if (options.list) console.log([...workloads, ...comparisons].join("\n"));
-else {
+else if (options.against) {
+  const checkout = checkoutOf(options.against);
+  heading("Row", "This checkout", options.against, "Ratio");
+  for (const name of [...workloads, ...comparisons]) attempt(name, () => commitRow(name, checkout));
+} else {
   const machine = `${cpus()[0].model}, ${cpus().length} cores, ${Math.round(totalmem() / 2 ** 30)} GiB`;
   console.log(
     `${machine}; Node ${process.versions.node}. ${options.cpu ? "Processor" : "Wall"} time, the best of ${options.repeats}.`,

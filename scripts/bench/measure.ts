@@ -2,6 +2,7 @@
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { mkdirSync } from "node:fs";
+import { join } from "node:path";
 import { packagePath } from "../../emu/package-root.ts";
 import { DIRECTORY } from "./programs.ts";
 
@@ -24,8 +25,15 @@ export interface Method {
 /** The status of `check` and `leaks` when they have a finding. */
 const FINDING = 23;
 
+const LAUNCHER = "bin/gcemu.js";
+
 export function gcemu(command: string, ...args: string[]): Command {
-  return [process.execPath, packagePath("bin", "gcemu.js"), command, "--quiet", ...args];
+  return [process.execPath, packagePath(LAUNCHER), command, "--quiet", ...args];
+}
+
+/** The same command, run by the gcemu of another checkout. */
+export function inCheckout(checkout: string, command: Command): Command {
+  return command.map((word) => (word === packagePath(LAUNCHER) ? join(checkout, LAUNCHER) : word));
 }
 
 function measureOnce(command: Command, { cpu }: Method): Measurement {

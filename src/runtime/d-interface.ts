@@ -18,10 +18,10 @@ const BLK_INFO_SIZE = 12;
 /** D's Duration counts in 100 ns. */
 const DURATION_UNIT = 100;
 
-/** Where the two runtimes differ. `type` is the last argument of an allocation: a map or a TypeInfo. */
-export interface Dialect {
+/** How druntime and gcemu.h differ in this interface. `type` is the last argument of an allocation: a map or a TypeInfo. */
+export interface DVariant {
   layoutOf(type: number, attr: number): LayoutId;
-  /** What an allocation does for want of memory, if not return null. */
+  /** Where a failed allocation jumps to. If there is no such place, it returns null. */
   outOfMemory?(): Jump | undefined;
 }
 
@@ -43,7 +43,7 @@ class Allocators {
 
   constructor(
     private readonly hosted: Hosted,
-    private readonly dialect: Dialect,
+    private readonly variant: DVariant,
   ) {
     this.counter = new AllocationCounter(hosted.machine.scheduler);
   }
@@ -95,16 +95,16 @@ class Allocators {
     if (block === 0) return yield* this.allocate(size, attr, type, false);
     const { collector } = this.hosted;
     const isBlock = collector.blocks.addrOf(block) === block;
-    const layout = this.dialect.layoutOf(type, attr || collector.blocks.getAttr(block));
+    const layout = this.variant.layoutOf(type, attr || collector.blocks.getAttr(block));
     const moved = yield* collector.reallocate(block, size, attr & BLK_ATTRS, layout);
-    if (moved === 0) return (isBlock && size > 0 && this.dialect.outOfMemory?.()) || 0;
+    if (moved === 0) return (isBlock && size > 0 && this.variant.outOfMemory?.()) || 0;
     if (moved !== block) this.counter.add(collector.blocks.latestSize);
     return moved;
   }
 
   private tryAllocate(size: number, attr: number, type: number, zeroed: boolean): number {
     const { collector } = this.hosted;
-    const layout = this.dialect.layoutOf(type, attr);
+    const layout = this.variant.layoutOf(type, attr);
     const block = collector.tryAllocate(size, attr & BLK_ATTRS, layout, zeroed);
     if (block !== 0) this.counter.add(collector.blocks.latestSize);
     return block;
@@ -116,10 +116,10 @@ class Allocators {
     const block = yield* collector.allocate(
       size,
       attr & BLK_ATTRS,
-      this.dialect.layoutOf(type, attr),
+      this.variant.layoutOf(type, attr),
       zeroed,
     );
-    if (block === 0) return this.dialect.outOfMemory?.() ?? 0;
+    if (block === 0) return this.variant.outOfMemory?.() ?? 0;
     this.counter.add(collector.blocks.latestSize);
     return block;
   }
@@ -146,10 +146,10 @@ function query(hosted: Hosted): HostFunction {
   };
 }
 
-export function dInterface(hosted: Hosted, dialect: Dialect): EntryPoints {
+export function dInterface(hosted: Hosted, variant: DVariant): EntryPoints {
   const { collector } = hosted;
   const { blocks, roots } = collector;
-  const allocators = new Allocators(hosted, dialect);
+  const allocators = new Allocators(hosted, variant);
   const allocatedHere = (): number[] => longWords(allocators.counter.add(0));
   return {
     gc_init: plain(hosted, () => 0),

@@ -5,7 +5,7 @@ import type { Thread } from "../../emu/linux/thread.ts";
 import type { Steps } from "../gc/host.ts";
 import type { Hosted } from "./hosted.ts";
 
-/** A function that returns nothing returns 0. Arguments are unsigned. */
+/** The guest gets 0 from a function that returns nothing. Arguments are unsigned. */
 type Result = number | boolean | undefined;
 export type Plain = (...args: number[]) => Result | void;
 export type Waiting = (thread: Thread, ...args: number[]) => Steps<Result | Jump | void>;

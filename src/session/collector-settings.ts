@@ -54,7 +54,7 @@ export interface SettingsSources {
 /** Gathers the collector's options from the user and the guest, and owns the files that they name. */
 export class CollectorSettings {
   private readonly given: Partial<Options>;
-  /** Those of the user's are opened at once, and last through every exec. */
+  /** The files that the user named. They are opened before the run, and stay open across exec. */
   private readonly userFiles = new Map<string, BufferedFile | undefined>();
   private readonly guestFiles: BufferedFile[] = [];
 

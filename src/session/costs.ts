@@ -29,7 +29,7 @@ function exact(nanoseconds: number): number {
   return Math.max(1, Math.round(nanoseconds * 64)) / 64;
 }
 
-/** Scales every cost but an instruction's, against which the others count. */
+/** Scales every cost except that of an instruction, so that their ratio to it changes. */
 export function scaledCosts(scale: number): Costs {
   const machine = { ...MACHINE_COSTS };
   for (const name of Object.keys(machine) as (keyof MachineCosts)[]) {

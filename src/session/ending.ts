@@ -15,7 +15,7 @@ const WAITING_FRAMES = 8;
 const MOST_WAITING_THREADS = 32;
 const LONGEST_INSTRUCTION = 15;
 const DIVIDE_ERROR = 0;
-/** A fault this close to the stack pointer is the stack's own. */
+/** A fault this close to the stack pointer is taken for a stack overflow. */
 const STACK_REACH = 16 * PAGE_SIZE;
 
 class Ending {

@@ -51,7 +51,7 @@ export const DEFAULTS = {
   costScale: 1,
 } as const satisfies Partial<RunOptions>;
 
-export type Rule = [expected: string, holds: (value: unknown) => boolean];
+export type Rule = [expected: string, isValid: (value: unknown) => boolean];
 
 function oneOf(choices: readonly unknown[]): Rule {
   return [`one of ${choices.join(", ")}`, (value) => choices.includes(value)];
@@ -93,9 +93,9 @@ const RULES: Record<keyof RunOptions, Rule> = {
 
 /** The library is also called from plain JavaScript, where no compiler has looked at the options. */
 export function checkOptions(options: RunOptions, rules: Record<string, Rule> = RULES): void {
-  for (const [name, [expected, holds]] of Object.entries(rules)) {
+  for (const [name, [expected, isValid]] of Object.entries(rules)) {
     const value = options[name as keyof RunOptions];
-    if ((value !== undefined || name === "program") && !holds(value)) {
+    if ((value !== undefined || name === "program") && !isValid(value)) {
       throw new GcemuError(`the option ${name} must be ${expected}, not ${JSON.stringify(value)}`);
     }
   }

@@ -18,7 +18,7 @@ import { findProgram } from "./program.ts";
 
 const PROGRESS_PERIOD_MS = 500;
 
-/** What a run has to do with the world outside it. The lines that it hands over are safe for a terminal. */
+/** A run's connections to the host: its files and streams, its messages, and Ctrl-C. The lines that it hands over are safe for a terminal. */
 export interface Surroundings {
   /** The session closes it. */
   boundary: Boundary;
@@ -30,7 +30,7 @@ export interface Surroundings {
   progress?(session: Session): void;
   /** D_GC_OPTS in gcemu's own environment. */
   inheritedGcOptions?: string;
-  /** --gdb and --core, under which a pause is the end of the run. */
+  /** --gdb and --core. With either, a run that pauses is not resumed. */
   debugging?: Debugging;
   /** A replay writes no statistics files, and is not debugged. */
   isReplay?: boolean;

@@ -26,14 +26,14 @@ const LONGEST_STRING = 2 ** 32;
 
 /** What an allocation needs of the rest of the runtime. */
 export interface AllocationHooks {
-  /** Whether the program has finalizers to run or warnings to hear, which takes `catchUp`. */
-  isBehind(): boolean;
-  catchUp(thread: Thread): Steps;
-  /** Returns what the program's handler does. */
+  /** Whether finalizers or warnings are waiting to be passed to the program. */
+  hasPendingCallbacks(): boolean;
+  runPendingCallbacks(thread: Thread): Steps;
+  /** Calls the program's out-of-memory handler, and returns its result. */
   outOfMemory(thread: Thread, size: number): Steps<Address>;
 }
 
-/** Boehm's allocation functions. Whatever may hold pointers comes cleared. */
+/** Boehm's allocation functions. A block that may hold pointers is cleared. */
 export class Allocation {
   totalBytes = 0;
   freedBytes = 0;
@@ -100,7 +100,7 @@ export class Allocation {
     return {
       ...waiting((thread, size) => this.allocate(thread, size, attr)),
       quick: (esp) => {
-        if (!hosted.slowPath.allowsQuick(esp) || hooks.isBehind()) return DECLINED;
+        if (!hosted.slowPath.allowsQuick(esp) || hooks.hasPendingCallbacks()) return DECLINED;
         const block = collector.tryAllocate(words[(esp >>> 2) + 1] >>> 0, attr, CONSERVATIVE, cleared);
         if (block === 0) return DECLINED;
         this.totalBytes += collector.blocks.latestSize;
@@ -109,7 +109,7 @@ export class Allocation {
     };
   }
 
-  /** Finalizers run first, since nothing would hold the new block while they did. */
+  /** Finalizers run before the allocation, since no root would keep the new block while they ran. */
   private *allocate(
     thread: Thread,
     size: number,
@@ -118,7 +118,7 @@ export class Allocation {
     alignment = 0,
   ): Steps<Address> {
     const { collector } = this.hosted;
-    yield* this.hooks.catchUp(thread);
+    yield* this.hooks.runPendingCallbacks(thread);
     const bytes = Math.min(Math.max(size, 1), 2 ** 32 - 1);
     const cleared = !(attr & Attr.NoScan);
     const block = yield* alignment
@@ -152,7 +152,7 @@ export class Allocation {
       return 0;
     }
     const { collector, machine } = this.hosted;
-    yield* this.hooks.catchUp(thread);
+    yield* this.hooks.runPendingCallbacks(thread);
     const old = collector.inspector.blockAt(block);
     // As in Boehm, a block that is resized no longer ignores pointers beyond its first page.
     collector.blocks.clearAttr(block, Attr.NoInterior);

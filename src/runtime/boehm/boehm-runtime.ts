@@ -18,10 +18,10 @@ import { StaticRoots } from "./roots.ts";
 import { BOEHM_RULES } from "./rules.ts";
 import { Settings } from "./settings.ts";
 import { BoehmThreads } from "./threads.ts";
-import { HARMLESS, publicFunctions } from "./unhosted.ts";
+import { IGNORED, publicFunctions } from "./unhosted.ts";
 import { Warnings } from "./warnings.ts";
 
-/** GC_EventType, for the events that there are here. */
+/** The values of GC_EventType that a hosted collection reports. */
 enum CollectionEvent {
   Start = 0,
   End = 5,
@@ -31,7 +31,7 @@ enum CollectionEvent {
 class BoehmRuntime implements Runtime {
   readonly policy: Runtime["policy"] = {
     mayCollect: () => this.settings.get("dont_gc") === 0,
-    // The program reads a link with a plain load, which could revive a block behind a forked marker's back.
+    // The program reads a link with a plain load, so it could revive a block that a forked marker has missed.
     needsStoppedMark: () => this.links.size + this.longLinks.size > 0,
     afterMark: (marks) => this.afterMark(marks),
   };
@@ -60,8 +60,8 @@ class BoehmRuntime implements Runtime {
     this.links = new Links(hosted);
     this.longLinks = new Links(hosted);
     this.allocation = new Allocation(hosted, {
-      isBehind: () => this.finalization.hasNews || this.finalization.cycles.length > 0,
-      catchUp: (thread) => this.catchUp(thread),
+      hasPendingCallbacks: () => this.finalization.needsNotification || this.finalization.cycles.length > 0,
+      runPendingCallbacks: (thread) => this.runPendingCallbacks(thread),
       outOfMemory: (thread, size) => this.outOfMemory(thread, size),
     });
   }
@@ -72,7 +72,7 @@ class BoehmRuntime implements Runtime {
     const doNothing = hosted.machine.hostCalls.callback(nothing);
     return {
       ...Object.fromEntries(publicFunctions(module).map((name) => [name, unsupported(hosted, name)])),
-      ...Object.fromEntries(HARMLESS.map((name) => [name, nothing])),
+      ...Object.fromEntries(IGNORED.map((name) => [name, nothing])),
       ...this.settings.entryPoints(),
       // A program's own handler ends by calling the one that it replaced.
       GC_get_push_other_roots: plain(hosted, () => this.settings.get("push_other_roots") || doNothing),
@@ -125,7 +125,7 @@ class BoehmRuntime implements Runtime {
         yield* collect(thread);
         yield* collector.minimize();
       }),
-      // It returns whether more work is left, and there never is any that the program could do.
+      // It returns whether incremental work is left, and a hosted collector has none.
       GC_collect_a_little: plain(hosted, () => false),
       GC_disable: plain(hosted, () => settings.set("dont_gc", settings.get("dont_gc") + 1)),
       GC_enable: plain(hosted, () => settings.set("dont_gc", Math.max(0, settings.get("dont_gc") - 1))),
@@ -155,13 +155,13 @@ class BoehmRuntime implements Runtime {
 
   private *collect(thread: Thread): Steps<boolean> {
     if (this.settings.get("dont_gc")) return false;
-    yield* this.catchUp(thread);
+    yield* this.runPendingCallbacks(thread);
     yield* this.hosted.collector.collect();
-    yield* this.catchUp(thread);
+    yield* this.runPendingCallbacks(thread);
     return true;
   }
 
-  /** In the order of GC_finalize. A long link outlasts its block's finalizer, and a short one does not. */
+  /** The steps of GC_finalize, in its order. A short link is cleared before its block's finalizer, a long one after. */
   private *afterMark(marks: Marks): Steps {
     this.links.clear(marks);
     this.finalization.afterMark(marks);
@@ -179,7 +179,7 @@ class BoehmRuntime implements Runtime {
     if (listener) yield* callGuest(thread, listener, event);
   }
 
-  private *catchUp(thread: Thread): Steps {
+  private *runPendingCallbacks(thread: Thread): Steps {
     for (const block of this.finalization.cycles.splice(0)) {
       yield* this.warnings.warn(thread, "Finalization cycle involving %p", block);
     }

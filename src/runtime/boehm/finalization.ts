@@ -9,7 +9,7 @@ import type { Hosted } from "../hosted.ts";
 import type { EntryPoints } from "../runtime.ts";
 import type { Settings } from "./settings.ts";
 
-/** What must wait until a block has been finalized: all that it reaches, all but itself, or nothing. */
+/** Which blocks are kept until this one is finalized: all that it reaches, all but itself, or none. */
 type Order = "normal" | "ignore_self" | "no_order" | "unreachable";
 
 interface Finalizer {
@@ -26,8 +26,8 @@ export class Finalization {
   private readonly registered = new Map<Address, Finalizer>();
   private readonly ready = new Set<Finalizer>();
   private readonly running = new Set<Thread>();
-  /** Whether the program has yet to hear of the latest finalizers to be queued. */
-  hasNews = false;
+  /** Whether finalizers have been queued since the program last ran them or was notified. */
+  needsNotification = false;
 
   constructor(
     private readonly hosted: Hosted,
@@ -78,15 +78,15 @@ export class Finalization {
     for (const { block } of dead) marks.markFrom(block);
   }
 
-  /** Runs what is queued, or tells the program that it should. A finalizer's own allocations start no more. */
+  /** Runs what is queued, or tells the program that it should. An allocation inside a finalizer does neither. */
   *notifyOrInvoke(thread: Thread): Steps {
     if (this.ready.size === 0 || this.running.has(thread)) {
-      this.hasNews &&= this.ready.size > 0;
+      this.needsNotification &&= this.ready.size > 0;
     } else if (!this.settings.get("finalize_on_demand")) {
-      this.hasNews = false;
+      this.needsNotification = false;
       yield* this.invoke(thread);
-    } else if (this.hasNews) {
-      this.hasNews = false;
+    } else if (this.needsNotification) {
+      this.needsNotification = false;
       const notifier = this.settings.get("finalizer_notifier");
       if (notifier) yield* callGuest(thread, notifier);
     }
@@ -108,7 +108,7 @@ export class Finalization {
   private enqueue(finalizer: Finalizer): void {
     this.registered.delete(finalizer.block);
     this.ready.add(finalizer);
-    this.hasNews = true;
+    this.needsNotification = true;
   }
 
   private *register(thread: Thread, finalizer: Finalizer, oldRun: Address, oldData: Address): Steps {

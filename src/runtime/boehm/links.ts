@@ -14,7 +14,7 @@ export enum GcStatus {
 
 /** Disappearing links: words that are zeroed when a block dies. */
 export class Links {
-  /** The block that each link waits on. */
+  /** The block whose death clears each link. */
   private readonly targets = new Map<Address, Address>();
 
   constructor(private readonly hosted: Hosted) {}

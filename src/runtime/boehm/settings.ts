@@ -6,7 +6,7 @@ import type { EntryPoints } from "../runtime.ts";
 
 /** Each has GC_set_NAME and GC_get_NAME. These are their first values in Boehm 8.2. */
 const SETTINGS = {
-  // These act.
+  // These change what the hosted collector does.
   oom_fn: 0,
   warn_proc: 0,
   finalize_on_demand: 0,

@@ -20,11 +20,11 @@ function wordBytes(value: number): Uint8Array {
 
 /** The threads that Boehm knows: the first, those that GC_pthread_create starts, and those that register. */
 export class BoehmThreads {
-  /** The cold end of each one's stack. Thread-local storage lies beyond it, unless the thread says otherwise. */
+  /** The cold end of each one's stack. Thread-local storage lies beyond it, and so is not scanned. */
   private readonly bases = new Map<Thread, Address>();
-  /** Threads that have been created and have yet to start, by a ticket. */
+  /** Threads that have been created and have yet to start, by the number that `startRoutine` gets. */
   private readonly starting = new Map<number, { start: Address; argument: Address }>();
-  private tickets = 0;
+  private launchs = 0;
   /** The results that have yet to be joined, by pthread_t. */
   private readonly results = new Map<Address, Address>();
   private readonly world = new World(Signal.SIGPWR, Signal.SIGXCPU);
@@ -37,7 +37,7 @@ export class BoehmThreads {
     const { threads, hostCalls } = hosted.machine;
     const first = threads.get(PID) ?? [...threads.values()][0];
     this.bases.set(first, first.stackStart);
-    this.startRoutine = hostCalls.callback(waiting((thread, ticket) => this.start(thread, ticket)));
+    this.startRoutine = hostCalls.callback(waiting((thread, launch) => this.start(thread, launch)));
   }
 
   entryPoints(): EntryPoints {
@@ -139,23 +139,23 @@ export class BoehmThreads {
     start: Address,
     argument: Address,
   ): Steps<number> {
-    const ticket = ++this.tickets;
-    this.starting.set(ticket, { start, argument });
+    const launch = ++this.launchs;
+    this.starting.set(launch, { start, argument });
     const error = yield* callGuest(
       thread,
       this.libc("pthread_create"),
       id,
       attributes,
       this.startRoutine,
-      ticket,
+      launch,
     );
-    if (error !== 0) this.starting.delete(ticket);
+    if (error !== 0) this.starting.delete(launch);
     return error;
   }
 
-  private *start(thread: Thread, ticket: number): Steps<number> {
-    const { start = 0, argument = 0 } = this.starting.get(ticket) ?? {};
-    this.starting.delete(ticket);
+  private *start(thread: Thread, launch: number): Steps<number> {
+    const { start = 0, argument = 0 } = this.starting.get(launch) ?? {};
+    this.starting.delete(launch);
     this.results.delete(threadPointerOf(thread));
     this.bases.set(thread, thread.registers.esp);
     // The real collector keeps the argument in its own frame, for as long as the thread runs.

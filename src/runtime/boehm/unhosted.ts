@@ -1,7 +1,7 @@
 import type { Module } from "../../../emu/debug/elf.ts";
 
-/** They only tune or inform the real collector, or ask about what is always off here. Each returns 0. */
-export const HARMLESS = `
+/** These functions only tune the real collector, or ask about a mode that is always off here. Each returns 0. */
+export const IGNORED = `
   init deinit allow_register_threads start_mark_threads enable_incremental is_incremental_mode
   incremental_protection_needs start_incremental_collection start_performance_measurement
   register_displacement debug_register_displacement register_altstack change_stubborn end_stubborn_change
@@ -12,7 +12,7 @@ export const HARMLESS = `
   .split(/\s+/)
   .map((name) => `GC_${name}`);
 
-/** The rest of Boehm 8.2's public functions. In a static program, only a list tells them from its own. */
+/** The rest of Boehm 8.2's public functions. A static program does not show which of its symbols are public. */
 const PUBLIC = `
   abort_on_oom clear_mark_bit clear_stack debug_gcj_malloc dump dump_finalization
   dump_named dump_regions enumerate_reachable_objects_inner err_printf finalized_malloc gcj_malloc

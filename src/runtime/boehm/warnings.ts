@@ -10,7 +10,7 @@ import type { Settings } from "./settings.ts";
 
 const LONGEST_FORMAT = 4096;
 
-/** Boehm's warning hook, which gets a format with one argument. By default the warning is gcemu's to show. */
+/** Boehm's warning hook, which gets a format with one argument. The default hook shows it as a warning of gcemu's. */
 export class Warnings {
   private readonly byDefault: Address;
 

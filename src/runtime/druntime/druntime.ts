@@ -21,7 +21,7 @@ const WHOLE_ADDRESS_SPACE = 2 ** 32 - 1;
 
 /**
  * The functions that take the real collector's lock, and so throw InvalidMemoryOperationError inside a
- * finalizer. Most return before that if one argument is 0; the number says which.
+ * finalizer. Most return early when one argument is 0, and the number is that argument's index.
  */
 const LOCKING: Record<string, number | undefined> = {
   ...{ gc_malloc: 0, gc_calloc: 0, gc_qalloc: 1, gc_reserve: 0, gc_query: 1 },
@@ -39,7 +39,10 @@ class Druntime implements Runtime {
 
   private readonly threads: DThreads;
   private readonly staticData: StaticData;
-  /** druntime adds each module's data as a range. Kept apart, they are named rightly, and can be narrowed. */
+  /**
+   * druntime adds each module's data as a range. These are kept apart from the program's own ranges, so that
+   * reports call them static data and precise_data can narrow them.
+   */
   private readonly segments = new Map<Address, RootRange>();
   private readonly addresses = new Map<string, Address | undefined>();
   private types: TypeInfos | undefined;
@@ -97,7 +100,7 @@ class Druntime implements Runtime {
     return this.threads.resumeAll(thread);
   }
 
-  /** Without stacks, druntime leaves out thread-local storage too. */
+  /** When druntime leaves out the stacks, it leaves out thread-local storage too. */
   *roots(thread: Thread, withStacks: boolean): Steps<Root[]> {
     const ofThreads = withStacks ? [...registerRoots(thread), ...(yield* this.threads.scanAll(thread))] : [];
     return [...(yield* this.staticData.narrow(thread, [...this.segments.values()])), ...ofThreads];

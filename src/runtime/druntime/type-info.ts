@@ -84,7 +84,7 @@ export class TypeInfos {
     return type;
   }
 
-  /** By the name of the object's own class, or of a base class: that needs no symbols. */
+  /** Recognises a TypeInfo by the name of its class or of a base class, so that no symbol is needed. */
   private kindOf(type: Address): Kind {
     const vtable = this.word(type);
     let kind = this.kinds.get(vtable);
@@ -97,7 +97,7 @@ export class TypeInfos {
     return kind ?? "other";
   }
 
-  /** An associative array keeps its bitmap in the collected heap, so an address may come to mean another. */
+  /** An associative array keeps its bitmap in the collected heap, so a cached address may hold a new bitmap. */
   private bitmapAt(rtInfo: Address, repeats: boolean): LayoutId {
     const size = rtInfo > HAS_POINTERS ? this.word(rtInfo) : 0;
     if (size === 0 || size > LARGEST_TYPE || (repeats && size % 4 !== 0)) return CONSERVATIVE;

@@ -66,7 +66,7 @@ export class Pthreads {
     );
   }
 
-  /** The table of blocks follows the first block, so it shows by its first entry, whatever glibc's version. */
+  /** Finds the table of blocks in any version of glibc: it follows the first block, and starts with its address. */
   private keyBlocks(descriptor: Address): Address[] {
     const words = this.wordsOf(descriptor);
     const table = words.findIndex((word, index) => word === descriptor + 4 * index - KEY_BLOCK_SIZE);

@@ -1,4 +1,4 @@
-// Reads a guest's variables on the side: no guard trips, and no bad pointer faults.
+// Reads a guest's variables without side effects: no guard trips, and a bad pointer does not fault.
 import type { Machine } from "../../../emu/linux/machine.ts";
 import { type Address, pageOf } from "../../../emu/memory/pages.ts";
 

@@ -36,11 +36,11 @@ export class CollectorLock implements Lock {
     if (this.collecting) this.freeAt = this.scheduler.now;
     this.collecting = false;
     this.owner = undefined;
-    // All of them: one that is woken may go on to allocate without ever taking the lock.
+    // Wake every waiter, since one that is woken may allocate on the quick path and never take the lock.
     this.queue.wake();
   }
 
-  /** Only a collection delays others. Were every call to, the quick path would change the schedule. */
+  /** Only a collection delays other threads. If every call did, the schedule would depend on the quick path. */
   noteCollection(): void {
     this.collecting = true;
   }

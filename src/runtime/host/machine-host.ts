@@ -157,7 +157,7 @@ export class MachineHost implements Host {
     return this.scheduler.current as Thread;
   }
 
-  /** Does what a native collector would ask of the kernel, at that cost and visibly to --strace. 0 if it fails. */
+  /** Charges and traces a call as if a native collector had made it. Returns 0 if it fails. */
   private systemCall(name: string, args: number[], call: () => number | void): number {
     let result: number;
     try {

@@ -15,14 +15,14 @@ const VECTOR_WORDS = [0, 1, 2, 3, 4, 5, 6, 7].flatMap((index) => [
   ...[0, 4, 8, 12].map((offset) => ({ name: `xmm${index}`, at: Fxsave.Xmm + 16 * index + offset })),
 ]);
 
-/** A call leaves nothing of the caller's in these, and a native collector would have overwritten them. */
+/** The caller-saved registers. A native collector overwrites them before it scans its own thread. */
 const SCRATCH = [Reg.eax, Reg.ecx, Reg.edx];
 
 export function threadPointerOf({ registers }: Thread): Address {
   return registers.baseOf(registers.gs);
 }
 
-/** For a stopped thread these are the very words in its signal frame, but here they have names. */
+/** A stopped thread's signal frame has the same words, but as roots of their own they can be named in a report. */
 export function registerRoots({ registers, id: thread, machine }: Thread): RootValue[] {
   const isCollecting = machine.currentThread?.id === thread;
   const roots: RootValue[] = [];
@@ -37,14 +37,14 @@ export function registerRoots({ registers, id: thread, machine }: Thread): RootV
   return roots;
 }
 
-/** The stack that the thread was born with, up to `base`. */
+/** The stack on which the thread started, up to `base`. */
 export function ownStack({ machine, stackStart }: Thread, base = stackStart): Range {
   return { start: machine.process.space.at(base - 1)?.start ?? base, end: base };
 }
 
 /**
- * From the stack pointer up to `base`. A thread that is on another stack has left no word of how deep it
- * was on its own, so all of that counts, and the other one too.
+ * From the stack pointer up to `base`. If the thread is on a signal stack or a coroutine's, its depth on its
+ * own stack is unknown. Then all of its own stack is scanned, and the used part of the other.
  */
 export function stackRoots(hosted: Hosted, thread: Thread, base = thread.stackStart): RootRange[] {
   const origin = { kind: "stack", thread: thread.id } as const;
