@@ -146,7 +146,7 @@ export class Memory {
     return this.pages[page] & Page.Protection;
   }
 
-  /** The unsigned little-endian word at an address, if all of it is readable. No guard or fault is triggered. */
+  /** The unsigned little-endian word at an address, if all of it is readable. It never traps or faults. */
   peekWord(address: Address): number | undefined {
     const readable = this.isReadable(pageOf(address)) && this.isReadable(pageOf(address + 3));
     return readable ? this.view.getUint32(address >>> 0, true) : undefined;

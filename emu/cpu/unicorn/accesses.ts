@@ -19,7 +19,7 @@ export interface MemoryAccess {
 
 const factory = new InstructionInfoFactory();
 
-/** An operand that is changed faults as a write, so that comes first. */
+/** A read-modify-write faults as a write, so the write is listed first. */
 const KINDS: Partial<Record<OpAccess, Access[]>> = {
   [OpAccess.Read]: [Access.Read],
   [OpAccess.CondRead]: [Access.Read],
@@ -46,7 +46,7 @@ function segmentBase(segment: Register, registers: Registers): Address {
   return segment === Register.GS ? registers.baseOf(registers.gs) : 0;
 }
 
-/** The accesses of an instruction, or of one round of a repeated one, in the order in which they fault. */
+/** The accesses of an instruction, or of one iteration of a `rep`, in the order in which they fault. */
 export function accessesOf(instruction: Instruction): MemoryAccess[] {
   const testsBit = BIT_TESTS.has(instruction.mnemonic) && instruction.op1Kind === OpKind.Register;
   const bitNumber = testsBit ? instruction.op1Register : Register.None;

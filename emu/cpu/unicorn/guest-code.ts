@@ -21,31 +21,31 @@ export interface GuestInstruction {
   address: Address;
   length: number;
   mnemonic: Mnemonic;
-  /** The exit that it comes to without running. */
+  /** The exit to report in place of running the instruction. */
   exit: Exit | undefined;
-  /** It must be stepped, with its accesses permitted first. */
-  delicate: boolean;
+  /** The instruction must be single-stepped, after its accesses have been permitted. */
+  mustStep: boolean;
   /** The end of a jump, call or return is a preemption point. */
   branches: boolean;
-  /** Unicorn runs each round of a `rep` as a block of its own. */
+  /** Unicorn runs each iteration of a `rep` as a block of its own. */
   repeats: boolean;
   accesses?: MemoryAccess[];
 }
 
-/** A basic block, as Unicorn cut it. */
-export interface Block {
+/** A basic block, with the bounds that Unicorn chose. */
+export interface BasicBlock {
   size: number;
   instructions: GuestInstruction[];
   last: GuestInstruction;
-  /** Unicorn may run it whole. */
-  plain: boolean;
+  /** Unicorn may run the whole block: none of its instructions must be stepped. */
+  isRunnable: boolean;
 }
 
 const EXITS: [Exit, mnemonics: RegExp][] = [
   [Exit.InvalidOpcode, /^(INVALID|Ud[012]|Lar|Lsl|Ver[rw])$/],
   [Exit.Trap, /^Int[13]$/],
   [Exit.Timestamp, /^Rdtsc$/],
-  // The kernel's own, and those that would show its tables.
+  // Privileged instructions, and those that would reveal the descriptor tables.
   [Exit.ProtectionFault, /^(Rdmsr|Wrmsr|Rdpmc|S[gil]dt|Str|Smsw)$/],
 ];
 
@@ -65,8 +65,8 @@ const BRANCHES = new Set([
 const STEPPED = /^(Cpuid|Into|Cmpxchg8b|Popfd?|Iretd?)$/;
 
 /**
- * Unicorn changes some state before these reach memory, so a fault there would spoil it: its record of the
- * flags, or for MMX, the x87's stack.
+ * Unicorn changes state before these instructions access memory: the lazy flags, or for MMX the x87's stack.
+ * A fault would leave that state corrupt.
  */
 function actsBeforeAccess({ mnemonic, op0Kind, op1Kind, op0Register, op1Register }: Instruction): boolean {
   if (op1Kind === OpKind.Memory) return RegisterExt.isMM(op0Register);
@@ -91,11 +91,11 @@ export class GuestCode {
   /** Pages of which Unicorn may hold translations that are out of date. */
   readonly stale = new Set<PageNumber>();
   private readonly instructions = new Map<Address, GuestInstruction>();
-  private readonly blocks = new Map<Address, Block>();
+  private readonly blocks = new Map<Address, BasicBlock>();
   /** For each watched page, the addresses at which something that touches it starts. */
   private readonly starts = new Map<PageNumber, Set<Address>>();
 
-  /** `isStop` tells of breakpoints and bound addresses, which no block may run through. */
+  /** `isStop` is true at breakpoints and bound addresses, which no block may run through. */
   constructor(
     private readonly memory: Memory,
     private readonly isStop: (address: Address) => boolean,
@@ -106,12 +106,12 @@ export class GuestCode {
     };
   }
 
-  /** The instruction at an address, or nothing if memory refuses to have it fetched. */
+  /** The instruction at an address, or undefined if fetching it faults. */
   fetch(address: Address): GuestInstruction | undefined {
     const known = this.instructions.get(address);
     if (known) return known;
     const { memory } = this;
-    // The next page is asked for only if the instruction reaches it.
+    // The next page is checked only if the instruction extends into it.
     for (const size of [
       Math.min(LONGEST_INSTRUCTION, PAGE_SIZE - (address % PAGE_SIZE)),
       LONGEST_INSTRUCTION,
@@ -125,7 +125,7 @@ export class GuestCode {
       length: decoded.length,
       mnemonic: decoded.mnemonic,
       exit,
-      delicate: exit !== undefined || STEPPED.test(Mnemonic[decoded.mnemonic]) || actsBeforeAccess(decoded),
+      mustStep: exit !== undefined || STEPPED.test(Mnemonic[decoded.mnemonic]) || actsBeforeAccess(decoded),
       branches: BRANCHES.has(decoded.flowControl),
       repeats: decoded.isStringInstruction && (decoded.hasRepPrefix || decoded.hasRepnePrefix),
     };
@@ -143,19 +143,19 @@ export class GuestCode {
   }
 
   /** The block that Unicorn has translated at an address, if it may run it whole. */
-  plainBlock(address: Address, size: number): Block | undefined {
+  runnableBlock(address: Address, size: number): BasicBlock | undefined {
     let block = this.blocks.get(address);
     if (block?.size !== size) {
       block = this.readBlock(address, size);
       this.blocks.set(address, block);
       this.watch(address, size);
     }
-    return block.plain ? block : undefined;
+    return block.isRunnable ? block : undefined;
   }
 
-  /** False where it is known that Unicorn would be stopped at once. */
-  mayBePlain(address: Address): boolean {
-    return this.blocks.get(address)?.plain ?? true;
+  /** False if the block at the address is known to need stepping. */
+  mayBeRunnable(address: Address): boolean {
+    return this.blocks.get(address)?.isRunnable ?? true;
   }
 
   forget(page: PageNumber): void {
@@ -166,18 +166,18 @@ export class GuestCode {
     this.starts.delete(page);
   }
 
-  private readBlock(start: Address, size: number): Block {
+  private readBlock(start: Address, size: number): BasicBlock {
     const instructions: GuestInstruction[] = [];
     let address = start;
     while (address < start + size && !this.isStop(address)) {
       const instruction = this.fetch(address);
-      if (!instruction || instruction.delicate) break;
+      if (!instruction || instruction.mustStep) break;
       instructions.push(instruction);
       address += instruction.length;
       if (instruction.branches) break;
     }
     const last = instructions[instructions.length - 1];
-    return { size, instructions, last, plain: size > 0 && address === start + size };
+    return { size, instructions, last, isRunnable: size > 0 && address === start + size };
   }
 
   private decode(address: Address, size: number): DecoderError {

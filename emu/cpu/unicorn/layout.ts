@@ -5,7 +5,7 @@ export const DESCRIPTOR_TABLE = ENGINE_AREA;
 /** The few instructions that run in ring 0, and their stack. */
 export const KERNEL_CODE = ENGINE_AREA + PAGE_SIZE;
 export const KERNEL_STACK = ENGINE_AREA + 2 * PAGE_SIZE;
-/** The registers, on their way in and out. */
+/** The buffer through which registers are copied into and out of Unicorn. */
 export const REGISTER_FILE = ENGINE_AREA + 3 * PAGE_SIZE;
 export const PAGE_DIRECTORY = ENGINE_AREA + 4 * PAGE_SIZE;
 /** Page tables fill the rest. */

@@ -14,7 +14,7 @@ export class PageTables {
   /** An entry has lost a right that the TLB may still hold. */
   needsFlush = false;
   private nextTable = PAGE_TABLES;
-  private readonly lent: PageNumber[] = [];
+  private readonly temporary: PageNumber[] = [];
 
   constructor(private readonly memory: Memory) {
     this.clear();
@@ -23,21 +23,21 @@ export class PageTables {
     };
   }
 
-  /** Opens a page until `settle`, whatever memory's table says. */
-  lend(page: PageNumber, access: Access): void {
+  /** Allows an access to a page until `revokeTemporary`, whatever the permission table says. */
+  grantTemporarily(page: PageNumber, access: Access): void {
     const rights = Entry.Present | Entry.User | (access === Access.Write ? Entry.Writable : 0);
     this.memory.words[this.entryOf(page)] |= (page << PAGE_SHIFT) | rights;
-    this.lent.push(page);
+    this.temporary.push(page);
   }
 
-  /** Leaves each lent page with the rights that need no asking. */
-  settle(): void {
-    for (const page of this.lent) {
-      // A present page can be read, so it stays only if reads are free too.
+  /** Reduces each temporarily granted page to the rights that the permission table gives. */
+  revokeTemporary(): void {
+    for (const page of this.temporary) {
+      // A present page is always readable, so it stays present only if reads need no check.
       this.memory.grantRead(page);
       this.refresh(page);
     }
-    this.lent.length = 0;
+    this.temporary.length = 0;
     // The engine's area is too small for all 1,023 tables.
     if (this.nextTable + RESERVE > LOWEST_MAPPING) this.clear();
   }

@@ -70,10 +70,10 @@ const addressOf = (routine: Routine): Address => KERNEL_CODE + 64 * ROUTINE_NAME
 
 /** Decides how far Unicorn goes. */
 export interface Supervisor {
-  /** Asked before each basic block. False ends the run there. */
+  /** Called before each basic block. False ends the run there. */
   mayEnter(address: Address, size: number): boolean;
-  /** Asked before an instruction is translated. Returns its length, or 0 to keep it from Unicorn. */
-  vet(address: Address): number;
+  /** Called before Unicorn translates an instruction. Returns its length, or 0 to forbid that. */
+  validate(address: Address): number;
 }
 
 /** One instance of Unicorn over all of memory, with paging on, that runs guest code in ring 3. */
@@ -83,13 +83,16 @@ export class Processor {
   private readonly engine: Pointer;
   private readonly callbacks: Pointer[] = [];
   private readonly file: RegisterFile;
-  /** Every run starts from one of these. A pending exception would turn the next into a double fault. */
+  /**
+   * Every run starts from one of these contexts. Otherwise a pending exception would turn the next one into a
+   * double fault.
+   */
   private readonly kernelContext: Pointer;
   private readonly userContext: Pointer;
   private vector = Vector.None;
   private inGuest = false;
   /** The end of the instruction that Unicorn is translating. */
-  private vettedUpTo: Address = 0;
+  private validatedUpTo: Address = 0;
   private stoppedAt: Address | undefined;
 
   constructor(
@@ -109,7 +112,7 @@ export class Processor {
     this.file = new RegisterFile(this.bindings, this.engine, memory);
 
     this.hook(HOOK_BLOCK, hooks.block, (_: number, address: Address, size: number) => {
-      this.vettedUpTo = 0;
+      this.validatedUpTo = 0;
       if (!this.inGuest || supervisor.mayEnter(address, size)) return;
       this.stoppedAt = address;
       uc.emu_stop(this.engine);
@@ -122,8 +125,8 @@ export class Processor {
     // fetch gives it zeros instead, in a block that the supervisor will not enter.
     this.hook(HOOK_FETCH_PROT, hooks.fetch, (_: number, __: number, address: Address) => {
       if (!this.inGuest) return true;
-      if (address >= this.vettedUpTo) this.vettedUpTo = address + supervisor.vet(address);
-      return address < this.vettedUpTo;
+      if (address >= this.validatedUpTo) this.validatedUpTo = address + supervisor.validate(address);
+      return address < this.validatedUpTo;
     });
 
     this.enterKernel();
@@ -141,18 +144,18 @@ export class Processor {
   run(registers: Registers): Vector {
     const { uc, engine } = this;
     for (let entry = 0; entry < TLS_ENTRIES; entry++) {
-      this.describe((FIRST_TLS_ENTRY + entry) << 3, Segment.UserData, registers.tlsBases[entry]);
+      this.writeDescriptor((FIRST_TLS_ENTRY + entry) << 3, Segment.UserData, registers.tlsBases[entry]);
     }
     uc.context_restore(engine, this.userContext);
     if (!this.file.load(registers)) return Vector.Protection;
     this.vector = Vector.None;
     this.stoppedAt = undefined as Address | undefined;
-    this.vettedUpTo = 0;
+    this.validatedUpTo = 0;
     this.inGuest = true;
     const status = uc.emu_start(engine, registers.eip, 0, 0, 0);
     this.inGuest = false;
     this.file.store(registers);
-    // Blocks that are chained do not keep eip up to date.
+    // Unicorn does not update eip between chained blocks.
     registers.eip = this.stoppedAt ?? registers.eip;
     if (status === ERR_INSN_INVALID) return Vector.InvalidOpcode;
     if (status !== ERR_FETCH_PROT) check(status);
@@ -187,10 +190,10 @@ export class Processor {
 
   private enterKernel(): void {
     for (const name of ROUTINE_NAMES) this.memory.bytes.set(ROUTINES[name], addressOf(name));
-    this.describe(KERNEL_CS, Segment.KernelCode);
-    this.describe(KERNEL_DS, Segment.KernelData);
-    this.describe(USER_CS, Segment.UserCode);
-    this.describe(USER_DS, Segment.UserData);
+    this.writeDescriptor(KERNEL_CS, Segment.KernelCode);
+    this.writeDescriptor(KERNEL_DS, Segment.KernelData);
+    this.writeDescriptor(USER_CS, Segment.UserCode);
+    this.writeDescriptor(USER_DS, Segment.UserData);
     // A uc_x86_mmr has a selector, a 64-bit base, a limit and flags.
     this.set(Id.gdtr, 0, 0, DESCRIPTOR_TABLE, 0, 8 * DESCRIPTORS - 1, 0);
     this.set(Id.ss, KERNEL_DS);
@@ -201,7 +204,9 @@ export class Processor {
     this.call("startPaging");
   }
 
-  /** Ring 3 needs somewhere to land, so for this moment it may see the kernel's page. */
+  /**
+   * Enters ring 3. The first instruction there is on the ring 0 page, so that page is briefly opened to it.
+   */
   private leaveKernel(): void {
     const { words } = this.memory;
     words[PAGE_DIRECTORY / 4] |= Entry.User;
@@ -220,7 +225,7 @@ export class Processor {
   }
 
   /** Writes the descriptor of a 32-bit segment of 4 GiB. */
-  private describe(selector: number, type: Segment, base = 0): void {
+  private writeDescriptor(selector: number, type: Segment, base = 0): void {
     const index = (DESCRIPTOR_TABLE + (selector & ~7)) / 4;
     this.memory.words[index] = (base << 16) | 0xffff;
     this.memory.words[index + 1] = (base & 0xff000000) | 0xcf0000 | (type << 8) | ((base >>> 16) & 0xff);

@@ -26,7 +26,7 @@ export enum Id {
 const GENERAL_IDS = [19, 22, 24, 21, Id.esp, 20, 29, 23];
 
 /** The file starts with an FXSAVE image, which suits most of the FPU's registers. The rest follow. */
-enum Place {
+enum Offset {
   General = 512,
   Eip = General + 32,
   Eflags = Eip + 4,
@@ -39,21 +39,21 @@ enum Place {
   End = Physical + 128,
 }
 
-const PLACES: [id: number, place: number][] = [
+const OFFSETS: [id: number, offset: number][] = [
   ...GENERAL_IDS.flatMap((id, index): [number, number][] => [
-    [id, Place.General + 4 * index],
-    [Id.fp0 + index, Place.Physical + 16 * index],
+    [id, Offset.General + 4 * index],
+    [Id.fp0 + index, Offset.Physical + 16 * index],
     [Id.xmm0 + index, Fxsave.Xmm + 16 * index],
   ]),
-  [Id.eip, Place.Eip],
-  [Id.eflags, Place.Eflags],
-  [Id.fs, Place.Fs],
-  [Id.gs, Place.Gs],
+  [Id.eip, Offset.Eip],
+  [Id.eflags, Offset.Eflags],
+  [Id.fs, Offset.Fs],
+  [Id.gs, Offset.Gs],
   [Id.fpcw, Fxsave.Control],
   [Id.fpsw, Fxsave.Status],
-  [Id.fptag, Place.Tags],
+  [Id.fptag, Offset.Tags],
   [Id.mxcsr, Fxsave.Mxcsr],
-  [Id.cr2, Place.FaultAddress],
+  [Id.cr2, Offset.FaultAddress],
 ];
 
 const EMPTY_TAG = 3;
@@ -64,7 +64,7 @@ export class RegisterFile {
   private readonly image: Uint8Array;
   private readonly general: Uint32Array;
   private readonly view: DataView;
-  private readonly ids = Int32Array.from(PLACES, ([id]) => id);
+  private readonly ids = Int32Array.from(OFFSETS, ([id]) => id);
   private readonly pointers: BigUint64Array;
 
   constructor(
@@ -72,17 +72,17 @@ export class RegisterFile {
     private readonly engine: Pointer,
     memory: Memory,
   ) {
-    this.bytes = memory.bytes.subarray(REGISTER_FILE, REGISTER_FILE + Place.End);
+    this.bytes = memory.bytes.subarray(REGISTER_FILE, REGISTER_FILE + Offset.End);
     this.image = this.bytes.subarray(0, Fxsave.Size);
-    this.general = new Uint32Array(memory.wasm.buffer, REGISTER_FILE + Place.General, 8);
+    this.general = new Uint32Array(memory.wasm.buffer, REGISTER_FILE + Offset.General, 8);
     this.view = new DataView(memory.wasm.buffer, REGISTER_FILE);
     const start = bindings.koffi.address(this.bytes);
-    this.pointers = BigUint64Array.from(PLACES, ([, place]) => start + BigInt(place));
+    this.pointers = BigUint64Array.from(OFFSETS, ([, offset]) => start + BigInt(offset));
   }
 
   /** CR2, as of the latest `store`. */
   get faultAddress(): number {
-    return this.view.getUint32(Place.FaultAddress, true);
+    return this.view.getUint32(Offset.FaultAddress, true);
   }
 
   /** Returns false if Unicorn refuses the selector in fs or gs. */
@@ -90,39 +90,39 @@ export class RegisterFile {
     const { bytes, view } = this;
     bytes.set(registers.fpu);
     this.general.set(registers.general);
-    view.setUint32(Place.Eip, registers.eip, true);
-    view.setUint32(Place.Eflags, registers.eflags, true);
-    view.setUint32(Place.Fs, registers.fs, true);
-    view.setUint32(Place.Gs, registers.gs, true);
+    view.setUint32(Offset.Eip, registers.eip, true);
+    view.setUint32(Offset.Eflags, registers.eflags, true);
+    view.setUint32(Offset.Fs, registers.fs, true);
+    view.setUint32(Offset.Gs, registers.gs, true);
     let tags = 0;
     for (let index = 0; index < 8; index++) {
-      const inStack = this.placeInStack(index);
-      bytes.copyWithin(Place.Physical + 16 * index, inStack, inStack + 10);
+      const inStack = this.offsetInStack(index);
+      bytes.copyWithin(Offset.Physical + 16 * index, inStack, inStack + 10);
       if (!(bytes[Fxsave.Tags] & (1 << index))) tags |= EMPTY_TAG << (2 * index);
     }
-    view.setUint32(Place.Tags, tags, true);
-    return this.bindings.uc.reg_write_batch(this.engine, this.ids, this.pointers, PLACES.length) === 0;
+    view.setUint32(Offset.Tags, tags, true);
+    return this.bindings.uc.reg_write_batch(this.engine, this.ids, this.pointers, OFFSETS.length) === 0;
   }
 
   store(registers: Registers): void {
     const { bytes, view } = this;
-    check(this.bindings.uc.reg_read_batch(this.engine, this.ids, this.pointers, PLACES.length));
-    const tags = view.getUint16(Place.Tags, true);
+    check(this.bindings.uc.reg_read_batch(this.engine, this.ids, this.pointers, OFFSETS.length));
+    const tags = view.getUint16(Offset.Tags, true);
     bytes[Fxsave.Tags] = 0;
     for (let index = 0; index < 8; index++) {
-      const physical = Place.Physical + 16 * index;
-      bytes.copyWithin(this.placeInStack(index), physical, physical + 10);
+      const physical = Offset.Physical + 16 * index;
+      bytes.copyWithin(this.offsetInStack(index), physical, physical + 10);
       if (((tags >> (2 * index)) & 3) !== EMPTY_TAG) bytes[Fxsave.Tags] |= 1 << index;
     }
     registers.fpu.set(this.image);
     registers.general.set(this.general);
-    registers.eip = view.getUint32(Place.Eip, true);
-    registers.eflags = view.getUint32(Place.Eflags, true);
-    registers.fs = view.getUint16(Place.Fs, true);
-    registers.gs = view.getUint16(Place.Gs, true);
+    registers.eip = view.getUint32(Offset.Eip, true);
+    registers.eflags = view.getUint32(Offset.Eflags, true);
+    registers.fs = view.getUint16(Offset.Fs, true);
+    registers.gs = view.getUint16(Offset.Gs, true);
   }
 
-  private placeInStack(physical: number): number {
+  private offsetInStack(physical: number): number {
     const top = this.view.getUint16(Fxsave.Status, true) >> 11;
     return Fxsave.Stack + 16 * ((physical - top) & 7);
   }

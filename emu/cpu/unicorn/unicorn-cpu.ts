@@ -4,7 +4,7 @@ import { Access, ADDRESS_SPACE, type Address, pageOf } from "../../memory/pages.
 import { type Binding, type Cpu, DECLINED, Exit } from "../cpu.ts";
 import { cpuid } from "../cpuid.ts";
 import { Reg, type Registers } from "../registers.ts";
-import { type Block, GuestCode, type GuestInstruction } from "./guest-code.ts";
+import { type BasicBlock, GuestCode, type GuestInstruction } from "./guest-code.ts";
 import { PageTables } from "./page-tables.ts";
 import { Processor, Vector } from "./processor.ts";
 
@@ -21,9 +21,9 @@ const FAULTS: Partial<Record<Vector, Exit>> = {
 };
 
 /**
- * The reference engine. Unicorn runs whole blocks of ordinary instructions on pages that need no asking.
- * Whatever else comes up, it comes back, and one instruction is stepped with `Memory.permit` as its judge.
- * The count and the preemption points are the same either way.
+ * The reference engine. Unicorn runs whole basic blocks of ordinary instructions, on pages that the
+ * permission table allows. For anything else it stops, and one instruction is stepped after `Memory.permit`
+ * has checked its accesses. The count and the preemption points are the same either way.
  */
 export class UnicornCpu implements Cpu {
   executed = 0;
@@ -34,14 +34,14 @@ export class UnicornCpu implements Cpu {
   private readonly breakpoints = new Set<Address>();
   private budget = 0;
   /** The block that Unicorn is in. It is counted when it ends. */
-  private block: Block | undefined;
+  private block: BasicBlock | undefined;
   private preempted = false;
   private stepping: GuestInstruction | undefined;
 
   constructor(private readonly memory: Memory) {
     this.processor = new Processor(memory, {
       mayEnter: (address, size) => this.mayEnter(address, size),
-      vet: (address) => this.vet(address),
+      validate: (address) => this.validate(address),
     });
     this.pageTables = new PageTables(memory);
     this.code = new GuestCode(
@@ -54,7 +54,8 @@ export class UnicornCpu implements Cpu {
     this.begin(budget);
     for (;;) {
       const { eip } = registers;
-      let exit = !this.bindings.has(eip) && this.code.mayBePlain(eip) ? this.runBlocks(registers) : undefined;
+      let exit =
+        !this.bindings.has(eip) && this.code.mayBeRunnable(eip) ? this.runBlocks(registers) : undefined;
       if (this.breakpoints.has(registers.eip)) exit ??= Exit.Breakpoint;
       exit ??= this.runOne(registers);
       if (exit !== undefined) return exit;
@@ -115,20 +116,21 @@ export class UnicornCpu implements Cpu {
   private mayEnter(address: Address, size: number): boolean {
     if (this.stepping) return address === this.stepping.address;
     if (this.block) this.endBlock(this.block, address);
-    this.block = this.preempted ? undefined : this.code.plainBlock(address, size);
-    // Watching new code takes away the right to write to it.
+    this.block = this.preempted ? undefined : this.code.runnableBlock(address, size);
+    // Decoding new code write-protects its page, and the TLB must be flushed before the code runs.
     if (this.pageTables.needsFlush) this.block = undefined;
     return this.block !== undefined;
   }
 
-  private vet(address: Address): number {
-    // Fetching it again would watch its page, which it may have just been permitted to write.
+  private validate(address: Address): number {
+    // Do not fetch a stepped instruction again: that would write-protect its page, to which it may be
+    // writing.
     if (this.stepping) return address === this.stepping.address ? this.stepping.length : 0;
     const instruction = this.code.fetch(address);
     return instruction && instruction.exit === undefined ? instruction.length : 0;
   }
 
-  private endBlock({ instructions, last }: Block, next: Address): void {
+  private endBlock({ instructions, last }: BasicBlock, next: Address): void {
     this.executed += instructions.length - 1;
     this.count(last, next);
   }
@@ -139,7 +141,7 @@ export class UnicornCpu implements Cpu {
     this.preempted = instruction.branches && this.executed >= this.budget;
   }
 
-  /** Runs a host call, an instruction, or one round of a repeated one. */
+  /** Runs a host call, an instruction, or one iteration of a repeated one. */
   private runOne(registers: Registers): Exit | undefined {
     const binding = this.bindings.get(registers.eip);
     if (binding) return this.callHost(registers, binding);
@@ -169,28 +171,30 @@ export class UnicornCpu implements Cpu {
 
   private stepInUnicorn(registers: Registers, instruction: GuestInstruction): Exit | undefined {
     const { code, memory, pageTables } = this;
-    const hasNoRounds = instruction.repeats && registers.general[Reg.ecx] === 0;
-    const accesses = (hasNoRounds ? [] : code.accessesOf(instruction)).map(({ access, size, address }) => ({
-      access,
-      size,
-      address: address(registers),
-    }));
+    const hasNoIterations = instruction.repeats && registers.general[Reg.ecx] === 0;
+    const accesses = (hasNoIterations ? [] : code.accessesOf(instruction)).map(
+      ({ access, size, address }) => ({
+        access,
+        size,
+        address: address(registers),
+      }),
+    );
     if (!accesses.every(({ address, size, access }) => memory.permit(address, size, access))) {
       return Exit.MemoryFault;
     }
-    // An instruction may write to its own page. What Unicorn makes of that page now is stale as well.
+    // An instruction may write to its own page, so the translation made for this step is stale too.
     const changed = [...code.stale];
     this.dropStaleCode();
     for (const { address, size, access } of accesses) {
-      this.lend(address, access === Access.Read ? Math.max(size, WIDEST_READ) : size, access);
+      this.grantTemporarily(address, access === Access.Read ? Math.max(size, WIDEST_READ) : size, access);
     }
-    this.lend(instruction.address, instruction.length, Access.Read);
+    this.grantTemporarily(instruction.address, instruction.length, Access.Read);
     this.stepping = instruction;
     registers.eflags |= TRAP_FLAG;
     const vector = this.enter(registers);
     registers.eflags &= USER_FLAGS;
     this.stepping = undefined;
-    pageTables.settle();
+    pageTables.revokeTemporary();
     for (const page of changed) code.stale.add(page);
 
     const ran = vector === Vector.Debug || registers.eip !== instruction.address;
@@ -212,16 +216,16 @@ export class UnicornCpu implements Cpu {
     return refused ? Exit.MemoryFault : (FAULTS[vector] ?? Exit.ProtectionFault);
   }
 
-  private lend(address: Address, size: number, access: Access): void {
-    this.pageTables.lend(pageOf(address), access);
-    this.pageTables.lend(pageOf(Math.min(address + size, ADDRESS_SPACE) - 1), access);
+  private grantTemporarily(address: Address, size: number, access: Access): void {
+    this.pageTables.grantTemporarily(pageOf(address), access);
+    this.pageTables.grantTemporarily(pageOf(Math.min(address + size, ADDRESS_SPACE) - 1), access);
   }
 
   private dropStaleCode(): void {
     for (const page of this.code.stale) {
-      this.pageTables.lend(page, Access.Read);
+      this.pageTables.grantTemporarily(page, Access.Read);
       this.processor.forgetCode(page);
-      this.pageTables.settle();
+      this.pageTables.revokeTemporary();
     }
     this.code.stale.clear();
   }

@@ -19,18 +19,18 @@ export enum Flag {
 export const CONDITIONS = "o no b ae e ne be a s ns p np l ge le g".split(" ");
 
 /*
- * The arithmetic flags are lazy. Three slots describe them exactly: Left, Right, and a Recipe that says
- * whether they are those of the subtraction Left - Right, or of an addition of Right that gave Left. A
- * logical operation is a subtraction of zero. The recipe may also give some flags outright, in their own
- * bits, and marks those 16 bits higher.
+ * The arithmetic flags are evaluated lazily, from three slots: Left, Right and FlagsOp. FlagsOp says whether
+ * they are the flags of the subtraction Left - Right, or of an addition of Right whose result was Left. A
+ * logical operation is recorded as a subtraction of zero. FlagsOp can also hold explicit values for some
+ * flags, at their positions in EFLAGS; a mask 16 bits higher says which.
  */
 const ADDITION = 2;
-const GIVEN_SHIFT = 16;
-/** The recipe's top bits hold the size of the operands in bytes. */
+const EXPLICIT_SHIFT = 16;
+/** The top bits of FlagsOp hold the size of the operands in bytes. */
 const SIZE_SHIFT = 28;
 
-/** The recipe that gives every flag outright, once they are added to it. */
-export const ALL_GIVEN = (4 << SIZE_SHIFT) | (Flag.Arithmetic << GIVEN_SHIFT);
+/** The FlagsOp in which every flag is explicit. The caller adds the flags' values. */
+export const ALL_EXPLICIT = (4 << SIZE_SHIFT) | (Flag.Arithmetic << EXPLICIT_SHIFT);
 
 export const EVALUATE_FLAGS: Callee = {
   module: "cpu",
@@ -46,10 +46,10 @@ function position(flag: Flag): number {
   return Math.log2(flag);
 }
 
-/** One flag, as 0 or 1, by the recipe's operation alone. */
-function compute(flag: Flag, recipe: Value, left: Value, right: Value): Value {
-  const isAddition = recipe.and(ADDITION);
-  const signBit = recipe.shr(SIZE_SHIFT).shl(3).sub(1);
+/** Computes one flag, as 0 or 1, from the recorded operation. Explicit values are ignored. */
+function compute(flag: Flag, flagsOp: Value, left: Value, right: Value): Value {
+  const isAddition = flagsOp.and(ADDITION);
+  const signBit = flagsOp.shr(SIZE_SHIFT).shl(3).sub(1);
   const difference = left.sub(right);
   const result = select(isAddition, left, difference);
   switch (flag) {
@@ -71,17 +71,17 @@ function compute(flag: Flag, recipe: Value, left: Value, right: Value): Value {
 
 /** The body of EVALUATE_FLAGS, which returns the six flags in their places. */
 export function emitEvaluateFlags(code: Code): void {
-  const [recipe, left, right] = code.variables;
-  const computed = NAMES.map((name) => compute(Flag[name], recipe, left, right).shl(position(Flag[name])));
-  const given = recipe.shr(GIVEN_SHIFT);
+  const [flagsOp, left, right] = code.variables;
+  const computed = NAMES.map((name) => compute(Flag[name], flagsOp, left, right).shl(position(Flag[name])));
+  const explicit = flagsOp.shr(EXPLICIT_SHIFT);
   const all = computed.reduce((a, b) => a.or(b));
-  code.return(all.and(given.xor(-1)).or(recipe).and(Flag.Arithmetic));
+  code.return(all.and(explicit.xor(-1)).or(flagsOp).and(Flag.Arithmetic));
 }
 
 /** What is known of the flags while translating. */
 export interface KnownFlags {
-  /** Without the values of the given flags. */
-  recipe: number;
+  /** Without the values of the explicit flags. */
+  flagsOp: number;
   right: number | undefined;
 }
 
@@ -97,11 +97,11 @@ export class Flags {
   constructor(private readonly code: SlotAccess) {}
 
   subtraction(size: number, left: Input, right: Input): void {
-    this.describe(size << SIZE_SHIFT, left, right);
+    this.record(size << SIZE_SHIFT, left, right);
   }
 
   addition(size: number, result: Input, addend: Input): void {
-    this.describe((size << SIZE_SHIFT) | ADDITION, result, addend);
+    this.record((size << SIZE_SHIFT) | ADDITION, result, addend);
   }
 
   /** SF, ZF and PF follow the result, and the others are cleared. */
@@ -126,19 +126,19 @@ export class Flags {
   setBits(bits: Value, mask: number = Flag.Arithmetic): void {
     const { code, known } = this;
     if (mask === Flag.Arithmetic) {
-      this.describe(ALL_GIVEN, 0, 0);
-      code.setSlot(Slot.Recipe, bits.or(ALL_GIVEN));
+      this.record(ALL_EXPLICIT, 0, 0);
+      code.setSlot(Slot.FlagsOp, bits.or(ALL_EXPLICIT));
       return;
     }
-    const kept = known && !(this.given & ~mask) ? i32(known.recipe) : code.slot(Slot.Recipe).and(~mask);
-    code.setSlot(Slot.Recipe, bits.or(kept.or(mask << GIVEN_SHIFT)));
-    this.known = known && { recipe: known.recipe | (mask << GIVEN_SHIFT), right: known.right };
+    const kept = known && !(this.explicit & ~mask) ? i32(known.flagsOp) : code.slot(Slot.FlagsOp).and(~mask);
+    code.setSlot(Slot.FlagsOp, bits.or(kept.or(mask << EXPLICIT_SHIFT)));
+    this.known = known && { flagsOp: known.flagsOp | (mask << EXPLICIT_SHIFT), right: known.right };
   }
 
   /** The six flags, laid out as EFLAGS. */
   all(): Value {
     const { code } = this;
-    return code.call(EVALUATE_FLAGS, code.slot(Slot.Recipe), code.slot(Slot.Left), code.slot(Slot.Right));
+    return code.call(EVALUATE_FLAGS, code.slot(Slot.FlagsOp), code.slot(Slot.Left), code.slot(Slot.Right));
   }
 
   /** 0 or 1. */
@@ -153,33 +153,33 @@ export class Flags {
     return this.code.let(number & 1 ? holds.isZero() : holds);
   }
 
-  private get given(): number {
-    return ((this.known?.recipe ?? 0) >> GIVEN_SHIFT) & Flag.Arithmetic;
+  private get explicit(): number {
+    return ((this.known?.flagsOp ?? 0) >> EXPLICIT_SHIFT) & Flag.Arithmetic;
   }
 
   private right(): Value {
     return toValue(this.known?.right ?? this.code.slot(Slot.Right));
   }
 
-  private describe(recipe: number, left: Input, right: Input): void {
-    this.code.setSlot(Slot.Recipe, recipe);
+  private record(flagsOp: number, left: Input, right: Input): void {
+    this.code.setSlot(Slot.FlagsOp, flagsOp);
     this.code.setSlot(Slot.Left, left);
     this.code.setSlot(Slot.Right, right);
-    this.known = { recipe, right: toValue(right).constant };
+    this.known = { flagsOp, right: toValue(right).constant };
   }
 
   private reader(onlyCarry: boolean): (flag: Flag) => Value {
     const { code, known } = this;
     if (known) {
       return (flag) =>
-        this.given & flag
-          ? code.slot(Slot.Recipe).bit(position(flag))
-          : compute(flag, i32(known.recipe), code.slot(Slot.Left), this.right());
+        this.explicit & flag
+          ? code.slot(Slot.FlagsOp).bit(position(flag))
+          : compute(flag, i32(known.flagsOp), code.slot(Slot.Left), this.right());
     }
     if (onlyCarry) {
-      const recipe = code.slot(Slot.Recipe);
+      const flagsOp = code.slot(Slot.FlagsOp);
       const computed = code.slot(Slot.Left).below(this.right());
-      return () => computed.and(recipe.shr(GIVEN_SHIFT).xor(-1)).or(recipe.and(Flag.CF));
+      return () => computed.and(flagsOp.shr(EXPLICIT_SHIFT).xor(-1)).or(flagsOp.and(Flag.CF));
     }
     const all = this.all();
     return (flag) => all.bit(position(flag));
@@ -187,8 +187,8 @@ export class Flags {
 
   /** After a plain subtraction, a condition on several flags is one comparison. */
   private comparison(name: string): Value | undefined {
-    if (!this.known || this.given || this.known.recipe & ADDITION) return undefined;
-    const size = this.known.recipe >> SIZE_SHIFT;
+    if (!this.known || this.explicit || this.known.flagsOp & ADDITION) return undefined;
+    const size = this.known.flagsOp >> SIZE_SHIFT;
     const left = this.code.slot(Slot.Left);
     if (name === "be") return left.atMost(this.right());
     if (name === "l") return left.signExtend(size).lessSigned(this.right().signExtend(size));

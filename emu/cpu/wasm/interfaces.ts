@@ -10,23 +10,23 @@ export function declare(module: string, name: string, params: number, results: n
 }
 
 /**
- * Runs guest code: (eip, esp, fuel, depth) → (eip, esp, fuel). The other registers are in memory. It may
- * return wherever it likes, and its caller goes on from there. If `State.Exit` is no longer RUNNING, it
- * returns STOPPED for eip, and `State.Eip` has the real one.
+ * Runs guest code: (eip, esp, fuel, depth) → (eip, esp, fuel). The other registers are in memory. The
+ * function may return at any guest address, and its caller continues from there. If `State.Exit` is no longer
+ * RUNNING, it returns STOPPED for eip, and `State.Eip` has the real one.
  */
 export const GUEST_CODE = words(4, 3);
 export const STOPPED = 0;
 
-/** What became of an instruction in the interpreter. */
-export enum Outcome {
-  /** Done, and the block goes on. */
-  Done,
-  /** Done, and it ends the block. */
-  Finished,
-  /** The same, by a transfer of control, which may be a preemption point. */
+/** The result of interpreting one instruction. */
+export enum StepResult {
+  /** The instruction ran, and the basic block continues. */
+  Continue,
+  /** The instruction ran, and ends the basic block. */
+  EndsBlock,
+  /** The instruction ran, and transferred control. This may be a preemption point. */
   Jumped,
-  /** Not done, and not counted. */
-  Abandoned,
+  /** The instruction had no effect, and is not counted. */
+  Aborted,
 }
 
 export const Host = {
@@ -34,22 +34,24 @@ export const Host = {
   permit: declare("host", "permit", 3, 1),
   /** (address, size, access) → `Memory.passesGuard`. */
   passesGuard: declare("host", "passesGuard", 3, 1),
-  /** (eip) → an `Outcome`, for a binding or a breakpoint there, or `Done` if there is none. */
-  trap: declare("host", "trap", 1, 1),
-  /** (eip) → whether to unwind, so that the block, which has become hot, can be translated. */
+  /** (eip) → the `StepResult` of the binding or breakpoint there, or `Continue` if there is none. */
+  intercept: declare("host", "intercept", 1, 1),
+  /** (eip): reports a hot basic block. → whether to unwind, so that it can be translated. */
   hot: declare("host", "hot", 1, 1),
-  /** (eip) → the same, for an instruction that translated code has often left to the interpreter. */
-  detoured: declare("host", "detoured", 1, 1),
-  /** (site, target): an indirect jump or call has gone there. */
+  /**
+   * (eip): reports an instruction at which translated code often falls back to the interpreter. → as `hot`.
+   */
+  fellBack: declare("host", "fellBack", 1, 1),
+  /** (site, target): reports the target of an indirect jump or call. */
   jumped: declare("host", "jumped", 2, 0),
-  /** (target): any call has gone there. */
+  /** (target): reports the target of a call. */
   called: declare("host", "called", 1, 0),
   cpuid: declare("host", "cpuid", 0, 0),
 };
 
 /** What the interpreter's module exports. */
-export const Core = {
-  /** (eip) → the index of its form, or a `Verdict`. The details are left in `Decoded`. */
+export const Interpreter = {
+  /** (eip) → the index of its form, or a `DecodeError`. The details are left in `Decoded`. */
   decode: declare("cpu", "decode", 1, 1),
   /** (eip, esp, fuel, depth, until): as GUEST_CODE, but it goes on until it stops or reaches `until`. */
   dispatch: declare("cpu", "dispatch", 5, 3),
@@ -63,13 +65,13 @@ export const Core = {
 
 export type GuestCode = (...args: number[]) => [eip: number, esp: number, fuel: number];
 
-/** The same, as the host sees it. */
-export type CoreExports = {
+/** The exports of the interpreter's module, as TypeScript calls them. */
+export type InterpreterExports = {
   decode(eip: number): number;
   dispatch: GuestCode;
   step: GuestCode;
   untranslated: GuestCode;
   findEntry(eip: number): number;
-  evaluateFlags(recipe: number, left: number, right: number): number;
+  evaluateFlags(flagsOp: number, left: number, right: number): number;
   table: WebAssembly.Table;
 };

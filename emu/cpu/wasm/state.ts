@@ -2,11 +2,11 @@ import { ENGINE_AREA, LOWEST_MAPPING, PAGE_SIZE } from "../../memory/pages.ts";
 import { Fxsave } from "../registers.ts";
 
 /**
- * What translated code keeps in locals. The first eight are the general registers; then come the lazy
- * flags (see flags.ts) and the XMM registers.
+ * The guest state that translated code keeps in locals. The first eight slots are the general registers; then
+ * come the lazy flags (see flags.ts) and the XMM registers.
  */
 export enum Slot {
-  Recipe = 8,
+  FlagsOp = 8,
   Left,
   Right,
   Xmm,
@@ -27,9 +27,9 @@ export enum State {
   Eip = Eflags + 4,
   /** Instructions left of the budget. */
   Fuel = Eip + 4,
-  /** RUNNING, an `Exit` or a `Detour`. */
+  /** RUNNING, an `Exit` or a `InternalExit`. */
   Exit = Fuel + 4,
-  /** How often a block is interpreted before the host hears of it. */
+  /** How often a basic block is interpreted before it is reported as hot. */
   Threshold = Exit + 4,
   TlsBases = Threshold + 4,
 }
@@ -54,7 +54,7 @@ export enum Decoded {
   Segment = AddressMask + 4,
   /** Where the instruction's immediates start. */
   Immediates = Segment + 4,
-  /** These two are filled in by the interpreter, for DECODINGS. */
+  /** These two are filled in by the interpreter, for DECODE_CACHE. */
   Start = Immediates + 4,
   Form = Start + 4,
   End = Form + 4,
@@ -64,8 +64,8 @@ export const NO_REGISTER = (State.Zero - State.Slots) / 4;
 
 export const RUNNING = -1;
 
-/** Reasons to leave translated code that the guest never learns of. */
-export enum Detour {
+/** Reasons to leave translated code that the engine handles itself. `Cpu.run` never returns them. */
+export enum InternalExit {
   /** The interpreter must run the instruction at `State.Eip`. */
   Interpret = 64,
   /** Every translated function must return: one may be stale, a new one is due, or the host's stack is deep. */
@@ -73,23 +73,26 @@ export enum Detour {
 }
 
 /** For each address modulo the size, a byte that says whether a binding or a breakpoint may lie there. */
-export const TRAPS = ENGINE_AREA + 0x10000;
-export const TRAPS_SIZE = 0x10000;
+export const INTERCEPTS = ENGINE_AREA + 0x10000;
+export const INTERCEPTS_SIZE = 0x10000;
 
 /** The decoder's tables. */
 export const OPCODE_MAP = ENGINE_AREA + 0x20000;
 
 /** For each hash of an address, how often the interpreter began a block there. 16 bits each. */
-export const HEAT = ENGINE_AREA + 0x80000;
-export const HEAT_SIZE = 0x40000;
+export const HOT_COUNTERS = ENGINE_AREA + 0x80000;
+export const HOT_COUNTERS_SIZE = 0x40000;
 
 /** An open-addressed table of two words a row: a guest address, and the index of its function or 0. */
 export const ENTRIES = ENGINE_AREA + 0x100000;
 export const ENTRIES_BITS = 17;
 
-/** For each address modulo the count, the latest `Decoded` from there, and then the 16 bytes that it came from. */
-export const DECODINGS = ENGINE_AREA + 0x200000;
-export const DECODINGS_COUNT = 0x2000;
+/**
+ * Indexed by the address modulo the entry count. An entry is a `Decoded`, then the 16 bytes that it
+ * describes.
+ */
+export const DECODE_CACHE = ENGINE_AREA + 0x200000;
+export const DECODE_CACHE_ENTRIES = 0x2000;
 
 /** The floating-point unit's page. It starts with the FXSAVE image. */
 export const FPU_AREA = LOWEST_MAPPING - PAGE_SIZE;

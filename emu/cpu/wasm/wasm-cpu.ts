@@ -5,12 +5,12 @@ import { packagePath } from "../../package-root.ts";
 import { type Binding, type Cpu, DECLINED, Exit } from "../cpu.ts";
 import { cpuid } from "../cpuid.ts";
 import { Reg, type Registers } from "../registers.ts";
-import { ALL_GIVEN, Flag } from "./flags.ts";
-import { type CoreExports, Outcome, STOPPED } from "./interfaces.ts";
-import { Decoded, Detour, RUNNING, Slot, State } from "./state.ts";
+import { ALL_EXPLICIT, Flag } from "./flags.ts";
+import { Intercepts } from "./intercepts.ts";
+import { type InterpreterExports, STOPPED, StepResult } from "./interfaces.ts";
+import { Decoded, InternalExit, RUNNING, Slot, State } from "./state.ts";
 import { HOT_AFTER, Profile } from "./translator/profile.ts";
 import { Translations } from "./translator/translations.ts";
-import { Traps } from "./traps.ts";
 import { Fpu } from "./x87/fpu.ts";
 
 /** Fuel is a signed word, with room below zero. A larger budget is handed out in parts. */
@@ -21,20 +21,23 @@ const DEEPEST_CALL = 1000;
 const SLOTS = State.Slots >> 2;
 
 export interface WasmCpuOptions {
-  /** How often a block is interpreted before translating it is considered. 0 translates all code, and Infinity none. */
+  /**
+   * How often a basic block is interpreted before it is a candidate for translation. 0 translates all code,
+   * and Infinity none.
+   */
   hotAfter?: number;
 }
 
-let interpreter: WebAssembly.Module | undefined;
+let interpreterModule: WebAssembly.Module | undefined;
 
 /** The default engine. It interprets cold code, and translates hot code to WebAssembly. */
 export class WasmCpu implements Cpu {
   executed = 0;
 
   private readonly words: Int32Array;
-  private readonly core: CoreExports;
+  private readonly interpreter: InterpreterExports;
   private readonly fpu: Fpu;
-  private readonly traps: Traps;
+  private readonly intercepts: Intercepts;
   private readonly translations: Translations;
   private stepping = false;
 
@@ -44,7 +47,7 @@ export class WasmCpu implements Cpu {
   ) {
     this.words = memory.words;
     this.fpu = new Fpu(memory);
-    this.traps = new Traps(memory);
+    this.intercepts = new Intercepts(memory);
     const profile = new Profile(memory, Math.min(hotAfter, 2 ** 16));
     const host = {
       permit: (address: number, size: number, access: Access) => {
@@ -54,23 +57,23 @@ export class WasmCpu implements Cpu {
       },
       passesGuard: (address: number, size: number, access: Access) =>
         Number(memory.passesGuard(address, size, access)),
-      trap: (eip: number) => this.trap(eip >>> 0),
+      intercept: (eip: number) => this.intercept(eip >>> 0),
       hot: (eip: number) => Number(this.translations.hot(eip >>> 0)),
-      detoured: (eip: number) => Number(this.translations.detoured(eip >>> 0)),
+      fellBack: (eip: number) => Number(this.translations.fellBack(eip >>> 0)),
       jumped: (site: number, target: number) => profile.noteIndirect(site >>> 0, target >>> 0),
       called: (target: number) => profile.noteFunction(target >>> 0),
       cpuid: () => this.words.set(cpuid(this.words[SLOTS + Reg.eax] >>> 0), SLOTS),
     };
     const imports = { env: { memory: memory.wasm }, host, fpu: this.fpu.exports };
-    interpreter ??= new WebAssembly.Module(readFileSync(packagePath("dist", "interpreter.wasm")));
-    this.core = new WebAssembly.Instance(interpreter, imports).exports as CoreExports;
+    interpreterModule ??= new WebAssembly.Module(readFileSync(packagePath("dist", "interpreter.wasm")));
+    this.interpreter = new WebAssembly.Instance(interpreterModule, imports).exports as InterpreterExports;
     this.words[State.Threshold >> 2] = profile.threshold;
     this.translations = new Translations(
       memory,
-      this.core,
-      { ...imports, cpu: this.core },
+      this.interpreter,
+      { ...imports, cpu: this.interpreter },
       profile,
-      this.traps,
+      this.intercepts,
     );
     memory.events.codeChanged = (page) => this.translations.rewritten(page);
   }
@@ -85,17 +88,17 @@ export class WasmCpu implements Cpu {
 
   bind(address: Address, binding: Binding): void {
     if (binding.quick) binding = { ...binding, fastPath: binding.quick }; // SHIM
-    this.traps.bind(address, binding);
+    this.intercepts.bind(address, binding);
     this.translations.invalidate(pageOf(address));
   }
 
   unbind(address: Address): void {
-    this.traps.bind(address, undefined);
+    this.intercepts.bind(address, undefined);
     this.translations.invalidate(pageOf(address));
   }
 
   setBreakpoint(address: Address, enabled: boolean): void {
-    this.traps.setBreakpoint(address, enabled);
+    this.intercepts.setBreakpoint(address, enabled);
     this.translations.invalidate(pageOf(address));
   }
 
@@ -104,7 +107,7 @@ export class WasmCpu implements Cpu {
   }
 
   private execute(registers: Registers, budget: number, stepping: boolean): Exit {
-    const { words, core } = this;
+    const { words, interpreter } = this;
     this.load(registers);
     this.stepping = stepping;
     this.executed = 0;
@@ -113,15 +116,17 @@ export class WasmCpu implements Cpu {
       const [eip, esp] = [words[State.Eip >> 2], words[SLOTS + Reg.esp]];
       words[State.Exit >> 2] = RUNNING;
       const after = stepping
-        ? core.step(eip, esp, fuel, 0)
-        : core.dispatch(eip, esp, fuel, DEEPEST_CALL, STOPPED);
+        ? interpreter.step(eip, esp, fuel, 0)
+        : interpreter.dispatch(eip, esp, fuel, DEEPEST_CALL, STOPPED);
       words[SLOTS + Reg.esp] = after[1];
       this.executed += fuel - after[2];
-      this.translations.catchUp();
+      this.translations.compileDue();
 
       const exit = words[State.Exit >> 2];
       const goesOn =
-        exit === RUNNING || exit === Detour.Unwind || (exit === Exit.Preempted && this.executed < budget);
+        exit === RUNNING ||
+        exit === InternalExit.Unwind ||
+        (exit === Exit.Preempted && this.executed < budget);
       if (goesOn && !(stepping && this.executed > 0)) continue;
       this.store(registers);
       return goesOn ? Exit.Stepped : exit;
@@ -135,7 +140,7 @@ export class WasmCpu implements Cpu {
     for (let entry = 0; entry < tlsBases.length; entry++)
       words[(State.TlsBases >> 2) + entry] = tlsBases[entry];
     words[State.Eip >> 2] = registers.eip;
-    words[SLOTS + Slot.Recipe] = ALL_GIVEN | (eflags & Flag.Arithmetic);
+    words[SLOTS + Slot.FlagsOp] = ALL_EXPLICIT | (eflags & Flag.Arithmetic);
     words[State.Eflags >> 2] = eflags & ~Flag.Arithmetic;
     words[State.Fs >> 2] = registers.fs;
     words[State.Gs >> 2] = registers.gs;
@@ -150,8 +155,8 @@ export class WasmCpu implements Cpu {
     registers.eip = words[State.Eip >> 2] >>> 0;
     registers.eflags =
       words[State.Eflags >> 2] |
-      this.core.evaluateFlags(
-        words[SLOTS + Slot.Recipe],
+      this.interpreter.evaluateFlags(
+        words[SLOTS + Slot.FlagsOp],
         words[SLOTS + Slot.Left],
         words[SLOTS + Slot.Right],
       );
@@ -162,7 +167,7 @@ export class WasmCpu implements Cpu {
 
   private permit(address: Address, size: number, access: Access): number {
     const { memory, words } = this;
-    // Writing comes first: it is what a real processor reports of an instruction that does both.
+    // Check the write first: a real processor reports a faulting read-modify-write as a write.
     const allowed =
       access === Access.ReadWrite
         ? memory.permit(address, size, Access.Write) && memory.permit(address, size, Access.Read)
@@ -175,17 +180,17 @@ export class WasmCpu implements Cpu {
     return words[State.Exit >> 2] === RUNNING ? 1 : 0;
   }
 
-  private trap(eip: Address): Outcome {
+  private intercept(eip: Address): StepResult {
     const { words } = this;
-    if (!this.stepping && this.traps.hasBreakpoint(eip)) {
+    if (!this.stepping && this.intercepts.hasBreakpoint(eip)) {
       words[State.Exit >> 2] = Exit.Breakpoint;
-      return Outcome.Abandoned;
+      return StepResult.Aborted;
     }
-    const binding = this.traps.bindingAt(eip);
-    if (!binding) return Outcome.Done;
+    const binding = this.intercepts.bindingAt(eip);
+    if (!binding) return StepResult.Continue;
 
     const esp = words[SLOTS + Reg.esp];
-    // No guard is asked: that would send the call down another path than in a run without the guard.
+    // Guards are ignored here. Otherwise the call would take another path than in a run without guards.
     const canReturn = this.memory.isReadable(pageOf(esp)) && this.memory.isReadable(pageOf(esp + 3));
     const result = binding.fastPath && canReturn ? binding.fastPath(esp) | 0 : DECLINED;
     this.memory.grantRead(pageOf(esp));
@@ -197,6 +202,6 @@ export class WasmCpu implements Cpu {
       words[SLOTS + Reg.esp] = esp + 4 + (binding.pops ?? 0);
       words[Decoded.Next >> 2] = this.memory.view.getInt32(esp >>> 0, true);
     }
-    return Outcome.Finished;
+    return StepResult.EndsBlock;
   }
 }

@@ -43,13 +43,13 @@ describe.each(ENGINES)("the %s engine", (engine) => {
     return { memory, cpu, registers, run, again, write };
   }
 
-  test("counts each instruction, and the rounds of a rep", async () => {
+  test("counts each instruction, and the iterations of a rep", async () => {
     const { cpu, registers, run } = await load(
       `mov ecx, 10; 1: add eax, ecx; loop 1b; mov edi, ${DATA}; mov ecx, 1500; rep stosd`,
     );
-    // Unicorn cannot count a rep's rounds, and takes it as one instruction.
-    const rounds = engine === "unicorn" ? 1 : 1500;
-    expect([run(), cpu.executed, registers.eax]).toEqual([Exit.SystemCall, 24 + rounds, 55]);
+    // Unicorn cannot count a rep's iterations, and takes it as one instruction.
+    const iterations = engine === "unicorn" ? 1 : 1500;
+    expect([run(), cpu.executed, registers.eax]).toEqual([Exit.SystemCall, 24 + iterations, 55]);
     expect(registers.general[Reg.edi]).toBe(DATA + 6000);
   });
 
@@ -149,7 +149,7 @@ describe.each(ENGINES)("the %s engine", (engine) => {
     expect([saved.eax, saved.general[Reg.ecx], registers.general[Reg.ecx]]).toEqual([2, 0xffffffff, 0]);
   });
 
-  test("calls the host, by the quick path unless that declines", async () => {
+  test("calls the host, by the fast path unless that declines", async () => {
     const { memory, cpu, registers, run } = await load(
       `push 5; call ${HOST}; mov ecx, eax; push 0; call ${HOST}`,
     );

@@ -24,7 +24,7 @@ export class Bytes {
     return this;
   }
 
-  /** In LEB128, as is `signed`. */
+  /** Writes LEB128, as `signed` does. */
   unsigned(value: number): this {
     let rest = value;
     for (; rest >>> 7 !== 0; rest >>>= 7) this.byte(rest | 0x80);
@@ -37,7 +37,7 @@ export class Bytes {
     return this.byte(rest & 0x7f);
   }
 
-  /** Of ASCII characters. */
+  /** The text must be ASCII. */
   name(text: string): this {
     this.unsigned(text.length);
     for (let at = 0; at < text.length; at++) this.byte(text.charCodeAt(at));

@@ -3,7 +3,7 @@ import { type Input, toValue, Value, Variable } from "./value.ts";
 
 /** A place to branch to: the end of a block, or the start of a loop. */
 export class Label {
-  /** How deep its block lies. Known once the function is being encoded. */
+  /** The nesting depth of the label's block. It is set when the function is encoded. */
   depth = -1;
 }
 
@@ -117,7 +117,7 @@ export class Code {
     this.choose(condition, false, then, otherwise);
   }
 
-  /** As `if`, and tells the compiler to keep the body out of the way. */
+  /** Like `if`, with a hint to the compiler that the branch is unlikely. */
   rarely(condition: Value, then: () => void): void {
     this.choose(condition, true, then);
   }
@@ -126,29 +126,29 @@ export class Code {
   block(body: (end: Label) => void, label = new Label()): void {
     this.openBlocks([label]);
     this.nested(() => body(label));
-    this.land();
+    this.closeBlock();
   }
 
   /** A branch to the label repeats the loop; its end leaves it. */
   loop(body: (again: Label) => void): void {
     const label = this.openLoop();
     this.nested(() => body(label));
-    this.land();
+    this.closeBlock();
   }
 
-  /** Opens a block for each label, so that `land` can close them in the order given. */
+  /** Opens a block for each label, so that `closeBlock` can close them in the order given. */
   openBlocks(labels: Label[]): void {
     for (const label of labels.toReversed()) this.current.push({ kind: "open", opcode: BLOCK, label });
   }
 
-  /** Opens a loop, for `land` to close. */
+  /** Opens a loop, for `closeBlock` to close. */
   openLoop(): Label {
     const label = new Label();
     this.current.push({ kind: "open", opcode: LOOP, label });
     return label;
   }
 
-  land(): void {
+  closeBlock(): void {
     this.current.push({ kind: "end" });
   }
 
@@ -178,7 +178,7 @@ export class Code {
     this.current = outer;
   }
 
-  /** Writes a section that has no place yet. */
+  /** Writes a section that the caller will place later. */
   detached(write: () => void): Section {
     const section: Section = [];
     this.within(section, write);
@@ -189,7 +189,7 @@ export class Code {
     this.temporariesInUse = 0;
   }
 
-  /** Writes statements that may not run, or may run often. */
+  /** Writes the body of a condition or a loop. */
   protected nested(body: () => void): void {
     body();
   }
@@ -216,7 +216,7 @@ export class Code {
     for (let at = results.length - 1; at >= 0; at--) this.statement(LOCAL_SET, [], results[at].index);
   }
 
-  /** Those in use are kept at the front. */
+  /** The temporaries that are in use are kept at the front of the list. */
   private temporary(type: Type): Variable {
     const { temporaries } = this;
     let at = this.temporariesInUse;

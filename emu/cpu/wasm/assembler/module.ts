@@ -31,7 +31,7 @@ enum SectionId {
   Data = 11,
 }
 
-/** Of an import or an export. */
+/** The kind of an import or an export. */
 enum Kind {
   Function,
   Table,

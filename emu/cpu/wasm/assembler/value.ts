@@ -24,7 +24,7 @@ export class Value {
     readonly index: number | undefined = undefined,
   ) {}
 
-  /** If this is its first argument plus a constant, that constant. */
+  /** For an expression of the form `args[0] + constant`, the constant. */
   get addend(): number | undefined {
     const constant = this.args[1]?.constant;
     if (constant === undefined) return undefined;
@@ -180,7 +180,7 @@ interface Binary {
   fold: ((a: number, b: number) => number | boolean) | undefined;
 }
 
-/** From the i32 opcode. The i64 one lies at a fixed distance. */
+/** Makes an operation from its i32 opcode. The i64 opcode is at a fixed distance from that. */
 function binary(opcode: number, fold?: Binary["fold"]): Binary {
   const compares = opcode < 0x50;
   return { narrow: [opcode], wide: [opcode + (compares ? 0x0b : 0x12)], compares, fold };

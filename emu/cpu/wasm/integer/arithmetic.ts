@@ -1,6 +1,6 @@
 import { type Input, i32, toValue, type Value } from "../assembler/value.ts";
-import type { Emitter, Operand } from "../emitter.ts";
 import { Flag } from "../flags.ts";
+import type { Emitter, Operand } from "../table/emitter.ts";
 import { byte, type Row, row, type Semantics, type Traits } from "../table/row.ts";
 
 /** Computes a result, and sets the flags for it. */

@@ -1,12 +1,12 @@
 import { i32, leadingZeros, select, trailingZeros, type Value } from "../assembler/value.ts";
-import { type Emitter, memoryAt, type Operand } from "../emitter.ts";
 import { Flag } from "../flags.ts";
+import { type Emitter, memoryAt, type Operand } from "../table/emitter.ts";
 import { byte, type Row, row, type Semantics } from "../table/row.ts";
 
 type Change = (value: Value, mask: Value) => Value;
 
 /** A bit number in a register is signed, and reaches beyond a memory operand. */
-function holder(e: Emitter, base: Operand, number: Operand): Operand {
+function operandWithBit(e: Emitter, base: Operand, number: Operand): Operand {
   if (base.kind !== "memory" || number.kind === "immediate") return base;
   const distance = e.read(number).signExtend(base.size).sar(3).and(-base.size);
   return memoryAt(e.let(base.value.add(distance)), base.size);
@@ -14,7 +14,7 @@ function holder(e: Emitter, base: Operand, number: Operand): Operand {
 
 function testBit(change: Change | undefined): Semantics {
   return (e, base, number) => {
-    const place = change ? e.modify(holder(e, base, number)) : holder(e, base, number);
+    const place = change ? e.modify(operandWithBit(e, base, number)) : operandWithBit(e, base, number);
     const position = e.let(e.read(number).and(8 * base.size - 1));
     const value = e.read(place);
     e.flags.set({ CF: value.bit(position) });

@@ -1,8 +1,8 @@
 import { Exit } from "../../cpu.ts";
 import { Reg } from "../../registers.ts";
 import type { Value } from "../assembler/value.ts";
-import { AH, AL, type Emitter, register } from "../emitter.ts";
 import { Flag } from "../flags.ts";
+import { AH, AL, type Emitter, register } from "../table/emitter.ts";
 import { type Row, row, type Semantics } from "../table/row.ts";
 
 const AX = register(Reg.eax, 2);

@@ -1,7 +1,7 @@
 import { load, type Value } from "../assembler/value.ts";
-import { AH, AL, type Emitter } from "../emitter.ts";
 import { Flag } from "../flags.ts";
 import { State } from "../state.ts";
+import { AH, AL, type Emitter } from "../table/emitter.ts";
 import { type Row, row, type Semantics } from "../table/row.ts";
 
 /** Beside the arithmetic flags, a program may change DF, NT, AC and ID. Only DF has an effect. */

@@ -1,7 +1,7 @@
 import { Reg } from "../../registers.ts";
 import { select, type Value } from "../assembler/value.ts";
-import { AL, type Emitter, memoryAt, register } from "../emitter.ts";
 import { CONDITIONS } from "../flags.ts";
+import { AL, type Emitter, memoryAt, register } from "../table/emitter.ts";
 import { byte, type Row, row, type Semantics } from "../table/row.ts";
 import { add, subtract } from "./arithmetic.ts";
 

@@ -1,8 +1,8 @@
 import { Exit } from "../../cpu.ts";
 import { Reg } from "../../registers.ts";
 import { i64, type Value } from "../assembler/value.ts";
-import { AH, type Emitter, type Operand, register } from "../emitter.ts";
 import { Flag } from "../flags.ts";
+import { AH, type Emitter, type Operand, register } from "../table/emitter.ts";
 import { type Row, row, type Semantics, type Traits } from "../table/row.ts";
 
 /** The two halves of the accumulator: ah:al, dx:ax or edx:eax. */
@@ -23,7 +23,7 @@ function multiply(e: Emitter, left: Operand, right: Operand, signed: boolean): [
   const { size } = left;
   const [a, b] = [e.read(left), e.read(right)];
   const whole = e.let(widen(a, size, signed).mul(widen(b, size, signed)));
-  // Apart from the whole, so that the compiler can drop that when nothing looks at the flags.
+  // Computed separately, so that the compiler can drop the whole product when the flags are unused.
   const low = e.let(a.mul(b).truncate(size));
   const overflow = e.let(overflows(whole, size, signed));
   e.flags.result(size, low);
@@ -51,8 +51,8 @@ function divide(signed: boolean): Semantics {
     const upper = widen(e.read(high), size, signed);
     const dividend = e.let(upper.shl(8 * size).or(e.read(low).widen()));
     // WebAssembly traps on the most negative dividend over -1. No divisor makes its quotient fit.
-    const hopeless = signed ? divisor.isZero().or(dividend.eq(i64(1n << 63n))) : divisor.isZero();
-    e.faultIf(hopeless, Exit.DivideError);
+    const wouldTrap = signed ? divisor.isZero().or(dividend.eq(i64(1n << 63n))) : divisor.isZero();
+    e.faultIf(wouldTrap, Exit.DivideError);
     const quotient = e.let(signed ? dividend.divSigned(divisor) : dividend.div(divisor));
     e.faultIf(overflows(quotient, size, signed), Exit.DivideError);
     e.write(low, quotient.low());

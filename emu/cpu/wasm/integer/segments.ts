@@ -2,8 +2,8 @@ import { Access } from "../../../memory/pages.ts";
 import { Exit } from "../../cpu.ts";
 import { FIRST_TLS_ENTRY, Reg, TLS_ENTRIES, USER_CS, USER_DS } from "../../registers.ts";
 import { i32, load, select, type Value } from "../assembler/value.ts";
-import type { Emitter, Operand } from "../emitter.ts";
 import { State } from "../state.ts";
+import type { Emitter, Operand } from "../table/emitter.ts";
 import { type Row, row, type Semantics, type Traits } from "../table/row.ts";
 import { setEflags } from "./eflags.ts";
 
@@ -25,7 +25,7 @@ function selectorIn(segment: Segment): Value {
 }
 
 /** The low two bits of a selector ask for a privilege level. */
-function names(selector: Value, flat: number): Value {
+function selects(selector: Value, flat: number): Value {
   return selector.or(3).eq(flat);
 }
 
@@ -37,7 +37,7 @@ function loadSegment(e: Emitter, segment: Segment, selector: Value): void {
   }
   const entry = e.let(selector.shr(3).sub(FIRST_TLS_ENTRY));
   const isTls = e.let(entry.below(TLS_ENTRIES).and(selector.bit(2).isZero()));
-  const isFlat = names(selector, 3).or(names(selector, USER_DS)).or(names(selector, USER_CS));
+  const isFlat = selects(selector, 3).or(selects(selector, USER_DS)).or(selects(selector, USER_CS));
   e.faultIf(isTls.or(isFlat).isZero(), Exit.ProtectionFault);
   const base = load(4, select(isTls, entry.shl(2).add(State.TlsBases), State.Zero));
   e.store(4, segment === Segment.fs ? State.Fs : State.Gs, selector);

@@ -1,6 +1,6 @@
 import type { Value } from "../assembler/value.ts";
-import type { Emitter, Operand } from "../emitter.ts";
 import { Flag } from "../flags.ts";
+import type { Emitter, Operand } from "../table/emitter.ts";
 import { type Row, row, type Semantics } from "../table/row.ts";
 
 /** Shifts a value of `bits` bits by a count from 1 to 31, and sets the flags. */
@@ -65,7 +65,7 @@ function throughCarry(leftward: boolean): Shift {
   };
 }
 
-/** A count of zero changes nothing, though it still needs the right to write. */
+/** A count of zero changes nothing, but still faults if the target is not writable. */
 function apply(e: Emitter, shift: Shift, target: Operand, amount: Operand): void {
   const count = e.let(e.read(amount).and(31));
   const place = e.modify(target);

@@ -1,8 +1,8 @@
 import { Access } from "../../../memory/pages.ts";
 import { Reg } from "../../registers.ts";
 import { load, select } from "../assembler/value.ts";
-import { memoryAt, register } from "../emitter.ts";
 import { Decoded } from "../state.ts";
+import { memoryAt, register } from "../table/emitter.ts";
 import { type Row, row, type Semantics } from "../table/row.ts";
 
 const push: Semantics = (e, source) => e.push(e.read(source));

@@ -1,23 +1,23 @@
 import { Access, PAGE_SHIFT, PAGE_SIZE } from "../../../memory/pages.ts";
 import { Reg } from "../../registers.ts";
 import { type Input, i32, load, minimum, select, type Value } from "../assembler/value.ts";
-import { type Emitter, memoryAt, type Operand, register } from "../emitter.ts";
 import { Flag } from "../flags.ts";
 import { Host } from "../interfaces.ts";
 import { State } from "../state.ts";
+import { type Emitter, memoryAt, type Operand, register } from "../table/emitter.ts";
 import { byte, type Row, row, type Semantics } from "../table/row.ts";
 
 /** A `rep` has a preemption point whenever its count reaches a multiple of this. */
-const STRETCH = 1024;
+const PREEMPTION_INTERVAL = 1024;
 
 interface StringOperation {
   opcode: number;
-  /** The registers that move on after each round. */
+  /** The registers that advance after each iteration. */
   pointers: Reg[];
-  round(e: Emitter, size: number): void;
+  iteration(e: Emitter, size: number): void;
   /** Whether F3 and F2 also stop on the zero flag. */
   compares?: boolean;
-  /** Rounds that go upward within a page, and need no checks, may be done at once. */
+  /** Ascending iterations within one page that need no checks can be done in one bulk operation. */
   bulk?: {
     possible(e: Emitter, size: number, bytes: Value): Value;
     run(e: Emitter, bytes: Value): void;
@@ -44,7 +44,9 @@ const source = (e: Emitter, size: number): Operand => memoryAt(e.let(sourceAddre
 const target = (e: Emitter, size: number): Operand => memoryAt(e.let(targetAddress(e)), size);
 const accumulator = (size: number): Operand => register(Reg.eax, size);
 
-/** Whether bytes within one page need no checks: by the permission table, or by a guard's verdict on them all. */
+/**
+ * Whether a range within one page needs no further check: the permission table or a guard allows all of it.
+ */
 function allows(e: Emitter, address: Value, bytes: Value, access: Access): Value {
   const allowed = e.variable(load(1, address.shr(PAGE_SHIFT)).and(access).ne(0));
   e.if(allowed.isZero(), () => e.set(allowed, e.call(Host.passesGuard, address, bytes, access)));
@@ -55,7 +57,7 @@ const OPERATIONS: Record<string, StringOperation> = {
   movs: {
     opcode: 0xa4,
     pointers: [Reg.esi, Reg.edi],
-    round: (e, size) => e.write(target(e, size), e.read(source(e, size))),
+    iteration: (e, size) => e.write(target(e, size), e.read(source(e, size))),
     bulk: {
       // A target just above the source repeats a pattern, which memory.copy would not.
       possible: (e, _size, bytes) =>
@@ -68,7 +70,7 @@ const OPERATIONS: Record<string, StringOperation> = {
   stos: {
     opcode: 0xaa,
     pointers: [Reg.edi],
-    round: (e, size) => e.write(target(e, size), e.slot(Reg.eax)),
+    iteration: (e, size) => e.write(target(e, size), e.slot(Reg.eax)),
     bulk: {
       possible: (e, size) =>
         e.slot(Reg.eax).and(0xff).mul(0x01010101).xor(e.slot(Reg.eax)).truncate(size).isZero(),
@@ -78,18 +80,18 @@ const OPERATIONS: Record<string, StringOperation> = {
   lods: {
     opcode: 0xac,
     pointers: [Reg.esi],
-    round: (e, size) => e.write(accumulator(size), e.read(source(e, size))),
+    iteration: (e, size) => e.write(accumulator(size), e.read(source(e, size))),
   },
   cmps: {
     opcode: 0xa6,
     pointers: [Reg.esi, Reg.edi],
-    round: (e, size) => e.flags.subtraction(size, e.read(source(e, size)), e.read(target(e, size))),
+    iteration: (e, size) => e.flags.subtraction(size, e.read(source(e, size)), e.read(target(e, size))),
     compares: true,
   },
   scas: {
     opcode: 0xae,
     pointers: [Reg.edi],
-    round: (e, size) => e.flags.subtraction(size, e.read(accumulator(size)), e.read(target(e, size))),
+    iteration: (e, size) => e.flags.subtraction(size, e.read(accumulator(size)), e.read(target(e, size))),
     compares: true,
   },
 };
@@ -99,13 +101,13 @@ function goesDown(): Value {
 }
 
 function once(e: Emitter, operation: StringOperation, size: number): void {
-  operation.round(e, size);
+  operation.iteration(e, size);
   const stride = e.let(select(goesDown(), -size, size));
   for (const pointer of operation.pointers) advanceWithin(e, pointer, stride);
 }
 
-/** Does as many of the rounds as can be done at once, and at least one. Returns how many. */
-function someRounds(e: Emitter, operation: StringOperation, size: number, most: Value): Value {
+/** Does as many of the iterations as can be done at once, and at least one. Returns how many. */
+function runIterations(e: Emitter, operation: StringOperation, size: number, most: Value): Value {
   const { bulk, pointers } = operation;
   if (!bulk) {
     once(e, operation, size);
@@ -126,11 +128,11 @@ function someRounds(e: Emitter, operation: StringOperation, size: number, most: 
       ),
     );
   }
-  const plain = e.variable(goesDown().isZero().and(e.addressMask.eq(-1)).and(bytes.above(size)));
-  e.if(plain, () => e.set(plain, bulk.possible(e, size, bytes)));
-  e.if(plain, () => e.set(plain, allows(e, targetAddress(e), bytes, Access.Write)));
+  const inBulk = e.variable(goesDown().isZero().and(e.addressMask.eq(-1)).and(bytes.above(size)));
+  e.if(inBulk, () => e.set(inBulk, bulk.possible(e, size, bytes)));
+  e.if(inBulk, () => e.set(inBulk, allows(e, targetAddress(e), bytes, Access.Write)));
   e.if(
-    plain,
+    inBulk,
     () => {
       bulk.run(e, bytes);
       for (const pointer of pointers) e.advance(pointer, bytes);
@@ -143,33 +145,33 @@ function someRounds(e: Emitter, operation: StringOperation, size: number, most: 
   return e.let(bytes.shr(Math.log2(size)));
 }
 
-/** Each round counts as an instruction, so an interruption does not change the total. */
+/** Each iteration counts as an instruction, so an interruption does not change the total. */
 function repeat(e: Emitter, operation: StringOperation, size: number, whileEqual: boolean): void {
   const count = e.slot(Reg.ecx).and(e.addressMask);
   const fuel = load(4, State.Fuel);
   const unfinished = e.variable(count.ne(0));
   e.if(unfinished, () => {
     e.loop((again) => {
-      const rounds = someRounds(
+      const iterations = runIterations(
         e,
         operation,
         size,
         count
           .sub(1)
-          .and(STRETCH - 1)
+          .and(PREEMPTION_INTERVAL - 1)
           .add(1),
       );
-      advanceWithin(e, Reg.ecx, i32(0).sub(rounds));
-      e.store(4, State.Fuel, fuel.sub(rounds));
+      advanceWithin(e, Reg.ecx, i32(0).sub(iterations));
+      e.store(4, State.Fuel, fuel.sub(iterations));
       e.set(unfinished, count.ne(0));
       if (operation.compares) e.set(unfinished, unfinished.and(e.flags.get(Flag.ZF).eq(Number(whileEqual))));
       const preempted = count
-        .and(STRETCH - 1)
+        .and(PREEMPTION_INTERVAL - 1)
         .isZero()
         .and(fuel.atMostSigned(0));
       e.gotoIf(unfinished.and(preempted.isZero()), again);
     });
-    // The interpreter counts the last round, as it does any instruction.
+    // The interpreter counts the last iteration, as it does any instruction.
     e.store(4, State.Fuel, fuel.add(1));
   });
   e.jumpIf(unfinished, e.here);

@@ -1,9 +1,9 @@
 import { Access } from "../../../memory/pages.ts";
 import { Exit } from "../../cpu.ts";
 import { load } from "../assembler/value.ts";
-import { memoryAt } from "../emitter.ts";
 import { Flag } from "../flags.ts";
 import { Host } from "../interfaces.ts";
+import { memoryAt } from "../table/emitter.ts";
 import { byte, type Row, row, type Semantics, type Traits } from "../table/row.ts";
 
 const nothing: Semantics = () => {};

@@ -7,7 +7,7 @@ import { BY_MODRM, GROUP_SIZE, GROUPS, NO_FORM, OPCODES, Prefix, TRAITS, Trait }
 export const LONGEST_INSTRUCTION = 15;
 
 /** What the decoder returns in place of a form. */
-export enum Verdict {
+export enum DecodeError {
   Invalid = -1,
   TooLong = -2,
 }
@@ -21,7 +21,7 @@ function lookUp(nibbles: number[], index: Value): Value {
   return i32(packed).shr(index.shl(2)).and(15);
 }
 
-/** Writes the body of `Core.decode`. It reads without checks: its caller checks the bytes that it used. */
+/** Writes the body of `Interpreter.decode`. It reads without checks: its caller checks the bytes used. */
 export class DecoderWriter {
   private readonly start: Variable;
   private readonly at: Variable;
@@ -52,14 +52,14 @@ export class DecoderWriter {
       code.set(form, load(2, form.sub(BY_MODRM).mul(GROUP_SIZE).add(place).shl(1), GROUPS));
       code.if(mod.ne(3), () => this.address(mod, rm));
     });
-    code.rarely(form.eq(NO_FORM), () => this.reject(Verdict.Invalid));
+    code.rarely(form.eq(NO_FORM), () => this.reject(DecodeError.Invalid));
 
     const traits = code.let(load(2, form.shl(1), TRAITS));
     code.if(traits.and(Trait.AbsoluteAddress), () => this.address(i32(0), this.absoluteRm()));
     this.output(Decoded.Immediates, at);
     code.set(at, at.add(traits.and(Trait.ImmediateBytes)));
-    code.rarely(at.sub(this.start).above(LONGEST_INSTRUCTION), () => this.reject(Verdict.TooLong));
-    code.rarely(this.locked.and(traits.and(Trait.Lockable).isZero()), () => this.reject(Verdict.Invalid));
+    code.rarely(at.sub(this.start).above(LONGEST_INSTRUCTION), () => this.reject(DecodeError.TooLong));
+    code.rarely(this.locked.and(traits.and(Trait.Lockable).isZero()), () => this.reject(DecodeError.Invalid));
     this.output(Decoded.Next, at);
     code.return(form);
   }
@@ -84,7 +84,7 @@ export class DecoderWriter {
     this.output(Decoded.Segment, State.Zero);
     code.block((done) =>
       code.loop((again) => {
-        code.rarely(this.at.sub(this.start).eq(LONGEST_INSTRUCTION), () => this.reject(Verdict.TooLong));
+        code.rarely(this.at.sub(this.start).eq(LONGEST_INSTRUCTION), () => this.reject(DecodeError.TooLong));
         code.set(byte, this.fetch(1));
         code.openBlocks(labels);
         const labelOf = (value: number): Label =>
@@ -94,7 +94,7 @@ export class DecoderWriter {
           Array.from({ length: 0x100 }, (_, value) => labelOf(value)),
         );
         for (const [, effect] of effects) {
-          code.land();
+          code.closeBlock();
           effect();
           code.goto(again);
         }
@@ -144,8 +144,8 @@ export class DecoderWriter {
     this.code.store(4, field, value);
   }
 
-  private reject(verdict: Verdict): void {
+  private reject(error: DecodeError): void {
     this.output(Decoded.Next, this.at);
-    this.code.return(verdict);
+    this.code.return(error);
   }
 }

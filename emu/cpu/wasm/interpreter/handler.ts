@@ -1,12 +1,12 @@
 import type { Access } from "../../../memory/pages.ts";
 import type { Exit } from "../../cpu.ts";
 import { type Input, load, type Value } from "../assembler/value.ts";
-import { Emitter, type Fields, type Operand } from "../emitter.ts";
-import { declare, Host, Outcome } from "../interfaces.ts";
+import { declare, Host, StepResult } from "../interfaces.ts";
 import { addressOfSlot, Decoded, Slot, State, sizeOfSlot } from "../state.ts";
+import { Emitter, type Fields, type Operand } from "../table/emitter.ts";
 import { type Form, isIndirect } from "../table/row.ts";
 
-/** () → an `Outcome`. */
+/** () → a `StepResult`. */
 export const HANDLER = declare("cpu", "handler", 0, 1);
 /** (address, size, access): as `Host.permit`, after a look at the permission table. */
 export const CHECK = declare("cpu", "check", 3, 1);
@@ -29,7 +29,7 @@ export class Handler extends Emitter {
       immediate: (at, size) => this.let(load(size, decoded(Decoded.Immediates), at)),
     };
     this.emitForm(form, fields);
-    this.return(Outcome.Done);
+    this.return(StepResult.Continue);
   }
 
   get here(): Value {
@@ -57,29 +57,29 @@ export class Handler extends Emitter {
   }
 
   check(address: Value, size: number, access: Access): void {
-    this.rarely(this.call(CHECK, address, size, access).isZero(), () => this.return(Outcome.Abandoned));
+    this.rarely(this.call(CHECK, address, size, access).isZero(), () => this.return(StepResult.Aborted));
   }
 
   fault(exit: Exit): void {
     this.store(4, State.Exit, exit);
-    this.return(Outcome.Abandoned);
+    this.return(StepResult.Aborted);
   }
 
   jump(target: Value): void {
     if (isIndirect(this.form)) this.call(Host.jumped, this.here, target);
     if (this.form.row.flow === "call") this.if(target.ne(this.next), () => this.call(Host.called, target));
     this.store(4, Decoded.Next, target);
-    this.return(Outcome.Jumped);
+    this.return(StepResult.Jumped);
   }
 
   jumpIf(condition: Value, target: Value): void {
     this.if(condition, () => this.jump(target));
-    this.return(Outcome.Finished);
+    this.return(StepResult.EndsBlock);
   }
 
   finish(exit: Exit): void {
     this.store(4, State.Exit, exit);
-    this.return(Outcome.Finished);
+    this.return(StepResult.EndsBlock);
   }
 
   protected readRegister(operand: Operand): Value {

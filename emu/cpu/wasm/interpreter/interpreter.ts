@@ -8,26 +8,26 @@ import type { Callee } from "../assembler/encoding.ts";
 import { type Definition, encodeModule } from "../assembler/module.ts";
 import { load, select, type Value } from "../assembler/value.ts";
 import { EVALUATE_FLAGS, emitEvaluateFlags } from "../flags.ts";
-import { Core, declare, GUEST_CODE, Host, Outcome, STOPPED } from "../interfaces.ts";
+import { instructionTable } from "../instruction-table.ts";
+import { declare, GUEST_CODE, Host, Interpreter, STOPPED, StepResult } from "../interfaces.ts";
 import {
   addressOfSlot,
-  DECODINGS,
-  DECODINGS_COUNT,
+  DECODE_CACHE,
+  DECODE_CACHE_ENTRIES,
   Decoded,
-  Detour,
   ENTRIES,
   ENTRIES_BITS,
-  HEAT,
-  HEAT_SIZE,
+  HOT_COUNTERS,
+  HOT_COUNTERS_SIZE,
+  INTERCEPTS,
+  INTERCEPTS_SIZE,
+  InternalExit,
   OPCODE_MAP,
   RUNNING,
   State,
-  TRAPS,
-  TRAPS_SIZE,
 } from "../state.ts";
 import { formsOf } from "../table/forms.ts";
-import { instructionTable } from "../table/table.ts";
-import { DecoderWriter, Verdict } from "./decoder.ts";
+import { DecodeError, DecoderWriter } from "./decoder.ts";
 import { CHECK, decoded, HANDLER, Handler, OFFSET } from "./handler.ts";
 import { opcodeMap } from "./opcode-map.ts";
 import { SHORT_REPEATS } from "./short-repeats.ts";
@@ -55,53 +55,60 @@ function offset(code: Code): void {
   code.return(sum.and(decoded(Decoded.AddressMask)));
 }
 
-/** Decodes, unless the same bytes were decoded at this address lately. Returns the form. */
-function decodeOrRecall(code: Code, eip: Value): Value {
+/** Decodes the instruction, unless the decode cache has the same bytes for this address. Returns the form. */
+function decodeCached(code: Code, eip: Value): Value {
   const size = Decoded.End - Decoded.Next;
-  const record = code.let(eip.and(DECODINGS_COUNT - 1).mul(size + 16));
-  const changes = (at: number): Value => load(8, eip, at).xor(load(8, record, DECODINGS + size + at));
-  const recalled = (field: Decoded): Value => load(4, record, DECODINGS + field - Decoded.Next);
+  const record = code.let(eip.and(DECODE_CACHE_ENTRIES - 1).mul(size + 16));
+  const changes = (at: number): Value => load(8, eip, at).xor(load(8, record, DECODE_CACHE + size + at));
+  const cached = (field: Decoded): Value => load(4, record, DECODE_CACHE + field - Decoded.Next);
   code.if(
-    recalled(Decoded.Start)
+    cached(Decoded.Start)
       .eq(eip)
       .and(changes(0).or(changes(8)).isZero()),
     () => {
       for (let at = 0; at < size; at += 16)
-        code.store(16, Decoded.Next + at, load(16, record, DECODINGS + at));
+        code.store(16, Decoded.Next + at, load(16, record, DECODE_CACHE + at));
     },
     () => {
       code.store(4, Decoded.Start, eip);
-      code.store(4, Decoded.Form, code.call(Core.decode, eip));
-      for (let at = 0; at < size; at += 4) code.store(4, record, load(4, Decoded.Next + at), DECODINGS + at);
-      code.store(16, record, load(16, eip), DECODINGS + size);
+      code.store(4, Decoded.Form, code.call(Interpreter.decode, eip));
+      for (let at = 0; at < size; at += 4)
+        code.store(4, record, load(4, Decoded.Next + at), DECODE_CACHE + at);
+      code.store(16, record, load(16, eip), DECODE_CACHE + size);
     },
   );
-  return code.let(recalled(Decoded.Form));
+  return code.let(cached(Decoded.Form));
 }
 
-/** Runs one instruction, and returns its `Outcome`. One that is abandoned may go straight to the label. */
-function execute(code: Code, eip: Value, abandon: Label): Value {
-  const outcome = code.local();
+/**
+ * Runs one instruction, and returns its `StepResult`. If fetching or decoding faults, it branches to `abort`.
+ */
+function execute(code: Code, eip: Value, abort: Label): Value {
+  const result = code.local();
   const fetch = (size: Value | number): void =>
     code.rarely(shared(eip, eip.add(size).sub(1)).and(Fast.Execute).isZero(), () =>
-      code.gotoIf(code.call(Host.permit, eip, size, Access.Execute).isZero(), abandon),
+      code.gotoIf(code.call(Host.permit, eip, size, Access.Execute).isZero(), abort),
     );
 
-  code.block((served) => {
-    code.rarely(load(1, eip.and(TRAPS_SIZE - 1), TRAPS), () => {
-      code.callInto([outcome], Host.trap, eip);
-      code.gotoIf(outcome.ne(Outcome.Done), served);
+  code.block((handled) => {
+    code.rarely(load(1, eip.and(INTERCEPTS_SIZE - 1), INTERCEPTS), () => {
+      code.callInto([result], Host.intercept, eip);
+      code.gotoIf(result.ne(StepResult.Continue), handled);
     });
     fetch(1);
-    const form = decodeOrRecall(code, eip);
+    const form = decodeCached(code, eip);
     fetch(decoded(Decoded.Next).sub(eip));
     code.rarely(form.lessSigned(0), () => {
-      code.store(4, State.Exit, select(form.eq(Verdict.TooLong), Exit.ProtectionFault, Exit.InvalidOpcode));
-      code.goto(abandon);
+      code.store(
+        4,
+        State.Exit,
+        select(form.eq(DecodeError.TooLong), Exit.ProtectionFault, Exit.InvalidOpcode),
+      );
+      code.goto(abort);
     });
-    code.callIndirect([outcome], HANDLER, form);
+    code.callIndirect([result], HANDLER, form);
   });
-  return outcome;
+  return result;
 }
 
 function interpret(code: Code): void {
@@ -112,14 +119,14 @@ function interpret(code: Code): void {
   code.store(4, State.Eip, eip);
   code.block((done) =>
     code.loop((again) => {
-      const outcome = execute(code, eip, done);
-      code.gotoIf(outcome.eq(Outcome.Abandoned), done, true);
+      const result = execute(code, eip, done);
+      code.gotoIf(result.eq(StepResult.Aborted), done, true);
       const here = code.let(eip);
       code.set(eip, decoded(Decoded.Next));
       code.store(4, State.Eip, eip);
       code.store(4, State.Fuel, fuel.sub(1));
-      code.gotoIf(outcome.or(single).isZero(), again);
-      const isPreemptionPoint = outcome.eq(Outcome.Jumped).and(eip.atMost(here));
+      code.gotoIf(result.or(single).isZero(), again);
+      const isPreemptionPoint = result.eq(StepResult.Jumped).and(eip.atMost(here));
       code.rarely(isPreemptionPoint.and(fuel.atMostSigned(0)), () =>
         code.store(4, State.Exit, Exit.Preempted),
       );
@@ -136,7 +143,7 @@ function step(code: Code): void {
 
 function findEntry(code: Code): void {
   const [eip] = code.variables;
-  // Neighbours in the guest are neighbours here, which spares the host's caches.
+  // Nearby guest addresses get nearby rows, which is kinder to the host's caches.
   const place = code.variable(
     eip
       .shr(ENTRIES_BITS + 2)
@@ -153,18 +160,21 @@ function findEntry(code: Code): void {
   });
 }
 
-/** Counts a start of the interpreter. A counter that has run over starts again, but stays warm. */
-function warm(code: Code, eip: Value, whenHot: () => void): void {
+/**
+ * Counts an entry to the interpreter at `eip`. A counter that reaches the threshold restarts at an eighth of
+ * it, so the address still counts as warm.
+ */
+function countEntry(code: Code, eip: Value, whenHot: () => void): void {
   const threshold = load(4, State.Threshold);
   const counter = code.let(
     eip
-      .and(HEAT_SIZE - 1)
+      .and(HOT_COUNTERS_SIZE - 1)
       .shl(1)
-      .add(HEAT),
+      .add(HOT_COUNTERS),
   );
-  const heat = code.let(load(2, counter));
-  code.store(2, counter, heat.add(1));
-  code.rarely(threshold.atMost(heat), () => {
+  const count = code.let(load(2, counter));
+  code.store(2, counter, count.add(1));
+  code.rarely(threshold.atMost(count), () => {
     code.store(2, counter, threshold.shr(3).add(1));
     whenHot();
   });
@@ -175,10 +185,10 @@ function dispatch(code: Code): void {
   const state = [eip, esp, fuel];
   code.loop((again) => {
     const report = (listener: Callee): void =>
-      warm(code, eip, () =>
+      countEntry(code, eip, () =>
         code.if(code.call(listener, eip), () => {
           code.store(4, State.Eip, eip);
-          code.store(4, State.Exit, Detour.Unwind);
+          code.store(4, State.Exit, InternalExit.Unwind);
           code.goto(again);
         }),
       );
@@ -186,7 +196,7 @@ function dispatch(code: Code): void {
       exit.eq(RUNNING),
       () => {
         code.if(eip.eq(until).and(until.ne(STOPPED)), () => code.return(...state));
-        const translation = code.let(load(4, code.call(Core.findEntry, eip), 4));
+        const translation = code.let(load(4, code.call(Interpreter.findEntry, eip), 4));
         code.if(translation, () => {
           code.callIndirect(state, GUEST_CODE, translation, ...state, depth);
           code.goto(again);
@@ -194,10 +204,10 @@ function dispatch(code: Code): void {
         report(Host.hot);
       },
       () => {
-        code.if(exit.ne(Detour.Interpret), () => code.return(STOPPED, esp, fuel));
+        code.if(exit.ne(InternalExit.Interpret), () => code.return(STOPPED, esp, fuel));
         code.store(4, State.Exit, RUNNING);
         code.set(eip, load(4, State.Eip));
-        report(Host.detoured);
+        report(Host.fellBack);
       },
     );
     code.callInto(state, INTERPRET, ...state, 0);
@@ -220,11 +230,11 @@ export function encodeInterpreter(): Uint8Array<ArrayBuffer> {
     label: `${form.row.mnemonic} ${form.row.opcode}`,
   }));
   const functions = [
-    define(Core.decode, (code) => new DecoderWriter(code).write()),
-    define(Core.dispatch, dispatch),
-    define(Core.step, step),
-    define(Core.untranslated, (code) => code.return(...code.variables.slice(0, 3))),
-    define(Core.findEntry, findEntry),
+    define(Interpreter.decode, (code) => new DecoderWriter(code).write()),
+    define(Interpreter.dispatch, dispatch),
+    define(Interpreter.step, step),
+    define(Interpreter.untranslated, (code) => code.return(...code.variables.slice(0, 3))),
+    define(Interpreter.findEntry, findEntry),
     define(EVALUATE_FLAGS, emitEvaluateFlags),
     define(INTERPRET, interpret),
     define(CHECK, check),

@@ -1,4 +1,4 @@
-import { HEAT, OPCODE_MAP } from "../state.ts";
+import { HOT_COUNTERS, OPCODE_MAP } from "../state.ts";
 import type { Form } from "../table/row.ts";
 
 /** A mandatory prefix, as the decoder remembers it. OperandSize may be added to the others. */
@@ -76,7 +76,7 @@ export function opcodeMap(forms: Form[]): Uint8Array {
     forms[index] ? traitsOf(forms[index]) : 0,
   );
   const map = new Uint16Array(opcodes.concat(traits, ...groups));
-  if (forms.length > MOST_FORMS || OPCODE_MAP + map.byteLength > HEAT) {
+  if (forms.length > MOST_FORMS || OPCODE_MAP + map.byteLength > HOT_COUNTERS) {
     throw new RangeError("the instruction table has outgrown the opcode map");
   }
   return new Uint8Array(map.buffer);

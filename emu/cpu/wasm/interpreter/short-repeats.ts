@@ -9,11 +9,11 @@ import { Flag } from "../flags.ts";
 import { declare } from "../interfaces.ts";
 import { addressOfSlot, State } from "../state.ts";
 
-/** Too few for a preemption point, and for more than two pages. */
-const MOST_ROUNDS = 64;
+/** A `rep` this short has no preemption point, and touches two pages at most. */
+const MOST_ITERATIONS = 64;
 
 interface ShortRepeat {
-  /** () → the rounds that it did: all of them, or none. The registers are in memory. */
+  /** () → the iterations that it did: all of them, or none. The registers are in memory. */
   callee: Callee;
   write(code: Code): void;
 }
@@ -30,7 +30,7 @@ function shortRepeat(name: string, size: number, copies: boolean): ShortRepeat {
         .isZero();
     const unusual = count
       .sub(1)
-      .above(MOST_ROUNDS - 1)
+      .above(MOST_ITERATIONS - 1)
       .or(load(4, State.Eflags).and(Flag.DF));
     code.rarely(unusual.or(refuses(target, Fast.Write)).or(copies ? refuses(source, Fast.Read) : 0), () =>
       code.return(0),

@@ -1,11 +1,11 @@
 // Conversions between singles, doubles and 32-bit integers.
 import { Type } from "../assembler/encoding.ts";
 import { operator, type Value } from "../assembler/value.ts";
-import type { Emitter } from "../emitter.ts";
+import type { Emitter } from "../table/emitter.ts";
 import type { Row, Semantics } from "../table/row.ts";
-import { callKernel } from "../x87/calls.ts";
+import { callSoftFloat } from "../x87/calls.ts";
 import { Format } from "../x87/layout.ts";
-import { attempt, EXACT, isNaNIn, isNotFinite, isTiny, ROUNDING } from "./attempt.ts";
+import { EXACT, isNaNIn, isNotFinite, isTiny, ROUNDING, withFallback } from "./fallback.ts";
 import { readVector, vectorRow, writeVector } from "./operands.ts";
 import { pd, ps, type Shape, sd, ss } from "./shapes.ts";
 import { f32x4, f64x2, i32x4, type Operator, shuffle, ZERO } from "./simd.ts";
@@ -17,14 +17,14 @@ const doubleOfInteger = operator(Type.f64, 0xb7);
 const demote = operator(Type.f32, 0xb6);
 const promote = operator(Type.f64, 0xbb);
 
-/** From the source, and the destination for the lanes that stay. */
+/** `before` is the destination's old value, which supplies the lanes that are not converted. */
 type Conversion = (e: Emitter, source: Value, before: Value) => Value;
 
 function converting(convert: Conversion): Semantics {
   return (e, target, source) => {
     const input = readVector(e, source);
-    // The x87 is taken over even if the conversion then faults.
-    if (target.kind === "mmx" || source.kind === "mmx") callKernel(e, "enterMmx");
+    // The x87 enters MMX mode even if the conversion then faults.
+    if (target.kind === "mmx" || source.kind === "mmx") callSoftFloat(e, "enterMmx");
     const result = convert(e, input, target.kind === "xmm" ? e.read(target) : ZERO);
     if (result.type === Type.i32) e.write(target, result);
     else writeVector(e, target, result);
@@ -35,10 +35,10 @@ function toIntegers(shape: Shape, truncate: Operator, truncates: boolean): Conve
   return (e, source) => {
     const x = e.let(shape.numbersOf(source));
     const fits = shape.lt(shape.abs(x), shape.constant(2 ** 31 - 1));
-    return attempt(e, {
+    return withFallback(e, {
       mode: ROUNDING,
       result: truncate(truncates ? x : shape.nearest(x)),
-      doubts: [{ shape, conditions: [shape.not(fits)] }],
+      slowCases: [{ shape, conditions: [shape.not(fits)] }],
       slow: ["convertLanes", [shape.format, Format.Int32, shape.lanes, Number(truncates)], ZERO, source],
     });
   };
@@ -46,22 +46,22 @@ function toIntegers(shape: Shape, truncate: Operator, truncates: boolean): Conve
 
 function integersToSingles(lanes: number, convert: (source: Value, before: Value) => Value): Conversion {
   return (e, source, before) =>
-    attempt(e, {
+    withFallback(e, {
       mode: ROUNDING,
       result: convert(source, before),
-      doubts: [],
+      slowCases: [],
       slow: ["convertLanes", [Format.Int32, Format.Single, lanes, 0], before, source],
     });
 }
 
-/** The shapes of doubles say how many lanes there are. */
+/** Converts singles to doubles. The shape `doubles` gives the number of lanes. */
 function widen(doubles: Shape, convert: (source: Value) => Value): Conversion {
   return (e, source, before) => {
     const numbers = e.let(convert(source));
-    return attempt(e, {
+    return withFallback(e, {
       mode: EXACT,
       result: doubles.withNumbers(before, numbers),
-      doubts: [isNaNIn(doubles, numbers)],
+      slowCases: [isNaNIn(doubles, numbers)],
       slow: ["convertLanes", [Format.Single, Format.Double, doubles.lanes, 0], before, source],
     });
   };
@@ -72,10 +72,10 @@ function narrow(doubles: Shape, singles: Shape, convert: Operator): Conversion {
     const numbers = e.let(convert(doubles.numbersOf(source)));
     const nonzero = doubles.ne(doubles.numbersOf(source), doubles.constant(0));
     const isPacked = doubles === pd;
-    return attempt(e, {
+    return withFallback(e, {
       mode: ROUNDING,
       result: singles.withNumbers(before, numbers),
-      doubts: [
+      slowCases: [
         isNotFinite(singles, numbers),
         isTiny(singles, numbers, isPacked ? shuffle(nonzero, ZERO, 4, [0, 2, 4, 4]) : nonzero),
       ],
@@ -89,7 +89,7 @@ function narrow(doubles: Shape, singles: Shape, convert: Operator): Conversion {
   };
 }
 
-/** The upper two singles must raise nothing. */
+/** Zeroes the upper two singles, which must not raise exceptions. */
 function onLowHalf(convert: Conversion): Conversion {
   return (e, source, before) => convert(e, e.let(shuffle(source, ZERO, 8, [0, 2])), before);
 }

@@ -3,15 +3,15 @@ import { select, type Value } from "../assembler/value.ts";
 import { type Row, row, type Semantics } from "../table/row.ts";
 import { Operation, Order } from "../x87/layout.ts";
 import {
-  attempt,
-  type Doubt,
   EXACT,
   isNaNIn,
   isNotFinite,
   isTiny,
   ROUNDING,
+  type SlowCase,
   smallestNormal,
-} from "./attempt.ts";
+  withFallback,
+} from "./fallback.ts";
 import { readVector } from "./operands.ts";
 import { pd, ps, type Shape, sd, ss } from "./shapes.ts";
 import { shuffle, v128, vector } from "./simd.ts";
@@ -20,22 +20,27 @@ interface Arithmetic {
   opcode: string;
   operation: Operation;
   compute(shape: Shape, a: Value, b: Value): Value;
-  doubts(shape: Shape, a: Value, b: Value, result: Value): Doubt[];
+  slowCases(shape: Shape, a: Value, b: Value, result: Value): SlowCase[];
 }
 
 const isNotZero = (shape: Shape, x: Value): Value => shape.ne(x, shape.constant(0));
-const eitherIsNaN = (shape: Shape, a: Value, b: Value): Doubt[] => [isNaNIn(shape, a), isNaNIn(shape, b)];
+const eitherIsNaN = (shape: Shape, a: Value, b: Value): SlowCase[] => [isNaNIn(shape, a), isNaNIn(shape, b)];
 /** A tiny sum is exact. */
-const sumDoubts: Arithmetic["doubts"] = (shape, _, __, sum) => [isNotFinite(shape, sum)];
+const sumSlowCases: Arithmetic["slowCases"] = (shape, _, __, sum) => [isNotFinite(shape, sum)];
 
 const ARITHMETIC: Record<string, Arithmetic> = {
-  add: { opcode: "58", operation: Operation.Add, compute: (s, a, b) => s.add(a, b), doubts: sumDoubts },
-  sub: { opcode: "5C", operation: Operation.Subtract, compute: (s, a, b) => s.sub(a, b), doubts: sumDoubts },
+  add: { opcode: "58", operation: Operation.Add, compute: (s, a, b) => s.add(a, b), slowCases: sumSlowCases },
+  sub: {
+    opcode: "5C",
+    operation: Operation.Subtract,
+    compute: (s, a, b) => s.sub(a, b),
+    slowCases: sumSlowCases,
+  },
   mul: {
     opcode: "59",
     operation: Operation.Multiply,
     compute: (s, a, b) => s.mul(a, b),
-    doubts: (s, a, b, product) => [
+    slowCases: (s, a, b, product) => [
       isNotFinite(s, product),
       isTiny(s, product, isNotZero(s, a), isNotZero(s, b)),
     ],
@@ -44,37 +49,37 @@ const ARITHMETIC: Record<string, Arithmetic> = {
     opcode: "5E",
     operation: Operation.Divide,
     compute: (s, a, b) => s.div(a, b),
-    doubts: (s, a, _, quotient) => [isNotFinite(s, quotient), isTiny(s, quotient, isNotZero(s, a))],
+    slowCases: (s, a, _, quotient) => [isNotFinite(s, quotient), isTiny(s, quotient, isNotZero(s, a))],
   },
   sqrt: {
     opcode: "51",
     operation: Operation.SquareRoot,
     compute: (s, _, b) => s.sqrt(b),
-    doubts: (s, _, __, root) => [isNaNIn(s, root)],
+    slowCases: (s, _, __, root) => [isNaNIn(s, root)],
   },
   min: {
     opcode: "5D",
     operation: Operation.Minimum,
     compute: (s, a, b) => s.choose(s.lt(a, b), a, b),
-    doubts: eitherIsNaN,
+    slowCases: eitherIsNaN,
   },
   max: {
     opcode: "5F",
     operation: Operation.Maximum,
     compute: (s, a, b) => s.choose(s.lt(b, a), a, b),
-    doubts: eitherIsNaN,
+    slowCases: eitherIsNaN,
   },
 };
 
-function arithmetic(shape: Shape, { operation, compute, doubts }: Arithmetic): Semantics {
+function arithmetic(shape: Shape, { operation, compute, slowCases }: Arithmetic): Semantics {
   return (e, target, source) => {
     const [second, first] = [readVector(e, source), e.read(target)];
     const [a, b] = [e.let(shape.numbersOf(first)), e.let(shape.numbersOf(second))];
     const numbers = e.let(compute(shape, a, b));
-    const result = attempt(e, {
+    const result = withFallback(e, {
       mode: operation >= Operation.Minimum ? EXACT : ROUNDING,
       result: shape.withNumbers(first, numbers),
-      doubts: doubts(shape, a, b, numbers),
+      slowCases: slowCases(shape, a, b, numbers),
       slow: ["computeLanes", [operation, shape.format, shape.lanes], first, second],
     });
     e.write(target, result);
@@ -89,10 +94,10 @@ function compareIntoMask(shape: Shape): Semantics {
     // Without NaNs, "unordered" is a number that differs from itself.
     const tests = [shape.eq(a, b), shape.lt(a, b), shape.le(a, b), shape.ne(a, a)];
     const test = e.let(tests.reduce((other, own, index) => select(predicate.and(3).eq(index), own, other)));
-    const result = attempt(e, {
+    const result = withFallback(e, {
       mode: EXACT,
       result: shape.withMask(first, select(predicate.and(4), shape.not(test), test)),
-      doubts: eitherIsNaN(shape, a, b),
+      slowCases: eitherIsNaN(shape, a, b),
       slow: ["compareLanes", [predicate, shape.format, shape.lanes], first, second],
     });
     e.write(target, result);
@@ -103,10 +108,10 @@ function compareIntoFlags(shape: Shape, quiet: boolean): Semantics {
   return (e, target, source) => {
     const [second, first] = [readVector(e, source), e.read(target)];
     const [a, b] = [shape.numbersOf(first), shape.numbersOf(second)];
-    const order = attempt(e, {
+    const order = withFallback(e, {
       mode: EXACT,
       result: shape.lt(a, b).mul(Order.Less).or(shape.eq(a, b).mul(Order.Equal)),
-      doubts: eitherIsNaN(shape, a, b),
+      slowCases: eitherIsNaN(shape, a, b),
       slow: ["orderLanes", [shape.format, Number(quiet)], first, second],
     });
     e.flags.setBits(order);
@@ -120,7 +125,10 @@ function flush(x: Value): Value {
   return ps.choose(ps.lt(ps.abs(x), ps.constant(smallestNormal(ps))), v128.and(x, singles(0x80000000)), x);
 }
 
-/** The manual asks for 12 good bits, and processors differ in the rest. These have all 24, and raise nothing. */
+/**
+ * The manual requires 12 correct bits, and processors differ in the rest. These results have all 24, and
+ * raise no exception.
+ */
 function reciprocal(shape: Shape, ofRoot: boolean): Semantics {
   return (e, target, source) => {
     const x = e.let(flush(readVector(e, source)));

@@ -2,7 +2,7 @@
 import { Access } from "../../../memory/pages.ts";
 import { Reg } from "../../registers.ts";
 import { load, select, type Value } from "../assembler/value.ts";
-import { type Emitter, memoryAt, type Operand } from "../emitter.ts";
+import { type Emitter, memoryAt, type Operand } from "../table/emitter.ts";
 import type { Row, Semantics } from "../table/row.ts";
 import { type Combination, combining, mmxAndSse, readVector, vectorRow, writeVector } from "./operands.ts";
 import {

@@ -2,10 +2,10 @@
 import { Access } from "../../../memory/pages.ts";
 import { Exit } from "../../cpu.ts";
 import type { Value } from "../assembler/value.ts";
-import type { Emitter, Operand } from "../emitter.ts";
+import type { Emitter, Operand } from "../table/emitter.ts";
 import { type Row, row, type Semantics } from "../table/row.ts";
-import { callKernel, emitWait } from "../x87/calls.ts";
-import { Field, Head } from "../x87/layout.ts";
+import { callSoftFloat, emitWait } from "../x87/calls.ts";
+import { Field, SignExp } from "../x87/layout.ts";
 import { i32x4, i64x2, v128, ZERO } from "./simd.ts";
 
 function requireAlignment(e: Emitter, { kind, size, value }: Operand): void {
@@ -34,19 +34,19 @@ export function writeVector(e: Emitter, operand: Operand, value: Value): void {
     e.write(operand, value);
   } else if (kind === "mmx") {
     e.store(8, addressOfMmx(operand), i64x2.extract(value));
-    e.store(4, addressOfMmx(operand), Head.Sign | Head.Exponent | Head.Irregular, 8);
+    e.store(4, addressOfMmx(operand), SignExp.Sign | SignExp.Exponent | SignExp.Irregular, 8);
   } else {
     e.write(operand, (size === 8 ? i64x2 : i32x4).extract(value));
   }
 }
 
-/** A row that, if it names an MMX register, also takes the x87's registers over. */
+/** A row that also puts the x87 in MMX mode, if an operand is an MMX register. */
 export function vectorRow(mnemonic: string, opcode: string, operands: string, emit: Semantics): Row {
   return row(mnemonic, opcode, operands, (e, ...actual) => {
     const usesMmx = actual.some(({ kind }) => kind === "mmx");
     if (usesMmx) emitWait(e);
     emit(e, ...actual);
-    if (usesMmx) callKernel(e, "enterMmx");
+    if (usesMmx) callSoftFloat(e, "enterMmx");
   });
 }
 

@@ -3,7 +3,7 @@ import { Access } from "../../../memory/pages.ts";
 import { Exit } from "../../cpu.ts";
 import { load } from "../assembler/value.ts";
 import { type Row, row } from "../table/row.ts";
-import { callKernel, emitWait } from "../x87/calls.ts";
+import { callSoftFloat, emitWait } from "../x87/calls.ts";
 import { MXCSR } from "../x87/layout.ts";
 import { conversionRows } from "./conversions.ts";
 import { floatRows } from "./floats.ts";
@@ -16,7 +16,7 @@ function controlRows(): Row[] {
   return [
     row("emms", "NP 0F 77", "", (e) => {
       emitWait(e);
-      callKernel(e, "emms");
+      callSoftFloat(e, "emms");
     }),
     row("ldmxcsr", "NP 0F AE /2", "Md", (e, source) => {
       const value = e.read(source);

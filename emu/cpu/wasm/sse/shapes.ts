@@ -9,7 +9,7 @@ type Arithmetic = Record<
   Operator
 >;
 
-/** Its numbers and conditions are vectors if it is packed, and otherwise scalars. */
+/** A packed shape's numbers and conditions are vectors, and a scalar shape's are scalars. */
 export interface Shape extends Arithmetic {
   suffix: string;
   prefix: string;
@@ -49,7 +49,7 @@ function packed(format: Format): Omit<Shape, "suffix" | "prefix"> {
   };
 }
 
-/** The other lanes may hold anything, and computing on denormals there would be slow. */
+/** Computes on the lowest lane alone: the others may hold denormals, which would be slow. */
 function scalar(format: Format): Omit<Shape, "suffix" | "prefix"> {
   const single = format === Format.Single;
   const [simd, Numbers, type] = single ? [f32x4, Float32Array, Type.f32] : [f64x2, Float64Array, Type.f64];

@@ -1,4 +1,4 @@
-import type { Emitter, Operand } from "../emitter.ts";
+import type { Emitter, Operand } from "./emitter.ts";
 
 export type Semantics = (e: Emitter, ...operands: Operand[]) => void;
 
@@ -37,8 +37,8 @@ export interface Row {
   /** How it passes control on, if not to the next instruction. */
   flow?: "jump" | "branch" | "call" | "return";
   /**
-   * Translated code leaves it to the interpreter, which keeps every register in memory. For what is rare,
-   * or reaches the XMM registers through the FXSAVE image.
+   * Translated code leaves the instruction to the interpreter, which keeps every register in memory. This is
+   * for rare instructions, and for those that reach the XMM registers through the FXSAVE image.
    */
   interpreted?: boolean;
 }

@@ -3,39 +3,41 @@ import type { Exit } from "../../cpu.ts";
 import { Reg } from "../../registers.ts";
 import type { Section } from "../assembler/code.ts";
 import { type Input, i32, load, toValue, typeOfSize, type Value, Variable } from "../assembler/value.ts";
-import { Emitter, type Fields, type Operand } from "../emitter.ts";
 import { GUEST_CODE, Host } from "../interfaces.ts";
-import { Detour, NO_REGISTER, Slot, State, sizeOfSlot } from "../state.ts";
-import { Care, unlessCleared } from "./checks.ts";
+import { InternalExit, NO_REGISTER, Slot, State, sizeOfSlot } from "../state.ts";
+import { Emitter, type Fields, type Operand } from "../table/emitter.ts";
+import { CheckMode, unlessPermitted } from "./checks.ts";
 import type { Facts } from "./facts.ts";
 import type { Instruction, InstructionReader } from "./instruction.ts";
 import {
   covers,
   including,
-  type Origin,
   type Range,
   StackWindow,
-  sameOrigin,
+  type SymbolicValue,
+  sameValue,
   span,
   WINDOW_REACH,
-  ZERO_ROOT,
+  ZERO_SYMBOL,
 } from "./ranges.ts";
 import { type SlotSet, SlotUse } from "./slots.ts";
 
-/** A read and a write this near are most likely to one object, and are checked as one write. */
+/** A read and a write within this many bytes are probably to one object, and are checked as one write. */
 const NEAR = 64;
 
-/** A rare way out of the function. It is completed once the dirty slots are known. */
+/** An unlikely exit from the function. Its code is completed once the dirty slots are known. */
 export interface SideExit {
   section: Section;
   use: SlotUse;
   written: SlotSet;
   /** For `State.Exit`, unless that is to stay as it is. */
-  reason: Exit | Detour | undefined;
+  reason: Exit | InternalExit | undefined;
 }
 
-/** One check for several accesses of a block. It stands before the first, and is written after the last. */
-interface Group {
+/**
+ * One check for several accesses in a basic block. It runs before the first, but is generated after the last.
+ */
+interface CheckGroup {
   range: Range;
   section: Section;
   /** The first access. */
@@ -44,7 +46,7 @@ interface Group {
   exit: Section;
 }
 
-function distanceFromAnchor({ esp }: StackWindow, { offset }: Origin): number {
+function offsetInWindow({ esp }: StackWindow, { offset }: SymbolicValue): number {
   return offset - esp.offset + WINDOW_REACH;
 }
 
@@ -54,32 +56,38 @@ export class BlockWriter extends Emitter {
   readonly esp = this.variables[1];
   readonly fuel = this.variables[2];
   readonly depth = this.variables[3];
-  /** At a side exit: the instructions that are yet to be taken from the fuel. */
-  readonly owed = this.local();
-  /** WINDOW_REACH below the current window's stack pointer, so that every access is at an offset from it. */
-  private readonly anchor = this.local();
+  /** At a side exit: the instructions that have run, but are not yet subtracted from the fuel. */
+  readonly uncountedAtExit = this.local();
+  /**
+   * WINDOW_REACH below the current window's stack pointer, so that every access is at a positive offset from
+   * it.
+   */
+  private readonly windowBase = this.local();
   readonly sideExits: SideExit[] = [];
   here = i32(0);
   use = new SlotUse(false);
-  unpaid = 0;
-  /** What the latest instruction said of where control goes. */
+  uncounted = 0;
+  /** The jump that the latest instruction made, if any. */
   transfer: { target: Value; condition: Value | undefined } | undefined;
 
   private readonly locals: Variable[] = [];
   private instruction: Instruction | undefined;
-  /** By the index of a variable. */
-  private origins: (Origin | undefined)[] = [];
-  private roots = ZERO_ROOT;
-  private cleared: Range[] = [];
-  private groups: Group[] = [];
+  /** The symbolic value of each variable, by the variable's index. */
+  private symbolicValues: (SymbolicValue | undefined)[] = [];
+  private lastSymbol = ZERO_SYMBOL;
+  private checked: Range[] = [];
+  private groups: CheckGroup[] = [];
   private window: StackWindow | undefined;
   private written: Facts["written"];
-  /** For each slot of the flags, its latest assignment, while nothing could have seen that. */
-  private unseen: (Section | undefined)[] = [];
+  /**
+   * For each slot of the flags, its latest assignment, until something reads it. A further assignment deletes
+   * it as dead.
+   */
+  private unreadFlagWrites: (Section | undefined)[] = [];
 
   constructor(
     private readonly reader: InstructionReader,
-    private readonly care: Care,
+    private readonly checkMode: CheckMode,
   ) {
     super(GUEST_CODE);
     for (let slot = 0; slot < Slot.Xmm; slot++)
@@ -101,70 +109,74 @@ export class BlockWriter extends Emitter {
   begin(use: SlotUse, facts: Facts): void {
     this.use = use;
     this.flags.known = facts.flags;
-    this.cleared = facts.cleared;
+    this.checked = facts.checked;
     this.window = facts.window;
     this.written = facts.written;
-    this.unpaid = facts.unpaid;
-    this.origins = [];
-    this.unseen = [];
+    this.uncounted = facts.uncounted;
+    this.symbolicValues = [];
+    this.unreadFlagWrites = [];
     for (let reg = 0; reg < 8; reg++)
-      this.origins[this.locals[reg].index] = facts.origins[reg] ?? this.newOrigin();
-    if (!this.window?.reaches(this.espOrigin, 0)) this.window = undefined;
+      this.symbolicValues[this.locals[reg].index] = facts.symbolicValues[reg] ?? this.freshSymbol();
+    if (!this.window?.reaches(this.symbolicEsp, 0)) this.window = undefined;
   }
 
-  /** Opens a window for the block that has begun, unless it has one. The caller must have it checked. */
+  /**
+   * Opens a stack window for the current block, unless it has one. The caller must emit the window's check.
+   */
   openWindow(): boolean {
     if (this.window) return false;
-    this.window = new StackWindow(this.espOrigin);
+    this.window = new StackWindow(this.symbolicEsp);
     return true;
   }
 
-  /** Checks a window that is complete, as it lies round `esp` by the facts. `exit` leaves the function. */
-  checkWindow({ window, origins }: Facts, exit: Section): void {
+  /**
+   * Emits the check of a finished window, placed relative to `esp` as the facts say. `exit` runs if it fails.
+   */
+  checkWindow({ window, symbolicValues }: Facts, exit: Section): void {
     if (!window) return;
     const { range } = window;
-    const esp = origins[Reg.esp] as Origin;
-    super.set(this.anchor, this.esp.sub(distanceFromAnchor(window, esp)));
-    if (range) unlessCleared(this, this.esp.add(range.low - esp.offset), range, () => this.section(exit));
+    const esp = symbolicValues[Reg.esp] as SymbolicValue;
+    super.set(this.windowBase, this.esp.sub(offsetInWindow(window, esp)));
+    if (range) unlessPermitted(this, this.esp.add(range.low - esp.offset), range, () => this.section(exit));
   }
 
-  /** Restates `esp` by the anchor, so that the compiler need not keep both. */
-  anchorEsp(): void {
-    const { window, espOrigin } = this;
-    if (window?.reaches(espOrigin, 0))
-      super.set(this.esp, this.anchor.add(distanceFromAnchor(window, espOrigin)));
+  /** Recomputes `esp` from the window's base, so that the compiler need not keep both in registers. */
+  rebaseEsp(): void {
+    const { window, symbolicEsp } = this;
+    if (window?.reaches(symbolicEsp, 0))
+      super.set(this.esp, this.windowBase.add(offsetInWindow(window, symbolicEsp)));
   }
 
   translate(instruction: Instruction): void {
     this.instruction = instruction;
-    this.standAt(instruction.address);
+    this.setAddress(instruction.address);
     this.emitForm(instruction.form, this.fields);
-    this.unpaid++;
+    this.uncounted++;
   }
 
-  /** Says where the guest is, for code that stands in for an instruction. */
-  standAt(address: Address): void {
+  /** Sets the guest address to which the code that follows belongs. */
+  setAddress(address: Address): void {
     this.here = i32(address);
     this.transfer = undefined;
   }
 
-  /** Ends the straight line, and returns what holds there. */
+  /** Ends the basic block, and returns the facts that hold at its end. */
   end(): Facts {
     for (const group of this.groups) {
       this.writeGroup(group);
-      this.cleared = including(this.cleared, group.range);
+      this.checked = including(this.checked, group.range);
     }
     this.groups = [];
-    const origins = this.locals.slice(0, 8).map(({ index }) => this.origins[index]);
-    const cleared = this.cleared.filter(
-      ({ root }) => root === ZERO_ROOT || origins.some((one) => one?.root === root),
+    const symbolicValues = this.locals.slice(0, 8).map(({ index }) => this.symbolicValues[index]);
+    const checked = this.checked.filter(
+      ({ symbol }) => symbol === ZERO_SYMBOL || symbolicValues.some((one) => one?.symbol === symbol),
     );
-    const { window, written, unpaid } = this;
-    return { flags: this.flags.known, origins, cleared, window, written, unpaid };
+    const { window, written, uncounted } = this;
+    return { flags: this.flags.known, symbolicValues, checked, window, written, uncounted };
   }
 
   /** Leaves the function with the guest at `eip`, in its state at this point. */
-  leave(eip: Input, reason?: Exit | Detour): void {
+  leave(eip: Input, reason?: Exit | InternalExit): void {
     this.section(this.sideExit(eip, reason));
   }
 
@@ -175,7 +187,7 @@ export class BlockWriter extends Emitter {
 
   slot(slot: number): Value {
     if (slot !== Reg.esp) this.use.reads |= (1 << slot) & ~this.use.writes;
-    this.unseen[slot] = undefined;
+    this.unreadFlagWrites[slot] = undefined;
     return this.localOf(slot);
   }
 
@@ -183,43 +195,43 @@ export class BlockWriter extends Emitter {
     // After a write that may not happen, the old value must still be there.
     if (this.nesting > 0) this.slot(slot);
     if (slot !== Reg.esp) this.use.writes |= 1 << slot;
-    if (slot < Slot.Recipe || slot >= Slot.Xmm || this.nesting > 0) {
+    if (slot < Slot.FlagsOp || slot >= Slot.Xmm || this.nesting > 0) {
       this.set(this.localOf(slot), value);
-      if (slot === Reg.esp) this.anchorEsp();
+      if (slot === Reg.esp) this.rebaseEsp();
       return;
     }
-    this.unseen[slot]?.splice(0);
-    this.unseen[slot] = this.section(this.detached(() => super.set(this.locals[slot], value)));
+    this.unreadFlagWrites[slot]?.splice(0);
+    this.unreadFlagWrites[slot] = this.section(this.detached(() => super.set(this.locals[slot], value)));
   }
 
   override set(variable: Variable, value: Input): void {
-    const origin = this.nesting === 0 && this.originOf(toValue(value));
-    this.origins[variable.index] = origin || this.newOrigin();
+    const symbolic = this.nesting === 0 && this.symbolicValueOf(toValue(value));
+    this.symbolicValues[variable.index] = symbolic || this.freshSymbol();
     super.set(variable, value);
   }
 
   override callInto(...args: Parameters<Emitter["callInto"]>): void {
     super.callInto(...args);
-    for (const { index } of args[0]) this.origins[index] = this.newOrigin();
+    for (const { index } of args[0]) this.symbolicValues[index] = this.freshSymbol();
   }
 
   check(address: Value, size: number, access: Access): void {
-    const origin = (this.nesting === 0 && this.originOf(address)) || this.newOrigin();
-    const { root, offset } = origin;
-    const range = { root, low: offset, high: offset + size, writes: access !== Access.Read };
+    const symbolic = (this.nesting === 0 && this.symbolicValueOf(address)) || this.freshSymbol();
+    const { symbol, offset } = symbolic;
+    const range = { symbol, low: offset, high: offset + size, writes: access !== Access.Read };
     if (range.writes) this.written = undefined;
-    if (this.window?.reaches(origin, size)) {
+    if (this.window?.reaches(symbolic, size)) {
       this.window.include(range);
       return;
     }
-    const onStack = root === this.espOrigin.root;
-    if (this.care > (onStack ? Care.AllButStack : Care.None)) {
-      unlessCleared(this, address, range, () =>
+    const onStack = symbol === this.symbolicEsp.symbol;
+    if (this.checkMode > (onStack ? CheckMode.GroupedOnStack : CheckMode.Grouped)) {
+      unlessPermitted(this, address, range, () =>
         this.rarely(this.call(Host.permit, address, size, access).isZero(), () => this.leave(this.here)),
       );
       return;
     }
-    if (this.cleared.some((other) => covers(other, range))) return;
+    if (this.checked.some((other) => covers(other, range))) return;
     for (const group of this.groups) {
       const alike = onStack || group.range.writes === range.writes || covers(group.range, range);
       const joined = span(group.range, range, alike ? undefined : NEAR);
@@ -227,16 +239,16 @@ export class BlockWriter extends Emitter {
       group.range = joined;
       return;
     }
-    const exit = this.sideExit(this.here, Detour.Interpret);
+    const exit = this.sideExit(this.here, InternalExit.Interpret);
     const group = { range, section: this.section(), address, offset, exit };
-    // A check that may not run clears nothing for what follows.
+    // A check inside a condition may not run, so later accesses cannot rely on it.
     if (this.nesting > 0) this.writeGroup(group);
     else this.groups.push(group);
   }
 
   /** The interpreter raises every fault. */
   fault(): void {
-    this.leave(this.here, Detour.Interpret);
+    this.leave(this.here, InternalExit.Interpret);
   }
 
   finish(): void {
@@ -270,7 +282,12 @@ export class BlockWriter extends Emitter {
 
   protected override readMemory({ size, value: address }: Operand): Value {
     const { written } = this;
-    if (written && size === 4 && this.nesting === 0 && sameOrigin(written.place, this.originOf(address)))
+    if (
+      written &&
+      size === 4 &&
+      this.nesting === 0 &&
+      sameValue(written.place, this.symbolicValueOf(address))
+    )
       return i32(written.constant);
     return load(size, ...this.locate(address, size));
   }
@@ -279,21 +296,24 @@ export class BlockWriter extends Emitter {
     const [base, offset] = this.locate(address, size);
     this.store(size, base, value, offset);
     const { constant } = value;
-    const place = size === 4 && this.nesting === 0 && this.originOf(address);
+    const place = size === 4 && this.nesting === 0 && this.symbolicValueOf(address);
     this.written = place && constant !== undefined ? { place, constant } : undefined;
   }
 
-  /** Splits a checked address. An offset does not wrap round, but a small one that would has been refused. */
+  /**
+   * Splits a checked address into a base and a WebAssembly offset. Such an offset does not wrap round at 2³²,
+   * but an address that wrapped would be in page 0, and so would have failed its check.
+   */
   private locate(address: Value, size: number): [base: Value, offset: number] {
-    const origin = this.nesting === 0 && this.originOf(address);
-    if (origin && this.window?.reaches(origin, size))
-      return [this.anchor, distanceFromAnchor(this.window, origin)];
+    const symbolic = this.nesting === 0 && this.symbolicValueOf(address);
+    if (symbolic && this.window?.reaches(symbolic, size))
+      return [this.windowBase, offsetInWindow(this.window, symbolic)];
     const { addend = -1 } = address;
     return addend >= 0 && addend < PAGE_SIZE ? [address.args[0], addend] : [address, 0];
   }
 
-  private get espOrigin(): Origin {
-    return this.origins[this.esp.index] as Origin;
+  private get symbolicEsp(): SymbolicValue {
+    return this.symbolicValues[this.esp.index] as SymbolicValue;
   }
 
   private get decoded(): Instruction {
@@ -316,31 +336,31 @@ export class BlockWriter extends Emitter {
     return this.let(sum.add(segmentBase)).add(displacement);
   }
 
-  /** A way out with the guest at `eip`, in its state at this point, for the caller to place. */
-  sideExit(eip: Input, reason: Exit | Detour | undefined): Section {
+  /** An exit to `eip`, with the guest's state as it is at this point. The caller places the section. */
+  sideExit(eip: Input, reason: Exit | InternalExit | undefined): Section {
     const section = this.detached(() => {
       super.set(this.eip, eip);
-      super.set(this.owed, this.unpaid);
+      super.set(this.uncountedAtExit, this.uncounted);
     });
     this.sideExits.push({ section, use: this.use, written: this.use.writes, reason });
-    this.unseen = [];
+    this.unreadFlagWrites = [];
     return section;
   }
 
-  private newOrigin(): Origin {
-    return { root: ++this.roots, offset: 0 };
+  private freshSymbol(): SymbolicValue {
+    return { symbol: ++this.lastSymbol, offset: 0 };
   }
 
-  private originOf(value: Value): Origin | undefined {
-    if (value.constant !== undefined) return { root: ZERO_ROOT, offset: value.constant };
-    if (value instanceof Variable) return this.origins[value.index];
+  private symbolicValueOf(value: Value): SymbolicValue | undefined {
+    if (value.constant !== undefined) return { symbol: ZERO_SYMBOL, offset: value.constant };
+    if (value instanceof Variable) return this.symbolicValues[value.index];
     const { addend } = value;
-    const origin = addend !== undefined && this.originOf(value.args[0]);
-    return origin ? { root: origin.root, offset: (origin.offset + addend) | 0 } : undefined;
+    const symbolic = addend !== undefined && this.symbolicValueOf(value.args[0]);
+    return symbolic ? { symbol: symbolic.symbol, offset: (symbolic.offset + addend) | 0 } : undefined;
   }
 
-  private writeGroup({ range, section, address, offset, exit }: Group): void {
+  private writeGroup({ range, section, address, offset, exit }: CheckGroup): void {
     const first = address.add(range.low - offset);
-    this.within(section, () => unlessCleared(this, first, range, () => this.section(exit)));
+    this.within(section, () => unlessPermitted(this, first, range, () => this.section(exit)));
   }
 }

@@ -5,19 +5,22 @@ import { load, type Value } from "../assembler/value.ts";
 import type { Range } from "./ranges.ts";
 
 /**
- * Which accesses ask `Memory.permit` themselves, one by one. The others are checked in groups, and go to
- * the interpreter when the permission table does not clear them: quicker, unless that keeps happening.
+ * How a translation checks its memory accesses. A grouped check covers several accesses, and falls back to
+ * the interpreter if the permission table does not allow them all. An individual check calls `Memory.permit`
+ * instead. Grouped checks are faster, unless they keep failing.
  */
-export enum Care {
-  None,
-  AllButStack,
-  All,
+export enum CheckMode {
+  Grouped,
+  GroupedOnStack,
+  Individual,
 }
 
-/** A function is first translated in the quickest way, and with more caution if that keeps failing. */
-export interface Caution {
-  care: Care;
-  /** Whether a `StackWindow` clears its accesses to the stack. */
+/**
+ * A function is first translated with the fastest checks, and again with finer ones if those keep failing.
+ */
+export interface CheckStrategy {
+  checkMode: CheckMode;
+  /** Whether accesses to the stack are checked together, by a `StackWindow`. */
   usesWindows: boolean;
 }
 
@@ -26,7 +29,7 @@ function permissions(address: Value): Value {
 }
 
 /** Runs `otherwise` unless the permission table allows a range, which starts at `first`. */
-export function unlessCleared(
+export function unlessPermitted(
   code: Code,
   first: Value,
   { low, high, writes }: Range,

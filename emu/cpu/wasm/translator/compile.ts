@@ -1,9 +1,9 @@
 import { createRequire } from "node:module";
 import { type Address, type PageNumber, pageOf } from "../../../memory/pages.ts";
 import { encodeModule } from "../assembler/module.ts";
-import { Core, type GuestCode } from "../interfaces.ts";
+import { type GuestCode, Interpreter } from "../interfaces.ts";
 import { BlockWriter } from "./block-writer.ts";
-import { Care, type Caution } from "./checks.ts";
+import { CheckMode, type CheckStrategy } from "./checks.ts";
 import { FunctionWriter, TRANSLATION } from "./function-writer.ts";
 import type { InstructionReader } from "./instruction.ts";
 import type { Region } from "./region.ts";
@@ -22,7 +22,7 @@ export interface Translation {
   entries: Address[];
   instructions: Set<Address>;
   windowStarts: Set<Address>;
-  /** Where its code and its bindings lie. */
+  /** The pages that hold its code and its bindings. */
   pages: Set<PageNumber>;
   links: Link[];
 }
@@ -40,18 +40,22 @@ function enableBranchHints(): void {
 
 export function compile(
   region: Region,
-  caution: Caution,
+  strategy: CheckStrategy,
   reader: InstructionReader,
   imports: WebAssembly.Imports,
 ): Translation {
-  const code = new BlockWriter(reader, caution.care);
-  const writer = new FunctionWriter(code, region, caution.usesWindows && caution.care < Care.All);
+  const code = new BlockWriter(reader, strategy.checkMode);
+  const writer = new FunctionWriter(
+    code,
+    region,
+    strategy.usesWindows && strategy.checkMode < CheckMode.Individual,
+  );
   const label = `guest ${region.start.toString(16)}`;
   enableBranchHints();
   const module = new WebAssembly.Module(
     encodeModule({
       functions: [{ callee: TRANSLATION, code, exported: true, label }],
-      table: writer.links.map(() => Core.untranslated),
+      table: writer.links.map(() => Interpreter.untranslated),
     }),
   );
   const fastPath = Object.fromEntries(

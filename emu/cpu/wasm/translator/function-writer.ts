@@ -4,12 +4,12 @@ import { Reg } from "../../registers.ts";
 import { Label, type Section } from "../assembler/code.ts";
 import type { Callee } from "../assembler/encoding.ts";
 import { load, select, type Value, type Variable } from "../assembler/value.ts";
-import { Core, declare, GUEST_CODE, Host, STOPPED } from "../interfaces.ts";
-import { addressOfSlot, Detour, RUNNING, Slot, State, sizeOfSlot } from "../state.ts";
+import { declare, GUEST_CODE, Host, Interpreter, STOPPED } from "../interfaces.ts";
+import { addressOfSlot, InternalExit, RUNNING, Slot, State, sizeOfSlot } from "../state.ts";
 import type { BlockWriter } from "./block-writer.ts";
 import { commonFacts, type Facts, meet, NO_FACTS, sameStack } from "./facts.ts";
-import { arrange, type Item, Loop, loopsIn } from "./loops.ts";
-import type { Block, Edge, Region } from "./region.ts";
+import { type BlockOrLoop, Loop, loopsIn, orderBlocks } from "./loops.ts";
+import type { BasicBlock, Edge, Region } from "./region.ts";
 import { type SlotSet, SlotUse, solveSlotUse } from "./slots.ts";
 import { writeSwitch } from "./switch.ts";
 
@@ -20,23 +20,23 @@ const INSTRUCTIONS_PER_DEPTH = 100;
 
 /** A list of items that is being written: the function's own, or a loop's. */
 interface Level {
-  items: Item[];
+  items: BlockOrLoop[];
   labels: Label[];
-  loop?: { header: Block; again: Label };
+  loop?: { header: BasicBlock; again: Label };
 }
 
-function holds(item: Item, block: Block): boolean {
+function holds(item: BlockOrLoop, block: BasicBlock): boolean {
   return item instanceof Loop ? item.members.has(block) : item === block;
 }
 
-function firstOf(item: Item): Block {
+function firstOf(item: BlockOrLoop): BasicBlock {
   return item instanceof Loop ? item.header : item;
 }
 
 /** Writes a region as one GUEST_CODE function: its entries, the flow between its blocks, and its exits. */
 export class FunctionWriter {
   /** The blocks at which the function can be entered. */
-  readonly entries: Set<Block>;
+  readonly entries: Set<BasicBlock>;
   /** The guest functions that it calls, by their place in its module's table. */
   readonly links: Address[] = [];
   readonly fastPaths = new Map<Callee, Binding>();
@@ -44,16 +44,18 @@ export class FunctionWriter {
   readonly windowStarts = new Set<Address>();
 
   private readonly levels: Level[] = [];
-  private readonly headers: Set<Block>;
-  private readonly uses = new Map<Block, SlotUse>();
-  /** At the end of each block, and of the one that is being written. */
-  private readonly facts = new Map<Block, Facts>();
+  private readonly headers: Set<BasicBlock>;
+  private readonly uses = new Map<BasicBlock, SlotUse>();
+  /** The facts at the end of each basic block. `latestFacts` has those of the block being written. */
+  private readonly facts = new Map<BasicBlock, Facts>();
   private latestFacts = NO_FACTS;
   /** What a block assumes of the stack, where paths meet. Only the paths that lack it check the window. */
-  private readonly assumed = new Map<Block, { facts: Facts; exit: Section }>();
-  /** Not zero while control is on its way to a block in the middle of a loop: that block's number. */
+  private readonly assumed = new Map<BasicBlock, { facts: Facts; exit: Section }>();
+  /**
+   * While control is being routed to a block in the middle of a loop, that block's number; otherwise zero.
+   */
   private readonly destination: Variable;
-  /** What cannot be written until the use of the slots is known. */
+  /** Code that can be generated only once the liveness of the slots is known. */
   private readonly deferred: (() => void)[] = [];
 
   constructor(
@@ -63,7 +65,7 @@ export class FunctionWriter {
   ) {
     const { starts } = region;
     this.destination = e.local();
-    const items = arrange(starts, new Set(region.blocks));
+    const items = orderBlocks(starts, new Set(region.blocks));
     const headers = loopsIn(items).map(({ header }) => header);
     this.headers = new Set(headers);
     // Preemption mostly falls within a loop, so every loop can be resumed.
@@ -87,7 +89,7 @@ export class FunctionWriter {
     this.deferred.push(() => this.e.within(section, write));
   }
 
-  private useOf(block: Block): SlotUse {
+  private useOf(block: BasicBlock): SlotUse {
     return this.uses.get(block) as SlotUse;
   }
 
@@ -108,10 +110,10 @@ export class FunctionWriter {
   private writeEntries(): void {
     const { e } = this;
     if (this.region.blocks.some(({ kind }) => kind === "call")) {
-      e.rarely(e.depth.atMostSigned(0), () => e.leave(e.eip, Detour.Unwind));
+      e.rarely(e.depth.atMostSigned(0), () => e.leave(e.eip, InternalExit.Unwind));
       e.set(e.depth, e.depth.sub(Math.ceil(this.region.size / INSTRUCTIONS_PER_DEPTH)));
     }
-    const enter = (block: Block): void => {
+    const enter = (block: BasicBlock): void => {
       this.later(() => this.prepare(block, 0, NO_FACTS));
       this.goto(block);
     };
@@ -138,22 +140,22 @@ export class FunctionWriter {
     e.openBlocks([...shared.values()].map(({ label }) => label));
     e.section(body);
     for (const { dirty, reason } of shared.values()) {
-      e.land();
+      e.closeBlock();
       this.spill(dirty);
       e.store(4, State.Eip, e.eip);
       if (reason !== undefined) e.store(4, State.Exit, reason);
       const eip = reason === undefined ? select(load(4, State.Exit).eq(RUNNING), e.eip, STOPPED) : STOPPED;
-      e.return(eip, e.esp, e.fuel.sub(e.owed));
+      e.return(eip, e.esp, e.fuel.sub(e.uncountedAtExit));
     }
   }
 
-  private writeLevel(items: Item[], loop: Level["loop"], writeStart: () => void): void {
+  private writeLevel(items: BlockOrLoop[], loop: Level["loop"], writeStart: () => void): void {
     const labels = items.map(() => new Label());
     this.levels.unshift({ items, labels, loop });
     this.e.openBlocks(labels);
     writeStart();
     for (const item of items) {
-      this.e.land();
+      this.e.closeBlock();
       if (item instanceof Loop) this.writeLoop(item);
       else this.writeBlock(item);
     }
@@ -162,7 +164,7 @@ export class FunctionWriter {
 
   private writeLoop({ header, members, items }: Loop): void {
     const { e, destination } = this;
-    const isSideEntry = (block: Block): boolean =>
+    const isSideEntry = (block: BasicBlock): boolean =>
       block !== header && (this.entries.has(block) || block.predecessors.some((from) => !members.has(from)));
     const sideEntries = [...members].filter(isSideEntry);
     this.writeLevel(items, { header, again: e.openLoop() }, () => {
@@ -176,10 +178,10 @@ export class FunctionWriter {
         }
       });
     });
-    e.land();
+    e.closeBlock();
   }
 
-  private goto(block: Block): void {
+  private goto(block: BasicBlock): void {
     const { e } = this;
     for (const { items, labels, loop } of this.levels) {
       const at = items.findIndex((item) => holds(item, block));
@@ -190,12 +192,12 @@ export class FunctionWriter {
     }
   }
 
-  /** Whether the block is reached from one place alone, and so may take over the unpaid instructions. */
-  private continues(block: Block): boolean {
+  /** Whether the block has a single way in, and so can inherit its predecessor's uncounted instructions. */
+  private hasSingleEntry(block: BasicBlock): boolean {
     return block.predecessors.length === 1 && !this.entries.has(block) && !this.headers.has(block);
   }
 
-  private writeBlock(block: Block): void {
+  private writeBlock(block: BasicBlock): void {
     const use = new SlotUse(block.kind === "call" || block.kind === "interpreted");
     this.uses.set(block, use);
     const unknown = this.entries.has(block) || this.headers.has(block);
@@ -209,33 +211,33 @@ export class FunctionWriter {
     else this.writeCall(block);
   }
 
-  private openWindow(block: Block): void {
+  private openWindow(block: BasicBlock): void {
     const { e } = this;
     const isNew = e.openWindow();
-    const continues = this.continues(block);
-    if (continues && !isNew) return;
+    const hasSingleEntry = this.hasSingleEntry(block);
+    if (hasSingleEntry && !isNew) return;
     const facts = e.end();
-    const exit = e.sideExit(block.address as Address, Detour.Interpret);
-    if (continues) this.later(() => this.checkWindow(block, facts, exit));
+    const exit = e.sideExit(block.address as Address, InternalExit.Interpret);
+    if (hasSingleEntry) this.later(() => this.checkWindow(block, facts, exit));
     else {
       this.assumed.set(block, { facts, exit });
-      e.anchorEsp();
+      e.rebaseEsp();
     }
   }
 
-  private pay(): void {
+  private chargeFuel(): void {
     const { e } = this;
-    if (e.unpaid > 0) e.set(e.fuel, e.fuel.sub(e.unpaid));
-    e.unpaid = 0;
+    if (e.uncounted > 0) e.set(e.fuel, e.fuel.sub(e.uncounted));
+    e.uncounted = 0;
   }
 
-  private writeCode(block: Block): void {
+  private writeCode(block: BasicBlock): void {
     const { e } = this;
     for (const instruction of block.instructions) e.translate(instruction);
     const { transfer } = e;
     const last = block.instructions[block.instructions.length - 1];
     const mayGoBack = transfer !== undefined && (last.target ?? 0) <= last.address;
-    if (mayGoBack || !block.successors.every((next) => this.continues(next))) this.pay();
+    if (mayGoBack || !block.successors.every((next) => this.hasSingleEntry(next))) this.chargeFuel();
     this.latestFacts = e.end();
     this.facts.set(block, this.latestFacts);
 
@@ -276,19 +278,22 @@ export class FunctionWriter {
   }
 
   /** Establishes what a block assumes, on an edge where some slots are valid and some facts hold. */
-  private prepare(block: Block, valid: SlotSet, facts: Facts): void {
+  private prepare(block: BasicBlock, valid: SlotSet, facts: Facts): void {
     this.fill(this.useOf(block).needed & ~valid);
     const assumed = this.assumed.get(block);
     if (assumed && !sameStack(facts, assumed.facts)) this.checkWindow(block, assumed.facts, assumed.exit);
   }
 
-  private checkWindow(block: Block, facts: Facts, exit: Section): void {
+  private checkWindow(block: BasicBlock, facts: Facts, exit: Section): void {
     if (facts.window?.range) this.windowStarts.add(block.address as Address);
     this.e.checkWindow(facts, exit);
   }
 
-  /** Goes to a target that is known only at run time. The profile learns of a new one for a jump at `site`. */
-  private dispatch({ edges, otherwise }: Block, target: Value, site?: Address): void {
+  /**
+   * Jumps to a target that is known only at run time. A new target of the jump at `site` is added to the
+   * profile.
+   */
+  private dispatch({ edges, otherwise }: BasicBlock, target: Value, site?: Address): void {
     const { e } = this;
     const { use } = e;
     writeSwitch(e, target, edges, (edge) => this.follow(edge));
@@ -301,29 +306,29 @@ export class FunctionWriter {
     if (edges.length > 0) e.leave(target);
     else {
       this.later(() => this.spill(use.dirtyAtEnd));
-      e.return(target, e.esp, e.fuel.sub(e.unpaid));
+      e.return(target, e.esp, e.fuel.sub(e.uncounted));
     }
   }
 
-  private writeCall(block: Block): void {
+  private writeCall(block: BasicBlock): void {
     const { e, state } = this;
     const { address, edges } = block;
     const { use } = e;
-    this.pay();
+    this.chargeFuel();
     this.later(() => this.spill(use.dirty));
     const shortRepeat = block.instructions[0]?.shortRepeat;
     if (shortRepeat) {
-      const rounds = e.call(shortRepeat);
-      e.if(rounds, () => {
-        e.set(e.fuel, e.fuel.sub(rounds));
+      const iterations = e.call(shortRepeat);
+      e.if(iterations, () => {
+        e.set(e.fuel, e.fuel.sub(iterations));
         if (edges[0].block) this.follow(edges[0]);
         else e.return(edges[0].address, e.esp, e.fuel);
       });
     }
     if (address !== undefined) {
       const args = [address, e.esp, e.fuel, e.depth];
-      if (block.kind === "interpreted") e.callInto(state, Core.step, ...args);
-      else if (this.entries.has(this.region.blockAt(address) as Block))
+      if (block.kind === "interpreted") e.callInto(state, Interpreter.step, ...args);
+      else if (this.entries.has(this.region.blockAt(address) as BasicBlock))
         e.callInto(state, TRANSLATION, ...args);
       else {
         if (!this.links.includes(address)) this.links.push(address);
@@ -335,8 +340,9 @@ export class FunctionWriter {
       e.return(...state);
       return;
     }
-    // The callee may have left early, with more to run before it is back.
-    const complete = (): void => e.callInto(state, Core.dispatch, ...state, e.depth, back.address);
+    // The callee may have exited early. The dispatcher then runs the guest until it reaches the return
+    // address.
+    const complete = (): void => e.callInto(state, Interpreter.dispatch, ...state, e.depth, back.address);
     if (address === undefined) complete();
     e.rarely(e.eip.ne(back.address), () => {
       if (address !== undefined && block.kind === "call") complete();
@@ -346,22 +352,22 @@ export class FunctionWriter {
     else e.return(...state);
   }
 
-  private writeBinding(block: Block): void {
+  private writeBinding(block: BasicBlock): void {
     const { e } = this;
     const binding = block.binding as Binding;
     const fastPath = declare("fastPath", String(this.fastPaths.size), 1, 1);
     this.fastPaths.set(fastPath, binding);
-    e.standAt(block.address as Address);
+    e.setAddress(block.address as Address);
     e.check(e.esp, 4, Access.Read);
     e.end();
-    e.unpaid++;
+    e.uncounted++;
     const result = e.call(fastPath, e.esp);
     e.rarely(result.eq(DECLINED), () => e.leave(e.here, Exit.HostCall));
     e.setSlot(Reg.eax, result);
     const target = e.let(load(4, e.esp));
     e.advance(Reg.esp, 4 + (binding.pops ?? 0));
-    this.pay();
-    // It may have written to translated code.
+    this.chargeFuel();
+    // The fast path may have written to translated code.
     e.rarely(load(4, State.Exit).ne(RUNNING), () => e.leave(target));
     this.dispatch(block, target);
   }

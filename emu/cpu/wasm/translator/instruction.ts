@@ -1,12 +1,12 @@
 import type { Memory } from "../../../memory/memory.ts";
 import { Access, type Address, pageOf } from "../../../memory/pages.ts";
 import type { Callee } from "../assembler/encoding.ts";
-import type { CoreExports } from "../interfaces.ts";
+import { instructionTable } from "../instruction-table.ts";
+import type { InterpreterExports } from "../interfaces.ts";
 import { SHORT_REPEATS } from "../interpreter/short-repeats.ts";
 import { Decoded } from "../state.ts";
 import { formsOf } from "../table/forms.ts";
 import type { Form } from "../table/row.ts";
-import { instructionTable } from "../table/table.ts";
 
 /** A copy of what the decoder found. `Decoded` explains the fields. */
 export interface Instruction {
@@ -24,7 +24,7 @@ export interface Instruction {
   immediates: Address;
   /** Where a direct jump or call goes. */
   target: Address | undefined;
-  /** What may save a call to the interpreter. */
+  /** For a `rep movs` or `rep stos`: a function to try before the interpreter. */
   shortRepeat: Callee | undefined;
 }
 
@@ -34,14 +34,14 @@ let forms: Form[] | undefined;
 export class InstructionReader {
   constructor(
     private readonly memory: Memory,
-    private readonly core: CoreExports,
+    private readonly interpreter: InterpreterExports,
   ) {}
 
   /** Undefined where the interpreter would fault. */
   read(address: Address): Instruction | undefined {
     if (!this.isExecutable(address)) return undefined;
     forms ??= instructionTable().flatMap(formsOf);
-    const form = forms[this.core.decode(address)];
+    const form = forms[this.interpreter.decode(address)];
     const { words, view } = this.memory;
     const next = words[Decoded.Next >> 2] >>> 0;
     if (!form || !this.isExecutable(next - 1)) return undefined;

@@ -1,6 +1,6 @@
 import type { Memory } from "../../../memory/memory.ts";
 import type { Address, PageNumber } from "../../../memory/pages.ts";
-import type { CoreExports } from "../interfaces.ts";
+import type { InterpreterExports } from "../interfaces.ts";
 import { ENTRIES, ENTRIES_BITS } from "../state.ts";
 import type { Link, Translation } from "./compile.ts";
 
@@ -14,7 +14,7 @@ interface Installed {
   index: number;
 }
 
-/** Lets the dispatcher and other translations reach a translation. Each is known by its function's start. */
+/** Lets the dispatcher and other translations reach a translation. The key is the guest function's start. */
 export class Linker {
   private readonly installed = new Map<Address, Installed>();
   private readonly byEntry = new Map<Address, Installed>();
@@ -25,7 +25,7 @@ export class Linker {
 
   constructor(
     private readonly memory: Memory,
-    private readonly core: CoreExports,
+    private readonly interpreter: InterpreterExports,
   ) {}
 
   translationOf(start: Address): Translation | undefined {
@@ -41,9 +41,9 @@ export class Linker {
     this.drop(start);
     if (this.rowsUsed + translation.entries.length > MOST_ENTRIES || this.installed.size >= MOST_TRANSLATIONS)
       this.dropAll();
-    const installed = { translation, index: this.freeIndices.pop() ?? this.core.table.grow(1) };
+    const installed = { translation, index: this.freeIndices.pop() ?? this.interpreter.table.grow(1) };
     this.installed.set(start, installed);
-    this.core.table.set(installed.index, translation.run);
+    this.interpreter.table.set(installed.index, translation.run);
     for (const page of translation.pages) {
       addTo(this.byPage, page, start);
       if (this.memory.isMapped(page)) this.memory.watchCode(page);
@@ -61,7 +61,7 @@ export class Linker {
     if (!installed) return;
     const { translation, index } = installed;
     this.installed.delete(start);
-    this.core.table.set(index, null);
+    this.interpreter.table.set(index, null);
     this.freeIndices.push(index);
     for (const page of translation.pages) this.byPage.get(page)?.delete(start);
     for (const link of translation.links) this.callers.get(link.target)?.delete(link);
@@ -70,7 +70,9 @@ export class Linker {
     }
   }
 
-  /** A row of the hash table keeps its key when its translation goes, so the table fills up at last. */
+  /**
+   * A row of the hash table keeps its key when its translation is dropped, so a full table must be cleared.
+   */
   private dropAll(): void {
     for (const start of this.installed.keys()) this.drop(start);
     this.memory.bytes.fill(0, ENTRIES, ENTRIES + 8 * 2 ** ENTRIES_BITS);
@@ -81,11 +83,11 @@ export class Linker {
     const { words } = this.memory;
     if (installed) this.byEntry.set(address, installed);
     else this.byEntry.delete(address);
-    const row = this.core.findEntry(address) >> 2;
+    const row = this.interpreter.findEntry(address) >> 2;
     if (words[row] === 0) this.rowsUsed++;
     words[row] = address;
     words[row + 1] = installed?.index ?? 0;
-    const run = installed?.translation.run ?? this.core.untranslated;
+    const run = installed?.translation.run ?? this.interpreter.untranslated;
     for (const { table, index } of this.callers.get(address) ?? []) table.set(index, run);
   }
 }

@@ -1,33 +1,37 @@
-import type { Block } from "./region.ts";
+import type { BasicBlock } from "./region.ts";
 
 /** Blocks that can reach one another. Within it, every backward edge goes to the header. */
 export class Loop {
-  readonly members: Set<Block>;
-  readonly items: Item[];
+  readonly members: Set<BasicBlock>;
+  readonly items: BlockOrLoop[];
 
   constructor(
-    readonly header: Block,
-    blocks: Block[],
+    readonly header: BasicBlock,
+    blocks: BasicBlock[],
   ) {
     this.members = new Set(blocks);
-    this.items = arrange([header], this.members, header);
+    this.items = orderBlocks([header], this.members, header);
   }
 }
 
-export type Item = Block | Loop;
+export type BlockOrLoop = BasicBlock | Loop;
 
 /**
  * Orders blocks so that WebAssembly's structured control can express them: each edge goes forward, or to
  * the header of an enclosing loop. The loops are the strongly connected components, found by Tarjan's
  * algorithm, and again within each once the edges to its header are cut.
  */
-export function arrange(starts: Block[], members: Set<Block>, header?: Block): Item[] {
-  const items: Item[] = [];
-  const stack: Block[] = [];
+export function orderBlocks(
+  starts: BasicBlock[],
+  members: Set<BasicBlock>,
+  header?: BasicBlock,
+): BlockOrLoop[] {
+  const items: BlockOrLoop[] = [];
+  const stack: BasicBlock[] = [];
   /** A block's place on the stack, or Infinity once it has left it. */
-  const places = new Map<Block, number>();
+  const places = new Map<BasicBlock, number>();
 
-  const visit = (block: Block): number => {
+  const visit = (block: BasicBlock): number => {
     const place = stack.push(block) - 1;
     places.set(block, place);
     let lowest = Number.POSITIVE_INFINITY;
@@ -45,6 +49,6 @@ export function arrange(starts: Block[], members: Set<Block>, header?: Block): I
   return items.reverse();
 }
 
-export function loopsIn(items: Item[]): Loop[] {
+export function loopsIn(items: BlockOrLoop[]): Loop[] {
   return items.flatMap((item) => (item instanceof Loop ? [item, ...loopsIn(item.items)] : []));
 }

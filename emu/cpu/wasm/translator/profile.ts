@@ -1,6 +1,6 @@
 import type { Memory } from "../../../memory/memory.ts";
 import { type Address, type PageNumber, pageOf } from "../../../memory/pages.ts";
-import { HEAT, HEAT_SIZE } from "../state.ts";
+import { HOT_COUNTERS, HOT_COUNTERS_SIZE } from "../state.ts";
 
 /** How often the interpreter starts a block before it reports that as hot, unless a test says otherwise. */
 export const HOT_AFTER = 1000;
@@ -11,12 +11,15 @@ const ENDBR32_LENGTH = 4;
 
 const NONE: ReadonlySet<Address> = new Set();
 
-/** What the interpreter has seen of the program. It steers translation, and never what the guest observes. */
+/**
+ * What the interpreter has seen of the program. It guides translation, and never affects what the guest
+ * observes.
+ */
 export class Profile {
   /** Pages whose code has changed under a translation, such as a stack with a trampoline on it. */
   readonly rewrittenPages = new Set<PageNumber>();
 
-  private readonly heat: Uint16Array;
+  private readonly counters: Uint16Array;
   private readonly targets = new Map<Address, Set<Address>>();
   private readonly functions = new Set<Address>();
   private readonly functionsByPage = new Map<PageNumber, Address[]>();
@@ -25,16 +28,16 @@ export class Profile {
     memory: Memory,
     readonly threshold: number,
   ) {
-    this.heat = new Uint16Array(memory.wasm.buffer, HEAT, HEAT_SIZE);
+    this.counters = new Uint16Array(memory.wasm.buffer, HOT_COUNTERS, HOT_COUNTERS_SIZE);
   }
 
-  /** Whether a block has started there. */
+  /** Whether the interpreter has started a basic block at the address. */
   wasReached(address: Address): boolean {
-    return this.threshold === 0 || this.heat[address & (HEAT_SIZE - 1)] > 0;
+    return this.threshold === 0 || this.counters[address & (HOT_COUNTERS_SIZE - 1)] > 0;
   }
 
   isWarm(address: Address): boolean {
-    return this.heat[address & (HEAT_SIZE - 1)] >= this.threshold >> 4;
+    return this.counters[address & (HOT_COUNTERS_SIZE - 1)] >= this.threshold >> 4;
   }
 
   noteIndirect(site: Address, target: Address): void {
@@ -60,7 +63,10 @@ export class Profile {
     return this.functions.has(address);
   }
 
-  /** The start of the function that probably holds the address. Failing that, one starts there. */
+  /**
+   * The start of the function that probably holds the address. If none is known, the address is recorded as
+   * one.
+   */
   functionAround(address: Address): Address {
     for (let page = pageOf(address); page > pageOf(address) - LONGEST_FUNCTION; page--) {
       const before = this.functionsByPage.get(page)?.filter((start) => start <= address) ?? [];

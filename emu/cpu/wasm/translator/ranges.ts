@@ -1,22 +1,25 @@
-// One look at the permission table can clear many accesses, if they lie at known distances from one value.
+// One lookup in the permission table can check many accesses, if they are at known offsets from one value.
 import { PAGE_SIZE } from "../../../memory/pages.ts";
 
-/** A value that translation cannot know, by a number of its own, plus one that it does. */
-export interface Origin {
-  root: number;
+/** A run-time value, as an unknown plus a constant. `symbol` is a number that identifies the unknown. */
+export interface SymbolicValue {
+  symbol: number;
   offset: number;
 }
 
-export function sameOrigin(a: Origin | undefined, b: Origin | undefined): boolean {
-  return a?.root === b?.root && a?.offset === b?.offset;
+export function sameValue(a: SymbolicValue | undefined, b: SymbolicValue | undefined): boolean {
+  return a?.symbol === b?.symbol && a?.offset === b?.offset;
 }
 
-/** The root of constants. */
-export const ZERO_ROOT = 0;
+/** The symbol whose value is zero, and so the symbol of every constant. */
+export const ZERO_SYMBOL = 0;
 
-/** Bytes from `low` up to `high` past a root. No range is longer than a page, so its ends decide for all of it. */
+/**
+ * The bytes from `symbol + low` up to `symbol + high`. No range is longer than a page, so checking its two
+ * ends checks all of it.
+ */
 export interface Range {
-  root: number;
+  symbol: number;
   low: number;
   high: number;
   /** The right to write includes the right to read. */
@@ -27,16 +30,16 @@ export interface Range {
 export const WINDOW_REACH = PAGE_SIZE / 2;
 
 /**
- * One check for the accesses to the stack from the start of a block until the next call, through all the
- * blocks between. Its range grows as those are written, so the check is written last.
+ * One check for all stack accesses from the start of a basic block to the next call, across any blocks
+ * between. The range grows as those blocks are translated, so the check is generated last.
  */
 export class StackWindow {
   range: Range | undefined;
 
-  constructor(readonly esp: Origin) {}
+  constructor(readonly esp: SymbolicValue) {}
 
-  reaches({ root, offset }: Origin, size: number): boolean {
-    return root === this.esp.root && Math.abs(offset - this.esp.offset) + size <= WINDOW_REACH;
+  reaches({ symbol, offset }: SymbolicValue, size: number): boolean {
+    return symbol === this.esp.symbol && Math.abs(offset - this.esp.offset) + size <= WINDOW_REACH;
   }
 
   include(range: Range): void {
@@ -46,18 +49,18 @@ export class StackWindow {
 
 export function covers(outer: Range, inner: Range): boolean {
   const allows = outer.writes || !inner.writes;
-  return outer.root === inner.root && allows && outer.low <= inner.low && inner.high <= outer.high;
+  return outer.symbol === inner.symbol && allows && outer.low <= inner.low && inner.high <= outer.high;
 }
 
 /** The least range that holds both, unless that is longer than `limit`. */
 export function span(a: Range, b: Range, limit = PAGE_SIZE): Range | undefined {
-  if (a.root !== b.root) return undefined;
+  if (a.symbol !== b.symbol) return undefined;
   const low = Math.min(a.low, b.low);
   const high = Math.max(a.high, b.high);
-  return high - low <= limit ? { root: a.root, low, high, writes: a.writes || b.writes } : undefined;
+  return high - low <= limit ? { symbol: a.symbol, low, high, writes: a.writes || b.writes } : undefined;
 }
 
-/** Adds a range to those that have been cleared. */
+/** Adds a range to those that have been checked. */
 export function including(ranges: Range[], range: Range): Range[] {
   for (const other of ranges) {
     const joined = other.writes === range.writes && span(other, range);
@@ -66,13 +69,13 @@ export function including(ranges: Range[], range: Range): Range[] {
   return [...ranges, range];
 }
 
-/** What is cleared on both of two paths. */
+/** The ranges that are checked on both of two paths. */
 export function common(first: Range[], second: Range[]): Range[] {
   return first.flatMap((a) => {
-    const b = second.find(({ root, low, high }) => root === a.root && low < a.high && a.low < high);
+    const b = second.find(({ symbol, low, high }) => symbol === a.symbol && low < a.high && a.low < high);
     if (!b) return [];
     return {
-      root: a.root,
+      symbol: a.symbol,
       low: Math.max(a.low, b.low),
       high: Math.min(a.high, b.high),
       writes: a.writes && b.writes,

@@ -1,6 +1,6 @@
 import { type Address, pageOf } from "../../../memory/pages.ts";
 import type { Binding } from "../../cpu.ts";
-import type { Traps } from "../traps.ts";
+import type { Intercepts } from "../intercepts.ts";
 import type { Instruction, InstructionReader } from "./instruction.ts";
 import type { Profile } from "./profile.ts";
 
@@ -16,25 +16,25 @@ const MOST_JUMP_TARGETS = 512;
 /** Where control goes next. With no block, that is out of the region. */
 export interface Edge {
   address: Address;
-  block: Block | undefined;
+  block: BasicBlock | undefined;
 }
 
 /**
- * Straight-line code, or one of the things that translated code asks others to do.
+ * A node of the control-flow graph: straight-line code, or a call out of translated code.
  * - "code": after a branch, the edges are taken and not taken. After a return or an indirect transfer they
  *   are the expected targets, and `otherwise` takes the rest.
  * - "call": calls the code at `address`, or if that is undefined, at the latest indirect target. Its one
  *   edge is where that returns to; a tail call has none.
  * - "interpreted": has the interpreter run the one instruction.
- * - "binding": calls the quick path, then returns like "code".
+ * - "binding": calls the fast path, then returns like "code".
  */
-export class Block {
+export class BasicBlock {
   instructions: Instruction[] = [];
   edges: Edge[] = [];
-  otherwise: Block | undefined;
+  otherwise: BasicBlock | undefined;
   binding: Binding | undefined;
-  readonly successors: Block[] = [];
-  readonly predecessors: Block[] = [];
+  readonly successors: BasicBlock[] = [];
+  readonly predecessors: BasicBlock[] = [];
 
   constructor(
     readonly kind: "code" | "call" | "interpreted" | "binding",
@@ -45,13 +45,13 @@ export class Block {
 }
 
 /** One copy of a function: the region's own, or one that is inlined at a call. */
-class Frame {
+class InlineFrame {
   /** By the address of each of their instructions. */
-  readonly blocks = new Map<Address, Block>();
+  readonly blocks = new Map<Address, BasicBlock>();
 
   constructor(
     readonly start: Address,
-    readonly caller?: Frame,
+    readonly caller?: InlineFrame,
     readonly returnAddress = 0,
   ) {}
 
@@ -60,34 +60,34 @@ class Frame {
   }
 }
 
-export interface Sources {
+export interface RegionInputs {
   reader: InstructionReader;
   profile: Profile;
-  traps: Traps;
+  intercepts: Intercepts;
 }
 
 /** The control-flow graph of the part of a function that has run, with its small callees inlined. */
 export class Region {
-  readonly blocks: Block[] = [];
+  readonly blocks: BasicBlock[] = [];
   /** The blocks of the entries that were asked for, by address. */
-  readonly starts: Block[];
+  readonly starts: BasicBlock[];
   /** In instructions. */
   size = 0;
 
-  private readonly root: Frame;
-  /** Edges that wait for their block. */
-  private readonly unresolved: { edge: Edge; frame: Frame; warm: boolean }[] = [];
+  private readonly outermost: InlineFrame;
+  /** Edges whose target block is not yet known. */
+  private readonly unresolved: { edge: Edge; frame: InlineFrame; warm: boolean }[] = [];
   private readonly inlinedSizes = new Map<Address, number>();
 
   constructor(
-    private readonly sources: Sources,
+    private readonly inputs: RegionInputs,
     readonly start: Address,
     entries: Address[],
   ) {
-    this.root = new Frame(start);
-    for (const address of entries) this.edgeTo(this.root, address);
+    this.outermost = new InlineFrame(start);
+    for (const address of entries) this.edgeTo(this.outermost, address);
     for (const { edge, frame, warm } of this.unresolved) this.explore(frame, edge.address, warm);
-    // Only now, because exploring splits blocks.
+    // Edges are resolved last, because exploring splits blocks.
     for (const { edge, frame } of this.unresolved) edge.block = frame.blocks.get(edge.address);
     for (const block of this.blocks) {
       for (const edge of block.edges) if (edge.block) block.successors.push(edge.block);
@@ -101,45 +101,45 @@ export class Region {
     return this.size >= LARGEST_REGION;
   }
 
-  /** Whether the instruction is here, other than inlined. */
+  /** Whether the region holds the instruction at the address, not counting inlined copies. */
   holds(address: Address): boolean {
-    return this.root.blocks.has(address);
+    return this.outermost.blocks.has(address);
   }
 
   /** The block that starts at the address, and is not inlined. */
-  blockAt(address: Address | undefined): Block | undefined {
-    const block = address === undefined ? undefined : this.root.blocks.get(address);
+  blockAt(address: Address | undefined): BasicBlock | undefined {
+    const block = address === undefined ? undefined : this.outermost.blocks.get(address);
     return block?.address === address ? block : undefined;
   }
 
-  private add(kind: Block["kind"], address: Address | undefined): Block {
-    const block = new Block(kind, address, this.blocks.length + 1);
+  private add(kind: BasicBlock["kind"], address: Address | undefined): BasicBlock {
+    const block = new BasicBlock(kind, address, this.blocks.length + 1);
     this.blocks.push(block);
     return block;
   }
 
-  private edgeTo(frame: Frame, address: Address, warm = this.sources.profile.isWarm(address)): Edge {
+  private edgeTo(frame: InlineFrame, address: Address, warm = this.inputs.profile.isWarm(address)): Edge {
     const edge = { address, block: undefined };
     this.unresolved.push({ edge, frame, warm });
     return edge;
   }
 
   /** As `edgeTo`, unless the program has never gone that way. */
-  private edgeIfReached(frame: Frame, address: Address): Edge {
-    return this.sources.profile.wasReached(address)
+  private edgeIfReached(frame: InlineFrame, address: Address): Edge {
+    return this.inputs.profile.wasReached(address)
       ? this.edgeTo(frame, address)
       : { address, block: undefined };
   }
 
-  private explore(frame: Frame, address: Address, warm: boolean): void {
-    const { reader, traps } = this.sources;
+  private explore(frame: InlineFrame, address: Address, warm: boolean): void {
+    const { reader, intercepts } = this.inputs;
     const existing = frame.blocks.get(address);
     if (existing) {
       if (existing.address !== address) this.split(frame, existing, address);
       return;
     }
-    if (this.isFull || traps.hasBreakpoint(address)) return;
-    const binding = traps.bindingAt(address);
+    if (this.isFull || intercepts.hasBreakpoint(address)) return;
+    const binding = intercepts.bindingAt(address);
     if (binding) {
       if (binding.fastPath) this.addBinding(frame, address, binding);
       return;
@@ -157,7 +157,7 @@ export class Region {
         this.follow(frame, block, instruction, warm);
         return;
       }
-      const ends = block.kind !== "code" || this.isFull || frame.blocks.has(next) || traps.has(next);
+      const ends = block.kind !== "code" || this.isFull || frame.blocks.has(next) || intercepts.has(next);
       instruction = ends ? undefined : reader.read(next);
       if (!instruction || instruction.form.row.interpreted) {
         block.edges = [this.edgeTo(frame, next, warm)];
@@ -166,7 +166,7 @@ export class Region {
     }
   }
 
-  private split(frame: Frame, block: Block, address: Address): void {
+  private split(frame: InlineFrame, block: BasicBlock, address: Address): void {
     const tail = this.add("code", address);
     tail.instructions = block.instructions.splice(
       block.instructions.findIndex((one) => one.address === address),
@@ -176,21 +176,21 @@ export class Region {
     [block.edges, block.otherwise] = [[{ address, block: tail }], undefined];
   }
 
-  private addBinding(frame: Frame, address: Address, binding: Binding): void {
+  private addBinding(frame: InlineFrame, address: Address, binding: Binding): void {
     const block = this.add("binding", address);
     block.binding = binding;
     block.edges = this.returnFrom(frame);
     frame.blocks.set(address, block);
   }
 
-  private returnFrom({ caller, returnAddress }: Frame): Edge[] {
+  private returnFrom({ caller, returnAddress }: InlineFrame): Edge[] {
     return caller ? [this.edgeIfReached(caller, returnAddress)] : [];
   }
 
-  private follow(frame: Frame, block: Block, instruction: Instruction, warm: boolean): void {
+  private follow(frame: InlineFrame, block: BasicBlock, instruction: Instruction, warm: boolean): void {
     const { address, next, target, form } = instruction;
     const targets = (most: number): Address[] => {
-      const seen = this.sources.profile.targetsOf(address);
+      const seen = this.inputs.profile.targetsOf(address);
       return target !== undefined ? [target] : seen.size <= most ? [...seen] : [];
     };
     switch (form.row.flow) {
@@ -211,25 +211,34 @@ export class Region {
   }
 
   /** A jump to another function is a tail call. */
-  private jump(frame: Frame, target: Address): Edge {
-    if (target === frame.start || !this.sources.profile.isFunction(target))
+  private jump(frame: InlineFrame, target: Address): Edge {
+    if (target === frame.start || !this.inputs.profile.isFunction(target))
       return this.edgeIfReached(frame, target);
     if (!frame.caller) return { address: target, block: this.addCall(target, []) };
     return this.call(frame.caller, target, frame.returnAddress, false, false);
   }
 
-  private call(frame: Frame, target: Address, returnAddress: Address, warm: boolean, mayInline = true): Edge {
+  private call(
+    frame: InlineFrame,
+    target: Address,
+    returnAddress: Address,
+    warm: boolean,
+    mayInline = true,
+  ): Edge {
     // Older code finds its own address with a call to the next instruction.
     if (target === returnAddress) return this.edgeTo(frame, target);
     const limit = warm && this.size < LARGEST_REGION / 2 ? LARGEST_INLINED : ALWAYS_INLINED;
     const inlines = mayInline && frame.depth < DEEPEST_INLINING && target !== frame.start;
-    if (this.sources.traps.bindingAt(target)?.fastPath || (inlines && this.inlinedSize(target) <= limit)) {
-      return this.edgeTo(new Frame(target, frame, returnAddress), target, warm);
+    if (
+      this.inputs.intercepts.bindingAt(target)?.fastPath ||
+      (inlines && this.inlinedSize(target) <= limit)
+    ) {
+      return this.edgeTo(new InlineFrame(target, frame, returnAddress), target, warm);
     }
     return { address: target, block: this.addCall(target, [this.edgeIfReached(frame, returnAddress)]) };
   }
 
-  private addCall(target: Address | undefined, edges: Edge[]): Block {
+  private addCall(target: Address | undefined, edges: Edge[]): BasicBlock {
     const block = this.add("call", target);
     block.edges = edges;
     return block;
@@ -241,13 +250,13 @@ export class Region {
     return size;
   }
 
-  /** The instructions of a function that have run, or Infinity if it is not one to inline. */
+  /** Counts the instructions of a function that have run. Infinity if the function must not be inlined. */
   private measure(start: Address): number {
-    const { reader, profile, traps } = this.sources;
+    const { reader, profile, intercepts } = this.inputs;
     if (profile.rewrittenPages.has(pageOf(start))) return Number.POSITIVE_INFINITY;
     const reached = new Set([start]);
     for (const address of reached) {
-      const instruction = traps.has(address) ? undefined : reader.read(address);
+      const instruction = intercepts.has(address) ? undefined : reader.read(address);
       if (!instruction || reached.size > LARGEST_INLINED) return Number.POSITIVE_INFINITY;
       const { next, target, form } = instruction;
       const { flow } = form.row;

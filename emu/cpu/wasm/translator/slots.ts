@@ -1,4 +1,4 @@
-import type { Block } from "./region.ts";
+import type { BasicBlock } from "./region.ts";
 
 /** A bit for each `Slot`. */
 export type SlotSet = number;
@@ -13,7 +13,10 @@ export class SlotUse {
   /** On entry: those whose local must be valid. */
   needed: SlotSet = 0;
 
-  /** A block that runs other guest code stores every dirty slot first, and trusts no local afterwards. */
+  /**
+   * A block that calls other guest code `flushes`: it stores every dirty slot first, and no local is valid
+   * afterwards.
+   */
   constructor(readonly flushes: boolean) {}
 
   get dirtyAtEnd(): SlotSet {
@@ -25,8 +28,11 @@ export class SlotUse {
   }
 }
 
-/** Fills in `dirty` and `needed`. The blocks should come in the order of execution, so that few rounds do. */
-export function solveSlotUse(uses: Map<Block, SlotUse>): void {
+/**
+ * Fills in `dirty` and `needed` by data-flow analysis. It converges fastest if the blocks are in execution
+ * order.
+ */
+export function solveSlotUse(uses: Map<BasicBlock, SlotUse>): void {
   const nodes = [...uses].map(([block, use]) => ({
     use,
     successors: block.successors.map((next) => uses.get(next) as SlotUse),

@@ -8,7 +8,7 @@ const MOST_COMPARED = 3;
 const TRIALS = 64;
 
 /** A multiplicative hash that puts few of the edges in one bucket. */
-function spread(edges: Edge[], target: Value): { hash: Value; buckets: Edge[][] } {
+function findHash(edges: Edge[], target: Value): { hash: Value; buckets: Edge[][] } {
   const bits = Math.ceil(Math.log2(edges.length)) + 1;
   const bucketOf = (address: Address, factor: number): number => Math.imul(address, factor) >>> (32 - bits);
   let best = { factor: 0, used: 0 };
@@ -22,7 +22,9 @@ function spread(edges: Edge[], target: Value): { hash: Value; buckets: Edge[][] 
   return { hash: target.mul(best.factor).shr(32 - bits), buckets };
 }
 
-/** Takes the edge whose address is `target`. What is written next runs if there is none, which is rare. */
+/**
+ * Takes the edge whose address is `target`. In the unlikely case that there is none, control falls through.
+ */
 export function writeSwitch(code: Code, target: Value, edges: Edge[], take: (edge: Edge) => void): void {
   if (edges.length === 0) return;
   code.block((missed) => {
@@ -36,7 +38,7 @@ export function writeSwitch(code: Code, target: Value, edges: Edge[], take: (edg
       compare(edges);
       return;
     }
-    const { hash, buckets } = spread(edges, target);
+    const { hash, buckets } = findHash(edges, target);
     const filled = buckets.filter(({ length }) => length > 0);
     const labels = filled.map(() => new Label());
     code.openBlocks(labels);
@@ -46,7 +48,7 @@ export function writeSwitch(code: Code, target: Value, edges: Edge[], take: (edg
       buckets.map((bucket) => labels[filled.indexOf(bucket)] ?? labels[0]),
     );
     for (const bucket of filled) {
-      code.land();
+      code.closeBlock();
       compare(bucket);
     }
   });

@@ -1,18 +1,19 @@
 import type { Memory } from "../../../memory/memory.ts";
 import { type Address, type PageNumber, pageOf } from "../../../memory/pages.ts";
-import type { CoreExports } from "../interfaces.ts";
-import { Detour, RUNNING, State } from "../state.ts";
-import type { Traps } from "../traps.ts";
-import { Care, type Caution } from "./checks.ts";
+import type { Intercepts } from "../intercepts.ts";
+import type { InterpreterExports } from "../interfaces.ts";
+import { InternalExit, RUNNING, State } from "../state.ts";
+import { CheckMode, type CheckStrategy } from "./checks.ts";
 import { compile, type Translation } from "./compile.ts";
 import { InstructionReader } from "./instruction.ts";
 import { Linker } from "./linker.ts";
 import { HOT_AFTER, type Profile } from "./profile.ts";
-import { Region, type Sources } from "./region.ts";
+import { Region, type RegionInputs } from "./region.ts";
 
 /**
- * Translating an instruction costs as much as interpreting thousands. So a function must be reported hot
- * once for every so many of its instructions, and its module counts as some more.
+ * Translating an instruction costs as much as interpreting thousands. So a function is translated only after
+ * one hot report for every INSTRUCTIONS_PER_REPORT of its instructions. Its module counts as MODULE_COST more
+ * instructions.
  */
 const INSTRUCTIONS_PER_REPORT = 8;
 const MODULE_COST = 24;
@@ -21,16 +22,19 @@ const FIRST_COST = 600;
 const LONGEST_DELAY = 2 ** 16;
 
 /** What is remembered of a guest function from one translation to the next. */
-class GuestFunction implements Caution {
+class GuestFunction implements CheckStrategy {
   /** The addresses that became hot. */
   readonly entries = new Set<Address>();
-  care = Care.None;
+  checkMode = CheckMode.Grouped;
   usesWindows = true;
   /** Its size when it was last explored. */
   size = 0;
   /** How often it was reported since it was last translated. */
   reports = 0;
-  /** Reports to ignore after its code next changes. It doubles, so code that keeps changing stays interpreted. */
+  /**
+   * How many reports to ignore after the function's code next changes. The delay doubles each time, so code
+   * that keeps changing stays interpreted.
+   */
   delay = 1;
   grantsSeen = 0;
 
@@ -39,11 +43,14 @@ class GuestFunction implements Caution {
 
 /** Decides what to translate and when, and what has become stale. */
 export class Translations {
-  /** Accesses that `Memory.permit` let through: by filling in the permission table, and despite a guard. */
+  /**
+   * Accesses that `Memory.permit` allowed: those that refilled the permission table, and those on guarded
+   * pages.
+   */
   grants = 0;
   guardedAccesses = 0;
 
-  private readonly sources: Sources;
+  private readonly inputs: RegionInputs;
   private readonly functions = new Map<Address, GuestFunction>();
   private readonly linker: Linker;
   private reports = 0;
@@ -51,63 +58,68 @@ export class Translations {
 
   constructor(
     private readonly memory: Memory,
-    core: CoreExports,
+    interpreter: InterpreterExports,
     private readonly imports: WebAssembly.Imports,
     private readonly profile: Profile,
-    traps: Traps,
+    intercepts: Intercepts,
   ) {
-    this.sources = { reader: new InstructionReader(memory, core), profile, traps };
-    this.linker = new Linker(memory, core);
+    this.inputs = { reader: new InstructionReader(memory, interpreter), profile, intercepts };
+    this.linker = new Linker(memory, interpreter);
   }
 
   /** The interpreter has often started a block at the address. Returns whether a translation is due. */
   hot(address: Address): boolean {
     const { profile, linker } = this;
-    // What a function's translation lacks goes into another if that one is full, or would be made over and over.
+    // Start a new function here if the existing translation is full, or if a threshold of 0 would have it
+    // redone for every new block.
     const earlier = linker.translationOf(profile.functionAround(address));
     if (earlier && (earlier.isFull || profile.threshold === 0)) profile.noteFunction(address);
     const guest = this.functionAt(profile.functionAround(address));
     guest.reports++;
     this.reports++;
-    if (!this.hasPaid(guest)) return false;
-    // An entry in the middle makes for worse code, so it takes a second time to add one.
+    if (!this.isWorthTranslating(guest)) return false;
+    // An entry in mid-function makes for worse code, so one is added only if translating from the start does
+    // not help.
     const needsEntry =
       !profile.isWarm(guest.start) ||
       profile.threshold === 0 ||
       linker.translationOf(guest.start)?.instructions.has(address);
     if (!needsEntry && this.plan(guest, guest.start, address)) return true;
-    return this.hasPaid(guest) && this.plan(guest, address, address);
+    return this.isWorthTranslating(guest) && this.plan(guest, address, address);
   }
 
-  /** Translated code has often left the instruction at the address to the interpreter. Returns as `hot` does. */
-  detoured(address: Address): boolean {
+  /** Translated code has often fallen back to the interpreter here. Returns whether a translation is due. */
+  fellBack(address: Address): boolean {
     const { threshold } = this.profile;
     for (const start of this.linker.functionsOn(pageOf(address))) {
       const guest = this.functionAt(start);
       const { instructions, windowStarts, entries } = this.linker.translationOf(start) as Translation;
-      if (!instructions.has(address) || guest.care === Care.All) continue;
-      // The first touch of each page takes a detour too, and is no reason to change.
-      const explained = this.grants - guest.grantsSeen >= threshold / 8;
+      if (!instructions.has(address) || guest.checkMode === CheckMode.Individual) continue;
+      // The first touch of each page also falls back to the interpreter, and is no reason to retranslate.
+      const wasFirstTouch = this.grants - guest.grantsSeen >= threshold / 8;
       guest.grantsSeen = this.grants;
-      if (explained) continue;
+      if (wasFirstTouch) continue;
       guest.reports++;
-      if (!this.hasPaid(guest)) continue;
+      if (!this.isWorthTranslating(guest)) continue;
       if (windowStarts.has(address)) guest.usesWindows = false;
-      else guest.care++;
+      else guest.checkMode++;
       return this.plan(guest, entries[0], entries[0]);
     }
     return false;
   }
 
-  /** Makes the translation that is due, if one is. That needs room on the host's stack. */
-  catchUp(): void {
+  /**
+   * Compiles the translation that is due, if any. Call it with guest code off the host's stack: it needs the
+   * room.
+   */
+  compileDue(): void {
     if (!this.due) return;
     const { guest, region } = this.due;
     this.due = undefined;
-    if (this.guardedAccesses > 0) guest.care = Math.max(guest.care, Care.AllButStack);
+    if (this.guardedAccesses > 0) guest.checkMode = Math.max(guest.checkMode, CheckMode.GroupedOnStack);
     guest.reports = 0;
     guest.grantsSeen = this.grants;
-    this.linker.install(guest.start, compile(region, guest, this.sources.reader, this.imports));
+    this.linker.install(guest.start, compile(region, guest, this.inputs.reader, this.imports));
   }
 
   /** The page's code has changed. */
@@ -125,7 +137,7 @@ export class Translations {
   invalidate(page: PageNumber): void {
     const { words } = this.memory;
     for (const start of this.linker.functionsOn(page)) this.linker.drop(start);
-    if (words[State.Exit >> 2] === RUNNING) words[State.Exit >> 2] = Detour.Unwind;
+    if (words[State.Exit >> 2] === RUNNING) words[State.Exit >> 2] = InternalExit.Unwind;
   }
 
   private functionAt(start: Address): GuestFunction {
@@ -134,20 +146,23 @@ export class Translations {
     return guest;
   }
 
-  private hasPaid({ reports, size }: GuestFunction): boolean {
+  private isWorthTranslating({ reports, size }: GuestFunction): boolean {
     if (this.profile.threshold === 0) return reports > 0;
     const hasStarted =
       this.reports * INSTRUCTIONS_PER_REPORT >= (FIRST_COST * this.profile.threshold) / HOT_AFTER;
     return hasStarted && reports * INSTRUCTIONS_PER_REPORT >= size + MODULE_COST;
   }
 
-  /** Explores the function with one more entry. It is due if that leads to `wanted`, and is worth its cost. */
+  /**
+   * Builds the function's region with one more entry. A translation is due if the region holds `wanted`, and
+   * is worth its cost.
+   */
   private plan(guest: GuestFunction, entry: Address, wanted: Address): boolean {
     const entries = new Set([entry, ...guest.entries]);
     if (this.profile.threshold > 0 && this.profile.isWarm(guest.start)) entries.add(guest.start);
-    const region = new Region(this.sources, guest.start, [...entries]);
+    const region = new Region(this.inputs, guest.start, [...entries]);
     guest.size = region.size;
-    if (!region.holds(wanted) || !this.hasPaid(guest)) return false;
+    if (!region.holds(wanted) || !this.isWorthTranslating(guest)) return false;
     guest.entries.add(entry);
     this.due = { guest, region };
     return true;

@@ -1,26 +1,26 @@
-// The x87's rows of the instruction table. They check memory and pending exceptions, and try a shortcut if
-// there is one. The kernel does the rest.
+// The x87's rows of the instruction table. They check memory and pending exceptions, and try a fast path if
+// there is one. The soft-float library does the rest.
 import { Access } from "../../../memory/pages.ts";
 import { Exit } from "../../cpu.ts";
 import { Fxsave } from "../../registers.ts";
 import { Type } from "../assembler/encoding.ts";
 import { type Input, load, type Value } from "../assembler/value.ts";
-import { type Emitter, type Operand, register } from "../emitter.ts";
 import { CONDITIONS } from "../flags.ts";
+import { type Emitter, type Operand, register } from "../table/emitter.ts";
 import { byte, type Row, row, type Semantics } from "../table/row.ts";
-import { callKernel, emitWait } from "./calls.ts";
-import { Field, Format, FPU_IMAGE, LAST_INSTRUCTION, Operation } from "./layout.ts";
+import { callSoftFloat, emitWait } from "./calls.ts";
 import {
   type Arithmetic,
   compare,
   compute,
   copyAndPop,
   exchange,
+  type FastPath,
   push,
-  type Shortcut,
   storeFloat,
-  tryShortcut,
-} from "./shortcuts.ts";
+  tryFastPath,
+} from "./fast-paths.ts";
+import { Field, Format, FPU_IMAGE, LAST_INSTRUCTION, Operation } from "./layout.ts";
 
 /** In place of an argument, the instruction's operand: i for ST(i), or an address that has been checked. */
 const OPERAND = Symbol("operand");
@@ -39,13 +39,13 @@ function start(e: Emitter, operand: Operand | undefined, access = Access.Read): 
   return value ?? 0;
 }
 
-function calling(access: Access, shortcut?: Shortcut): (name: string, ...args: Argument[]) => Semantics {
+function calling(access: Access, fastPath?: FastPath): (name: string, ...args: Argument[]) => Semantics {
   return (name, ...args) =>
     (e, operand) => {
       const value = start(e, operand, access);
       const values = args.map((arg) => (arg === OPERAND ? value : arg));
-      const general = (): void => void callKernel(e, name, values);
-      if (shortcut) tryShortcut(e, shortcut, value, general);
+      const general = (): void => void callSoftFloat(e, name, values);
+      if (fastPath) tryFastPath(e, fastPath, value, general);
       else general();
     };
 }
@@ -117,8 +117,8 @@ function orderOf(
 ): Value {
   const source = start(e, operand ?? register(1));
   const order = e.variable(0);
-  tryShortcut(e, compare(order, format, pops), source, () =>
-    e.set(order, callKernel(e, "fcom", [format ?? source, source, quiet, pops], Type.i32)),
+  tryFastPath(e, compare(order, format, pops), source, () =>
+    e.set(order, callSoftFloat(e, "fcom", [format ?? source, source, quiet, pops], Type.i32)),
   );
   return order;
 }
@@ -152,7 +152,7 @@ function conditionalMoveRows(name: string, reg: number): Row[] {
   const condition = CONDITIONS.indexOf(name === "u" ? "p" : name);
   return ["", "n"].map((not, negated) =>
     row(`fcmov${not}${name}`, `${byte(0xda + negated)} ${byte(0xc0 | (reg << 3))}+`, "STi", (e, operand) => {
-      callKernel(e, "fcmov", [start(e, operand), e.flags.condition(condition + negated)]);
+      callSoftFloat(e, "fcmov", [start(e, operand), e.flags.condition(condition + negated)]);
     }),
   );
 }
@@ -234,7 +234,7 @@ function environmentRow(name: string, opcode: string, access: Access, registerBy
   const emit: Semantics = (e, operand) => {
     if (access === Access.Read) emitWait(e);
     const size = 7 * e.operandSize + registerBytes;
-    callKernel(e, name, [e.address({ ...operand, size }, access), e.operandSize]);
+    callSoftFloat(e, name, [e.address({ ...operand, size }, access), e.operandSize]);
   };
   return row(name, opcode, `M${28 + registerBytes}`, emit, { sized: true });
 }
@@ -245,15 +245,15 @@ function imageAddress(e: Emitter, operand: Operand, access: Access): Value {
 }
 
 function controlRows(): Row[] {
-  const storeStatus: Semantics = (e, target) => e.write(target, callKernel(e, "fnstsw", [], Type.i32));
+  const storeStatus: Semantics = (e, target) => e.write(target, callSoftFloat(e, "fnstsw", [], Type.i32));
   const loadControl: Semantics = (e, source) => {
     emitWait(e);
-    callKernel(e, "fldcw", [e.read(source)]);
+    callSoftFloat(e, "fldcw", [e.read(source)]);
   };
   const saveImage: Semantics = (e, target) =>
-    callKernel(e, "fxsave", [imageAddress(e, target, Access.Write)]);
+    callSoftFloat(e, "fxsave", [imageAddress(e, target, Access.Write)]);
   const restoreImage: Semantics = (e, source) => {
-    const refused = callKernel(e, "fxrstor", [imageAddress(e, source, Access.Read)], Type.i32);
+    const refused = callSoftFloat(e, "fxrstor", [imageAddress(e, source, Access.Read)], Type.i32);
     e.faultIf(refused, Exit.ProtectionFault);
   };
   return [
@@ -262,8 +262,8 @@ function controlRows(): Row[] {
     row("fnstcw", "D9 /7", "Mw", (e, target) => e.write(target, load(2, FPU_IMAGE + Fxsave.Control))),
     row("fnstsw", "DD /7", "Mw", storeStatus),
     row("fnstsw", "DF E0", "AX", storeStatus),
-    row("fnclex", "DB E2", "", (e) => callKernel(e, "fnclex")),
-    row("fninit", "DB E3", "", (e) => callKernel(e, "fninit")),
+    row("fnclex", "DB E2", "", (e) => callSoftFloat(e, "fnclex")),
+    row("fninit", "DB E3", "", (e) => callSoftFloat(e, "fninit")),
     // These controlled the 8087 and the 287.
     row("fneni", "DB E0", "", () => {}),
     row("fndisi", "DB E1", "", () => {}),

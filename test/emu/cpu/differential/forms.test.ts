@@ -4,10 +4,10 @@ import { describe, expect, test } from "vitest";
 import { Random } from "../../../../emu/random.ts";
 import { LONG } from "../../../support/long.ts";
 import { lacks } from "../../../support/tools.ts";
-import { aim } from "./aim.ts";
-import { type Case, SEED, useBench } from "./bench.ts";
+import { type Case, SEED, useHarness } from "./harness.ts";
 import { FORMS, type Instruction, nameOf, randomInstruction } from "./instruction.ts";
 import { randomTrial } from "./operands.ts";
+import { prepareOperands } from "./prepare.ts";
 import { undefinedFlagsOf } from "./references.ts";
 import { CODE } from "./trial.ts";
 
@@ -23,7 +23,7 @@ function casesOf(random: Random, instruction: Instruction) {
   const instructions = [instruction];
   return Array.from({ length: STATES }, (): Case => {
     const trial = randomTrial(random, instruction.bytes, instruction.contents);
-    aim(random, instruction, trial);
+    prepareOperands(random, instruction, trial);
     return {
       trial,
       instructions,
@@ -33,7 +33,7 @@ function casesOf(random: Random, instruction: Instruction) {
 }
 
 describe.skipIf(lacks("gcc", "unicorn"))(`the table's ${FORMS.length} forms`, () => {
-  const compare = useBench([0]);
+  const compare = useHarness([0]);
 
   test.each(BATCHES)("from %s to %s agree with the references", (first, _, forms) => {
     const cases = forms.flatMap((form) => {

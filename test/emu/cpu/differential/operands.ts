@@ -1,4 +1,4 @@
-// Seeded starting states that crowd the edges.
+// Seeded starting states, biased towards edge cases.
 import { Fxsave, Reg, Registers } from "../../../../emu/cpu/registers.ts";
 import { PAGE_SIZE } from "../../../../emu/memory/pages.ts";
 import { Random } from "../../../../emu/random.ts";
@@ -86,13 +86,13 @@ export function mxcsr(random: Random) {
   ]);
 }
 
-/** An address in the data. It may straddle the two pages; if `daring`, it may also run over an end. */
-export function address(random: Random, size: number, daring: boolean) {
+/** An address in the data. It may straddle the two pages; if `mayOverrun`, it may also run over an end. */
+export function address(random: Random, size: number, mayOverrun: boolean) {
   const kind = random.below(16);
   const across = (boundary: number) => boundary - random.below(size + 1);
   const anywhere = DATA + 1024 + random.below(DATA_SIZE - 2048);
-  const alignment = size === 16 && !(daring && random.below(2)) ? -16 : -1;
-  if (kind === 0 && daring) return across(pick(random, [DATA, DATA + DATA_SIZE])) & alignment;
+  const alignment = size === 16 && !(mayOverrun && random.below(2)) ? -16 : -1;
+  if (kind === 0 && mayOverrun) return across(pick(random, [DATA, DATA + DATA_SIZE])) & alignment;
   if (kind < 3) return across(DATA + PAGE_SIZE) & alignment;
   return kind < 6 ? anywhere & alignment : anywhere & -16;
 }

@@ -4,8 +4,8 @@ import { Flag } from "../../../../emu/cpu/wasm/flags.ts";
 import type { Form } from "../../../../emu/cpu/wasm/table/row.ts";
 import type { Random } from "../../../../emu/random.ts";
 import { pick } from "../x87/values.ts";
-import { aimRegisters } from "./aim.ts";
 import { analyse, bytesOf, type Instruction, randomInstruction } from "./instruction.ts";
+import { addressRegisters } from "./prepare.ts";
 import { fitsInProgram, undefinedFlagsOf } from "./references.ts";
 import { CODE, CODE_SIZE, DATA, DATA_SIZE, INT3 } from "./trial.ts";
 
@@ -65,7 +65,7 @@ export class Program {
     let instruction: Instruction;
     do instruction = randomInstruction(this.random, pick(this.random, this.forms));
     while (!fitsInProgram(instruction) || instruction.flagsRead & this.undefinedFlags);
-    for (const [reg, value] of aimRegisters(this.random, instruction, false))
+    for (const [reg, value] of addressRegisters(this.random, instruction, false))
       this.emit(0xb8 + reg, ...bytesOf(value));
     this.emit(...instruction.bytes);
   }

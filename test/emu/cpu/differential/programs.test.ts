@@ -7,7 +7,7 @@ import { Random } from "../../../../emu/random.ts";
 import { LONG } from "../../../support/long.ts";
 import { lacks } from "../../../support/tools.ts";
 import { pick } from "../x87/values.ts";
-import { type Case, SEED, useBench } from "./bench.ts";
+import { type Case, SEED, useHarness } from "./harness.ts";
 import { FORMS } from "./instruction.ts";
 import { randomTrial } from "./operands.ts";
 import { Program, STACK } from "./program.ts";
@@ -26,7 +26,7 @@ const MIXES = {
 
 describe.skipIf(lacks("gcc", "unicorn")).each(Object.entries(MIXES))("programs of %s", (mix, forms) => {
   // Above zero, the translator leaves out the paths that it has not seen taken.
-  const compare = useBench([0, 0, 1, 3]);
+  const compare = useHarness([0, 0, 1, 3]);
 
   test.each(Array.from({ length: BATCHES }, (_, batch) => batch))(
     "agree with the references (%i)",

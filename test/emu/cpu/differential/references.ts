@@ -18,7 +18,10 @@ function differOnlyInNaNs(a: Trial, b: Trial, size: number) {
   return differing.length > 0 && differing.every((at) => Number.isNaN(read(a, at)));
 }
 
-/** Where Unicorn 2.0.1 is wrong. A difference from it is then forgiven, and the host's processor decides. */
+/**
+ * The known errors of Unicorn 2.0.1. A difference that one explains is left to the host's processor to
+ * decide.
+ */
 const UNICORN_ERRATA: Record<string, Applies> = {
   "does not check alignment": ({ memory }, outcome) =>
     memory[0]?.size === 16 && outcome.word(Place.Exit) === Exit.ProtectionFault,

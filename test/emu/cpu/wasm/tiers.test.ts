@@ -8,7 +8,7 @@ import { Random } from "../../../../emu/random.ts";
 import { LONG } from "../../../support/long.ts";
 import { assemble } from "../assemble.ts";
 import { ANY_ACCESS, BareCpu, CODE, CODE_SIZE, DATA, DATA_SIZE, STACK_TOP } from "./bare-cpu.ts";
-import { BOUND, tangle } from "./tangle.ts";
+import { BOUND, randomControlFlow } from "./control-flow.ts";
 
 const seeds = (count: number) => Array.from({ length: LONG ? 20 * count : count }, (_, seed) => seed);
 
@@ -54,8 +54,8 @@ function* slices(bare: BareCpu, seed: number) {
   }
 }
 
-test.each(seeds(12))("tangled program %i runs the same however it is translated or watched", (seed) => {
-  const code = assemble(tangle(new Random(seed, "program")), CODE);
+test.each(seeds(12))("random program %i runs the same however it is translated or watched", (seed) => {
+  const code = assemble(randomControlFlow(new Random(seed, "program")), CODE);
   const plain = (bare: BareCpu) => slices(bare, seed);
   const watched = (bare: BareCpu) => {
     const guard = bare.memory.addGuard({ shouldTrap: (address) => address % 64 === 0, onTrap() {} });

@@ -86,10 +86,10 @@ export function trialOf(random: Random, forms: Form[]) {
   fillFpu(random, trial);
   fillOperand(random, trial, forms.find((form) => form.size > 0) ?? forms[0]);
 
-  const { head, significand } = trial.st(0);
+  const { signExp, significand } = trial.st(0);
   const limit = BIAS + DOMAINS[forms[0].mnemonic];
-  if ((head & 0x7fff) >= limit && (head & 0x7fff) < 0x7fff) {
-    trial.setSt(0, { head: (head & 0x8000) | (limit - 1 - random.below(4)), significand });
+  if ((signExp & 0x7fff) >= limit && (signExp & 0x7fff) < 0x7fff) {
+    trial.setSt(0, { signExp: (signExp & 0x8000) | (limit - 1 - random.below(4)), significand });
   }
   return trial;
 }

@@ -41,10 +41,10 @@ function blank(trial: Trial, { mnemonic, memory }: Form) {
   if (TRANSCENDENTAL.has(mnemonic)) trial.setHalf(Fxsave.Status, trial.half(Fxsave.Status) & ~C1);
 }
 
-function forgiveLastPlace(ours: Trial, host: Trial) {
+function ignoreLastPlace(ours: Trial, host: Trial) {
   for (const index of [0, 1]) {
     const distance = ordinal(ours.st(index)) - ordinal(host.st(index));
-    const finite = (host.st(index).head & 0x7fff) !== 0x7fff;
+    const finite = (host.st(index).signExp & 0x7fff) !== 0x7fff;
     if (finite && (distance === 1n || distance === -1n)) ours.setSt(index, host.st(index));
   }
 }
@@ -55,7 +55,7 @@ export function differenceOf(forms: Form[], before: Trial, ours: Trial, host: Tr
   for (const form of forms) {
     blank(ours, form);
     blank(host, form);
-    if (TRANSCENDENTAL.has(form.mnemonic)) forgiveLastPlace(ours, host);
+    if (TRANSCENDENTAL.has(form.mnemonic)) ignoreLastPlace(ours, host);
   }
   const field = FIELDS.find(([, offset, size]) => {
     for (let at = offset; at < offset + size; at++) if (ours.bytes[at] !== host.bytes[at]) return true;

@@ -1,4 +1,4 @@
-// The kernel's SSE operations against the host's scalar instructions, under every MXCSR.
+// The soft-float library's SSE operations against the host's scalar instructions, under every MXCSR.
 import { afterAll, expect, test } from "vitest";
 import { Fxsave, Registers } from "../../../../emu/cpu/registers.ts";
 import { Fpu } from "../../../../emu/cpu/wasm/x87/fpu.ts";
@@ -14,7 +14,7 @@ const SIGFPE = 8;
 
 const memory = new Memory();
 const fpu = new Fpu(memory);
-const kernel = fpu.exports;
+const softFloat = fpu.exports;
 afterAll(() => memory.dispose());
 
 /** Each instruction takes xmm0 or eax, and [ebx]. `run` gives the place, size and value of its result. */
@@ -29,30 +29,42 @@ function* instructions() {
       yield row(name, opcode, (a, b) => [
         Fxsave.Xmm,
         size,
-        kernel.sseArithmetic(Operation.Add + index, format, a, b),
+        softFloat.sseArithmetic(Operation.Add + index, format, a, b),
       ]);
     }
-    yield row("cvt from ", 0x5a, (_, b) => [Fxsave.Xmm, 12 - size, kernel.sseConvert(format, other, b, 0)]);
-    yield row("cvtsi2", 0x2a, (_, b) => [Fxsave.Xmm, size, kernel.sseConvert(Format.Int32, format, b, 0)]);
-    yield row("cvt2si from ", 0x2d, (_, b) => [Place.Eax, 4, kernel.sseConvert(format, Format.Int32, b, 0)]);
-    yield row("cvtt2si from ", 0x2c, (_, b) => [Place.Eax, 4, kernel.sseConvert(format, Format.Int32, b, 1)]);
+    yield row("cvt from ", 0x5a, (_, b) => [
+      Fxsave.Xmm,
+      12 - size,
+      softFloat.sseConvert(format, other, b, 0),
+    ]);
+    yield row("cvtsi2", 0x2a, (_, b) => [Fxsave.Xmm, size, softFloat.sseConvert(Format.Int32, format, b, 0)]);
+    yield row("cvt2si from ", 0x2d, (_, b) => [
+      Place.Eax,
+      4,
+      softFloat.sseConvert(format, Format.Int32, b, 0),
+    ]);
+    yield row("cvtt2si from ", 0x2c, (_, b) => [
+      Place.Eax,
+      4,
+      softFloat.sseConvert(format, Format.Int32, b, 1),
+    ]);
     for (const quiet of [0, 1]) {
-      const run = (a, b) => [Place.Eflags, 4, BigInt(kernel.sseCompare(format, a, b, quiet))];
+      const run = (a, b) => [Place.Eflags, 4, BigInt(softFloat.sseCompare(format, a, b, quiet))];
       const code = [...(size === 8 ? [0x66] : []), 0x0f, 0x2f - quiet, 3];
       yield { ...row(quiet ? "ucomi" : "comi", 0, run), code };
     }
   }
 }
 
-function runOnKernel(trial: Trial, run) {
+function runOnSoftFloat(trial: Trial, run) {
   const result = new Trial(trial.bytes.slice());
   const registers = new Registers();
   registers.fpu.set(trial.fpu);
   fpu.load(registers);
-  kernel.sseBegin();
+  softFloat.sseBegin();
   const operands = [Fxsave.Xmm, Place.Operand].map((offset) => trial.view.getBigUint64(offset, true));
   const [place, size, value] = run(...operands);
-  const faults = kernel.sseFinish();
+  const faults = softFloat.sseFinish();
   fpu.store(registers);
   result.fpu.set(registers.fpu);
   if (faults) {
@@ -78,7 +90,7 @@ test.each([...instructions()])("$name gives the host's result and flags", ({ nam
     return trial;
   });
   for (const [index, host] of runOnHost(trials).entries()) {
-    const difference = differenceOf([], trials[index], runOnKernel(trials[index], run), host);
+    const difference = differenceOf([], trials[index], runOnSoftFloat(trials[index], run), host);
     expect(difference, `seed ${SEED}`).toBeUndefined();
   }
 });

@@ -1,7 +1,7 @@
 // The four operations, the square root and the comparisons. A source is ST(i), or a format and an address.
 import { Format, Operation, Order } from "../layout.ts";
+import { fastSquareRoot } from "./fast.as.ts";
 import { compare, operate } from "./operations.as.ts";
-import { quickSquareRoot } from "./quick.as.ts";
 import { context, Exception } from "./rounding.as.ts";
 import { begin, deliver, first, pop, readOperand, second, signal, st, state } from "./stack.as.ts";
 
@@ -21,7 +21,7 @@ export function arithmetic(
 }
 
 export function fsqrt(): void {
-  if (!quickSquareRoot()) arithmetic(Operation.SquareRoot, false, 0, 0, 0, false);
+  if (!fastSquareRoot()) arithmetic(Operation.SquareRoot, false, 0, 0, 0, false);
 }
 
 function compareWithSecond(quiet: bool, pops: i32): Order {
@@ -33,7 +33,7 @@ function compareWithSecond(quiet: bool, pops: i32): Order {
   return order;
 }
 
-/** Compares ST(0) with the source. The row puts the outcome in the status word or in EFLAGS. */
+/** Compares ST(0) with the source. The row puts the result in the status word or in EFLAGS. */
 export function fcom(source: Format, address: usize, quiet: bool, pops: i32): Order {
   readOperand(second, source, address);
   return compareWithSecond(quiet, pops);

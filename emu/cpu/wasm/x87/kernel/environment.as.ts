@@ -1,5 +1,5 @@
 // The control and status words, and the images in which the whole state is saved.
-import { FPU_IMAGE, Gate, Head } from "../layout.ts";
+import { FPU_IMAGE, Readiness, SignExp } from "../layout.ts";
 import { Exception } from "./rounding.as.ts";
 import { C0, C2, C3, physical, st, state } from "./stack.as.ts";
 
@@ -39,20 +39,20 @@ const enum Tag {
 }
 
 function flags(): Exception {
-  return state.flags | (state.lost === 0 ? 0 : Exception.Inexact);
+  return state.flags | (state.inexactBits === 0 ? 0 : Exception.Inexact);
 }
 
 function setFlags(raised: Exception): void {
   state.flags = raised;
-  state.lost = 0;
+  state.inexactBits = 0;
 }
 
 function setControl(control: i32): void {
   image.control = u16((control & 0x1f3f) | 0x40);
-  state.mode = (control ^ DEFAULT_CONTROL) & MODE_BITS ? Head.Irregular : 0;
+  state.mode = (control ^ DEFAULT_CONTROL) & MODE_BITS ? SignExp.Irregular : 0;
   const precision = (control >> 8) & 3;
   state.unused = precision === 0 ? 40 : precision === 2 ? 11 : 0;
-  state.gate = flags() & ~control & Exception.All ? Gate.Pending : Gate.Open;
+  state.readiness = flags() & ~control & Exception.All ? Readiness.Pending : Readiness.Ready;
 }
 
 function setWords(control: i32, status: i32): void {
@@ -64,20 +64,20 @@ function setWords(control: i32, status: i32): void {
 }
 
 function statusWord(): i32 {
-  const summary = state.gate === Gate.Pending ? PENDING_BITS : 0;
+  const summary = state.readiness === Readiness.Pending ? PENDING_BITS : 0;
   return flags() | state.conditions | (state.c1 << 9) | (state.top << 7) | summary;
 }
 
 function setEmpty(index: i32, empty: bool): void {
   const register = physical(index);
-  register.head = (register.head & ~Head.Empty) | (empty ? Head.Empty : 0);
+  register.signExp = (register.signExp & ~SignExp.Empty) | (empty ? SignExp.Empty : 0);
 }
 
 function tagOf(index: i32): Tag {
   const register = physical(index);
   if (register.isEmpty) return Tag.Empty;
-  // MMX marks whatever it writes as irregular, and rightly, as its exponent is all ones.
-  if (register.head & Head.Irregular) return Tag.Special;
+  // MMX tags whatever it writes as irregular. That is correct here, since it sets the exponent to all ones.
+  if (register.signExp & SignExp.Irregular) return Tag.Special;
   return register.significand === 0 ? Tag.Zero : Tag.Valid;
 }
 
@@ -90,12 +90,12 @@ function loadStack(address: usize, stride: i32): void {
 function storeStack(address: usize, stride: i32): void {
   for (let index = 0; index < 8; index++, address += stride) {
     store<u64>(address, st(index).significand);
-    store<u16>(address + 8, st(index).head);
+    store<u16>(address + 8, st(index).signExp);
   }
 }
 
 function unpack(): void {
-  if (state.gate !== Gate.Packed) return;
+  if (state.readiness !== Readiness.Packed) return;
   setWords(image.control, image.status);
   loadStack(IMAGE_STACK, 16);
   for (let index = 0; index < 8; index++) setEmpty(index, !((image.tags >> u16(index)) & 1));
@@ -103,7 +103,7 @@ function unpack(): void {
 
 /** Brings the image up to date. */
 export function pack(): void {
-  if (state.gate === Gate.Packed) return;
+  if (state.readiness === Readiness.Packed) return;
   let tags = 0;
   for (let index = 0; index < 8; index++) tags |= i32(!physical(index).isEmpty) << index;
   image.status = u16(statusWord());
@@ -114,7 +114,7 @@ export function pack(): void {
 /** Readies the state for an instruction that waits. True if an unmasked exception is pending instead. */
 export function fwait(): bool {
   unpack();
-  return state.gate === Gate.Pending;
+  return state.readiness === Readiness.Pending;
 }
 
 export function fldcw(control: i32): void {
@@ -129,7 +129,7 @@ export function fnstsw(): i32 {
 export function fnclex(): void {
   unpack();
   setFlags(0);
-  state.gate = Gate.Open;
+  state.readiness = Readiness.Ready;
 }
 
 export function fninit(): void {
@@ -204,7 +204,7 @@ export function fxrstor(address: usize): bool {
   memory.copy(FPU_IMAGE, address, IMAGE_USED);
   image.mxcsrMask = mask;
   // Unpacking at once drops the reserved bits of the control and status words.
-  state.gate = Gate.Packed;
+  state.readiness = Readiness.Packed;
   unpack();
   return false;
 }

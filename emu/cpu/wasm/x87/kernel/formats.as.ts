@@ -1,5 +1,5 @@
 // Between the formats in memory and `Real`.
-import { EXTENDED_BIAS, Format, Head } from "../layout.ts";
+import { EXTENDED_BIAS, Format, SignExp } from "../layout.ts";
 import { Kind, Real } from "./real.as.ts";
 import { context, Exception, Rounding, raise, round, roundToInteger } from "./rounding.as.ts";
 import { TOP_BIT } from "./wide.as.ts";
@@ -63,12 +63,12 @@ export function encodedSignificand(x: Real, bias: i32): u64 {
   return x.kind === Kind.Infinite ? TOP_BIT : x.high;
 }
 
-export function encodedHead(x: Real): i32 {
-  return (x.negative ? Head.Sign : 0) | encodedExponent(x, EXTENDED_BIAS);
+export function encodedSignExp(x: Real): i32 {
+  return (x.negative ? SignExp.Sign : 0) | encodedExponent(x, EXTENDED_BIAS);
 }
 
-export function decodeExtended(x: Real, head: i32, significand: u64): Real {
-  return decode(x, (head & Head.Sign) !== 0, head & Head.Exponent, significand, EXTENDED_BIAS);
+export function decodeExtended(x: Real, signExp: i32, significand: u64): Real {
+  return decode(x, (signExp & SignExp.Sign) !== 0, signExp & SignExp.Exponent, significand, EXTENDED_BIAS);
 }
 
 export function decodeFloat(x: Real, format: Format, bits: u64): Real {

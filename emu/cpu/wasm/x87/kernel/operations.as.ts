@@ -19,13 +19,13 @@ export function noteDenormals(a: Real, b: Real): void {
   if (a.denormal || b.denormal) raise(Exception.Denormal);
 }
 
-function outranks(b: Real, a: Real): bool {
+function isPreferredNaN(b: Real, a: Real): bool {
   if (!a.isNaN || !b.isNaN) return b.isNaN;
   if (context.prefersFirstNaN) return false;
   return b.high > a.high || (b.high === a.high && a.negative);
 }
 
-/** Settles the result if either operand is not a number, and then returns true. */
+/** If either operand is not a number, puts the result in `a` and returns true. */
 export function propagatesNaN(a: Real, b: Real): bool {
   const worst = max(a.kind, b.kind);
   if (worst < Kind.QuietNaN) return false;
@@ -34,7 +34,7 @@ export function propagatesNaN(a: Real, b: Real): bool {
     invalid(a);
   } else {
     if (worst === Kind.SignalingNaN) raise(Exception.Invalid);
-    const chosen = outranks(b, a) ? b : a;
+    const chosen = isPreferredNaN(b, a) ? b : a;
     a.setSpecial(Kind.QuietNaN, chosen.negative, chosen.high | QUIET_BIT);
   }
   return true;
@@ -80,7 +80,7 @@ function squareRoot(x: Real): void {
   }
 }
 
-/** Any operation up to the square root, for which both operands are the same. It may spoil `b`. */
+/** Any operation up to the square root, for which both operands are the same. It may overwrite `b`. */
 export function operate(operation: Operation, a: Real, b: Real): void {
   if (propagatesNaN(a, b)) return;
   if (operation === Operation.Add) add(a, b);

@@ -17,7 +17,7 @@ export const enum Kind {
 export const REAL_SIZE = 32;
 let scratch: usize = Field.Scratch;
 
-/** Sets scratch memory aside for good. The kernel has no heap, and no data segment. */
+/** Allocates scratch memory permanently. The soft-float library has no heap, and no data segment. */
 export function reserve(size: i32): usize {
   scratch += size;
   return scratch - size;

@@ -24,7 +24,7 @@ export const enum Exception {
   All = 63,
 }
 
-/** The rules under which an instruction computes, and what it has met so far. */
+/** The modes under which an instruction computes, and the exceptions that it has raised so far. */
 @unmanaged
 class Context {
   rounding: Rounding;
@@ -54,7 +54,10 @@ export function roundsUp(rounding: Rounding, negative: bool, kept: u64, fraction
   return fraction !== 0 && rounding === (negative ? Rounding.Down : Rounding.Up);
 }
 
-/** Rounds a finite value to its leading bits, of which there may be fewer than none. True if it changed. */
+/**
+ * Rounds a finite value to its leading `bits` bits; the count may be zero or negative. True if the value
+ * changed.
+ */
 export function keepBits(x: Real, bits: i32, rounding: Rounding): bool {
   x.shiftRight(64 - bits);
   const inexact = x.low !== 0;
@@ -87,7 +90,7 @@ export function round(x: Real, precision: i32, bias: i32): void {
       else x.setFinite(x.negative, bias, u64(-1) << u64(64 - precision));
     }
   } else if (x.exponent < least) {
-    // Intel's processors judge tininess after rounding, as here.
+    // Intel's processors detect tininess after rounding, and so does this.
     const trapped = (context.unmasked & Exception.Underflow) !== 0;
     if (trapped ? x.scale(EXPONENT_WRAP).exponent < least : context.flushToZero) {
       inexact = true;

@@ -28,7 +28,7 @@ arctangents.at(2).setFinite(false, -2, 0xed63382b0dda7b45, 0x6fe445ecbc3a8d03);
 arctangents.at(3).setFinite(false, -1, 0xa4bc7d1934f70924, 0x19a87f2a457dac9e);
 arctangents.at(4).set(constant(Constant.Pi)).scale(-2);
 
-/** Left until it is needed, since every program loads the kernel and few come here. */
+/** Computed lazily, since every program loads the soft-float library and few use these functions. */
 function computeCoefficients(): void {
   reciprocalFactorials.at(0).set(one);
   for (let n = 1; n < TERMS; n++) {

@@ -1,21 +1,21 @@
-// The register stack and the status word, and the frame that every slow path runs in.
-import { EXTENDED_BIAS, Field, Format, FPU_IMAGE, Gate, Head } from "../layout.ts";
-import { decodeExtended, encodedHead, encodedSignificand, loadReal } from "./formats.as.ts";
+// The register stack, the status word, and the steps that begin and end every slow path.
+import { EXTENDED_BIAS, Field, Format, FPU_IMAGE, Readiness, SignExp } from "../layout.ts";
+import { decodeExtended, encodedSignExp, encodedSignificand, loadReal } from "./formats.as.ts";
 import { invalid } from "./operations.as.ts";
 import { Kind, Real } from "./real.as.ts";
 import { context, Exception, Rounding, round } from "./rounding.as.ts";
 
-/** The words from `Field.Gate` on. */
+/** The words from `Field.Readiness` on. */
 @unmanaged
 class State {
-  gate: Gate;
+  readiness: Readiness;
   top: i32;
   flags: Exception;
   conditions: i32;
   c1: i32;
   mode: i32;
   unused: i32;
-  lost: u64;
+  inexactBits: u64;
 
   /** The control word stays in the image. @inline */
   get control(): i32 {
@@ -29,7 +29,7 @@ class State {
 }
 
 /** @inline */
-export const state = changetype<State>(Field.Gate);
+export const state = changetype<State>(Field.Readiness);
 
 export const C0 = 0x100;
 export const C2 = 0x400;
@@ -38,33 +38,34 @@ export const C3 = 0x4000;
 @unmanaged
 export class Register {
   significand: u64;
-  head: i32;
+  signExp: i32;
 
   /** @inline */
   get isEmpty(): bool {
-    return (this.head & Head.Empty) !== 0;
+    return (this.signExp & SignExp.Empty) !== 0;
   }
 
   /** @inline */
-  set(head: i32, significand: u64): void {
+  set(signExp: i32, significand: u64): void {
     this.significand = significand;
-    this.head = head;
+    this.signExp = signExp;
   }
 
   /** Takes any 80 bits. @inline */
   setBits(signAndExponent: i32, significand: u64): void {
-    const exponent = signAndExponent & Head.Exponent;
-    const regular = exponent === 0 ? significand === 0 : exponent !== Head.Exponent && i64(significand) < 0;
-    this.set(regular ? signAndExponent : signAndExponent | Head.Irregular, significand);
+    const exponent = signAndExponent & SignExp.Exponent;
+    const regular =
+      exponent === 0 ? significand === 0 : exponent !== SignExp.Exponent && i64(significand) < 0;
+    this.set(regular ? signAndExponent : signAndExponent | SignExp.Irregular, significand);
   }
 
   read(x: Real): Real {
-    return this.isEmpty ? x.setSpecial(Kind.Empty, false) : decodeExtended(x, this.head, this.significand);
+    return this.isEmpty ? x.setSpecial(Kind.Empty, false) : decodeExtended(x, this.signExp, this.significand);
   }
 
   /** The value must fit. */
   write(x: Real): void {
-    this.setBits(encodedHead(x), encodedSignificand(x, EXTENDED_BIAS));
+    this.setBits(encodedSignExp(x), encodedSignificand(x, EXTENDED_BIAS));
   }
 }
 
@@ -85,11 +86,11 @@ export function moveTop(places: i32): void {
 
 /** @inline */
 export function pop(): void {
-  st(0).head |= Head.Empty;
+  st(0).signExp |= SignExp.Empty;
   moveTop(1);
 }
 
-/** The operands of the instruction in hand. */
+/** The operands of the current instruction. */
 export const first = Real.reserve();
 export const second = Real.reserve();
 
@@ -113,7 +114,7 @@ export function signal(stopping: Exception = Exception.Early): bool {
   const raised = stopped ? context.raised & (stopping | Exception.StackFault) : context.raised;
   state.flags |= raised;
   state.c1 = i32(context.roundedUp && !stopped);
-  if (raised & context.unmasked) state.gate = Gate.Pending;
+  if (raised & context.unmasked) state.readiness = Readiness.Pending;
   return !stopped;
 }
 

@@ -1,10 +1,10 @@
 import type { Memory } from "../../memory/memory.ts";
 import type { Address } from "../../memory/pages.ts";
 import type { Binding } from "../cpu.ts";
-import { TRAPS, TRAPS_SIZE } from "./state.ts";
+import { INTERCEPTS, INTERCEPTS_SIZE } from "./state.ts";
 
-/** The addresses at which guest code gives way to the host: bindings and breakpoints. */
-export class Traps {
+/** The addresses at which the host intercepts guest code: bindings and breakpoints. */
+export class Intercepts {
   private readonly bindings = new Map<Address, Binding>();
   private readonly breakpoints = new Set<Address>();
 
@@ -34,8 +34,8 @@ export class Traps {
     this.mark(address);
   }
 
-  /** A mark that outlives its trap only makes the interpreter ask in vain. */
+  /** Marks are never cleared. A stale one only costs the interpreter a needless call to the host. */
   private mark(address: Address): void {
-    this.memory.bytes[TRAPS + (address % TRAPS_SIZE)] = 1;
+    this.memory.bytes[INTERCEPTS + (address % INTERCEPTS_SIZE)] = 1;
   }
 }

@@ -1,5 +1,5 @@
 // The instructions that take a number apart: its class, integer part, exponent and remainder.
-import { Head } from "../layout.ts";
+import { SignExp } from "../layout.ts";
 import { divideByZero, invalid, noteDenormals, propagatesNaN } from "./operations.as.ts";
 import { Kind, Real } from "./real.as.ts";
 import { context, Exception, raise, roundToInteger } from "./rounding.as.ts";
@@ -18,7 +18,7 @@ function classOf(x: Real): i32 {
 
 export function fxam(): void {
   state.conditions = classOf(st(0).read(first));
-  state.c1 = i32((st(0).head & Head.Sign) !== 0);
+  state.c1 = i32((st(0).signExp & SignExp.Sign) !== 0);
 }
 
 export function frndint(): void {

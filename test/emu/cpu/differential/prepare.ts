@@ -9,11 +9,12 @@ import { CODE, type Trial } from "./trial.ts";
 
 const KERNEL_DS = 0x68;
 
-/** The registers to set first, with their values. `daring` lets an access run over an end of the data. */
-export function aimRegisters(random: Random, instruction: Instruction, daring: boolean) {
+/** The registers to set first, and their values. With `mayOverrun`, an access may run past the data. */
+export function addressRegisters(random: Random, instruction: Instruction, mayOverrun: boolean) {
   const values = new Map<Reg, number>();
   const { mnemonic, memory, general, repeats } = instruction;
-  if (repeats) values.set(Reg.ecx, random.below(daring && !random.below(8) ? 3000 : pick(random, [3, 40])));
+  if (repeats)
+    values.set(Reg.ecx, random.below(mayOverrun && !random.below(8) ? 3000 : pick(random, [3, 40])));
   if (mnemonic.startsWith("bt") && memory.length > 0 && general[1] !== undefined) {
     values.set(general[1], random.below(4000) - 2000);
   }
@@ -22,7 +23,7 @@ export function aimRegisters(random: Random, instruction: Instruction, daring: b
     if (index !== undefined) values.set(index, baseIsFree ? random.word() : 16 * random.below(2));
     if (!baseIsFree || values.has(base)) continue;
     const indexed = index === undefined ? 0 : ((values.get(index) as number) & indexMask) * scale;
-    const offset = address(random, size, daring) - displacement - indexed;
+    const offset = address(random, size, mayOverrun) - displacement - indexed;
     values.set(base, (offset & baseMask) | (random.word() & ~baseMask));
   }
   return values;
@@ -38,7 +39,7 @@ function someSelector(random: Random, text: string) {
   return /far|retf|iret/.test(text) ? USER_CS : USER_DS;
 }
 
-/** For an instruction that takes few of all values, one of those. */
+/** A valid operand, for an instruction that accepts few values. */
 function specialOperand(random: Random, { mnemonic, text, flow, namesSegment, short }: Instruction) {
   const target = CODE + 16 + random.below(512);
   const Words = short ? Uint16Array : Uint32Array;
@@ -51,13 +52,13 @@ function specialOperand(random: Random, { mnemonic, text, flow, namesSegment, sh
 }
 
 /** Prepares a trial that is one instruction. */
-export function aim(random: Random, instruction: Instruction, trial: Trial) {
+export function prepareOperands(random: Random, instruction: Instruction, trial: Trial) {
   const { general } = trial;
   const { memory } = instruction;
   if (memory.some(({ base, displacement }) => base === Reg.esp && Math.abs(displacement) <= 32)) {
     general[Reg.esp] = address(random, 8, true);
   }
-  for (const [reg, value] of aimRegisters(random, instruction, true)) general[reg] = value;
+  for (const [reg, value] of addressRegisters(random, instruction, true)) general[reg] = value;
 
   const special = specialOperand(random, instruction);
   const source = instruction.general.findLast((reg) => reg !== undefined);

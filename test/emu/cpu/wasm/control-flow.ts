@@ -9,7 +9,7 @@ const FUNCTIONS = 7;
 const BLOCKS = 6;
 const CONDITIONS = "o no b ae e ne be a s ns p np l ge le g".split(" ");
 
-export function tangle(random: Random) {
+export function randomControlFlow(random: Random) {
   const pick = <T>(...choices: T[]) => choices[random.below(choices.length)];
   const reg = () => pick("eax", "ebx", "ecx", "edx", "edi");
   const byteReg = () => pick("al", "ah", "bl", "bh", "cl", "dh");
@@ -57,20 +57,20 @@ export function tangle(random: Random) {
     const among = (count: number, target: () => string | number, transfer: string) =>
       `movzx edx, ${byteReg()}; and edx, ${count - 1}; ${transfer} [8f+4*edx]; jmp 9f
        8: .long ${Array.from({ length: count }, target)}; 9:`;
-    // The stirring keeps a loop from going on for ever.
-    const stir = `imul edi, edi, 69069; add edi, ${random.word() | 1}; mov bh, [ebp]; add [ebp], edi; cmp bh, ${random.below(256)}`;
+    // Changing the tested value keeps a loop from running for ever.
+    const randomCompare = `imul edi, edi, 69069; add edi, ${random.word() | 1}; mov bh, [ebp]; add [ebp], edi; cmp bh, ${random.below(256)}`;
     const transfer = () =>
       pick(
         () => `j${condition()} ${label()}`,
-        () => `${stir}; j${condition()} ${label()}`,
-        () => `${stir}; jb ${label()}; jl ${label()}`,
+        () => `${randomCompare}; j${condition()} ${label()}`,
+        () => `${randomCompare}; jb ${label()}; jl ${label()}`,
         () => `call ${callee()}`,
         () => `call ${callee()}; j${condition()} ${label()}`,
         () => `push ${reg()}; call ${BOUND}; add esp, 4`,
         () => `j${condition()} ${callee()}`,
-        () => `${stir}; jb 1f; test edi, 0x300; jnz 1f; call f${self}_0; 1:`,
+        () => `${randomCompare}; jb 1f; test edi, 0x300; jnz 1f; call f${self}_0; 1:`,
         () => among(pick(2, 8), callee, "call"),
-        () => `${stir}; ${among(pick(2, 16), label, "jmp")}`,
+        () => `${randomCompare}; ${among(pick(2, 16), label, "jmp")}`,
         () => pick(`call 1f; 1: pop ${reg()}`, "call skip; int3", "push offset 1f; ret; 1:"),
       )();
     const blocks = Array.from({ length: random.below(3) ? BLOCKS : 0 }, () => {

@@ -67,7 +67,7 @@ function differenceFrom(
   return difference && `${difference} as on ${name === "host" ? "the host" : name}`;
 }
 
-class Bench {
+class Harness {
   /** How many cases ran, and what decided them. */
   readonly tally: Record<string, number> = {};
   private readonly interpreter = new Runner(
@@ -160,11 +160,11 @@ class Bench {
   }
 }
 
-/** In a suite: its bench's `compare`. Each piece of code is translated at one of the thresholds. */
-export function useBench(thresholds: number[]) {
-  let bench: Bench;
+/** In a suite: its harness's `compare`. Each piece of code is translated at one of the thresholds. */
+export function useHarness(thresholds: number[]) {
+  let bench: Harness;
   beforeAll(() => {
-    bench = new Bench(thresholds);
+    bench = new Harness(thresholds);
   });
   afterAll(() => {
     if (LONG) console.log(bench.tally);

@@ -1,13 +1,13 @@
-import { Access } from "../../memory/pages.ts";
-import type { Exit } from "../cpu.ts";
-import { Reg } from "../registers.ts";
-import { Code } from "./assembler/code.ts";
-import { type Input, i32, load, toValue, type Value } from "./assembler/value.ts";
-import { Flags } from "./flags.ts";
-import type { Form, OperandSpec } from "./table/row.ts";
+import { Access } from "../../../memory/pages.ts";
+import type { Exit } from "../../cpu.ts";
+import { Reg } from "../../registers.ts";
+import { Code } from "../assembler/code.ts";
+import { type Input, i32, load, toValue, type Value } from "../assembler/value.ts";
+import { Flags } from "../flags.ts";
+import type { Form, OperandSpec } from "./row.ts";
 
 export interface Operand {
-  /** "checked" is memory that `Emitter.modify` has cleared for reading and writing. */
+  /** "checked" is memory that `Emitter.modify` has already checked for reading and writing. */
   kind: "register" | "memory" | "checked" | "immediate" | "segment" | "st" | "mmx" | "xmm";
   /** In bytes. */
   size: number;
@@ -15,7 +15,7 @@ export interface Operand {
   value: Value;
 }
 
-/** The parts of an instruction that its form leaves open. */
+/** The fields that differ between instructions of one form. */
 export interface Fields {
   reg(): Value;
   rm(): Value;
@@ -39,11 +39,11 @@ export function memoryAt(address: Value, size: number): Operand {
 }
 
 /**
- * What a row of the instruction table writes its meaning with. The same row makes the interpreter's
- * handler, where register numbers and immediates are only known at run time, and translated code, where
- * they are constants.
+ * The interface with which a row of the instruction table emits its semantics. One row generates both the
+ * interpreter's handler, where register numbers and immediates are known only at run time, and translated
+ * code, where they are constants.
  *
- * Faults are precise by one rule: an instruction changes nothing until its last chance to fault is past.
+ * One rule keeps faults precise: an instruction changes no state until it can no longer fault.
  */
 export abstract class Emitter extends Code {
   readonly flags = new Flags(this);
@@ -60,18 +60,18 @@ export abstract class Emitter extends Code {
   /** The base of the segment that a prefix names, or zero. */
   abstract get segmentBase(): Value;
 
-  /** The slot itself, not a copy: the expression follows later changes. */
+  /** The expression reads the slot each time that it is used, so it sees later changes. */
   abstract slot(slot: number): Value;
   abstract setSlot(slot: number, value: Input): void;
   /** Faults unless the guest may make the access. The size is at most a page. */
   abstract check(address: Value, size: number, access: Access): void;
-  /** Abandons the instruction. */
+  /** Aborts the instruction with a fault. */
   abstract fault(exit: Exit): void;
 
   // Each of these must be the last thing that an instruction does.
   abstract jump(target: Value): void;
   abstract jumpIf(condition: Value, target: Value): void;
-  /** Leaves for the kernel, with the instruction done. */
+  /** Completes the instruction, and exits to the kernel. */
   abstract finish(exit: Exit): void;
 
   protected abstract readRegister(operand: Operand): Value;
