@@ -1,17 +1,19 @@
-import { Attr } from "./attr.ts";
-import { type BlockInfo, Blocks } from "./blocks.ts";
+import { Attr } from "./blocks/attr.ts";
+import type { BlockInfo } from "./blocks/block-reader.ts";
+import { Blocks } from "./blocks/blocks.ts";
+import { CONSERVATIVE, type LayoutId, type Layouts } from "./blocks/layouts.ts";
 import type { Context } from "./context.ts";
-import type { Heap } from "./heap.ts";
+import { Inspector } from "./debug/inspector.ts";
+import { Quarantine } from "./debug/quarantine.ts";
 import type { Host, Steps } from "./host.ts";
-import { Inspector } from "./inspector.ts";
-import { CONSERVATIVE, type LayoutId, type Layouts } from "./layouts.ts";
-import { Ledger, type Totals } from "./ledger.ts";
-import type { Allocation, CollectionCause, Observer } from "./observer.ts";
 import type { CollectorName, Options } from "./options.ts";
-import { Phases } from "./phases.ts";
-import { RootSet, type RootValue } from "./roots.ts";
+import { Phases } from "./plans/phases.ts";
+import type { Space } from "./spaces/space.ts";
+import { Accounting, type Totals } from "./stats/accounting.ts";
+import type { Allocation, CollectionCause, Observer } from "./stats/observer.ts";
+import { RootSet, type RootValue } from "./tracing/roots.ts";
+import type { WeakHandle, WeakPointers } from "./tracing/weak-pointers.ts";
 import { type Address, LARGEST_QUICK, roundUp } from "./units.ts";
-import type { WeakHandle, WeakPointers } from "./weak-pointers.ts";
 
 /** What `terminate` does. */
 export enum CleanupLevel {
@@ -21,8 +23,8 @@ export enum CleanupLevel {
 }
 
 /**
- * What a runtime calls: the same for every collector. A subclass says only when to collect, and how.
- * Calls that may collect hold the lock, and may wait. All others are plain, and most are on `blocks`.
+ * What a runtime calls: the same for every collector. A plan extends it, and says when and how to collect.
+ * Calls that may collect hold the lock, and may wait. The others never wait, and most are on `blocks`.
  */
 export abstract class Collector<Block = unknown> {
   readonly name: CollectorName;
@@ -35,35 +37,38 @@ export abstract class Collector<Block = unknown> {
   cleanupLevel = CleanupLevel.Collect;
 
   protected readonly host: Host;
-  protected readonly ledger: Ledger;
+  protected readonly accounting: Accounting;
   protected readonly phases: Phases<Block>;
-  /** Once the heap has less than this free, allocations take the waiting path to `runningLow`. */
+  /** Once the heap has less than this free, allocations take the slow path, and call `onLowMemory`. */
   protected lowWater = 0;
 
   private readonly observer: Observer;
+  private readonly quarantine: Quarantine | undefined;
   private readonly allocation = {} as Allocation;
   private allocations = 0;
   /** The count of allocations at which the next one is preceded by a forced collection. */
-  private forceAt: number;
+  private nextForcedCollection: number;
   private disabled = 0;
-  /** How many calls have come in from guest code that the lock's holder is running. */
+  /** The depth of calls made by guest code, such as a finalizer, that the lock's holder is running. */
   private nested = 0;
 
   constructor(
     protected readonly context: Context,
-    protected readonly heap: Heap<Block>,
+    protected readonly space: Space<Block>,
   ) {
     this.name = context.name;
     this.options = context.options;
     this.layouts = context.layouts;
     this.host = context.host;
     this.observer = context.observer;
-    this.blocks = new Blocks(context, heap, this.roots.uncollectable);
+    this.blocks = new Blocks(context, space, this.roots.uncollectable);
     this.weak = this.blocks.weak;
-    this.inspector = new Inspector(context, heap, this.blocks);
-    this.ledger = new Ledger(context.host, context.observer, () => this.inspector.usage());
-    this.phases = new Phases(context, heap, this.blocks, this.roots, this.ledger);
-    this.forceAt = (context.instruments.collectEvery || Number.POSITIVE_INFINITY) - 1;
+    this.inspector = new Inspector(context, space, this.blocks);
+    this.accounting = new Accounting(context.host, context.observer, () => this.inspector.usage());
+    this.phases = new Phases(context, space, this.blocks, this.roots, this.accounting);
+    const { quarantineBytes, collectEvery } = context.instruments;
+    this.quarantine = quarantineBytes ? new Quarantine(space, quarantineBytes) : undefined;
+    this.nextForcedCollection = (collectEvery || Number.POSITIVE_INFINITY) - 1;
   }
 
   /** The heap has no room for a block: collect, or grow, or both. */
@@ -72,14 +77,14 @@ export abstract class Collector<Block = unknown> {
   /** Returns once all that is unreachable now has been finalized and swept. */
   protected abstract collectFully(cause: CollectionCause, withStacks: boolean): Steps;
 
-  /** Before an allocation that finds less than `lowWater` free. */
-  protected *runningLow(): Steps {}
+  /** Is called before an allocation that finds less than `lowWater` free. */
+  protected *onLowMemory(): Steps {}
 
-  /** After an allocation that started or finished a collection. */
-  protected rebalance(): void {}
+  /** Is called after an allocation that started or finished a collection, to grow or shrink the heap. */
+  protected resizeHeap(): void {}
 
-  /** The program is about to take a strong pointer from a weak one. False if it is too late for that. */
-  protected revive(_base: Address): boolean {
+  /** Is called before the program reads a weak pointer's target. Returns false if the target cannot be kept. */
+  protected weakReadBarrier(_base: Address): boolean {
     return true;
   }
 
@@ -89,16 +94,20 @@ export abstract class Collector<Block = unknown> {
   }
 
   get totals(): Totals {
-    return { ...this.ledger.totals, allocations: this.allocations, peakHeapBytes: this.heap.peakBytes };
+    return {
+      ...this.accounting.totals,
+      allocations: this.allocations,
+      peakHeapBytes: this.space.stats.peakBytes,
+    };
   }
 
-  /** In whole blocks. */
+  /** The whole size of the allocated blocks that are not dead. */
   get usedBytes(): number {
-    return this.heap.usedBytes;
+    return this.space.stats.usedBytes;
   }
 
   get freeBytes(): number {
-    return this.heap.freeBytes;
+    return this.space.stats.freeBytes;
   }
 
   /** Whether the calling thread is running a finalizer for the collector. */
@@ -111,7 +120,7 @@ export abstract class Collector<Block = unknown> {
    * register, or 0 if `allocate` must be called instead.
    */
   tryAllocate(size: number, attr: number, layout: LayoutId, zeroed: boolean): number {
-    if (size <= 0 || size > LARGEST_QUICK || this.allocations >= this.forceAt) return 0;
+    if (size <= 0 || size > LARGEST_QUICK || this.allocations >= this.nextForcedCollection) return 0;
     if (this.isLow() || !this.host.lock.isFree()) return 0;
     const { blocks } = this;
     const startNs = this.observer.allocated ? this.host.now() : 0;
@@ -119,7 +128,7 @@ export abstract class Collector<Block = unknown> {
       blocks.quickPath?.take(size, attr, layout, zeroed) || blocks.take(size, attr, layout, zeroed);
     if (address === 0) return 0;
     this.allocations++;
-    if (this.observer.allocated) this.announce(address >>> 0, size, attr, layout, startNs, false);
+    if (this.observer.allocated) this.reportAllocation(address >>> 0, size, attr, layout, startNs, false);
     return address;
   }
 
@@ -127,7 +136,7 @@ export abstract class Collector<Block = unknown> {
   *allocate(size: number, attr: number, layout: LayoutId, zeroed: boolean): Steps<Address> {
     const address = this.tryAllocate(size, attr, layout, zeroed) >>> 0;
     if (address !== 0 || size === 0) return address;
-    return yield* this.locked(this.obtain(size, attr, layout, zeroed, this.host.now()));
+    return yield* this.locked(this.allocateSlowly(size, attr, layout, zeroed, this.host.now()));
   }
 
   /** As in Boehm's collector, the result may lie inside its block: `blocks.addrOf` gives the start. */
@@ -151,7 +160,7 @@ export abstract class Collector<Block = unknown> {
     const newAttr = attr ? (attr & ~Attr.Uncollectable) | (oldAttr & Attr.Uncollectable) : oldAttr;
     if (blocks.resize(block, size, newAttr, layout)) return address;
 
-    const kept = Math.min(size, blocks.usableOf(block));
+    const kept = Math.min(size, blocks.reader.usableOf(block));
     const pin: RootValue = { kind: "runtime", name: "realloc", value: address };
     this.roots.pinned.add(pin);
     try {
@@ -192,7 +201,7 @@ export abstract class Collector<Block = unknown> {
 
   /** Maps free memory ahead of need. Returns how much. */
   reserve(size: number): number {
-    return size === 0 ? 0 : this.heap.grow(size);
+    return size === 0 ? 0 : this.space.grow(size);
   }
 
   *minimize(): Steps {
@@ -206,17 +215,17 @@ export abstract class Collector<Block = unknown> {
 
   /** A target that this returns is safe from the collection under way, with all that it reaches. */
   *readWeak(handle: WeakHandle): Steps<Address> {
-    return yield* this.locked(this.strengthen(handle));
+    return yield* this.locked(this.readWeakLocked(handle));
   }
 
   /** Call it when the run has ended. */
   close(): void {
-    if (this.ledger.current) this.heap.spareAll();
-    this.ledger.close();
+    if (this.accounting.current) this.space.marks.markAll();
+    this.accounting.close();
   }
 
   protected *shrink(): Steps {
-    this.heap.minimize();
+    this.space.minimize();
   }
 
   private get canCollect(): boolean {
@@ -224,7 +233,7 @@ export abstract class Collector<Block = unknown> {
   }
 
   private isLow(): boolean {
-    return this.lowWater !== 0 && this.heap.freeBytes < this.lowWater;
+    return this.lowWater !== 0 && this.space.stats.freeBytes < this.lowWater;
   }
 
   private *locked<T>(work: Steps<T>): Steps<T> {
@@ -239,57 +248,57 @@ export abstract class Collector<Block = unknown> {
     }
     const startNs = this.host.now();
     yield* lock.acquire();
-    this.ledger.enterCall(startNs);
+    this.accounting.enterCall(startNs);
     try {
       return yield* work;
     } finally {
-      this.ledger.leaveCall();
+      this.accounting.leaveCall();
       lock.release();
     }
   }
 
-  /** Collects only before it takes the block, since no root holds that until this returns. */
-  private *obtain(
+  /** Any collection comes before the block is taken, since no root holds the block until this returns. */
+  private *allocateSlowly(
     size: number,
     attr: number,
     layout: LayoutId,
     zeroed: boolean,
     startNs: number,
   ): Steps<Address> {
-    const { heap } = this;
+    const { space } = this;
     const bytes = this.blocks.bytesFor(size, attr, layout);
-    if (this.allocations >= this.forceAt) {
-      this.forceAt += this.context.instruments.collectEvery ?? 0;
+    if (this.allocations >= this.nextForcedCollection) {
+      this.nextForcedCollection += this.context.instruments.collectEvery ?? 0;
       if (this.mayCollect) yield* this.collectFully("forced", true);
     }
-    if (this.isLow()) yield* this.runningLow();
-    if (!heap.findRoom(bytes)) yield* this.makeRoom(bytes);
-    if (!heap.findRoom(bytes)) yield* this.lastResort(bytes);
+    if (this.isLow()) yield* this.onLowMemory();
+    if (!space.findRoom(bytes)) yield* this.makeRoom(bytes);
+    if (!space.findRoom(bytes)) yield* this.makeRoomAtAnyCost(bytes);
 
     const address = this.blocks.take(size, attr, layout, zeroed) >>> 0;
     if (address === 0) return 0;
-    const collected = this.nested === 0 && this.ledger.callCollected;
-    if (collected) this.rebalance();
+    const collected = this.nested === 0 && this.accounting.callCollected;
+    if (collected) this.resizeHeap();
     this.allocations++;
-    if (this.observer.allocated) this.announce(address, size, attr, layout, startNs, collected);
+    if (this.observer.allocated) this.reportAllocation(address, size, attr, layout, startNs, collected);
     return address;
   }
 
   /** Even a program that has disabled collections gets one before it is refused memory. */
-  private *lastResort(bytes: number): Steps {
-    this.blocks.quarantine?.shrinkTo(0);
+  private *makeRoomAtAnyCost(bytes: number): Steps {
+    this.quarantine?.releaseAll();
     if (this.canCollect) {
       yield* this.collectFully("out-of-memory", true);
-      this.blocks.quarantine?.shrinkTo(0);
+      this.quarantine?.releaseAll();
     }
-    if (this.heap.findRoom(bytes)) return;
-    this.heap.minimize();
-    this.heap.grow(bytes);
+    if (this.space.findRoom(bytes)) return;
+    this.space.minimize();
+    this.space.grow(bytes);
   }
 
-  private *strengthen(handle: WeakHandle): Steps<Address> {
+  private *readWeakLocked(handle: WeakHandle): Steps<Address> {
     const pointer = this.weak.peek(handle);
-    if (pointer?.base && !this.revive(pointer.base)) this.weak.clear(pointer.base);
+    if (pointer?.base && !this.weakReadBarrier(pointer.base)) this.weak.clear(pointer.base);
     return pointer?.target ?? 0;
   }
 
@@ -299,7 +308,7 @@ export abstract class Collector<Block = unknown> {
     return block;
   }
 
-  private announce(
+  private reportAllocation(
     address: Address,
     requested: number,
     attr: number,

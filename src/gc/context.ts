@@ -1,10 +1,11 @@
-import type { BlockFormat } from "./block-format.ts";
+import type { BlockFormat } from "./blocks/block-format.ts";
+import type { Layouts } from "./blocks/layouts.ts";
+import type { Sentinels } from "./debug/sentinels.ts";
+import type { Stomper } from "./debug/stomper.ts";
 import type { Host } from "./host.ts";
-import type { Layouts } from "./layouts.ts";
-import type { Observer } from "./observer.ts";
 import type { CollectorName, Options } from "./options.ts";
 import type { RuntimePolicy } from "./policy.ts";
-import type { Stomper } from "./stomper.ts";
+import type { Observer } from "./stats/observer.ts";
 import type { Address } from "./units.ts";
 
 /** What a diagnosis may ask of any collector. */
@@ -13,8 +14,9 @@ export interface Instruments {
   collectEvery?: number;
   /** Keeps freed blocks from reuse, until they add up to more than this. */
   quarantineBytes?: number;
-  /** Has the last word on each block after marking: true keeps it. The order does not depend on addresses. */
-  overrule?(address: Address, marked: boolean, collection: number, blockSize: number): boolean;
+  /** Is called for each block after marking, in an order that addresses do not affect. Returns its final mark. */
+  overrideMark?(address: Address, marked: boolean, collection: number, blockSize: number): boolean;
+  overrule?: Instruments["overrideMark"]; // SHIM
 }
 
 /** What all the parts of one collector share. */
@@ -27,5 +29,6 @@ export interface Context {
   readonly observer: Observer;
   readonly layouts: Layouts;
   readonly format: BlockFormat;
+  readonly sentinels: Sentinels | undefined;
   readonly stomper: Stomper | undefined;
 }

@@ -1,18 +1,19 @@
-import { Basic } from "./basic.ts";
-import { BlockFormat } from "./block-format.ts";
-import { Cdgc } from "./cdgc.ts";
+import { BlockFormat } from "./blocks/block-format.ts";
+import { Layouts } from "./blocks/layouts.ts";
 import type { Collector } from "./collector.ts";
 import type { Context, Instruments } from "./context.ts";
+import { Sentinels } from "./debug/sentinels.ts";
+import { Stomper } from "./debug/stomper.ts";
 import type { Host } from "./host.ts";
-import { Layouts } from "./layouts.ts";
-import { logger } from "./log.ts";
-import { Naive } from "./naive.ts";
-import { combineObservers, type Observer } from "./observer.ts";
 import { type CollectorName, defaultOptions, type Options } from "./options.ts";
+import { Basic } from "./plans/basic.ts";
+import { Cdgc } from "./plans/cdgc.ts";
+import { Naive } from "./plans/naive.ts";
+import { Stub } from "./plans/stub.ts";
 import type { RuntimePolicy } from "./policy.ts";
-import { allocationStatistics, collectionStatistics } from "./statistics.ts";
-import { Stomper } from "./stomper.ts";
-import { Stub } from "./stub.ts";
+import { logger } from "./stats/log.ts";
+import { combineObservers, type Observer } from "./stats/observer.ts";
+import { allocationStatistics, collectionStatistics } from "./stats/statistics.ts";
 
 const COLLECTORS: Record<CollectorName, new (context: Context) => Collector> = {
   cdgc: Cdgc,
@@ -22,21 +23,33 @@ const COLLECTORS: Record<CollectorName, new (context: Context) => Collector> = {
 };
 
 export interface CollectorSetup extends Instruments {
-  /** The user's. They win over the defaults of the collector and of the runtime. */
+  /** The user's options, which override the defaults of the collector and of the runtime. */
   options?: Partial<Options>;
   policy?: RuntimePolicy;
   observers?: readonly Observer[];
 }
 
-/** It may map memory, read the clock and create files, so the host must be ready for that. */
+/** Creating a collector may map memory, read the clock and create files, so the host must be ready for that. */
 export function createCollector(name: CollectorName, host: Host, setup: CollectorSetup = {}): Collector {
   const { policy = {}, observers = [] } = setup;
   const options = { ...defaultOptions(name), ...policy.defaults, ...setup.options, ...policy.required };
   const layouts = new Layouts(host);
   const format = new BlockFormat(host, layouts, options, policy);
+  const sentinels = options.sentinel ? new Sentinels(host) : undefined;
   const stomper = options.mem_stomp ? new Stomper(host) : undefined;
   const observer = combineObservers([stomper ?? {}, ...reporters(host, options, layouts), ...observers]);
-  const context = { name, host, options, policy, instruments: setup, observer, layouts, format, stomper };
+  const context = {
+    name,
+    host,
+    options,
+    policy,
+    instruments: setup,
+    observer,
+    layouts,
+    format,
+    sentinels,
+    stomper,
+  };
   return new COLLECTORS[name](context);
 }
 

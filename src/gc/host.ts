@@ -1,8 +1,13 @@
-import type { Root } from "./roots.ts";
+import type { Root } from "./tracing/roots.ts";
 import type { Address, PageNumber } from "./units.ts";
 
 /** Work that may wait, while other threads run. */
 export type Steps<T = void> = Generator<void, T, void>;
+
+/** Runs steps back to back, for work that never really waits, such as a mark with the world stopped. */
+export function runToEnd(steps: Steps): void {
+  while (!steps.next().done);
+}
 
 /** The units in which a collector charges modelled time. */
 export enum Work {
@@ -29,7 +34,7 @@ export interface MemoryView {
   indexOf(page: PageNumber): number;
 }
 
-/** The guest's whole address space. Reading any of it is harmless. */
+/** The guest's whole address space. Reading never faults. */
 export interface HostMemory {
   readonly words: Int32Array;
   readonly bytes: Uint8Array;

@@ -2,7 +2,7 @@ import type { Steps } from "./host.ts";
 import type { Options } from "./options.ts";
 import type { Address } from "./units.ts";
 
-/** The outcome of marking, which a runtime may read and add to. Any address inside a block names it. */
+/** The result of marking, which a runtime may read and add to. Any address inside a block names it. */
 export interface Marks {
   /** Undefined for an address outside the heap, and false for free memory inside it. */
   isMarked(address: Address): boolean | undefined;
@@ -14,9 +14,9 @@ export interface Marks {
 
 /** The ways in which runtimes differ. A collector never knows which one it serves. */
 export interface RuntimePolicy {
-  /** Replace the collector's own defaults. */
+  /** Options that replace the collector's own defaults. */
   defaults?: Partial<Options>;
-  /** Hold whatever the user asks for. */
+  /** Options that override even the user's. */
   required?: Partial<Options>;
   /** Bytes added to each request, so that a pointer just past its end stays inside the block. */
   padding?: number;
@@ -24,7 +24,7 @@ export interface RuntimePolicy {
   noInteriorReach?: number;
   /** Runs between mark and sweep with the world stopped: after a forked mark, in a second short stop. */
   afterMark?(marks: Marks): Steps;
-  /** False while the runtime could not stand any collection, not even an explicit one. */
+  /** False while the runtime cannot allow any collection, not even an explicit one. */
   mayCollect?(): boolean;
   /** Asked as each collection starts. True rules out a forked mark. */
   needsStoppedMark?(): boolean;

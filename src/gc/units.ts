@@ -16,6 +16,8 @@ export const LARGEST_SMALL = PAGE_SIZE / 2;
 export const LARGEST_QUICK = 16 * PAGE_SIZE;
 /** A run is blocks of one size, side by side on one page. Its length fits in the low bits of its address. */
 export const LONGEST_RUN = 16;
+/** Under the option `sentinel`, the requested size and a guard word come before the data. */
+export const SENTINEL_BYTES_BEFORE = 8;
 export const MIB = 1 << 20;
 
 export function roundUp(size: number, unit: number): number {

@@ -2,9 +2,9 @@
 import { Memory } from "../../../emu/memory/memory.ts";
 import { Access } from "../../../emu/memory/pages.ts";
 import { type Child, type Host, type MemoryView, type Steps, Work } from "../../../src/gc/host.ts";
-import type { Root } from "../../../src/gc/roots.ts";
+import type { Root } from "../../../src/gc/tracing/roots.ts";
+import { LiveView } from "../../../src/gc/tracing/view.ts";
 import { PAGE_SIZE } from "../../../src/gc/units.ts";
-import { LiveView } from "../../../src/gc/view.ts";
 
 export const STATIC_DATA = 0x0804_8000;
 export const STACK = 0xbfff_0000;

@@ -1,6 +1,6 @@
 // A plain model of a program's heap, which says what a collector must keep and what it may.
-import { Attr } from "../../../src/gc/attr.ts";
-import { CONSERVATIVE } from "../../../src/gc/layouts.ts";
+import { Attr } from "../../../src/gc/blocks/attr.ts";
+import { CONSERVATIVE } from "../../../src/gc/blocks/layouts.ts";
 import { LARGEST_SMALL, WORD } from "../../../src/gc/units.ts";
 import { FOREIGN, STATIC_DATA } from "./mock-host.ts";
 import { finish, type Program } from "./program.ts";

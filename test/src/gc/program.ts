@@ -1,9 +1,9 @@
 // Plays the guest: it calls a collector as a runtime would, and reads and writes memory as a CPU would.
 import { Access } from "../../../emu/memory/pages.ts";
+import { CONSERVATIVE } from "../../../src/gc/blocks/layouts.ts";
 import type { Collector } from "../../../src/gc/collector.ts";
 import { type CollectorSetup, createCollector } from "../../../src/gc/create.ts";
 import type { Steps } from "../../../src/gc/host.ts";
-import { CONSERVATIVE } from "../../../src/gc/layouts.ts";
 import { parseOptions } from "../../../src/gc/option-text.ts";
 import type { CollectorName } from "../../../src/gc/options.ts";
 import { WORD } from "../../../src/gc/units.ts";

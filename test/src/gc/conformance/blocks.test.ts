@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { Attr } from "../../../../src/gc/attr.ts";
+import { Attr } from "../../../../src/gc/blocks/attr.ts";
 import { MIB, PAGE_SIZE } from "../../../../src/gc/units.ts";
 import { FOREIGN } from "../mock-host.ts";
 import { COLLECTING, finish, KEEPING, Program } from "../program.ts";

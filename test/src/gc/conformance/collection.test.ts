@@ -1,10 +1,10 @@
 // What a collection keeps, frees and finalizes, asked of every collector under every option.
 import { createHash } from "node:crypto";
 import { describe, expect, test } from "vitest";
-import { Attr } from "../../../../src/gc/attr.ts";
+import { Attr } from "../../../../src/gc/blocks/attr.ts";
+import { CONSERVATIVE } from "../../../../src/gc/blocks/layouts.ts";
 import { CleanupLevel } from "../../../../src/gc/collector.ts";
-import type { BlockDetails } from "../../../../src/gc/inspector.ts";
-import { CONSERVATIVE } from "../../../../src/gc/layouts.ts";
+import type { BlockDetails } from "../../../../src/gc/debug/inspector.ts";
 import { MIB } from "../../../../src/gc/units.ts";
 import { FOREIGN, STACK } from "../mock-host.ts";
 import { COLLECTING, finish, KEEPING, Program } from "../program.ts";

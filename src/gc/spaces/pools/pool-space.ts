@@ -1,0 +1,124 @@
+import type { LayoutId } from "../../blocks/layouts.ts";
+import type { Context } from "../../context.ts";
+import { type Address, LARGEST_SMALL, MIB, PAGE_SHIFT, PAGE_SIZE, pagesFor } from "../../units.ts";
+import type { LatestAllocation, QuickPath, ReclamationHook, Space, WithheldBlocks } from "../space.ts";
+import { Bins } from "./bins.ts";
+import { type Bin, NO_BIN, ROW_SHIFT } from "./geometry.ts";
+import { PoolMarks } from "./pool-marks.ts";
+import { PoolMetadata } from "./pool-metadata.ts";
+import { PoolSpaceStats } from "./pool-stats.ts";
+import { Pools } from "./pools.ts";
+import { PoolQuickPath } from "./quick-path.ts";
+import { Sweeper } from "./sweeper.ts";
+import { Tables } from "./tables.ts";
+import { WithheldBins } from "./withheld-bins.ts";
+
+/** The space of `basic`, `cdgc` and `stub`: pools of pages, each a page of bins or part of a large block. */
+export class PoolSpace implements Space<Bin> {
+  readonly tables = new Tables();
+  readonly pools: Pools;
+  readonly sweeper: Sweeper;
+  readonly metadata: PoolMetadata;
+  readonly marks: PoolMarks;
+  readonly stats: PoolSpaceStats;
+  private readonly bins: Bins;
+
+  constructor(
+    private readonly context: Context,
+    { commitsLazily }: { commitsLazily: boolean },
+  ) {
+    const { host, format, options } = context;
+    const { tables } = this;
+    this.pools = new Pools(context, tables, commitsLazily);
+    this.bins = new Bins(context, tables, this.pools);
+    this.sweeper = new Sweeper(host, tables, this.pools, this.bins);
+    this.metadata = new PoolMetadata(tables, format.precise);
+    this.marks = new PoolMarks(host, tables, this.pools, this.sweeper);
+    this.stats = new PoolSpaceStats(context, tables, this.pools, this.bins, this.sweeper);
+    const { pre_alloc } = options;
+    for (let count = 0; pre_alloc && count < pre_alloc.pools; count++) {
+      if (this.grow(pre_alloc.mebibytes * MIB) === 0) host.warn("pre_alloc: not all of its pools fit");
+    }
+  }
+
+  quickPath(latest: LatestAllocation): QuickPath {
+    return new PoolQuickPath(this.context, this.tables, this.bins, latest);
+  }
+
+  deferReuse(hook: ReclamationHook): WithheldBlocks {
+    this.bins.withheld = new WithheldBins(hook, this.tables, this.pools, this.bins, this.stats);
+    return this.bins.withheld;
+  }
+
+  take(bytes: number, attr: number, layout: LayoutId): Bin | undefined {
+    const bin = this.bins.take(bytes);
+    if (bin === NO_BIN) return undefined;
+    this.metadata.recordNew(bin, bytes, attr, layout);
+    return bin;
+  }
+
+  findRoom(bytes: number): boolean {
+    while (!this.bins.hasRoom(bytes)) {
+      if (!this.sweeper.sweepSome()) return this.bins.withheld?.replace(bytes) ?? false;
+    }
+    return true;
+  }
+
+  free(bin: Bin): void {
+    if (this.marks.isDead(bin)) this.sweeper.deadBytes -= this.tables.sizeOf(bin);
+    this.metadata.clearFlags(bin);
+    this.bins.free(bin);
+  }
+
+  /** As in druntime, a block that would be more than half empty moves instead. */
+  resize(bin: Bin, bytes: number): boolean {
+    const size = this.tables.sizeOf(bin);
+    if (size > LARGEST_SMALL) return bytes > LARGEST_SMALL && this.bins.resizeLarge(bin, pagesFor(bytes));
+    return bytes <= size && (2 * bytes >= size || this.bins.sizeFor(bytes) === size);
+  }
+
+  extend(bin: Bin, least: number, most: number): boolean {
+    const size = this.tables.sizeOf(bin);
+    if (size <= LARGEST_SMALL) return false;
+    const pages = size / PAGE_SIZE;
+    const gain = Math.min(this.pools.runAt((bin >>> ROW_SHIFT) + pages), pagesFor(most));
+    return gain > 0 && gain >= pagesFor(least) && this.bins.resizeLarge(bin, pages + gain);
+  }
+
+  grow(bytes: number): number {
+    return (this.pools.grow(pagesFor(bytes))?.pages ?? 0) * PAGE_SIZE;
+  }
+
+  minimize(): void {
+    this.sweeper.finish();
+    this.trim(Number.NEGATIVE_INFINITY);
+  }
+
+  contains(address: Address): boolean {
+    return this.tables.rowOf[address >>> PAGE_SHIFT] !== 0;
+  }
+
+  /** The bytes by which the free part falls short of `percent` of the space, or exceeds it if negative. */
+  shortfall(percent: number): number {
+    const { stats } = this;
+    const capacity = stats.mappedBytes + (this.bins.withheld?.capacityCorrection ?? 0);
+    return (capacity * percent) / 100 - (capacity - stats.usedBytes - stats.unusableBytes);
+  }
+
+  /** Unmaps the empty pools that are not needed to keep `percent` free. It does nothing during a mark. */
+  trim(percent: number): void {
+    if (this.marks.marking) return;
+    const { withheld } = this.bins;
+    for (const pool of this.pools.all.toReversed()) {
+      const size = pool.pages * PAGE_SIZE;
+      const unneeded = percent < 0 || this.shortfall(percent) + size * (1 - percent / 100) <= 0;
+      if (unneeded) this.sweeper.sweepIfAllDead(pool);
+      if (pool.usedPages === 0) {
+        if (withheld?.dropIfExcess(pool) || unneeded) this.pools.unmap(pool);
+      } else if (unneeded) {
+        withheld?.discountIfOnlyWithheld(pool);
+      }
+    }
+    this.pools.emptied = false;
+  }
+}

@@ -1,0 +1,68 @@
+import type { Context } from "../../context.ts";
+import { PAGE_SIZE } from "../../units.ts";
+import type { PoolStats, Region, SpaceStats } from "../space.ts";
+import type { Bins } from "./bins.ts";
+import { GRANULES_PER_PAGE } from "./geometry.ts";
+import type { Pools } from "./pools.ts";
+import type { Sweeper } from "./sweeper.ts";
+import type { Tables } from "./tables.ts";
+
+/** Derives the space's figures from the counters of its parts. */
+export class PoolSpaceStats implements SpaceStats {
+  constructor(
+    private readonly context: Context,
+    private readonly tables: Tables,
+    private readonly pools: Pools,
+    private readonly bins: Bins,
+    private readonly sweeper: Sweeper,
+  ) {}
+
+  get mappedBytes(): number {
+    return this.pools.mappedPages * PAGE_SIZE;
+  }
+
+  get peakBytes(): number {
+    return this.pools.peakPages * PAGE_SIZE;
+  }
+
+  get usedBytes(): number {
+    return this.bins.allocatedBytes - this.sweeper.deadBytes;
+  }
+
+  get freeBytes(): number {
+    return this.mappedBytes - this.usedBytes - this.unusableBytes;
+  }
+
+  get unusableBytes(): number {
+    return this.bins.remainderBytes + this.pools.blacklistedPages * PAGE_SIZE;
+  }
+
+  /** The tables that a native collector with these options would need. Ours hold more, for observers. */
+  get overheadBytes(): number {
+    const { format, options } = this.context;
+    const bitmaps = 5 + (format.ignoresSlack ? 1 : 0);
+    const records = Number(format.ignoresSlack) + Number(format.precise && options.type_info === "outside");
+    return this.pools.mappedPages * (1 + (bitmaps / 8 + 2 * records) * GRANULES_PER_PAGE);
+  }
+
+  regions(): Region[] {
+    return this.pools.all.map(({ start, pages }) => ({ start, size: pages * PAGE_SIZE }));
+  }
+
+  poolStats(): PoolStats {
+    const { pools, tables } = this;
+    const usedPages = pools.all.reduce((sum, pool) => sum + pool.usedPages, 0);
+    const stats = {
+      poolBytes: this.mappedBytes,
+      smallUsedBytes: 0,
+      freePages: pools.mappedPages - usedPages,
+      freeListBytes: this.bins.freeListBytes(),
+      largeBlocks: 0,
+    };
+    tables.forEachClear(tables.free, 0, (bin) => {
+      if (tables.isLarge(bin)) stats.largeBlocks++;
+      else stats.smallUsedBytes += tables.sizeOf(bin);
+    });
+    return stats;
+  }
+}

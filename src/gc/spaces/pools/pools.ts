@@ -1,0 +1,213 @@
+import type { Context } from "../../context.ts";
+import { type Address, MIB, PAGE_COUNT, PAGE_SHIFT, PAGE_SIZE, roundUp } from "../../units.ts";
+import { Blacklist } from "./blacklist.ts";
+import { FreeRuns } from "./free-runs.ts";
+import { BITMAP_WORDS_PER_PAGE, Page, type Row } from "./geometry.ts";
+import type { Tables } from "./tables.ts";
+
+const PAGES_PER_MIB = MIB / PAGE_SIZE;
+/** Pools grow by a mebibyte each, up to this many. */
+const LARGEST_USUAL_POOL = 8;
+/** The basic collector commits this many pages at a time. */
+export const COMMIT_PAGES = 16;
+
+/** One mapping. Its pages have consecutive rows. */
+export interface Pool {
+  readonly start: Address;
+  readonly first: Row;
+  readonly pages: number;
+  /** The pages from here on have never been used, and no pass over the heap visits them. */
+  committed: number;
+  usedPages: number;
+  /** False for a pool that was mapped in spite of the blacklist. */
+  readonly heedsBlacklist: boolean;
+  /** False for a pool that is mapped only because blocks are withheld from reuse. */
+  countsForGrowth: boolean;
+}
+
+/** The heap as pages: it maps and unmaps pools, and hands out runs of their pages, first fit. */
+export class Pools {
+  /** In the order of their rows. */
+  readonly all: Pool[] = [];
+  readonly blacklist: Blacklist | undefined;
+  mappedPages = 0;
+  peakPages = 0;
+  committedPages = 0;
+  blacklistedPages = 0;
+  /** Whether a pool has become empty since this was last cleared. */
+  emptied = false;
+
+  private readonly freePages = new FreeRuns();
+  /** The rows of pools that are gone. */
+  private readonly unusedRows = new FreeRuns();
+  private readonly poolAt: (Pool | undefined)[] = [undefined];
+
+  constructor(
+    private readonly context: Context,
+    private readonly tables: Tables,
+    /** Whether pages are committed as they are needed, or all at once. */
+    private readonly commitsLazily: boolean,
+  ) {
+    this.blacklist = context.options.blacklist ? new Blacklist() : undefined;
+  }
+
+  /** The number of pools, as growth policies count them. */
+  get count(): number {
+    return this.all.reduce((sum, pool) => sum + Number(pool.countsForGrowth), 0);
+  }
+
+  /** Maps a pool of the usual size, with room for a run of `needed` pages. */
+  grow(needed: number): Pool | undefined {
+    const least = this.commitsLazily ? roundUp(needed, COMMIT_PAGES) : needed;
+    const preferred = least > PAGES_PER_MIB ? least + (least >>> 1) : PAGES_PER_MIB;
+    const pages = Math.max(preferred, Math.min(this.count, LARGEST_USUAL_POOL) * PAGES_PER_MIB);
+    return this.map(pages, needed) ?? this.map(needed, needed);
+  }
+
+  map(pages: number, needed: number): Pool | undefined {
+    const { host, observer } = this.context;
+    if (pages >= PAGE_COUNT) return undefined;
+    const clean = this.blacklist?.mapClean(host, pages, needed) ?? 0;
+    const start = clean || host.map(pages * PAGE_SIZE);
+    if (start === 0) return undefined;
+
+    const first = this.findRows(pages);
+    const heedsBlacklist = clean !== 0;
+    const pool = { start, first, pages, committed: 0, usedPages: 0, heedsBlacklist, countsForGrowth: true };
+    this.register(pool);
+    this.freePages.add(first, pages);
+    if (!this.commitsLazily || heedsBlacklist) this.commit(pool, pages);
+    if (heedsBlacklist) this.filterFreePages(pool);
+    this.peakPages = Math.max(this.peakPages, this.mappedPages);
+    observer.mapped?.(start, pages * PAGE_SIZE);
+    return pool;
+  }
+
+  /** The pool must be empty. */
+  unmap(pool: Pool): void {
+    const { host, observer } = this.context;
+    const { start, first, pages } = pool;
+    this.unlistFreePages(pool);
+    this.tables.kinds.fill(Page.Outside, first, first + pages);
+    this.tables.rowOf.fill(0, start >>> PAGE_SHIFT, (start >>> PAGE_SHIFT) + pages);
+    this.poolAt.fill(undefined, first, first + pages);
+    this.unusedRows.add(first, pages + 1);
+    this.all.splice(this.all.indexOf(pool), 1);
+    this.mappedPages -= pages;
+    this.committedPages -= pool.committed;
+    this.setBounds();
+    host.unmap(start, pages * PAGE_SIZE);
+    observer.unmapped?.(start, pages * PAGE_SIZE);
+  }
+
+  hasRun(pages: number): boolean {
+    return this.freePages.has(pages);
+  }
+
+  /** The free pages that start at this row. */
+  runAt(row: Row): number {
+    return this.freePages.lengthAt(row);
+  }
+
+  /** Takes the first run that fits. The caller fills in the page table. */
+  take(pages: number): Row {
+    const row = this.freePages.firstFit(pages);
+    this.takeAt(row, pages);
+    return row;
+  }
+
+  takeAt(row: Row, pages: number): void {
+    const pool = this.poolAt[row] as Pool;
+    this.freePages.take(row, pages);
+    pool.usedPages += pages;
+    const reach = row + pages - pool.first;
+    if (reach > pool.committed) this.commit(pool, Math.min(roundUp(reach, COMMIT_PAGES), pool.pages));
+  }
+
+  giveBack(row: Row, pages: number): void {
+    const pool = this.poolAt[row] as Pool;
+    this.tables.kinds.fill(Page.Free, row, row + pages);
+    this.freePages.add(row, pages);
+    pool.usedPages -= pages;
+    if (pool.usedPages === 0) this.emptied = true;
+  }
+
+  /** Sets aside the free pages that are on the blacklist, and takes back those that have left it. */
+  applyBlacklist(): void {
+    for (const pool of this.all) if (pool.heedsBlacklist) this.filterFreePages(pool);
+  }
+
+  private filterFreePages(pool: Pool): void {
+    const { kinds, pageOf } = this.tables;
+    this.unlistFreePages(pool);
+    for (let row = pool.first; row < pool.first + pool.pages; row++) {
+      if (kinds[row] !== Page.Free) continue;
+      if (this.blacklist?.has(pageOf[row])) {
+        kinds[row] = Page.Blacklisted;
+        this.blacklistedPages++;
+      } else {
+        this.freePages.add(row, 1);
+      }
+    }
+  }
+
+  /** Takes a pool's unused pages off every list. */
+  private unlistFreePages(pool: Pool): void {
+    const { kinds } = this.tables;
+    for (let row = pool.first; row < pool.first + pool.pages; row++) {
+      const run = this.freePages.lengthAt(row);
+      if (run > 0) this.freePages.take(row, run);
+      if (kinds[row] !== Page.Blacklisted) continue;
+      kinds[row] = Page.Free;
+      this.blacklistedPages--;
+    }
+  }
+
+  /** Takes one row more than the pool needs, so that no run of free pages leads into the next pool. */
+  private findRows(pages: number): Row {
+    if (this.unusedRows.has(pages + 1)) {
+      const first = this.unusedRows.firstFit(pages + 1);
+      this.unusedRows.take(first, pages + 1);
+      return first;
+    }
+    const first = this.tables.rows;
+    this.tables.reserve(first + pages + 1);
+    while (this.poolAt.length < this.tables.rows) this.poolAt.push(undefined);
+    return first;
+  }
+
+  private register(pool: Pool): void {
+    const { tables } = this;
+    const { first, pages } = pool;
+    for (let index = 0, page = pool.start >>> PAGE_SHIFT; index < pages; index++, page++) {
+      tables.rowOf[page] = first + index;
+      tables.pageOf[first + index] = page;
+    }
+    tables.kinds.fill(Page.Uncommitted, first, first + pages);
+    for (const bitmap of [tables.free, tables.mark]) {
+      bitmap.fill(-1, first * BITMAP_WORDS_PER_PAGE, (first + pages) * BITMAP_WORDS_PER_PAGE);
+    }
+    this.poolAt.fill(pool, first, first + pages);
+    this.all.splice(this.all.findLastIndex((other) => other.first < first) + 1, 0, pool);
+    this.mappedPages += pages;
+    this.setBounds();
+  }
+
+  /** On Linux, committing takes no system call. */
+  private commit(pool: Pool, pages: number): void {
+    this.tables.kinds.fill(Page.Free, pool.first + pool.committed, pool.first + pages);
+    this.committedPages += pages - pool.committed;
+    pool.committed = pages;
+  }
+
+  private setBounds(): void {
+    let low = this.all.length > 0 ? PAGE_COUNT : 0;
+    let end = 0;
+    for (const { start, pages } of this.all) {
+      low = Math.min(low, start >>> PAGE_SHIFT);
+      end = Math.max(end, (start >>> PAGE_SHIFT) + pages);
+    }
+    this.tables.lowPage = low;
+    this.tables.endPage = end;
+  }
+}

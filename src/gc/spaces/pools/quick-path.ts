@@ -1,0 +1,70 @@
+import { Attr } from "../../blocks/attr.ts";
+import type { BlockFormat } from "../../blocks/block-format.ts";
+import type { Layout, LayoutId } from "../../blocks/layouts.ts";
+import type { Context } from "../../context.ts";
+import { type Host, type HostMemory, Work } from "../../host.ts";
+import { GRANULE, LARGEST_SMALL, PAGE_SHIFT, WORD } from "../../units.ts";
+import type { LatestAllocation, QuickPath } from "../space.ts";
+import type { Bins } from "./bins.ts";
+import { clearBit, lowestBit, setBit } from "./bitmap.ts";
+import { ROW_SHIFT } from "./geometry.ts";
+import type { Tables } from "./tables.ts";
+
+/**
+ * Allocates a small block from a free list. It does the work of `Blocks.take` and the layers below in one
+ * function and without boxed numbers, which is several times quicker. The conformance suite holds the two equal.
+ */
+export class PoolQuickPath implements QuickPath {
+  private readonly host: Host;
+  private readonly memory: HostMemory;
+  private readonly format: BlockFormat;
+  private readonly layouts: readonly Layout[];
+
+  constructor(
+    { host, format, layouts }: Context,
+    private readonly tables: Tables,
+    private readonly bins: Bins,
+    private readonly latest: LatestAllocation,
+  ) {
+    this.host = host;
+    this.memory = host.memory;
+    this.format = format;
+    this.layouts = layouts.all;
+  }
+
+  take(size: number, attr: number, given: LayoutId, zeroed: boolean): number {
+    const { tables, bins, format, memory } = this;
+    const layout = format.layoutFor(attr, given);
+    const bytes = size + format.extraFor(layout);
+    if (bytes > LARGEST_SMALL || attr >= Attr.Uncollectable) return 0;
+    const sizeClass = bins.classFor(bytes);
+    const list = bins.freeLists[sizeClass];
+    if (list.length === 0) return 0;
+    const bin = list.peek();
+    const page = tables.pageOf[bin >>> ROW_SHIFT];
+    const blockSize = sizeClass * GRANULE;
+    const typeWord = format.typeWordOf(layout);
+    const uncleared = zeroed ? 0 : attr & Attr.NoScan ? blockSize : size & -WORD;
+    if ((uncleared < blockSize || typeWord !== 0) && !memory.isPrepared(page))
+      memory.prepareWrite(tables.startOf(bin), blockSize);
+
+    list.length--;
+    bins.allocatedBytes += blockSize;
+    clearBit(tables.free, bin);
+    for (let rest = attr; rest !== 0; rest &= rest - 1) setBit(tables.flags[lowestBit(rest)], bin);
+    tables.slack[bin] = blockSize - bytes;
+    if (format.precise) tables.layouts[bin] = layout;
+
+    const { words } = memory;
+    const first = (page << (PAGE_SHIFT - 2)) | ((bin & 0xff) << 2);
+    const end = first + (blockSize >> 2);
+    for (let at = first + (uncleared >> 2); at < end; at++) words[at] = 0;
+    if (typeWord !== 0) words[end - 1] = this.layouts[layout].address;
+
+    this.host.charge(Work.Allocate, 1);
+    this.host.charge(Work.FillWord, (blockSize - uncleared) >> 2);
+    this.latest.latestSize = blockSize - typeWord;
+    this.latest.latestBlockSize = blockSize;
+    return first << 2;
+  }
+}
