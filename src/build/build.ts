@@ -1,4 +1,4 @@
-// Runs a recipe, and tells a missing tool or library from a mistake in the sources.
+// Runs the compiler commands, and distinguishes a missing tool or library from an error in the sources.
 import { spawnSync } from "node:child_process";
 import { existsSync, mkdtempSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -30,7 +30,7 @@ const LIBRARIES: [file: RegExp, name: string, debian: string][] = [
   [/^-lz$/, "zlib for i386", "zlib1g-dev:i386"],
 ];
 const NOT_FOUND = /fatal error: (\S+): No such file|cannot (?:find|read spec file) '?([^\s:']+)/g;
-/** Linking D's runtime statically always draws these, about calls that are not the user's. */
+/** Linking D's runtime statically always causes these warnings, about calls that are not the user's. */
 const RUNTIME_WARNINGS =
   /^.*lib(?:gphobos|\w+-ldc)\.a\(.*: in function .*\n(?:.*: warning: Using '\w+' in statically linked .*\n)+/gm;
 
@@ -78,7 +78,7 @@ function runCompiler([program, ...args]: Command): BuildResult {
   return { status: child.status, messages: child.stdout + child.stderr.replace(RUNTIME_WARNINGS, "") };
 }
 
-/** Compiles a guest. `onCommand` hears of each command before it runs. */
+/** Compiles a guest. `onCommand` is called before each command runs. */
 export function build(options: BuildOptions, onCommand?: (command: Command) => void): BuildResult {
   checkPaths(options);
   const scratch = mkdtempSync(join(tmpdir(), "gcemu-build-"));

@@ -23,7 +23,7 @@ export interface BuildOptions {
 export type Command = [program: string, ...args: string[]];
 export type Language = "C" | "C++" | "D";
 
-/** A build is in the last of these languages that it has a source in. C's driver also takes objects. */
+/** A build's language is the last of these in which it has a source. C's driver also takes objects. */
 const EXTENSIONS: Record<Language, string[]> = {
   C: [".c", ".i", ".s", ".S", ".o", ".a", ".so"],
   "C++": [".cc", ".cpp", ".cxx", ".c++", ".C"],
@@ -53,7 +53,7 @@ const asksFor = (options: BuildOptions, ...flags: string[]): boolean =>
 const isStatic = (options: BuildOptions): boolean =>
   !options.dynamic && !options.native && !asksFor(options, "-shared", "-static-pie", "-c");
 
-/** What every run of a GCC driver starts with. */
+/** The first flags of every GCC command. */
 function target(options: BuildOptions): string[] {
   const flags = ["-g", "-pthread"];
   if (!options.native) flags.push("-m32");
@@ -95,7 +95,8 @@ function withMusl(options: BuildOptions): Command[] {
   const library = (name: string): string => join(multiarch(options, "lib", "musl"), name);
   const include = multiarch(options, "include", "musl");
   const headers = ["-nostdinc", "-isystem", include, "-iwithprefix", "include", ...headerPaths(options)];
-  // libc.so is apart from libc.a, which the linker would take in silence.
+  // libc.so is in another directory than libc.a. Without this path the linker would silently take the
+  // archive.
   const shared = `-L${resolve(options.sysroot ?? "/", "lib/i386-linux-musl")}`;
   const loader = isStatic(options) ? [] : ["-Wl,-dynamic-linker=/lib/ld-musl-i386.so.1", shared];
   const first = ["-nostdlib", "-fno-pie", "-no-pie", ...loader, library("crt1.o"), library("crti.o")];
@@ -105,7 +106,10 @@ function withMusl(options: BuildOptions): Command[] {
 }
 
 const LDC_STATIC = ["-lphobos2-ldc", "-ldruntime-ldc"];
-/** Without the archive's rt.dso, a shared druntime would never hear of the program's modules or data. */
+/**
+ * Without the archive's rt.dso, the program's modules and data would not be registered with a shared
+ * druntime.
+ */
 const LDC_SHARED = [
   ...["-lphobos2-ldc-shared", "-ldruntime-ldc-shared"],
   ...["-Wl,--undefined=_D2rt3dso12register_dsoFZv", "-ldruntime-ldc"],

@@ -2,10 +2,10 @@ import { availableParallelism } from "node:os";
 import { GcemuError } from "../../emu/failure.ts";
 import { printable } from "../../emu/text.ts";
 import { commandLine } from "../lab/experiment/command-line.ts";
-import { conduct, type Progress } from "../lab/experiment/conduct.ts";
 import type { Options } from "../lab/experiment/format.ts";
 import { adjust, bundledExperiments, experimentText, loadExperiment } from "../lab/experiment/load.ts";
 import { isInShard, planRuns } from "../lab/experiment/plan.ts";
+import { type Progress, runExperiment } from "../lab/experiment/run-experiment.ts";
 import { Folder } from "../lab/folder.ts";
 import { experimentReport } from "../lab/report/compose.ts";
 import { reportText } from "../lab/report/text.ts";
@@ -28,7 +28,7 @@ function roughly(milliseconds: number): string {
   return seconds < 100 ? `${seconds} s` : `${Math.round(seconds / 60)} min`;
 }
 
-/** A status line on a terminal, and a line now and then in a log. */
+/** Shows progress: as a status line on a terminal, and otherwise as an occasional line. */
 function progressPrinter(name: string): (progress: Progress) => void {
   let logged: number | undefined;
   return ({ done, total, failed, remainingMs }) => {
@@ -47,7 +47,7 @@ function optionsOf({ env, dir, sysroot, stdin, maxInstructions, maxMemory }: Exp
   return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
 }
 
-/** The journal is always up to date, so there is nothing to save. */
+/** On an interrupt, says how to resume. The journal is always up to date, so nothing needs saving. */
 function explainInterruption({ out = "", fresh }: ExperimentFlags): void {
   const again = fresh ? "the same command without --fresh" : "the same command";
   for (const signal of ["SIGINT", "SIGTERM"] as const) {
@@ -78,9 +78,9 @@ export async function experimentAction(
   if (out === undefined) throw new GcemuError("say where the results go, with --out DIR.");
 
   const folder = new Folder(out);
-  if (!shard) folder.claimReport();
+  if (!shard) folder.checkReportFiles();
   explainInterruption(flags);
-  const results = await conduct(experiment, runs, {
+  const results = await runExperiment(experiment, runs, {
     jobs,
     quick,
     shard,

@@ -9,7 +9,7 @@ async function report(files: string[], { out }: { out?: string }): Promise<void>
   const { writeReport } = await import("../lab/report/write.ts");
 
   const folder = out === undefined ? undefined : new Folder(out);
-  folder?.claimReport();
+  folder?.checkReportFiles();
   const { report, data } = await reportFromFiles(files, (message) => warn(printable(message)));
   const page = folder && (await writeReport(folder, report, data));
   process.stdout.write(reportText(report));

@@ -26,7 +26,7 @@ export async function supervise<R extends Report<unknown>>(
   const { gdb: gdbPort, core: corePath } = flags;
   for (const path of [flags.json, corePath]) if (path !== undefined) checkWritable(path);
   const interruption = new AbortController();
-  // Once only, so that a second Ctrl-C ends gcemu at once.
+  // The handlers run once, so that a second Ctrl-C ends gcemu immediately.
   for (const name of ENDING_SIGNALS) process.once(name, () => interruption.abort(Signal[name]));
 
   // The progress line would wipe out a guest's prompt, or a line that it has yet to finish.

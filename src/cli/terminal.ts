@@ -1,4 +1,4 @@
-// gcemu's own words. They go to standard error, since the guest owns standard output.
+// gcemu's own messages. They go to standard error, since the guest owns standard output.
 import { writeSync } from "node:fs";
 import { isatty } from "node:tty";
 
@@ -14,7 +14,10 @@ export function paint(colour: keyof typeof COLOURS, text: string): string {
   return isTerminal && !process.env.NO_COLOR ? `\x1b[${COLOURS[colour]}m${text}\x1b[0m` : text;
 }
 
-/** Synchronous, to stay in order with the guest's own writes. If nobody reads, there is nobody to tell. */
+/**
+ * Synchronous, to stay in order with the guest's own writes. Errors are ignored: there is nowhere to report
+ * them.
+ */
 function write(text: string): void {
   let bytes = Buffer.from(text);
   while (bytes.length > 0) {

@@ -1,4 +1,4 @@
-// Allocations counted as the blog counts them: by the bin that the requested size alone would need.
+// Counts allocations as the CDGC blog does: by the bin that the requested size alone would need.
 import { z } from "zod";
 import { percent } from "./measures.ts";
 

@@ -1,4 +1,4 @@
-// The folder of --out. A file there is replaced or removed only if it begins as gcemu's own does.
+// The folder of --out. A file there is replaced or removed only if its first bytes show that gcemu wrote it.
 import {
   accessSync,
   closeSync,
@@ -19,7 +19,7 @@ const REPORT_FILES = {
   "index.html": /^<!doctype html>\s*<!-- Written by gcemu/,
   "data.json": /^\{\s*"kind":\s*"gcemu /,
   "data-runs.csv": /^run,program,.*status,problem/,
-  "data-verdicts.csv": /^claim,subject,measure,statistic,/,
+  "data-verdicts.csv": /^writablePath,subject,measure,statistic,/,
   "data-bins.csv": /^run,program,.*bin,objects,/,
   "data-collections.csv": /^run,program,.*atNs,count,pauseNs,/,
   "data-allocations.csv": /^run,program,.*atNs,count,bytes,/,
@@ -49,8 +49,8 @@ export class Folder {
     }
   }
 
-  /** The path of a file that gcemu may write. */
-  claim(name: string, beginning: RegExp): string {
+  /** Returns the path of a file in the folder. Throws if a file that gcemu did not write is already there. */
+  writablePath(name: string, beginning: RegExp): string {
     const path = join(this.directory, name);
     try {
       if (!isForeign(path, beginning)) return path;
@@ -62,15 +62,18 @@ export class Folder {
     );
   }
 
-  /** Call this before the work, so that a file in the way does not come to light only after it. */
-  claimReport(): void {
-    for (const name of REPORT_FILE_NAMES) this.claim(name, REPORT_FILES[name]);
+  /**
+   * Throws if another file has the name of a report's. Call this before the runs, so that the error comes
+   * early.
+   */
+  checkReportFiles(): void {
+    for (const name of REPORT_FILE_NAMES) this.writablePath(name, REPORT_FILES[name]);
   }
 
   /** Also removes what is left of an earlier report. */
   writeReport(files: Partial<Record<ReportFile, string>>): void {
     for (const name of REPORT_FILE_NAMES) {
-      const path = this.claim(name, REPORT_FILES[name]);
+      const path = this.writablePath(name, REPORT_FILES[name]);
       const text = files[name];
       const draft = `${path}.${process.pid}.draft`;
       try {

@@ -3,13 +3,16 @@ import { formatBytes, formatCount, formatDuration } from "../session/quantities.
 /** A time is in nanoseconds. */
 export type Unit = "count" | "bytes" | "time" | "percent";
 
-/** Watching for what a run's result does not say. Most of it slows the run down, so it is done on demand. */
-export type Probe = "bins" | "timeline" | "addresses" | "passes" | "retention";
+/**
+ * A probe measures something that a run's result lacks. Most slow the run down, so each is attached only on
+ * demand.
+ */
+export type ProbeName = "bins" | "timeline" | "addresses" | "passes" | "retention";
 
 export interface Measure {
   label: string;
   unit: Unit;
-  needs?: Probe;
+  needs?: ProbeName;
 }
 
 /** What can be measured in a run. The names are those of experiment files, stored data and CSV columns. */

@@ -5,7 +5,7 @@ import { groupBy } from "./experiment/cells.ts";
 import { type Shard, shardOf } from "./experiment/plan.ts";
 import type { Results, Run } from "./results.ts";
 
-export interface Part {
+export interface ExperimentPart {
   file: string;
   results: Results;
   shard?: Shard;
@@ -24,7 +24,7 @@ function difference(one: Results, other: Results): string | undefined {
   return changed && `they ran different builds of ${changed.program}`;
 }
 
-export function merge([first, ...rest]: Part[]): Results {
+export function merge([first, ...rest]: ExperimentPart[]): Results {
   for (const part of rest) {
     const cause = difference(first.results, part.results);
     if (cause) throw new GcemuError(`${first.file} and ${part.file} cannot be merged: ${cause}.`);
@@ -39,7 +39,7 @@ export function merge([first, ...rest]: Part[]): Results {
 }
 
 /** One sentence for each part that is missing or unfinished. */
-export function gaps(parts: Part[], merged: Results): string[] {
+export function gaps(parts: ExperimentPart[], merged: Results): string[] {
   const missing = merged.runs.filter((run) => run.status === "missing");
   if (missing.length === 0) return [];
   const count = parts.find((part) => part.shard)?.shard?.count;

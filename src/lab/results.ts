@@ -1,4 +1,4 @@
-// An experiment's data, as it is stored. It holds no host time, so it does not depend on how the runs were made.
+// An experiment's data, as it is stored. It holds no host time, so it is the same on every machine.
 import { z } from "zod";
 import { binSchema } from "./bins.ts";
 import { type Experiment, experimentSchema, programName } from "./experiment/format.ts";
@@ -19,8 +19,8 @@ const addressesSchema = z.object({
   otherWords: z.array(z.number()),
 });
 
-/** What came of one run. */
-export const outcomeSchema = z.object({
+/** What is stored of one run: its status and its measurements. */
+export const runRecordSchema = z.object({
   status: z.enum(["ok", "failed", "missing"]),
   problem: z.string().optional(),
   warnings: z.array(z.string()).optional(),
@@ -34,16 +34,16 @@ const cellShape = { program: z.string(), levels: z.record(z.string(), z.string()
 
 const runSchema = z.object({
   number: z.int(),
-  /** A digest of all that decides the outcome. */
+  /** A digest of everything that determines the run's result. */
   key: z.string(),
   ...cellShape,
   seed: z.number(),
   costScale: z.number(),
   command: z.string(),
-  ...outcomeSchema.shape,
+  ...runRecordSchema.shape,
 });
 
-/** A run that was renamed by hand would drop out of its claims without a word. */
+/** Rejects a run whose program or level was edited by hand: its claims would silently ignore it. */
 function checkNames(
   { experiment, runs }: { experiment: Experiment; runs: Run[] },
   context: z.RefinementCtx,
@@ -77,7 +77,7 @@ const summaryRowSchema = z.object({
   ...cellShape,
   /** A statistics file does not say whether its clock was a model's or a host's. */
   unknownClock: z.boolean().optional(),
-  ...outcomeSchema.shape,
+  ...runRecordSchema.shape,
 });
 
 /** What `gcemu report` made of statistics files and JSON results. Each row's `program` is a file's name. */
@@ -89,17 +89,17 @@ export const summarySchema = z.object({
 
 export type Range = z.infer<typeof rangeSchema>;
 export type Addresses = z.infer<typeof addressesSchema>;
-export type Outcome = z.infer<typeof outcomeSchema>;
+export type RunRecord = z.infer<typeof runRecordSchema>;
 export type Run = z.infer<typeof runSchema>;
 export type Results = z.infer<typeof resultsSchema>;
 export type Summary = z.infer<typeof summarySchema>;
 /** A run of either kind of data. */
 export type Row = Summary["runs"][number] & Partial<Run>;
 
-export const MISSING: Outcome = { status: "missing", measures: {} };
+export const MISSING: RunRecord = { status: "missing", measures: {} };
 
-/** Fills in the runs whose outcomes are known. Parsing puts the keys in one order, wherever they came from. */
-export function withOutcomes(results: Results, outcomes: Map<string, Outcome>): Results {
-  const runs = results.runs.map((run) => ({ ...run, ...outcomes.get(run.key) }));
+/** Fills in the runs that have a record. Parsing gives the keys a fixed order, wherever they came from. */
+export function withRecords(results: Results, records: Map<string, RunRecord>): Results {
+  const runs = results.runs.map((run) => ({ ...run, ...records.get(run.key) }));
   return resultsSchema.parse({ ...results, runs });
 }

@@ -1,7 +1,7 @@
 // What the lab takes from the document that `gcemu run --json` writes.
 import { z } from "zod";
 import { type MeasureName, percent } from "./measures.ts";
-import type { Outcome } from "./results.ts";
+import type { RunRecord } from "./results.ts";
 
 const amount = z.number().min(0);
 
@@ -39,7 +39,7 @@ function problemOf({ code, signal, stopped }: RunResult["exit"]): string | undef
   return code === 0 ? undefined : `exit status ${code}`;
 }
 
-export function outcomeOf({ exit, instructions, modelledNs, peakResidentBytes, gc }: RunResult): Outcome {
+export function recordOf({ exit, instructions, modelledNs, peakResidentBytes, gc }: RunResult): RunRecord {
   const { totalStopTheWorldNs = 0, totalCollectionNs } = gc ?? {};
   const figures: Partial<Record<MeasureName, number>> = {
     collections: gc?.collections,

@@ -3,22 +3,25 @@ import { z } from "zod";
 
 const MOST_POINTS = 256;
 
-const spaceSchema = z.object({
+const heapUsageSchema = z.object({
   used: z.number(),
   free: z.number(),
   wasted: z.number(),
   overhead: z.number(),
 });
 
-/** One collection, or the slowest of `count` in a row, with the longest of each of their times. */
+/**
+ * One collection. If `count` is above 1, the one with the longest pause among that many, with the maximum of
+ * each time.
+ */
 const collectionSchema = z.object({
   atNs: z.number(),
   count: z.number(),
   pauseNs: z.number(),
   collectionNs: z.number(),
   stopTheWorldNs: z.number(),
-  before: spaceSchema,
-  after: spaceSchema,
+  before: heapUsageSchema,
+  after: heapUsageSchema,
 });
 
 /** `count` allocations in a row, from `atNs` on. */
@@ -34,7 +37,7 @@ export const timelineSchema = z.object({
   allocations: z.array(allocationsSchema),
 });
 
-export type Space = z.infer<typeof spaceSchema>;
+export type HeapUsage = z.infer<typeof heapUsageSchema>;
 export type CollectionPoint = z.infer<typeof collectionSchema>;
 export type AllocationPoint = z.infer<typeof allocationsSchema>;
 export type Timeline = z.infer<typeof timelineSchema>;

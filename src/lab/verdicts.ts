@@ -1,11 +1,11 @@
-// Sets each claim beside the data. docs/experiments.md states these rules in words.
+// Compares each claim with the data. docs/experiments.md states these rules in words.
 import {
   byCell,
+  type ClaimCells,
   cellKey,
+  claimCellsOf,
+  dependsOnCosts,
   OTHER_COST_SCALES,
-  restsOnCosts,
-  type Subject,
-  subjectsOf,
 } from "./experiment/cells.ts";
 import { type Claim, programName } from "./experiment/format.ts";
 import type { Results, Run } from "./results.ts";
@@ -14,12 +14,15 @@ export type Verdict = "reproduced" | "same direction" | "not reproduced";
 export type Direction = "more" | "less" | "same";
 
 const TOLERANCE = { figure: 0.01, change: 0.25, same: 0.05 };
-/** Means that are closer than this are the same, however steady they are; a smaller spread is none. */
+/**
+ * Means closer than this fraction count as the same, however little they vary. A smaller spread counts as
+ * none.
+ */
 const LEAST_CHANGE = 0.005;
 /** A few seeds estimate a spread only roughly. */
 const LEAST_SPREAD_RATIO = 2;
 
-export interface Reading {
+export interface Observation {
   of: number;
   against?: number;
   /** Whether `of` is clearly more or less than `against`. */
@@ -27,12 +30,12 @@ export interface Reading {
   verdict?: Verdict;
 }
 
-export interface Finding extends Subject {
+export interface ClaimResult extends ClaimCells {
   /** Absent when a run that it needs has failed or is missing. */
-  reading?: Reading;
+  observation?: Observation;
   /** Why there is no verdict on a published result. */
-  unjudged?: string;
-  otherCosts: { costScale: number; reading?: Reading }[];
+  noVerdictReason?: string;
+  otherCosts: { costScale: number; observation?: Observation }[];
 }
 
 export function mean(values: number[]): number {
@@ -72,7 +75,10 @@ function compare(statistic: Claim["statistic"], of: number[], against: number[])
   return clear ? directionOf(times) : "same";
 }
 
-function judge({ published, tolerance }: Claim, { of, against, direction }: Reading): Verdict | undefined {
+function verdictFor(
+  { published, tolerance }: Claim,
+  { of, against, direction }: Observation,
+): Verdict | undefined {
   if (published === undefined) return undefined;
   if (against === undefined) {
     const close = Math.abs(of - Number(published)) <= (tolerance ?? TOLERANCE.figure) * Number(published);
@@ -89,23 +95,23 @@ function judge({ published, tolerance }: Claim, { of, against, direction }: Read
   return close ? "reproduced" : "same direction";
 }
 
-function read({ claim, of, against }: Subject, cells: Map<string, Run[]>): Reading | undefined {
+function observe({ claim, of, against }: ClaimCells, cells: Map<string, Run[]>): Observation | undefined {
   const sides = (against ? [of, against] : [of]).map((cell) => cells.get(cellKey(cell)) ?? []);
-  // Judging by the runs that happened to survive would favour the setting that crashes.
+  // Require every run: using only those that succeeded would favour the setting that crashes.
   const complete = (run: Run): boolean => run.status === "ok" && claim.measure in run.measures;
   if (!sides.every((runs) => runs.length > 0 && runs.every(complete))) return undefined;
 
   const values = sides.map((runs) => runs.map((run) => run.measures[claim.measure]));
   const summarise = claim.statistic === "spread" ? standardDeviation : mean;
-  const reading: Reading = { of: summarise(values[0]) };
+  const observation: Observation = { of: summarise(values[0]) };
   if (against) {
-    reading.against = summarise(values[1]);
-    reading.direction = compare(claim.statistic, values[0], values[1]);
+    observation.against = summarise(values[1]);
+    observation.direction = compare(claim.statistic, values[0], values[1]);
   }
-  return reading;
+  return observation;
 }
 
-function whyUnjudged({ quick, experiment, runs }: Results, { claim, of }: Subject): string | undefined {
+function whyNoVerdict({ quick, experiment, runs }: Results, { claim, of }: ClaimCells): string | undefined {
   if (claim.statistic === "spread" && runs.every((run) => run.seed === runs[0].seed)) {
     return "a spread needs several seeds";
   }
@@ -114,23 +120,25 @@ function whyUnjudged({ quick, experiment, runs }: Results, { claim, of }: Subjec
   return undefined;
 }
 
-export function findings(results: Results): Finding[] {
+export function evaluateClaims(results: Results): ClaimResult[] {
   const [usual, ...others] = [1, ...OTHER_COST_SCALES].map((scale) =>
     byCell(results.runs.filter((run) => run.costScale === scale)),
   );
-  return subjectsOf(results.experiment).map((subject) => {
-    const unjudged = whyUnjudged(results, subject);
-    const judged = (cells: Map<string, Run[]>): Reading | undefined => {
-      const reading = read(subject, cells);
-      return reading && !unjudged ? { ...reading, verdict: judge(subject.claim, reading) } : reading;
+  return claimCellsOf(results.experiment).map((claimCells) => {
+    const noVerdictReason = whyNoVerdict(results, claimCells);
+    const observeWithVerdict = (cells: Map<string, Run[]>): Observation | undefined => {
+      const observation = observe(claimCells, cells);
+      return observation && !noVerdictReason
+        ? { ...observation, verdict: verdictFor(claimCells.claim, observation) }
+        : observation;
     };
-    const reading = judged(usual);
+    const observation = observeWithVerdict(usual);
     return {
-      ...subject,
-      reading,
-      unjudged: reading ? unjudged : "a run failed, is missing or lacks the measure",
-      otherCosts: restsOnCosts(subject.claim)
-        ? OTHER_COST_SCALES.map((costScale, i) => ({ costScale, reading: judged(others[i]) }))
+      ...claimCells,
+      observation,
+      noVerdictReason: observation ? noVerdictReason : "a run failed, is missing or lacks the measure",
+      otherCosts: dependsOnCosts(claimCells.claim)
+        ? OTHER_COST_SCALES.map((costScale, i) => ({ costScale, observation: observeWithVerdict(others[i]) }))
         : [],
     };
   });

@@ -17,7 +17,7 @@ const LEGEND = {
   "other mappings": GREY,
 };
 
-/** Strips are one unit high, counted downwards. `tallest` is the count that fills one. */
+/** Each strip is one unit high, and `place` counts down from the top. A count of `tallest` fills a strip. */
 function strip(
   label: string,
   addresses: Addresses,
@@ -36,7 +36,7 @@ function strip(
   const overHeap = slices(otherWords).filter(({ start, end }) =>
     heap.some((pool) => pool.start < end && pool.end > start),
   );
-  // Even a heap is often narrower than a pixel.
+  // A range is often narrower than a pixel, so each is drawn at least three pixels wide.
   const across = { x1: "start", x2: ({ start, end }: Range): number => Math.max(end, start + 3 * pixel) };
   const above = { ...across, y1: line, y2: ({ count }: { count: number }): number => top(count) };
   const title = ({ name, start, end }: Range): string =>

@@ -32,7 +32,7 @@ function common(unit: Unit, ticks: number[]): ScaleOptions {
   };
 }
 
-/** From zero, with at most `mostTicks` more ticks. */
+/** A linear axis from zero, with at most `mostTicks` ticks after that. */
 export function axis(unit: Unit, most: number, mostTicks: number): Axis {
   const end = most > 0 ? most : 1;
   const { size } = magnitude(unit, end);

@@ -1,4 +1,4 @@
-// What there is to draw. This file does not load Plot.
+// The descriptions of charts. This file does not load Plot.
 
 import type { Unit } from "../measures.ts";
 import type { Addresses } from "../results.ts";
@@ -10,7 +10,7 @@ interface Dot {
   tip: string;
 }
 
-/** A value for each entry of the legend. Their sum stands beside the bar, unless `figure` does. */
+/** A value for each entry of the legend. The bar is labelled with `figure`, or else with their sum. */
 interface Stack {
   label: string;
   values: number[];

@@ -32,7 +32,7 @@ export function draw(
     ...options,
   });
   plot.setAttribute("font-size", "11");
-  // A tenth of a pixel is plenty, and the other digits are a third of the page.
+  // Round coordinates to a tenth of a pixel: the other digits would be a third of the page's size.
   for (const element of plot.querySelectorAll("rect,circle,path")) {
     for (const { name, value } of [...element.attributes].filter(({ name }) =>
       /^(c?[xy]|d|width|height)$/.test(name),

@@ -1,11 +1,11 @@
 // Charts of one run's history. They share one time axis.
 import * as Plot from "@observablehq/plot";
-import type { Space, Timeline } from "../timeline.ts";
+import type { HeapUsage, Timeline } from "../timeline.ts";
 import { axis, axisFor } from "./axes.ts";
 import type { ChartOf } from "./chart.ts";
 import { BLUE, type Drawing, GREEN, GREY, type Legend, ORANGE, PALE_BLUE, RED } from "./drawing.ts";
 
-/** Leaves the last collection as much room as the others have, on average. */
+/** The end of the time axis. It leaves the last collection as much room as the others have on average. */
 function endOf({ collections, allocations }: Timeline): number {
   const last = collections.at(-1)?.atNs ?? 0;
   return Math.max(last + last / Math.max(4, collections.length), ...allocations.map(({ atNs }) => atNs), 1);
@@ -18,7 +18,7 @@ function frame(timeline: Timeline): Plot.PlotOptions {
 
 export function space({ timeline }: ChartOf<"space">): Drawing {
   const legend = { used: BLUE, wasted: ORANGE, free: PALE_BLUE, overhead: GREY };
-  const layers = Object.keys(legend) as (keyof Space)[];
+  const layers = Object.keys(legend) as (keyof HeapUsage)[];
   const moments = ["before", "after"] as const;
   const { collections } = timeline;
   // Each collection's figures are drawn up to the next collection.
@@ -26,7 +26,7 @@ export function space({ timeline }: ChartOf<"space">): Drawing {
   const states = moments.flatMap((moment) =>
     steps.map((step) => ({ moment, atNs: step.atNs, sizes: step[moment] })),
   );
-  const heightOf = (sizes: Space, count: number): number =>
+  const heightOf = (sizes: HeapUsage, count: number): number =>
     layers.slice(0, count).reduce((sum, layer) => sum + sizes[layer], 0);
   const marks = layers.map((layer, i) =>
     Plot.areaY(states, {

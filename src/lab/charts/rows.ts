@@ -11,7 +11,7 @@ const ROW_HEIGHT = 22;
 const CHARACTER_WIDTH = 6.2;
 const LONGEST_LABEL = 28;
 
-/** Rows go by index, since two labels may be the same once they are shortened. */
+/** Rows are keyed by index, since two labels may be the same once they are shortened. */
 function labelledRows(rows: { label: string }[]): Plot.PlotOptions {
   const labels = rows.map(({ label }) => {
     const text = printable(label);

@@ -35,15 +35,17 @@ export function byCell<Run extends Cell>(runs: Run[]): Map<string, Run[]> {
   return groupBy(runs, cellKey);
 }
 
-/** The cells that one claim speaks of, for one program. */
-export interface Subject {
+/** The cells to which one claim refers, for one program. */
+export interface ClaimCells {
   claim: Claim;
   of: Cell;
   against?: Cell;
 }
 
-/** A factor that is not named is at its first level. A claim that names no program holds for each. */
-export function subjectsOf(experiment: Experiment): Subject[] {
+/**
+ * A factor that a claim does not name is at its first level. A claim that names no program applies to each.
+ */
+export function claimCellsOf(experiment: Experiment): ClaimCells[] {
   const select = (selector: Selector): Cell => ({
     program: selector.program,
     levels: Object.fromEntries(
@@ -63,6 +65,6 @@ export function subjectsOf(experiment: Experiment): Subject[] {
 }
 
 /** Whether the claim is tried again with the modelled costs halved and doubled. */
-export function restsOnCosts(claim: Claim): boolean {
+export function dependsOnCosts(claim: Claim): boolean {
   return claim.varyCosts ?? MEASURES[claim.measure].unit === "time";
 }

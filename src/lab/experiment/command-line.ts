@@ -1,30 +1,31 @@
 import { shellWord } from "../../../emu/text.ts";
+import { commandWords } from "../../session/command-line.ts";
 import type { Settings } from "./plan.ts";
+
+/** Journals key each run by its command, so the flags must stay in this order. */
+const FLAG_ORDER = [
+  "gc",
+  "gcOptions",
+  "kernel",
+  "layout",
+  "stackLimit",
+  "aslr",
+  "cpus",
+  "engine",
+  "collectEvery",
+  "env",
+  "directories",
+  "sysroot",
+  "maxInstructions",
+  "maxMemory",
+  "costScale",
+  "seed",
+] as const;
 
 /** The command that repeats one run by itself. */
 export function commandLine(settings: Settings): string {
-  const flag = (name: string, value: string | number | undefined): string[] =>
-    value === undefined ? [] : [`--${name}`, String(value)];
-  const words = [
-    ...flag("gc", settings.gc),
-    ...flag("gc-opts", settings.gcOptions),
-    ...flag("kernel", settings.kernel),
-    ...flag("layout", settings.layout),
-    ...flag("stack-limit", settings.stackLimit),
-    ...(settings.aslr === false ? ["--no-aslr"] : []),
-    ...flag("cpus", settings.cpus),
-    ...flag("engine", settings.engine),
-    ...flag("collect-every", settings.collectEvery),
-    ...Object.entries(settings.env ?? {}).flatMap(([name, value]) => flag("env", `${name}=${value}`)),
-    ...(settings.directories ?? []).flatMap((directory) => flag("dir", directory)),
-    ...flag("sysroot", settings.sysroot),
-    ...flag("max-instructions", settings.maxInstructions),
-    ...flag("max-memory", settings.maxMemory),
-    ...flag("cost-scale", settings.costScale === 1 ? undefined : settings.costScale),
-    ...flag("seed", settings.seed),
-    settings.program,
-    ...settings.args,
-  ];
+  const costScale = settings.costScale === 1 ? undefined : settings.costScale;
+  const words = commandWords({ ...settings, costScale }, FLAG_ORDER);
   const input = settings.stdin === undefined ? "" : ` < ${shellWord(settings.stdin)}`;
   return `gcemu run ${words.map(shellWord).join(" ")}${input}`;
 }

@@ -1,12 +1,13 @@
-// The journal takes a line as each run ends, so an interrupted experiment loses only the runs under way.
-// A plan line opens each sitting, and the last one counts. Outcomes are kept by key and outlive their plan.
+// A line is appended to the journal as each run ends, so an interruption loses only the runs in progress. A
+// plan line is appended whenever the plan changes, and the last one applies. Runs are stored by key, so a
+// later plan can reuse them.
 import { appendFileSync, existsSync, readFileSync, truncateSync } from "node:fs";
 import { z } from "zod";
 import { GcemuError } from "../../../emu/failure.ts";
 import { fileFailure } from "../file-failure.ts";
 import type { Folder } from "../folder.ts";
 import { forEachLine, NOT_UNICODE, readText, type Text } from "../input/text.ts";
-import { type Outcome, outcomeSchema, RESULTS_FORMAT, type Results, resultsSchema } from "../results.ts";
+import { RESULTS_FORMAT, type Results, type RunRecord, resultsSchema, runRecordSchema } from "../results.ts";
 import type { Shard } from "./plan.ts";
 
 export const JOURNAL_NAME = /^journal(-\d+-of-\d+)?\.jsonl$/;
@@ -23,20 +24,20 @@ const planLine = z.object({
 const runLine = z.object({
   key: z.string(),
   hostMs: z.number(),
-  /** The host failed, and not the guest, so the next sitting tries again. */
+  /** The failure was the host's and not the guest's, so the run is repeated when the experiment resumes. */
   retry: z.boolean().optional(),
-  outcome: outcomeSchema,
+  outcome: runRecordSchema,
 });
 
-export type Entry = z.infer<typeof runLine>;
+export type JournalEntry = z.infer<typeof runLine>;
 
-export interface Contents {
+export interface JournalContents {
   plan?: Results;
   shard?: Shard;
-  entries: Map<string, Entry>;
+  entries: Map<string, JournalEntry>;
 }
 
-export function outcomesOf(entries: Map<string, Entry>): Map<string, Outcome> {
+export function recordsOf(entries: Map<string, JournalEntry>): Map<string, RunRecord> {
   return new Map([...entries].map(([key, { outcome }]) => [key, outcome]));
 }
 
@@ -44,8 +45,8 @@ export async function readJournal(
   file: string,
   text: Text,
   warn: (message: string) => void,
-): Promise<Contents> {
-  const contents: Contents = { entries: new Map() };
+): Promise<JournalContents> {
+  const contents: JournalContents = { entries: new Map() };
   const visit = (line: string, number: number, ended: boolean): void => {
     if (line.trim() === "") return;
     if (ended && line.includes("\ufffd")) throw new GcemuError(`${file}:${number}: ${NOT_UNICODE}.`);
@@ -77,7 +78,7 @@ export async function readJournal(
 export class Journal {
   private constructor(
     readonly path: string,
-    readonly entries: Map<string, Entry>,
+    readonly entries: Map<string, JournalEntry>,
   ) {}
 
   static async open(
@@ -87,7 +88,7 @@ export class Journal {
     warn: (message: string) => void,
   ): Promise<Journal> {
     const name = shard ? `journal-${shard.index}-of-${shard.count}.jsonl` : "journal.jsonl";
-    const path = folder.claim(name, JOURNAL_BEGINNING);
+    const path = folder.writablePath(name, JOURNAL_BEGINNING);
     if (existsSync(path) && dropUnendedLine(path))
       warn(`${path}: the last line is cut short, and is dropped.`);
     const earlier = existsSync(path) ? await readJournal(path, readText(path), warn) : undefined;
@@ -98,12 +99,12 @@ export class Journal {
     return journal;
   }
 
-  record(entry: Entry): void {
+  record(entry: JournalEntry): void {
     this.append(entry);
     this.entries.set(entry.key, entry);
   }
 
-  private append(line: Entry | z.infer<typeof planLine>): void {
+  private append(line: JournalEntry | z.infer<typeof planLine>): void {
     try {
       appendFileSync(this.path, `${JSON.stringify(line)}\n`);
     } catch (error) {
@@ -112,7 +113,10 @@ export class Journal {
   }
 }
 
-/** Otherwise the next line would be glued to it. */
+/**
+ * Drops an incomplete last line, to which the next line would otherwise be joined. Returns whether there was
+ * one.
+ */
 function dropUnendedLine(path: string): boolean {
   const bytes = readFileSync(path);
   const end = bytes.lastIndexOf("\n") + 1;

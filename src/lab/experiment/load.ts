@@ -1,11 +1,11 @@
-// Finds an experiment, checks it, and fits it to the command line.
+// Finds an experiment, validates it, and applies the command line's overrides.
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, parse } from "node:path";
 import { GcemuError } from "../../../emu/failure.ts";
 import { packagePath } from "../../../emu/package-root.ts";
 import { bundledGuests } from "../../session/program.ts";
 import { JsonFile } from "../input/json.ts";
-import { collect, readText } from "../input/text.ts";
+import { readText, readWhole } from "../input/text.ts";
 import {
   type Claim,
   EXPERIMENT_FORMAT,
@@ -37,7 +37,7 @@ function experimentFile(nameOrFile: string): string {
 
 export function experimentText(nameOrFile: string): Promise<string> {
   const file = experimentFile(nameOrFile);
-  return collect(file, readText(file), MOST_MIB);
+  return readWhole(file, readText(file), MOST_MIB);
 }
 
 export async function loadExperiment(nameOrFile: string): Promise<Experiment> {
@@ -73,16 +73,16 @@ function firstRepeat<Item>(items: Item[]): number {
 
 function checkNames(json: JsonFile, experiment: Experiment): void {
   const program = firstRepeat(experiment.programs.map(programName));
-  if (program >= 0) throw json.refuse(["programs", program], 'repeats a name; give it a "name" of its own');
+  if (program >= 0) throw json.errorAt(["programs", program], 'repeats a name; give it a "name" of its own');
   const seed = firstRepeat(seedsOf(experiment));
-  if (seed >= 0) throw json.refuse(["seeds", seed], "repeats a seed");
+  if (seed >= 0) throw json.errorAt(["seeds", seed], "repeats a seed");
   for (const [factor, levels] of Object.entries(experiment.factors)) {
-    if (factor === "program") throw json.refuse(["factors", factor], "is a reserved name");
+    if (factor === "program") throw json.errorAt(["factors", factor], "is a reserved name");
     const [first] = Object.keys(levels);
-    if (first === undefined) throw json.refuse(["factors", factor], "must not be empty");
+    if (first === undefined) throw json.errorAt(["factors", factor], "must not be empty");
     if (first !== json.firstKey(["factors", factor])) {
       const problem = `would become the first level, as whole numbers are sorted; call it "${factor} ${first}"`;
-      throw json.refuse(["factors", factor, first], problem);
+      throw json.errorAt(["factors", factor, first], problem);
     }
   }
 }
@@ -90,7 +90,7 @@ function checkNames(json: JsonFile, experiment: Experiment): void {
 function checkClaimCount(json: JsonFile, { claims, programs }: Experiment): void {
   const count = claims.reduce((sum, { of }) => sum + (of.program ? 1 : programs.length), 0);
   if (count <= MOST_CLAIMS) return;
-  throw json.refuse(["claims"], `come to ${count} over all the programs, and the limit is ${MOST_CLAIMS}`);
+  throw json.errorAt(["claims"], `come to ${count} over all the programs, and the limit is ${MOST_CLAIMS}`);
 }
 
 function checkClaim(json: JsonFile, experiment: Experiment, claim: Claim, index: number): void {
@@ -102,12 +102,12 @@ function checkClaim(json: JsonFile, experiment: Experiment, claim: Claim, index:
     for (const [factor, level] of Object.entries(claim[side] ?? {})) {
       const path = ["claims", index, side, factor];
       const levels = choices.get(factor);
-      if (!levels) throw json.refuse(path, `is not one of ${[...choices.keys()].join(", ")}`);
-      if (!levels.includes(level)) throw json.refuse(path, `is "${level}", not one of ${levels.join(", ")}`);
+      if (!levels) throw json.errorAt(path, `is not one of ${[...choices.keys()].join(", ")}`);
+      if (!levels.includes(level)) throw json.errorAt(path, `is "${level}", not one of ${levels.join(", ")}`);
     }
   }
   if (!claim.against && claim.published !== undefined && typeof claim.published !== "number") {
-    throw json.refuse(["claims", index, "published"], 'is a comparison, so the claim needs "against"');
+    throw json.errorAt(["claims", index, "published"], 'is a comparison, so the claim needs "against"');
   }
 }
 
@@ -134,14 +134,17 @@ export function adjust(experiment: Experiment, { quick, seeds, command, options 
   if (command?.length) {
     const [program, ...args] = command;
     adjusted.programs = [{ program, args }];
-    adjusted.claims = comparisonsAlone(experiment.claims);
+    adjusted.claims = comparisonsOnly(experiment.claims);
     adjusted.about = undefined;
   }
   return adjusted;
 }
 
-/** What was published about other programs says nothing of the user's, but the comparisons still apply. */
-function comparisonsAlone(claims: Claim[]): Claim[] {
+/**
+ * Keeps the claims' comparisons for a user's program, without the figures that were published for other
+ * programs.
+ */
+function comparisonsOnly(claims: Claim[]): Claim[] {
   const distinct = new Map<string, Claim>();
   for (const { measure, statistic, of, against, varyCosts } of claims) {
     if (!against || against.program) continue;

@@ -1,8 +1,8 @@
-// Spells an experiment out as a numbered list of runs. The list is the same on every machine.
+// Expands an experiment into a numbered list of runs. The list is the same on every machine.
 import { GcemuError } from "../../../emu/failure.ts";
 import { formatCount } from "../../session/quantities.ts";
-import { type MeasureName, measureOf, type Probe } from "../measures.ts";
-import { type Cell, cellKey, OTHER_COST_SCALES, restsOnCosts, subjectsOf } from "./cells.ts";
+import { type MeasureName, measureOf, type ProbeName } from "../measures.ts";
+import { type Cell, cellKey, claimCellsOf, dependsOnCosts, OTHER_COST_SCALES } from "./cells.ts";
 import { type Experiment, MOST_RUNS, type Options, programName, seedsOf } from "./format.ts";
 
 /** Everything that decides how a run goes. */
@@ -17,7 +17,7 @@ export interface PlannedRun extends Cell {
   /** From 1. */
   number: number;
   settings: Settings;
-  probes: Probe[];
+  probes: ProbeName[];
 }
 
 /** Part `index` of `count`, from 1. */
@@ -26,7 +26,7 @@ export interface Shard {
   count: number;
 }
 
-/** Dealing runs out in turn gives each shard its share of the slow programs. */
+/** Runs are assigned round-robin, so that each shard gets its share of the slow programs. */
 export function shardOf(runNumber: number, count: number): number {
   return ((runNumber - 1) % count) + 1;
 }
@@ -58,10 +58,12 @@ function configurations({ factors }: Experiment): { levels: Cell["levels"]; opti
   return all;
 }
 
-/** For each cell that a claim wants under other costs, the measures that it wants there. */
+/** The measures that claims need at other cost scales, by the key of each cell. */
 function measuresUnderOtherCosts(experiment: Experiment): Map<string, MeasureName[]> {
   const wanted = new Map<string, MeasureName[]>();
-  for (const { claim, of, against } of subjectsOf(experiment).filter(({ claim }) => restsOnCosts(claim))) {
+  for (const { claim, of, against } of claimCellsOf(experiment).filter(({ claim }) =>
+    dependsOnCosts(claim),
+  )) {
     for (const key of (against ? [of, against] : [of]).map(cellKey)) {
       wanted.set(key, [...(wanted.get(key) ?? []), claim.measure]);
     }
@@ -69,7 +71,7 @@ function measuresUnderOtherCosts(experiment: Experiment): Map<string, MeasureNam
   return wanted;
 }
 
-function probesFor(measures: MeasureName[], shown: Probe[] = []): Probe[] {
+function probesFor(measures: MeasureName[], shown: ProbeName[] = []): ProbeName[] {
   return [...new Set([...measures.flatMap((name) => measureOf(name).needs ?? []), ...shown])].sort();
 }
 
@@ -96,7 +98,7 @@ export function planRuns(experiment: Experiment): PlannedRun[] {
     for (const { levels, options } of configurations(experiment)) {
       const cell = { program: programName(program), levels };
       const settings = { args: [], ...combine(common, options), program: program.program };
-      const add = (seed: number, costScale: number, probes: Probe[]): void => {
+      const add = (seed: number, costScale: number, probes: ProbeName[]): void => {
         runs.push({ number: runs.length + 1, ...cell, settings: { ...settings, seed, costScale }, probes });
       };
       for (const seed of seeds) add(seed, 1, probesFor(measures, seed === seeds[0] ? experiment.show : []));

@@ -1,10 +1,10 @@
 import { pathToFileURL } from "node:url";
 import Tinypool from "tinypool";
 import { packagePath } from "../../../emu/package-root.ts";
-import type { Entry } from "./journal.ts";
+import type { JournalEntry } from "./journal.ts";
 import type { PlannedRun } from "./plan.ts";
 
-export type Measurement = Omit<Entry, "key">;
+export type Measurement = Omit<JournalEntry, "key">;
 
 /** Measures the runs in worker threads, starting them in order. */
 export async function measureAll<Run extends PlannedRun>(

@@ -1,4 +1,4 @@
-// Finds out before the first run, and not after the last, that a program cannot start.
+// Checks that every program can start, before the first run.
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { CapturedStreams } from "../../../emu/linux/files/host-streams.ts";
@@ -10,9 +10,9 @@ import { groupBy } from "./cells.ts";
 import type { PlannedRun, Settings } from "./plan.ts";
 
 async function load(settings: Settings): Promise<void> {
-  const unheard = (): void => undefined;
+  const ignore = (): void => undefined;
   const boundary = new LiveBoundary(new CapturedStreams());
-  (await Session.open(settings, { boundary, log: unheard, warn: unheard })).dispose();
+  (await Session.open(settings, { boundary, log: ignore, warn: ignore })).dispose();
 }
 
 function digestOf(path: string): string {

@@ -1,4 +1,4 @@
-// JSON as people write it, with errors that name the line and the key.
+// Reads JSON with comments and trailing commas. Errors name the line and the key.
 import {
   findNodeAtLocation,
   getNodeValue,
@@ -80,18 +80,18 @@ export class JsonFile {
   read<Schema extends z.ZodType>(schema: Schema, newestFormat: number): z.output<Schema> {
     const { format } = Object(this.value);
     if (typeof format === "number" && format > newestFormat) {
-      throw this.refuse(
+      throw this.errorAt(
         ["format"],
         `is ${format}, and this gcemu reads up to ${newestFormat}; upgrade gcemu`,
       );
     }
     const parsed = schema.safeParse(this.value, { error: explain });
     if (parsed.success) return parsed.data;
-    // A misspelt key is also a missing one, and is the more useful of the two to hear of.
+    // A misspelt key shows up both as unknown and as missing. Report it as unknown, which is more useful.
     const { issues } = parsed.error;
     const issue = issues.find(({ code }) => code === "unrecognized_keys") ?? issues[0];
     const path = issue.code === "unrecognized_keys" ? [...issue.path, issue.keys[0]] : issue.path;
-    throw this.refuse(path, issue.message);
+    throw this.errorAt(path, issue.message);
   }
 
   /** The first key of an object as it is written. JavaScript moves those that are whole numbers to the front. */
@@ -99,7 +99,7 @@ export class JsonFile {
     return this.tree && findNodeAtLocation(this.tree, path)?.children?.[0]?.children?.[0].value;
   }
 
-  refuse(path: PropertyKey[], problem: string): GcemuError {
+  errorAt(path: PropertyKey[], problem: string): GcemuError {
     const message = `${keyPath(path)} ${problem}`;
     for (let depth = path.length; this.tree && depth >= 0; depth--) {
       const node = findNodeAtLocation(this.tree, path.slice(0, depth) as (string | number)[]);

@@ -9,7 +9,7 @@ const ZERO_FRACTION = /[.,]0+$/;
 
 /** Reads the numbers of one table, which a spreadsheet may have rewritten in the manner of its locale. */
 export class NumberReader {
-  /** Learnt from the first fraction, and then held to. */
+  /** Taken from the first number with a fraction. Later numbers must use the same mark. */
   private decimalMark: string | undefined;
 
   decimal(field: string): number {

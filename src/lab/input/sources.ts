@@ -1,23 +1,23 @@
-// Tells the files given to `gcemu report` apart by what is in them, and reads them.
+// Reads the files given to `gcemu report`, and recognises each kind by its contents.
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { GcemuError } from "../../../emu/failure.ts";
 import { RESULT_FORMAT as RUN_RESULT_FORMAT } from "../../session/result.ts";
-import { JOURNAL_BEGINNING, JOURNAL_NAME, outcomesOf, readJournal } from "../experiment/journal.ts";
+import { JOURNAL_BEGINNING, JOURNAL_NAME, readJournal, recordsOf } from "../experiment/journal.ts";
 import { fileFailure } from "../file-failure.ts";
-import type { Part } from "../merge.ts";
-import { RESULTS_FORMAT, type Row, resultsSchema, summarySchema, withOutcomes } from "../results.ts";
-import { outcomeOf, runResultSchema } from "../run-result.ts";
+import type { ExperimentPart } from "../merge.ts";
+import { RESULTS_FORMAT, type Row, resultsSchema, summarySchema, withRecords } from "../results.ts";
+import { recordOf, runResultSchema } from "../run-result.ts";
 import { JsonFile } from "./json.ts";
 import { readStatistics } from "./statistics.ts";
-import { collect, peek, readText, tooLarge } from "./text.ts";
+import { peekStart, readText, readWhole, tooLarge } from "./text.ts";
 
 const MOST_JSON_MIB = 256;
 const JSON_BEGINNING = /^\s*(\{|\[\s*[{\]]|\/\/|\/\*)/;
 
 export interface Sources {
-  /** Of experiments. */
-  parts: Part[];
+  /** From experiments' journals and data files. */
+  parts: ExperimentPart[];
   /** From statistics files and the results of single runs. */
   rows: Row[];
 }
@@ -45,7 +45,7 @@ function readJson(json: JsonFile, { parts, rows }: Sources): void {
   } else if (json.has("programs")) {
     throw new GcemuError(`${file} describes an experiment; run it with \`gcemu experiment\`.`);
   } else if (json.has("format")) {
-    rows.push({ program: file, levels: {}, ...outcomeOf(json.read(runResultSchema, RUN_RESULT_FORMAT)) });
+    rows.push({ program: file, levels: {}, ...recordOf(json.read(runResultSchema, RUN_RESULT_FORMAT)) });
   } else {
     throw new GcemuError(`${file} is JSON, but not a result of gcemu: it has no "format".`);
   }
@@ -54,15 +54,15 @@ function readJson(json: JsonFile, { parts, rows }: Sources): void {
 export async function readSources(paths: string[], warn: (message: string) => void): Promise<Sources> {
   const sources: Sources = { parts: [], rows: [] };
   for (const file of new Set(paths.flatMap(filesOf))) {
-    const { start, text } = await peek(readText(file));
+    const { start, text } = await peekStart(readText(file));
     if (start === "") throw new GcemuError(`${file} is empty.`);
     if (JOURNAL_BEGINNING.test(start)) {
       const { plan, shard, entries } = await readJournal(file, text, warn);
       if (!plan) throw new GcemuError(`${file} has lost its plan; run the experiment again to mend it.`);
-      sources.parts.push({ file, shard, results: withOutcomes(plan, outcomesOf(entries)) });
+      sources.parts.push({ file, shard, results: withRecords(plan, recordsOf(entries)) });
     } else if (JSON_BEGINNING.test(start)) {
       if (statSync(file).size > MOST_JSON_MIB * 2 ** 20) throw tooLarge(file, MOST_JSON_MIB);
-      readJson(new JsonFile(file, await collect(file, text, MOST_JSON_MIB)), sources);
+      readJson(new JsonFile(file, await readWhole(file, text, MOST_JSON_MIB)), sources);
     } else {
       sources.rows.push(...(await readStatistics(file, text, warn)));
     }

@@ -2,20 +2,20 @@
 import { blockSizeFor } from "../../gc/pools/size-classes.ts";
 import { COLLECTION_COLUMNS } from "../../gc/statistics.ts";
 import { BinTally } from "../bins.ts";
-import type { Row as Result } from "../results.ts";
-import { type Space, TimelineRecorder } from "../timeline.ts";
-import { type Row, readTable, type TableKind } from "./table.ts";
+import type { Row } from "../results.ts";
+import { type HeapUsage, TimelineRecorder } from "../timeline.ts";
+import { readTable, type TableKind, type TableRow } from "./table.ts";
 import type { Text } from "./text.ts";
 
 const WORD = 4;
 
-type Figures = Pick<Result, "levels" | "measures" | "bins" | "timeline">;
+type Figures = Pick<Row, "levels" | "measures" | "bins" | "timeline">;
 
 interface Statistics extends TableKind {
   figures(): Figures[];
 }
 
-function nanoseconds(row: Row, column: number): number {
+function nanoseconds(row: TableRow, column: number): number {
   const seconds = row.decimal(column);
   if (seconds < 0) throw row.bad(column, "is negative");
   return Math.round(seconds * 1e9);
@@ -41,7 +41,7 @@ class AllocationStatistics implements Statistics {
   private readonly recorder = new TimelineRecorder();
   private allocations = 0;
 
-  read(row: Row): void {
+  read(row: TableRow): void {
     const atNs = nanoseconds(row, Allocation.timestamp);
     const durationNs = nanoseconds(row, Allocation.time);
     const size = row.integer(Allocation.size);
@@ -87,12 +87,12 @@ enum Collection {
   after = before + 4,
 }
 
-function space(row: Row, first: number): Space {
+function heapUsage(row: TableRow, first: number): HeapUsage {
   const [used, free, wasted, overhead] = [0, 1, 2, 3].map((offset) => row.integer(first + offset));
   return { used, free, wasted, overhead };
 }
 
-function heapBytes({ used, free, wasted }: Space): number {
+function heapBytes({ used, free, wasted }: HeapUsage): number {
   return used + free + wasted;
 }
 
@@ -107,16 +107,17 @@ class CollectionStatistics implements Statistics {
     maxPauseNs: 0,
   };
 
-  read(row: Row): void {
+  read(row: TableRow): void {
     const atNs = nanoseconds(row, Collection.timestamp);
     const pauseNs = nanoseconds(row, Collection.mallocTime);
     const collectionNs = nanoseconds(row, Collection.collectionTime);
     // -1 marks a call that only polled the marker, or swept.
     const stopped = row.decimal(Collection.stopTheWorldTime) !== -1;
     const stopTheWorldNs = stopped ? nanoseconds(row, Collection.stopTheWorldTime) : 0;
-    const before = space(row, Collection.before);
-    const after = space(row, Collection.after);
-    // A cut within the last number leaves a well-formed row, whose overhead has fallen tenfold.
+    const before = heapUsage(row, Collection.before);
+    const after = heapUsage(row, Collection.after);
+    // If the file is truncated within its last number, the row still parses, but its overhead is at least ten
+    // times too small.
     if (!row.ended && after.overhead * 5 < before.overhead)
       throw row.bad(Collection.after + 3, "is cut short");
 
@@ -138,7 +139,7 @@ export async function readStatistics(
   file: string,
   text: Text,
   warn: (message: string) => void,
-): Promise<Result[]> {
+): Promise<Row[]> {
   const statistics = await readTable(
     file,
     text,

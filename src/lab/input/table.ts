@@ -12,12 +12,12 @@ const EMPTY_ROW = /^[\s,;|"\0]*$/;
 /** One kind of table, known by its columns. */
 export interface TableKind {
   columns: readonly string[];
-  /** Reads every field that it needs before it keeps anything, since a bad field abandons the row. */
-  read(row: Row): void;
+  /** Must read every field that it needs before it stores anything, since a bad field abandons the row. */
+  read(row: TableRow): void;
 }
 
 /** The current row. Columns are numbered as in `TableKind.columns`, whatever their order in the file. */
-export class Row {
+export class TableRow {
   fields: string[] = [];
   /** False when the file ends in this row, without a line end. */
   ended = true;
@@ -56,7 +56,7 @@ interface Header<Kind> {
   width: number;
   /** The original's header has unquoted commas in "(first word, hexa)", and so more fields than its rows. */
   surplus: number;
-  row: Row;
+  row: TableRow;
 }
 
 function split(line: string, delimiter: string): string[] {
@@ -91,13 +91,22 @@ function recognise<Kind extends TableKind>(line: string, kinds: Kind[]): Header<
       const twice = kind.columns.find((name, column) => names.lastIndexOf(simplify(name)) > places[column]);
       if (twice) throw new BadValue(`the header has two columns "${twice}"`);
       const surplus = names.filter((name) => name === "hexa").length;
-      return { kind, delimiter, width: names.length - surplus, surplus, row: new Row(kind.columns, places) };
+      return {
+        kind,
+        delimiter,
+        width: names.length - surplus,
+        surplus,
+        row: new TableRow(kind.columns, places),
+      };
     }
   }
   return undefined;
 }
 
-/** A spreadsheet fills each row out to the header's length. Unquoted decimal commas must not pass for that. */
+/**
+ * Whether a spreadsheet has padded the row to the header's length. Unquoted decimal commas also add fields,
+ * but not empty ones.
+ */
 function isPadded(fields: string[], width: number, surplus: number): boolean {
   return fields.length === width + surplus && fields.filter((field) => field === "").length >= surplus;
 }

@@ -24,7 +24,7 @@ function decoderFor(file: string, start: Buffer): (bytes: Buffer) => string {
   const refusal = NOT_TEXT.find(([known]) => signature.startsWith(known));
   if (refusal) throw new GcemuError(`${file} ${refusal[1]}.`);
 
-  // Without a byte-order mark, UTF-16 shows by the zero half of its ASCII characters.
+  // Without a byte-order mark, UTF-16 is recognised by the zero byte in each ASCII character.
   const littleEndian = /^(fffe|(?!00)..00)/.test(signature);
   if (littleEndian || /^(feff|00(?!00))/.test(signature)) {
     const utf16 = new TextDecoder(littleEndian ? "utf-16le" : "utf-16be");
@@ -65,7 +65,7 @@ export async function* readText(file: string): AsyncGenerator<string> {
 }
 
 /** Looks at the first piece of a text without using it up. */
-export async function peek(pieces: AsyncGenerator<string>): Promise<{ start: string; text: Text }> {
+export async function peekStart(pieces: AsyncGenerator<string>): Promise<{ start: string; text: Text }> {
   const start: string = (await pieces.next()).value ?? "";
   async function* whole(): AsyncGenerator<string> {
     try {
@@ -78,7 +78,7 @@ export async function peek(pieces: AsyncGenerator<string>): Promise<{ start: str
   return { start, text: whole() };
 }
 
-export async function collect(file: string, text: Text, mostMiB: number): Promise<string> {
+export async function readWhole(file: string, text: Text, mostMiB: number): Promise<string> {
   let whole = "";
   for await (const piece of text) {
     whole += piece;

@@ -83,7 +83,7 @@ export function binsSection(all: Row[], programs: Program[] = []): Section {
   for (const [name, runs] of capped(byProgram(tallied), MOST_CHARTS, parts)) {
     const { publishedBins, note } = programs.find((candidate) => programName(candidate) === name) ?? {};
     const rows = runs.slice(0, MOST_CHART_ROWS).map((run) => ({ label: levelsLabel(run), bins: run.bins }));
-    // A program that asks for its blocks' sizes makes other requests when it gets other blocks.
+    // A program that queries its blocks' sizes may make different requests under another collector setting.
     const requests = ({ bins }: Tally): string => bins.map((bin) => [bin.objects, bin.requestedBytes]).join();
     const alike = [...groupBy(rows, requests).values()];
     const sizes = alike.map((group): Chart => {

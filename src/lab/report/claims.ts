@@ -1,10 +1,10 @@
-// Findings in words.
+// Puts the results of claims into words.
 import { formatCount } from "../../session/quantities.ts";
 import type { Cell } from "../experiment/cells.ts";
 import type { Claim } from "../experiment/format.ts";
 import { formatValue, MEASURES, modelledLabel } from "../measures.ts";
-import { type Finding, type Reading, ratio } from "../verdicts.ts";
-import { capitalised, type JudgedClaim } from "./document.ts";
+import { type ClaimResult, type Observation, ratio } from "../verdicts.ts";
+import { type ClaimDescription, capitalised } from "./document.ts";
 
 function rounded(value: number): string {
   return value >= 10 ? formatCount(value) : value.toFixed(1);
@@ -30,30 +30,30 @@ function formatFor({ measure }: Claim, value: number): string {
   return formatValue(MEASURES[measure].unit, value);
 }
 
-/** A lone figure is checked to its last digit, so it is shown so. */
+/** A figure that is not a comparison is checked to its last digit, so sizes are shown in exact bytes. */
 function formatFigure(claim: Claim, value: number): string {
   return MEASURES[claim.measure].unit === "bytes" ? `${formatCount(value)} B` : formatFor(claim, value);
 }
 
-function changeIn({ of, against = 0, direction }: Reading): string {
+function changeIn({ of, against = 0, direction }: Observation): string {
   return direction === "same" && of !== against ? "no clear change" : formatChange(ratio(of, against));
 }
 
-function formatReading(claim: Claim, reading: Reading): string {
-  if (reading.against === undefined) return formatFigure(claim, reading.of);
-  return `${changeIn(reading)} (${formatFor(claim, reading.against)} → ${formatFor(claim, reading.of)})`;
+function formatObservation(claim: Claim, observation: Observation): string {
+  if (observation.against === undefined) return formatFigure(claim, observation.of);
+  return `${changeIn(observation)} (${formatFor(claim, observation.against)} → ${formatFor(claim, observation.of)})`;
 }
 
 function formatPublished(claim: Claim): string | undefined {
   const { published, against } = claim;
   if (typeof published === "number")
     return against ? formatChange(published) : formatFigure(claim, published);
-  if (typeof published === "object") return formatReading(claim, published);
+  if (typeof published === "object") return formatObservation(claim, published);
   return published === "same" ? "the same" : published;
 }
 
 /** What the two sides have in common, as far as the claim names it, and what sets each apart. */
-function sides({ claim, of, against }: Finding): { setting: string; from?: string; to?: string } {
+function sides({ claim, of, against }: ClaimResult): { setting: string; from?: string; to?: string } {
   const flat = (cell: Cell): Record<string, string> => ({ program: cell.program, ...cell.levels });
   const [ours, theirs] = [flat(of), flat(against ?? of)];
   const factors = Object.keys(ours);
@@ -68,57 +68,61 @@ function sides({ claim, of, against }: Finding): { setting: string; from?: strin
   return against ? { setting, from: list(theirs, differing), to: list(ours, differing) } : { setting };
 }
 
-export function subjectOf(finding: Finding): string {
-  const { setting, from, to } = sides(finding);
+export function subjectOf(result: ClaimResult): string {
+  const { setting, from, to } = sides(result);
   return [setting, from && `${from} → ${to}`].filter(Boolean).join(": ");
 }
 
-export function sentence(finding: Finding, reading: Reading): string {
-  const { claim } = finding;
-  const { setting, from, to } = sides(finding);
-  if (reading.against === undefined) {
-    return `For ${setting}, the ${quantity(claim)} came to ${formatFigure(claim, reading.of)}.`;
+export function sentence(result: ClaimResult, observation: Observation): string {
+  const { claim } = result;
+  const { setting, from, to } = sides(result);
+  if (observation.against === undefined) {
+    return `For ${setting}, the ${quantity(claim)} came to ${formatFigure(claim, observation.of)}.`;
   }
   const step = `${setting ? `For ${setting}, going` : "Going"} from “${from}” to “${to}”`;
-  const [before, after] = [reading.against, reading.of].map((value) => formatFor(claim, value));
-  if (reading.direction === "same") {
+  const [before, after] = [observation.against, observation.of].map((value) => formatFor(claim, value));
+  if (observation.direction === "same") {
     return `${step} makes no clear change to the ${quantity(claim)}: ${before}, then ${after}.`;
   }
-  const times = reading.of > 0 && reading.against > 0 ? `: ${changeIn(reading)}` : "";
+  const times = observation.of > 0 && observation.against > 0 ? `: ${changeIn(observation)}` : "";
   return `${step} takes the ${quantity(claim)} from ${before} to ${after}${times}.`;
 }
 
 /** Whether the conclusion is the same with the costs halved and doubled. */
-export function survivesCosts({ reading, otherCosts }: Finding): boolean | undefined {
-  if (!reading || otherCosts.length === 0 || otherCosts.some((other) => !other.reading)) return undefined;
+export function survivesCosts({ observation, otherCosts }: ClaimResult): boolean | undefined {
+  if (!observation || otherCosts.length === 0 || otherCosts.some((other) => !other.observation))
+    return undefined;
   return otherCosts.every(
-    (other) => other.reading?.verdict === reading.verdict && other.reading?.direction === reading.direction,
+    (other) =>
+      other.observation?.verdict === observation.verdict &&
+      other.observation?.direction === observation.direction,
   );
 }
 
-function underOtherCosts(finding: Finding): string | undefined {
-  const survives = survivesCosts(finding);
+function underOtherCosts(result: ClaimResult): string | undefined {
+  const survives = survivesCosts(result);
   if (survives === undefined) return undefined;
-  const [halved, doubled] = finding.otherCosts.map(({ reading }) => {
-    const { verdict, against, of } = reading as Reading;
-    const figure = against === undefined ? formatFigure(finding.claim, of) : changeIn(reading as Reading);
-    return verdict === finding.reading?.verdict ? figure : `${figure} (${verdict})`;
+  const [halved, doubled] = result.otherCosts.map(({ observation }) => {
+    const { verdict, against, of } = observation as Observation;
+    const figure =
+      against === undefined ? formatFigure(result.claim, of) : changeIn(observation as Observation);
+    return verdict === result.observation?.verdict ? figure : `${figure} (${verdict})`;
   });
   return `${survives ? "holds" : "changes"}: ${halved} at half, ${doubled} at double`;
 }
 
-export function describe(finding: Finding): JudgedClaim {
-  const { claim, reading, unjudged } = finding;
-  const fellShort = reading?.verdict !== undefined && reading.verdict !== "reproduced";
-  const notes = [unjudged && `No verdict: ${unjudged}.`, fellShort && claim.cause, claim.note];
+export function describe(result: ClaimResult): ClaimDescription {
+  const { claim, observation, noVerdictReason } = result;
+  const fellShort = observation?.verdict !== undefined && observation.verdict !== "reproduced";
+  const notes = [noVerdictReason && `No verdict: ${noVerdictReason}.`, fellShort && claim.cause, claim.note];
   return {
     says: claim.says ?? capitalised(quantity(claim)),
     source: claim.source,
-    subject: claim.says ? `${subjectOf(finding)}; ${quantity(claim)}` : subjectOf(finding),
+    subject: claim.says ? `${subjectOf(result)}; ${quantity(claim)}` : subjectOf(result),
     published: formatPublished(claim),
-    here: reading ? formatReading(claim, reading) : "no data",
-    verdict: reading?.verdict,
-    otherCosts: underOtherCosts(finding),
+    here: observation ? formatObservation(claim, observation) : "no data",
+    verdict: observation?.verdict,
+    otherCosts: underOtherCosts(result),
     notes: notes.filter((note) => typeof note === "string"),
   };
 }

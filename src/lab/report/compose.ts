@@ -4,17 +4,17 @@ import { byCell, cellLabel, groupBy } from "../experiment/cells.ts";
 import { type Experiment, seedsOf } from "../experiment/format.ts";
 import { formatValue, MEASURE_NAMES, MEASURES, type MeasureName, modelledLabel } from "../measures.ts";
 import type { Results, Row, Run, Summary } from "../results.ts";
-import { type Finding, findings, mean } from "../verdicts.ts";
+import { type ClaimResult, evaluateClaims, mean } from "../verdicts.ts";
 import { binsSection } from "./allocations.ts";
+import { addressesSection, falsePointersSection, timelineSection } from "./chart-sections.ts";
 import { describe, sentence } from "./claims.ts";
 import { type Part, paragraph, type Report, type Section } from "./document.ts";
 import { spreadCharts, summaryTable } from "./measurements.ts";
-import { addressesSection, holdersSection, timelineSection } from "./pictures.ts";
 import { labelIn, measured } from "./selection.ts";
 
 const MOST_WARNINGS = 5;
 
-/** The answer where no claim gives one: how far one measure ranges. */
+/** The report's headline when no claim provides one: the range of one measure. */
 function range(rows: Row[], measures: MeasureName[]): string {
   const measure = measures.find((candidate) => measured(rows, candidate).length > 0);
   if (!measure) return "No run came to a good end, so there is nothing to compare.";
@@ -28,11 +28,11 @@ function range(rows: Row[], measures: MeasureName[]): string {
   return `The ${quantity} came to ${from} ${cells.length > 1 ? "throughout" : `for ${least.label}`}.`;
 }
 
-function claimsSection(found: Finding[]): Section {
-  const published = found.some(({ claim }) => claim.published !== undefined);
+function claimsSection(claimResults: ClaimResult[]): Section {
+  const published = claimResults.some(({ claim }) => claim.published !== undefined);
   return {
     title: published ? "Published results, and ours" : "Comparisons",
-    parts: found.length > 0 ? [{ kind: "claims", claims: found.map(describe) }] : [],
+    parts: claimResults.length > 0 ? [{ kind: "claims", claims: claimResults.map(describe) }] : [],
   };
 }
 
@@ -88,17 +88,17 @@ export function experimentReport(results: Results, gaps: string[] = []): Report 
   const usual = runs.filter((run) => run.costScale === 1);
   const shown = (picture: Experiment["show"][number]): Run[] =>
     experiment.show.includes(picture) ? usual.filter((run) => run.seed === runs[0].seed) : [];
-  const found = findings(results);
-  const lead = found.find(({ reading }) => reading);
+  const claimResults = evaluateClaims(results);
+  const lead = claimResults.find(({ observation }) => observation);
   const seeds = seedsOf(experiment).length;
   const inputs = experiment.programs.map(({ program, args }) => [program, ...args].join(" ")).join("; ");
   const overSeeds = seeds > 1 ? `Means over ${seeds} seeds, with the least and the most.` : "One seed.";
-  const reading =
+  const chartKey =
     seeds > 1 ? `Each dot is one of ${seeds} seeds, and a bar is their mean.` : "One seed was run.";
   return {
     name: experiment.name,
     question: experiment.question ?? `Results of ${experiment.name}`,
-    answer: lead?.reading ? sentence(lead, lead.reading) : range(usual, measures),
+    answer: lead?.observation ? sentence(lead, lead.observation) : range(usual, measures),
     cautions: [
       ...(quick
         ? ["This is a quick run, with small inputs and few seeds. A full run may give other verdicts."]
@@ -108,16 +108,16 @@ export function experimentReport(results: Results, gaps: string[] = []): Report 
       ...warningCautions(runs),
     ],
     sections: filled([
-      claimsSection(found),
+      claimsSection(claimResults),
       {
         title: "Measurements",
         pageOnly: true,
         parts: [
-          paragraph([experiment.about, reading].filter(Boolean).join(" ")),
+          paragraph([experiment.about, chartKey].filter(Boolean).join(" ")),
           ...spreadCharts(usual, measures),
         ],
       },
-      holdersSection(usual),
+      falsePointersSection(usual),
       addressesSection(shown("addresses")),
       timelineSection(shown("timeline")),
       binsSection(shown("bins"), experiment.programs),

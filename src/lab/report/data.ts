@@ -3,8 +3,8 @@ import { printable } from "../../../emu/text.ts";
 import type { ReportFile } from "../folder.ts";
 import { MEASURE_NAMES } from "../measures.ts";
 import type { Results, Row, Summary } from "../results.ts";
-import type { Space } from "../timeline.ts";
-import { findings } from "../verdicts.ts";
+import type { HeapUsage } from "../timeline.ts";
+import { evaluateClaims } from "../verdicts.ts";
 import { subjectOf, survivesCosts } from "./claims.ts";
 
 type Value = string | number | boolean | undefined;
@@ -28,25 +28,25 @@ function csv(lines: Line[]): string | undefined {
 }
 
 function verdictLines(results: Results): Line[] {
-  return findings(results).map((finding) => {
-    const { claim, reading } = finding;
+  return evaluateClaims(results).map((result) => {
+    const { claim, observation } = result;
     return {
       claim: claim.says,
-      subject: subjectOf(finding),
+      subject: subjectOf(result),
       measure: claim.measure,
       statistic: claim.statistic,
       published:
         typeof claim.published === "object" ? claim.published.of / claim.published.against : claim.published,
-      of: reading?.of,
-      against: reading?.against,
-      direction: reading?.direction,
-      verdict: reading?.verdict,
-      survivesCosts: survivesCosts(finding),
+      of: observation?.of,
+      against: observation?.against,
+      direction: observation?.direction,
+      verdict: observation?.verdict,
+      survivesCosts: survivesCosts(result),
     };
   });
 }
 
-function spaceColumns(when: string, space: Space): Line {
+function usageColumns(when: string, space: HeapUsage): Line {
   return Object.fromEntries(Object.entries(space).map(([name, bytes]) => [name + when, bytes]));
 }
 
@@ -85,8 +85,8 @@ export function dataFiles(data: Results | Summary): Partial<Record<ReportFile, s
     "data-collections.csv": perRun((run) =>
       run.timeline?.collections.map(({ before, after, ...times }) => ({
         ...times,
-        ...spaceColumns("Before", before),
-        ...spaceColumns("After", after),
+        ...usageColumns("Before", before),
+        ...usageColumns("After", after),
       })),
     ),
     "data-allocations.csv": perRun((run) => run.timeline?.allocations),

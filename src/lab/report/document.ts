@@ -1,4 +1,4 @@
-// A report, before it is set as a page or as text. Every string in it is plain text.
+// A report's content, before it is rendered as a page or as text. Every string in it is plain text.
 import type { Chart } from "../charts/chart.ts";
 import type { Verdict } from "../verdicts.ts";
 
@@ -22,22 +22,22 @@ export type Part =
   | { kind: "paragraph"; text: string }
   | { kind: "heading"; text: string }
   | { kind: "command"; text: string }
-  | { kind: "claims"; claims: JudgedClaim[] }
+  | { kind: "claims"; claims: ClaimDescription[] }
   | { kind: "charts"; title?: string; charts: Chart[] }
   | Table;
 
 export interface Table {
   kind: "table";
-  /** The page shows this much, and the table on request. */
+  /** If set, the page shows this summary, and the table only when it is expanded. */
   foldedAs?: string;
   columns: { title: string; holds: "text" | "number" | "command" }[];
   rows: Entry[][];
 }
 
-/** A range is set smaller than the figure that it belongs to. */
+/** A table's entry. A range is shown in smaller type, under its figure. */
 export type Entry = string | { figure: string; range: string };
 
-export interface JudgedClaim {
+export interface ClaimDescription {
   says: string;
   source?: string;
   /** What was measured, in which runs. */
@@ -45,7 +45,7 @@ export interface JudgedClaim {
   published?: string;
   here: string;
   verdict?: Verdict;
-  /** The same, with other costs. */
+  /** The result with the modelled costs halved and doubled. */
   otherCosts?: string;
   notes: string[];
 }
@@ -57,3 +57,5 @@ export function paragraph(text: string): Part {
 export function capitalised(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
+
+export type JudgedClaim = ClaimDescription; // SHIM

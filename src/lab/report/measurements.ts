@@ -16,7 +16,7 @@ function summarise(rows: Row[], measure: MeasureName): Entry {
   return least === most ? figure : { figure, range: `${least} – ${most}` };
 }
 
-function trouble(rows: Row[]): string {
+function problemSummary(rows: Row[]): string {
   const unfinished = groupBy(
     rows.filter((row) => row.status !== "ok"),
     (row) => row.problem ?? row.status,
@@ -29,19 +29,19 @@ function trouble(rows: Row[]): string {
 export function summaryTable(rows: Row[], measures: MeasureName[], firstTitle: string): Table {
   const cells = [...byCell(rows).values()];
   const factors = Object.keys(rows[0].levels);
-  const troubled = rows.some((row) => row.status !== "ok");
+  const hasProblems = rows.some((row) => row.status !== "ok");
   return {
     kind: "table",
     columns: [
       ...[firstTitle, ...factors].map((title) => ({ title, holds: "text" as const })),
       ...measures.map((measure) => ({ title: labelIn(rows, measure), holds: "number" as const })),
-      ...(troubled ? [{ title: "not counted", holds: "text" as const }] : []),
+      ...(hasProblems ? [{ title: "not counted", holds: "text" as const }] : []),
     ],
     rows: cells.map((runs, i) => [
       runs[0].program === cells[i - 1]?.[0].program ? "" : runs[0].program,
       ...Object.values(runs[0].levels),
       ...measures.map((measure) => summarise(runs, measure)),
-      ...(troubled ? [trouble(runs)] : []),
+      ...(hasProblems ? [problemSummary(runs)] : []),
     ]),
   };
 }

@@ -4,7 +4,7 @@ import type { Chart } from "../charts/chart.ts";
 import { CHART_WIDTH, draw } from "../charts/draw.ts";
 import type { Legend } from "../charts/drawing.ts";
 import { groupBy } from "../experiment/cells.ts";
-import type { Entry, JudgedClaim, Part, Report, Section, Table } from "./document.ts";
+import type { ClaimDescription, Entry, Part, Report, Section, Table } from "./document.ts";
 import { STYLE } from "./style.ts";
 
 const FULL_WIDTH = 1100;
@@ -51,7 +51,7 @@ function figure(chart: Chart): Markup {
   const image = (svg: string, shown = ""): Markup =>
     html`<div class="${shown}" role="img" aria-label="${chart.title}">${new Markup(svg)}</div>`;
   if (chart.kind !== "addresses") return html`<figure>${caption}${image(drawing.svg)}</figure>\n`;
-  // Scaling one drawing to both a phone and a desk would leave its text unreadable on one of them.
+  // One drawing, scaled for both narrow and wide screens, would have unreadable text on one of them.
   const both = [image(drawing.svg, "on-narrow"), image(draw(chart, FULL_WIDTH).svg, "on-wide")];
   return html`<figure class="full">${caption}${both}</figure>\n`;
 }
@@ -71,7 +71,16 @@ function badge(verdict: string, count?: number): Markup {
   return html`<span class="verdict ${slug(verdict)}">${count !== undefined && `${count} `}${verdict}</span>`;
 }
 
-function claim({ says, source, subject, published, here, verdict, otherCosts, notes }: JudgedClaim): Markup {
+function claim({
+  says,
+  source,
+  subject,
+  published,
+  here,
+  verdict,
+  otherCosts,
+  notes,
+}: ClaimDescription): Markup {
   const item = (term: string, text: string | undefined): Content =>
     text && html`<dt>${term}</dt><dd>${unbroken(text)}</dd>`;
   return html`<li><div><h3>${says}</h3><p class="quiet">${subject}${source && html` · <cite>${source}</cite>`}</p>

@@ -1,6 +1,6 @@
 // A report for a terminal.
 import { printable } from "../../../emu/text.ts";
-import type { Entry, JudgedClaim, Part, Report, Table } from "./document.ts";
+import type { ClaimDescription, Entry, Part, Report, Table } from "./document.ts";
 
 const WIDTH = 100;
 
@@ -33,7 +33,15 @@ function tableLines({ columns, rows }: Table): string[] {
   return [...head, rule, ...body].map((row) => row.map(align).join("  ").trimEnd());
 }
 
-function claimLines({ says, subject, published, here, verdict, otherCosts, notes }: JudgedClaim): string[] {
+function claimLines({
+  says,
+  subject,
+  published,
+  here,
+  verdict,
+  otherCosts,
+  notes,
+}: ClaimDescription): string[] {
   const item = (label: string, text: string | undefined): string[] =>
     text ? wrap(text, WIDTH - 14).map((line, i) => `  ${(i === 0 ? label : "").padEnd(12)}${line}`) : [];
   return [
@@ -46,7 +54,7 @@ function claimLines({ says, subject, published, here, verdict, otherCosts, notes
   ];
 }
 
-function blocks(part: Part): string[][] {
+function paragraphs(part: Part): string[][] {
   if (part.kind === "table") return [tableLines(part)];
   if (part.kind === "claims") return part.claims.map(claimLines);
   return part.kind === "charts" ? [] : [wrap(part.text)];
@@ -55,7 +63,7 @@ function blocks(part: Part): string[][] {
 export function reportText({ question, answer, cautions, sections }: Report): string {
   const body = sections
     .filter(({ pageOnly }) => !pageOnly)
-    .flatMap(({ title, parts }) => [[title, "=".repeat(title.length)], ...parts.flatMap(blocks)]);
+    .flatMap(({ title, parts }) => [[title, "=".repeat(title.length)], ...parts.flatMap(paragraphs)]);
   const lead = [question, answer, ...cautions].map((text) => wrap(text));
   return `${[...lead, ...body].map((lines) => lines.join("\n")).join("\n\n")}\n`;
 }

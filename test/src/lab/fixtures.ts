@@ -15,12 +15,12 @@ export function saved(name, content, directory = temporaryDirectory()) {
   return path;
 }
 
-/** The results of an experiment whose outcomes are made up by `outcomeOf`. */
-export function invented(file, outcomeOf, quick = false) {
+/** The results of an experiment whose records are made up by `recordOf`. */
+export function fakeResults(file, recordOf, quick = false) {
   const experiment = experimentSchema.parse({ format: 1, name: "invented", programs: ["p"], ...file });
   const runs = planRuns(experiment).map(({ settings, ...run }) => {
     const row = { ...run, key: `key ${run.number}`, seed: settings.seed, costScale: settings.costScale };
-    return { ...row, command: commandLine(settings), status: "ok", measures: {}, ...outcomeOf(row) };
+    return { ...row, command: commandLine(settings), status: "ok", measures: {}, ...recordOf(row) };
   });
   return resultsSchema.parse({ kind: "gcemu experiment", format: 1, version: "0", quick, experiment, runs });
 }

@@ -6,7 +6,7 @@ import { type Browser, chromium } from "playwright-core";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { gcemu, native, temporaryDirectory } from "../../support/run.ts";
 import { lacks } from "../../support/tools.ts";
-import { ALLOCATIONS, COLLECTIONS, invented, saved } from "./fixtures.ts";
+import { ALLOCATIONS, COLLECTIONS, fakeResults, saved } from "./fixtures.ts";
 
 const MARKUP = `"></svg><img src=x onerror=alert(1)>&amp;`;
 const FORMULA = `=1+1;"x"\x1b[31m`;
@@ -26,7 +26,7 @@ function reportOnAwkwardNames() {
     pointers: [0, 1],
     otherWords: [1, 0],
   };
-  const results = invented(file, () => ({ measures: { collections: 1 }, addresses }));
+  const results = fakeResults(file, () => ({ measures: { collections: 1 }, addresses }));
   const out = temporaryDirectory();
   return { out, ...gcemu(["report", saved("data.json", results), "--out", out]) };
 }

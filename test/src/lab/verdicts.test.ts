@@ -1,15 +1,15 @@
 import { describe, expect, it } from "vitest";
 import { describe as inWords } from "../../../src/lab/report/claims.ts";
 import { experimentReport } from "../../../src/lab/report/compose.ts";
-import { findings } from "../../../src/lab/verdicts.ts";
-import { invented } from "./fixtures.ts";
+import { evaluateClaims } from "../../../src/lab/verdicts.ts";
+import { fakeResults } from "./fixtures.ts";
 
 const factors = { side: { old: {}, new: { gc: "basic" } } };
 const newAgainstOld = { measure: "collections", of: { side: "new" }, against: { side: "old" } };
 
 function compared(claim, values) {
   const file = { factors, seeds: values.old.length, claims: [{ ...newAgainstOld, ...claim }] };
-  return invented(file, ({ levels, seed }) => {
+  return fakeResults(file, ({ levels, seed }) => {
     const value = values[levels.side][seed];
     return value === "crash"
       ? { status: "failed", problem: "SIGSEGV" }
@@ -17,7 +17,7 @@ function compared(claim, values) {
   });
 }
 
-const verdict = (claim, values) => findings(compared(claim, values))[0].reading?.verdict;
+const verdict = (claim, values) => evaluateClaims(compared(claim, values))[0].observation?.verdict;
 
 describe("a published ratio", () => {
   it.each([
@@ -61,13 +61,13 @@ describe("a published ratio", () => {
 
   it("is not judged by the runs that happened to survive", () => {
     const results = compared({ published: "more" }, { old: [1, 1], new: [9, "crash"] });
-    expect(inWords(findings(results)[0])).toMatchObject({ verdict: undefined, here: "no data" });
+    expect(inWords(evaluateClaims(results)[0])).toMatchObject({ verdict: undefined, here: "no data" });
     expect(experimentReport(results).cautions[0]).toContain("1 of 4 runs failed");
   });
 
   it("shows its cause only while it is not reproduced", () => {
     const notes = (ours) =>
-      inWords(findings(compared({ published: 2, cause: "why" }, { old: [1], new: [ours] }))[0]).notes;
+      inWords(evaluateClaims(compared({ published: 2, cause: "why" }, { old: [1], new: [ours] }))[0]).notes;
     expect([notes(2), notes(9)]).toEqual([[], ["why"]]);
   });
 });
@@ -78,7 +78,7 @@ describe("a published figure", () => {
     claims: [{ measure: "allocations", published: 1000 }],
   };
   const judged = (allocations, quick) =>
-    findings(invented(file, () => ({ measures: { allocations } }), quick))[0].reading.verdict;
+    evaluateClaims(fakeResults(file, () => ({ measures: { allocations } }), quick))[0].observation.verdict;
 
   it("must be met within one percent", () => {
     expect([judged(991), judged(1011)]).toEqual(["reproduced", "not reproduced"]);
@@ -93,8 +93,8 @@ describe("a claim about time", () => {
   const file = { factors, claims: [{ ...newAgainstOld, measure: "modelledNs", published: "less" }] };
   const costs = (newTime) =>
     inWords(
-      findings(
-        invented(file, ({ levels, costScale }) => ({
+      evaluateClaims(
+        fakeResults(file, ({ levels, costScale }) => ({
           measures: { modelledNs: levels.side === "old" ? 1000 : newTime(costScale) },
         })),
       )[0],
@@ -113,7 +113,7 @@ it("shows the bins of the first seed alone, and only on request", () => {
     { bin: "16", objects: 1, noScanObjects: 0, requestedBytes: 9, noScanBytes: 0, allocatedBytes: 16 },
   ];
   const section = (show) =>
-    experimentReport(invented({ seeds: 3, show }, () => ({ bins }))).sections.find(
+    experimentReport(fakeResults({ seeds: 3, show }, () => ({ bins }))).sections.find(
       ({ title }) => title === "Allocations by size",
     );
   expect(section([])).toBeUndefined();

@@ -1,14 +1,14 @@
-// Makes the runs that the journal does not have yet, spread over the host's cores.
+// Performs the runs that the journal does not have yet, in parallel on the host's cores.
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { packagePath } from "../../../emu/package-root.ts";
 import type { Folder } from "../folder.ts";
-import { MISSING, RESULTS_FORMAT, type Results, resultsSchema, withOutcomes } from "../results.ts";
+import { MISSING, RESULTS_FORMAT, type Results, resultsSchema, withRecords } from "../results.ts";
 import { mean } from "../verdicts.ts";
 import { groupBy } from "./cells.ts";
 import { commandLine } from "./command-line.ts";
 import type { Experiment } from "./format.ts";
-import { Journal, outcomesOf } from "./journal.ts";
+import { Journal, recordsOf } from "./journal.ts";
 import { isInShard, type PlannedRun, type Shard } from "./plan.ts";
 import { measureAll } from "./pool.ts";
 import { preflight } from "./preflight.ts";
@@ -21,7 +21,7 @@ export interface Progress {
   remainingMs?: number;
 }
 
-export interface Conditions {
+export interface RunExperimentOptions {
   folder: Folder;
   jobs: number;
   quick: boolean;
@@ -33,7 +33,7 @@ export interface Conditions {
 
 type KeyedRun = PlannedRun & { key: string };
 
-function blankResults(experiment: Experiment, runs: KeyedRun[], version: string, quick: boolean): Results {
+function emptyResults(experiment: Experiment, runs: KeyedRun[], version: string, quick: boolean): Results {
   const rows = runs.map(({ settings, ...run }) => {
     const { seed, costScale } = settings;
     return { ...run, seed, costScale, command: commandLine(settings), ...MISSING };
@@ -64,12 +64,12 @@ function remainingMs(
   return total / Math.min(jobs, waiting.length);
 }
 
-export async function conduct(
+export async function runExperiment(
   experiment: Experiment,
   planned: PlannedRun[],
-  conditions: Conditions,
+  options: RunExperimentOptions,
 ): Promise<Results> {
-  const { folder, jobs, quick, shard, fresh, warn, progress } = conditions;
+  const { folder, jobs, quick, shard, fresh, warn, progress } = options;
   const { version } = JSON.parse(readFileSync(packagePath("package.json"), "utf8"));
   const digests = await preflight(planned);
   const runs = planned.map((run) => {
@@ -77,28 +77,29 @@ export async function conduct(
     const inputs = [version, digests.get(program), digests.get(stdin), commandLine(run.settings), run.probes];
     return { ...run, key: createHash("sha256").update(JSON.stringify(inputs)).digest("hex").slice(0, 20) };
   });
-  const blank = blankResults(experiment, runs, version, quick);
-  const journal = await Journal.open(folder, blank, shard, warn);
+  const empty = emptyResults(experiment, runs, version, quick);
+  const journal = await Journal.open(folder, empty, shard, warn);
 
-  const mine = runs.filter((run) => isInShard(run, shard));
+  const inShard = runs.filter((run) => isInShard(run, shard));
   const waiting = new Set(
-    mine.filter(({ key }) => fresh || (journal.entries.get(key)?.retry ?? !journal.entries.has(key))),
+    inShard.filter(({ key }) => fresh || (journal.entries.get(key)?.retry ?? !journal.entries.has(key))),
   );
   const reportProgress = (): void => {
-    const made = mine.flatMap((run) => {
+    const made = inShard.flatMap((run) => {
       const entry = !waiting.has(run) && journal.entries.get(run.key);
       return entry ? { program: run.program, hostMs: entry.hostMs, status: entry.outcome.status } : [];
     });
     const failed = made.filter(({ status }) => status === "failed").length;
     progress({
       done: made.length,
-      total: mine.length,
+      total: inShard.length,
       failed,
       remainingMs: remainingMs([...waiting], made, jobs),
     });
   };
 
-  // Seed by seed, so that the estimate soon knows every program, and an interrupted experiment has every cell.
+  // Order by seed, so that the time estimate soon covers every program, and an interrupted experiment has
+  // data for every cell.
   const queue = [...waiting].sort((a, b) => a.settings.seed - b.settings.seed);
   reportProgress();
   await measureAll(queue, jobs, (run, measurement) => {
@@ -106,5 +107,5 @@ export async function conduct(
     waiting.delete(run);
     reportProgress();
   });
-  return withOutcomes(blank, outcomesOf(journal.entries));
+  return withRecords(empty, recordsOf(journal.entries));
 }

@@ -5,24 +5,24 @@ import type { RunOptions } from "../../session/options.ts";
 import { type Report, runIn } from "../../session/run.ts";
 import type { Instruments, Surroundings } from "../../session/session.ts";
 import { BinTally } from "../bins.ts";
-import type { Probe } from "../measures.ts";
-import type { Outcome } from "../results.ts";
+import type { ProbeName } from "../measures.ts";
+import type { RunRecord } from "../results.ts";
 import { TimelineRecorder } from "../timeline.ts";
-import { watchAddresses, watchFalseBytes } from "./retention.ts";
-import type { Watch } from "./watch.ts";
+import type { Probe } from "./probe.ts";
+import { addressesProbe, falseBytesProbe } from "./retention.ts";
 
-function watchBins(): Watch {
+function binsProbe(): Probe {
   const tally = new BinTally();
   return {
     observer: {
       allocated: ({ requested, blockSize, attr }) =>
         tally.add(requested, blockSize, (attr & Attr.NoScan) !== 0),
     },
-    seen: () => ({ bins: tally.bins, measures: tally.measures }),
+    measured: () => ({ bins: tally.bins, measures: tally.measures }),
   };
 }
 
-function watchTimeline(): Watch {
+function timelineProbe(): Probe {
   const recorder = new TimelineRecorder();
   return {
     observer: {
@@ -38,47 +38,47 @@ function watchTimeline(): Watch {
           after,
         }),
     },
-    // An allocation that stays in translated code does not know the time.
-    hosted: (hosted) => hosted.exact++,
-    seen: () => ({ timeline: recorder.timeline }),
+    // The fast path for allocation does not know the modelled time.
+    hosted: (hosted) => hosted.slowPath.request(),
+    measured: () => ({ timeline: recorder.timeline }),
   };
 }
 
-function watchPasses(): Watch {
+function passesProbe(): Probe {
   let latest: Hosted;
   return {
     hosted(hosted: Hosted): void {
       latest = hosted;
     },
-    seen: () => ({ measures: { markPasses: latest.collector.totals.passes } }),
+    measured: () => ({ measures: { markPasses: latest.collector.totals.passes } }),
   };
 }
 
-const PROBES: Record<Probe, () => Watch> = {
-  bins: watchBins,
-  timeline: watchTimeline,
-  addresses: watchAddresses,
-  passes: watchPasses,
-  retention: watchFalseBytes,
+const PROBES: Record<ProbeName, () => Probe> = {
+  bins: binsProbe,
+  timeline: timelineProbe,
+  addresses: addressesProbe,
+  passes: passesProbe,
+  retention: falseBytesProbe,
 };
 
-/** These take two replays, and so about three times as long. */
-const REPLAYING: Probe[] = ["addresses", "retention"];
+/** These probes need two replays, so the run takes about three times as long. */
+const REPLAYING: ProbeName[] = ["addresses", "retention"];
 
-/** Runs a program under some probes. They see nothing of a run that fails, or that has no collector. */
-export async function runWatched(
+/** Runs a program with probes attached. They give no results if the run fails, or has no hosted collector. */
+export async function runWithProbes(
   options: RunOptions,
   surroundings: Surroundings,
-  probes: Probe[],
-): Promise<Report & { seen: Partial<Outcome>[] }> {
-  const watches = probes.map((probe) => PROBES[probe]());
+  names: ProbeName[],
+): Promise<Report & { measured: Partial<RunRecord>[] }> {
+  const probes = names.map((name) => PROBES[name]());
   const instruments: Instruments = {
-    observers: watches.flatMap(({ observer }) => observer ?? []),
+    observers: probes.flatMap(({ observer }) => observer ?? []),
     hosted(hosted: Hosted): void {
-      for (const watch of watches) watch.hosted?.(hosted);
+      for (const probe of probes) probe.hosted?.(hosted);
     },
   };
-  const { retention, ...report } = probes.some((probe) => REPLAYING.includes(probe))
+  const { retention, ...report } = names.some((name) => REPLAYING.includes(name))
     ? await measureRetention({ ...options, at: "peak" }, surroundings, instruments)
     : { ...(await runIn(options, surroundings, instruments)), retention: [] };
   if (retention.some(({ shiftedRun }) => shiftedRun !== "same")) {
@@ -87,5 +87,5 @@ export async function runWatched(
     );
   }
   const endedWell = report.status === 0 && report.result.gc !== null;
-  return { ...report, seen: endedWell ? watches.map((watch) => watch.seen(retention[0])) : [] };
+  return { ...report, measured: endedWell ? probes.map((probe) => probe.measured(retention[0])) : [] };
 }

@@ -4,14 +4,14 @@ import type { Retention } from "../../diagnose/leaks/measure.ts";
 import { PAGE_SIZE } from "../../gc/units.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import type { Range } from "../results.ts";
-import type { Watch } from "./watch.ts";
+import type { Probe } from "./probe.ts";
 
 const SLICE_MIB = 8;
 const MOST_RANGES = 200;
 
-export function watchFalseBytes(): Watch {
+export function falseBytesProbe(): Probe {
   return {
-    seen(retention?: Retention) {
+    measured(retention?: Retention) {
       const held = retention?.falseBytesByHolder;
       const measures = {
         falseBytes: retention?.falseBytes ?? 0,
@@ -24,7 +24,10 @@ export function watchFalseBytes(): Watch {
   };
 }
 
-/** Joins neighbours of one name, and then any across ever wider gaps, until few enough are left to draw. */
+/**
+ * Merges adjacent ranges of the same name, and then any ranges across ever wider gaps, until few enough are
+ * left to draw.
+ */
 function joined(ranges: Range[], gap = 0): Range[] {
   const result: Range[] = [];
   for (const range of ranges.toSorted((a, b) => a.start - b.start)) {
@@ -51,9 +54,10 @@ function bySlice(byMiB: Uint32Array): number[] {
   );
 }
 
-export function watchAddresses(): Watch {
+export function addressesProbe(): Probe {
   let hosted: Hosted;
-  // Which collection is examined is known only afterwards.
+  // The collection to examine is chosen after the run, so the mappings are recorded whenever their size
+  // changes.
   let history: { since: number; mappedBytes: number; mappings: Range[] }[] = [];
   return {
     hosted(latest: Hosted): void {
@@ -67,7 +71,7 @@ export function watchAddresses(): Watch {
         history.push({ since, mappedBytes, mappings: mappingsOutsideHeap(hosted) });
       },
     },
-    seen(retention?: Retention) {
+    measured(retention?: Retention) {
       if (!retention) return {};
       const { collection, pools, scannedWords } = retention;
       const addresses = {

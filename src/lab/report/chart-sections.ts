@@ -1,4 +1,4 @@
-// The sections that are all pictures, and so are only on the page.
+// The sections that consist of charts, and so appear only on the page.
 import { formatCount } from "../../session/quantities.ts";
 import type { Chart } from "../charts/chart.ts";
 import { BLUE, GREEN, GREY, ORANGE } from "../charts/drawing.ts";
@@ -53,7 +53,7 @@ export function addressesSection(all: Row[]): Section {
   };
 }
 
-export function holdersSection(all: Row[]): Section {
+export function falsePointersSection(all: Row[]): Section {
   const parts: Part[] = [];
   const legend = {
     "static data": BLUE,

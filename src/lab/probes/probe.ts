@@ -1,0 +1,14 @@
+import type { Retention } from "../../diagnose/leaks/measure.ts";
+import type { Observer } from "../../gc/observer.ts";
+import type { Hosted } from "../../runtime/hosted.ts";
+import type { RunRecord } from "../results.ts";
+
+/** Measures one run. A probe changes neither what the guest sees nor the modelled time. */
+export interface Probe {
+  observer?: Observer;
+  hosted?(hosted: Hosted): void;
+  /**
+   * Called after the run. `retention` is given to the probes that need a replay, if there was a collection.
+   */
+  measured(retention?: Retention): Partial<RunRecord>;
+}
