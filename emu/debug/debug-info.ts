@@ -4,7 +4,7 @@ import type { ElfFile, Module } from "../elf/elf.ts";
 import { unlessDamaged } from "../elf/reader.ts";
 import type { ElfSymbol } from "../elf/symbols.ts";
 import type { Memory } from "../memory/memory.ts";
-import { Access, type Address, pageOf } from "../memory/pages.ts";
+import { Access, type Address } from "../memory/pages.ts";
 import { demangle } from "./demangle/demangle.ts";
 import type { Activation, Variable } from "./dwarf/dwarf.ts";
 import type { ReadWord } from "./dwarf/expression.ts";
@@ -21,9 +21,9 @@ import { type FindRules, type Frame, type StartingPoint, unwind } from "./unwind
 export type { Frame, Holds, Location, Range, ReadWord, StartingPoint };
 
 /** Deeper than any stack of 8 MiB can be. */
-const MOST_FRAMES = 1 << 21;
+const MAX_FRAMES = 1 << 21;
 
-/** What a word of data is. Its texts are the guest's, and are not escaped. */
+/** The name and type of a word of data. Its strings come from the guest, and are not escaped. */
 export interface Place {
   /** The best name: `cache.slots[3].key`; from a symbol, `cache+0x1c`; else the module's offset, `+0x4c1c`. */
   path: string;
@@ -50,12 +50,9 @@ export interface FramePlace {
   savedRegister?: string;
 }
 
-/** Reads the guest's memory as it is, without tripping a guard or growing a stack. */
+/** Reads the guest's memory as it is, without triggering a guard or growing a stack. */
 export function wordsIn(memory: Memory): ReadWord {
-  return (address) =>
-    memory.isReadable(pageOf(address)) && memory.isReadable(pageOf(address + 3))
-      ? memory.view.getUint32(address, true)
-      : undefined;
+  return (address) => memory.peekWord(address);
 }
 
 /** The files' tables outlive a DebugInfo, so that making one costs nothing. */
@@ -70,7 +67,7 @@ function functionName({ linkageName, name }: Activation): string | undefined {
 }
 
 /**
- * Names the code and data of a process, and unwinds its stacks. It makes do with what each module has: debug
+ * Names the code and data of a process, and unwinds its stacks. It uses the best that each module has: debug
  * information, then symbols, then an offset. Make a new one when the modules change.
  */
 export class DebugInfo {
@@ -111,12 +108,12 @@ export class DebugInfo {
   }
 
   /** The frames of a stack, innermost first. It reads no debug information, so it is quick. */
-  unwind(from: StartingPoint, limit = MOST_FRAMES): Frame[] {
+  unwind(from: StartingPoint, limit = MAX_FRAMES): Frame[] {
     return unwind(from, this.rulesAt, this.readWord, limit);
   }
 
   /** The `pc` of each of those frames. It is quicker still. */
-  callStack(from: StartingPoint, limit = MOST_FRAMES): Address[] {
+  callStack(from: StartingPoint, limit = MAX_FRAMES): Address[] {
     const pcs = unlessDamaged(() => callStack(from, this.rulesAt, this.readWord, limit));
     return pcs ?? this.unwind(from, limit).map(({ pc }) => pc);
   }
@@ -154,12 +151,12 @@ export class DebugInfo {
       const local = owner >= 0 && this.localIn(frames, owner, "memory", address);
       if (local) return local;
     }
-    return this.describeHome(address, frames, index + 1) ?? this.wholeFrame(frames, index);
+    return this.describeSavedRegister(address, frames, index + 1) ?? this.wholeFrame(frames, index);
   }
 
   /** Names what a general register held when `frames` were unwound. It may belong to a caller. */
   describeRegister(register: Reg, frames: Frame[]): FramePlace {
-    const { place, function: name, frame = 0 } = this.describeHome(register, frames, 0) ?? {};
+    const { place, function: name, frame = 0 } = this.describeSavedRegister(register, frames, 0) ?? {};
     return place ? { frame, function: name, place } : this.wholeFrame(frames, 0);
   }
 
@@ -262,10 +259,10 @@ export class DebugInfo {
   }
 
   /** Follows a register's value outwards, through the frames that have left it alone, to a variable. */
-  private describeHome(home: number, frames: Frame[], first: number): FramePlace | undefined {
+  private describeSavedRegister(location: number, frames: Frame[], first: number): FramePlace | undefined {
     let saved: FramePlace | undefined;
     for (let index = first; index < frames.length; index++) {
-      const register = frames[index].homes.indexOf(home);
+      const register = frames[index].savedAt.indexOf(location);
       if (register < 0) break;
       const savedRegister = register === EIP ? "eip" : Reg[register];
       saved ??= { ...this.wholeFrame(frames, index), savedRegister };

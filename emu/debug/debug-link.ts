@@ -23,7 +23,7 @@ function buildId(sections: SectionTable): string {
   );
 }
 
-/** Node 20 offers its CRC-32 only as the last word but one of a gzip stream. */
+/** Node 20 offers its CRC-32 only as the second-to-last word of a gzip stream. */
 function crc32(bytes: Uint8Array): number {
   const stream = gzipSync(bytes, { level: 0 });
   return stream.readUInt32LE(stream.length - 8);
@@ -43,9 +43,9 @@ function debugLink(sections: SectionTable): { name: string; crc: number } | unde
 export function separateDebugSections(path: string, sections: SectionTable): SectionTable | undefined {
   const id = buildId(sections);
   const link = debugLink(sections);
-  const home = posix.dirname(path);
+  const fileDirectory = posix.dirname(path);
   const candidates = id ? [`${DEBUG_DIRECTORY}/.build-id/${id.slice(0, 2)}/${id.slice(2)}.debug`] : [];
-  for (const directory of [home, `${home}/.debug`, `${DEBUG_DIRECTORY}/${home}`]) {
+  for (const directory of [fileDirectory, `${fileDirectory}/.debug`, `${DEBUG_DIRECTORY}/${fileDirectory}`]) {
     if (link) candidates.push(posix.join(directory, link.name));
   }
   for (const candidate of candidates) {

@@ -21,7 +21,7 @@ function lazy<T>(make: () => T): () => T {
   };
 }
 
-/** All that one ELF file says of itself, in its own addresses. Each table is read when it is first needed. */
+/** One ELF file's symbols, DWARF and unwind tables, by unbiased address. Each is read on first use. */
 export class FileInfo {
   readonly symbols = lazy(() => {
     const { tables, stripped } = this.elf.symbols;
@@ -75,12 +75,12 @@ export class FileInfo {
       const ranges = type.size > 0 && offset === 0 ? unlessDamaged(() => pointerRanges(type)) : undefined;
       return ranges ? shifted(ranges, start) : [variable];
     });
-    // Where the symbol disagrees on the size, the type is not the whole truth.
-    const sound = variables.filter(({ start, end }) => {
+    // If a variable is larger than its symbol, its type cannot be trusted.
+    const trusted = variables.filter(({ start, end }) => {
       const symbol = this.symbols().at(start);
       return !symbol || covers({ start: symbol.address, end: symbol.address + symbol.size }, end - 1);
     });
-    return without(sound, mayPoint);
+    return without(trusted, mayPoint);
   }
 
   private globalsIn(

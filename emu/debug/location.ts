@@ -2,7 +2,9 @@ import { posix } from "node:path";
 import type { Address } from "../memory/pages.ts";
 import { hex, printable } from "../text.ts";
 
-/** A place in the code, with as much as is known of it. Its texts are the guest's, and are not escaped. */
+/**
+ * A place in the code, with as much as is known of it. Its strings come from the guest, and are not escaped.
+ */
 export interface Location {
   address: Address;
   /** Demangled. */

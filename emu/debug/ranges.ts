@@ -1,6 +1,6 @@
 import type { Address } from "../memory/pages.ts";
 
-/** From `start` up to, and without, `end`. */
+/** From `start` up to, but not including, `end`. */
 export interface Range {
   start: Address;
   end: Address;

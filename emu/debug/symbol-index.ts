@@ -8,8 +8,8 @@ interface Extent extends Range {
   index: number;
 }
 
-/** Of several names for one thing, the lowest is the one that a programmer would have written. */
-function obscurity({ name, binding, isOldVersion }: ElfSymbol): number {
+/** Of several symbols at one address, the lowest in rank is the one that a programmer would have written. */
+function aliasRank({ name, binding, isOldVersion }: ElfSymbol): number {
   return (isOldVersion ? 100 : 0) + name.search(/[^_]|$/) * 2 + (binding === SymbolBinding.Global ? 0 : 1);
 }
 
@@ -18,7 +18,7 @@ function symbolIn(extents: RangeIndex<Extent>, address: Address): ElfSymbol | un
   return covering
     .filter(({ start }) => start === covering[0].start)
     .map(({ table, index, start, end }) => ({ ...table.at(index), size: end - start }))
-    .sort((a, b) => obscurity(a) - obscurity(b))[0];
+    .sort((a, b) => aliasRank(a) - aliasRank(b))[0];
 }
 
 /** The symbols of one file, by address. */
@@ -33,7 +33,7 @@ export class SymbolIndex {
     const threadLocal: Extent[] = [];
     for (const table of tables) {
       for (let index = 0; index < table.count; index++) {
-        if (!table.isPlace(index)) continue;
+        if (!table.isDefinition(index)) continue;
         const start = table.addressOf(index);
         const extent = { start, end: start + table.sizeOf(index), table, index };
         (table.typeOf(index) === SymbolType.Tls ? threadLocal : all).push(extent);

@@ -3,8 +3,8 @@ import { ADDRESS_SPACE } from "../memory/pages.ts";
 import { merged, type Range, shifted, without } from "./ranges.ts";
 
 const WORD_SIZE = 4;
-/** Of an array whose elements mix pointers with other data, only so many ranges are listed. */
-const MOST_RANGES = 1 << 20;
+/** Of an array whose elements mix pointers with other data, at most this many ranges are listed. */
+const MAX_RANGES = 1 << 20;
 
 /** What a word can hold, by its type. */
 export type Holds = "pointer" | "not-a-pointer" | "unknown";
@@ -24,7 +24,7 @@ export interface Member {
 export type Type =
   | (Sized & { kind: "scalar"; holds: Holds })
   | (Sized & { kind: "array"; element: Type })
-  /** Members may overlap, in a union or in D. What they leave uncovered holds `gaps`. */
+  /** Members may overlap, in a union or in D. `gaps` says what the bytes outside any member hold. */
   | (Sized & { kind: "record"; members: Member[]; gaps: Holds });
 
 /** A word of an object. */
@@ -51,8 +51,8 @@ function overlapping(members: Member[], start: number, end: number): Member[] {
   return members.filter(({ offset, type }) => offset < end && offset + type.size > start);
 }
 
-function agree(verdicts: Holds[]): Holds {
-  return verdicts.every((verdict) => verdict === verdicts[0]) ? verdicts[0] : "unknown";
+function commonHolds(parts: Holds[]): Holds {
+  return parts.every((part) => part === parts[0]) ? parts[0] : "unknown";
 }
 
 /** What the word at `start` holds, judged by the part of it that lies in the type. */
@@ -63,15 +63,15 @@ function holdsAt(type: Type, start: number): Holds {
       return type.holds === "pointer" && start !== 0 ? "unknown" : type.holds;
     case "array": {
       const { size } = type.element;
-      const verdicts: Holds[] = [];
+      const parts: Holds[] = [];
       for (let at = Math.max(0, start - (start % size)); at < Math.min(end, type.size); at += size) {
-        verdicts.push(holdsAt(type.element, start - at));
+        parts.push(holdsAt(type.element, start - at));
       }
-      return agree(verdicts) ?? "unknown";
+      return commonHolds(parts) ?? "unknown";
     }
     case "record": {
       const members = overlapping(type.members, start, end);
-      return agree(members.map((member) => holdsAt(member.type, start - member.offset))) ?? type.gaps;
+      return commonHolds(members.map((member) => holdsAt(member.type, start - member.offset))) ?? type.gaps;
     }
   }
 }
@@ -93,8 +93,8 @@ function partAt(type: Type, offset: number): { step?: string; type: Type; offset
     const { size } = type.element;
     return { step: `[${Math.floor(offset / size)}]`, type: type.element, offset: offset % size };
   }
-  const [member, rival] = overlapping(type.members, offset, offset + 1);
-  if (!member || rival) return undefined;
+  const [member, other] = overlapping(type.members, offset, offset + 1);
+  if (!member || other) return undefined;
   return { step: member.name && `.${member.name}`, type: member.type, offset: offset - member.offset };
 }
 
@@ -117,7 +117,7 @@ function findPointerRanges(type: Type): Range[] {
       const each = pointerRanges(type.element);
       if (each.length === 0) return [];
       const length = type.size / size;
-      if (each[0].end - each[0].start >= size || length * each.length > MOST_RANGES) return whole;
+      if (each[0].end - each[0].start >= size || length * each.length > MAX_RANGES) return whole;
       return Array.from({ length }, (_, index) => shifted(each, index * size)).flat();
     }
     case "record": {

@@ -74,7 +74,7 @@ const MACHINES: Record<number, string> = {
   258: "a LoongArch",
 };
 
-const BUILD_IT = "Build it with `gcemu build`, or with -m32.";
+const BUILD_ADVICE = "Build it with `gcemu build`, or with -m32.";
 
 export function isElf(bytes: Uint8Array): boolean {
   return bytes[0] === 0x7f && bytes[1] === 0x45 && bytes[2] === 0x4c && bytes[3] === 0x46;
@@ -119,18 +119,18 @@ export class ElfFile {
     return this.knownSections;
   }
 
-  /** Those of .symtab and .dynsym, as far as they are there and sound. */
+  /** Those of .symtab and .dynsym, as far as they are present and undamaged. */
   get symbols(): Symbols {
     this.knownSymbols ??= new Symbols(this.sections.symbols(), this.dynamicSymbols());
     return this.knownSymbols;
   }
 
-  /** The libraries that it asks the loader for. */
+  /** DT_NEEDED: the libraries that it asks the loader for. */
   get needed(): string[] {
     return this.dynamicNames(DynamicTag.Needed);
   }
 
-  /** The name by which others ask for it. */
+  /** DT_SONAME: the name by which other modules ask for it. */
   get soname(): string | undefined {
     return this.dynamicNames(DynamicTag.Soname)[0];
   }
@@ -148,12 +148,12 @@ export class ElfFile {
   private checkHeader(): void {
     const { bytes } = this;
     if (bytes.length === 0) this.reject("is empty. Build or copy it again.");
-    if (!isElf(bytes)) this.reject(describeForeign(bytes));
+    if (!isElf(bytes)) this.reject(describeNonElf(bytes));
     if (bytes.length < ELF_HEADER_SIZE) this.truncated(ELF_HEADER_SIZE);
     const machine = this.view.getUint16(18, bytes[5] !== 2);
     if (machine !== EM_386) {
       const kind = MACHINES[machine] ?? `another processor's (ELF machine ${machine})`;
-      this.reject(`is ${kind} executable; gcemu runs 32-bit x86. ${BUILD_IT}`);
+      this.reject(`is ${kind} executable; gcemu runs 32-bit x86. ${BUILD_ADVICE}`);
     }
     if (bytes[4] !== 1 || bytes[5] !== 1) this.damaged("its header is not 32-bit and little-endian");
     const type = this.half(16);
@@ -277,15 +277,15 @@ export class ElfFile {
   }
 }
 
-function describeForeign(bytes: Uint8Array): string {
+function describeNonElf(bytes: Uint8Array): string {
   const start = String.fromCharCode(...bytes.subarray(0, 8));
   if (start.startsWith("#!")) {
     return "is a script; gcemu runs 32-bit x86 executables. Name the program that the script starts.";
   }
   if (start.startsWith("!<arch>")) return "is an archive, not an executable. Link it into a program first.";
-  if (start.startsWith("MZ")) return `is a Windows executable; gcemu runs 32-bit x86 Linux. ${BUILD_IT}`;
+  if (start.startsWith("MZ")) return `is a Windows executable; gcemu runs 32-bit x86 Linux. ${BUILD_ADVICE}`;
   if (start.slice(1, 4) === "\xfa\xed\xfe") {
-    return `is a macOS executable; gcemu runs 32-bit x86 Linux. ${BUILD_IT}`;
+    return `is a macOS executable; gcemu runs 32-bit x86 Linux. ${BUILD_ADVICE}`;
   }
   return "is not an ELF executable. If it is C or D source, compile it with `gcemu build`.";
 }

@@ -6,7 +6,7 @@ export function stringAt(bytes: Uint8Array, offset: number): string {
   return utf8.decode(bytes.subarray(offset, end < 0 ? bytes.length : end));
 }
 
-/** Says that debug information breaks its format. `unlessDamaged` catches it. */
+/** Throws, because debug information is malformed. `unlessDamaged` catches it. */
 export function damaged(how: string): never {
   throw new RangeError(`damaged debug information: ${how}`);
 }

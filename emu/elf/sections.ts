@@ -6,7 +6,7 @@ import { SymbolTable } from "./symbols.ts";
 const SECTION_HEADER_SIZE = 40;
 /** Both kinds of compressed section start with twelve bytes that give the size. */
 const COMPRESSION_HEADER_SIZE = 12;
-const LARGEST_INFLATED_SECTION = 2 ** 30;
+const MAX_INFLATED_BYTES = 2 ** 30;
 
 enum SectionType {
   Symbols = 2,
@@ -52,7 +52,7 @@ export class SectionTable {
     if (!section || !stored) return undefined;
     if (!(section.flags & SectionFlag.Compressed) && section.name === name) return stored;
     try {
-      const options = { maxOutputLength: LARGEST_INFLATED_SECTION };
+      const options = { maxOutputLength: MAX_INFLATED_BYTES };
       return inflateSync(stored.subarray(COMPRESSION_HEADER_SIZE), options);
     } catch {
       // Damaged, or compressed with zstd, which Node 20 lacks.

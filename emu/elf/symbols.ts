@@ -85,8 +85,8 @@ export class SymbolTable {
     return this.sectionOf(index) === UNDEFINED_SECTION && this.nameOffsetOf(index) !== 0;
   }
 
-  /** Whether it names a place in the module, as imports, constants and file names do not. */
-  isPlace(index: number): boolean {
+  /** Whether it defines an address in the module. Imports, constants, sections and file names do not. */
+  isDefinition(index: number): boolean {
     const section = this.sectionOf(index);
     if (section === UNDEFINED_SECTION || section === ABSOLUTE_SECTION) return false;
     return this.typeOf(index) !== SymbolType.Section;
@@ -114,7 +114,9 @@ export class SymbolTable {
     return indices;
   }
 
-  /** A name may start anywhere in the string table, since linkers let one name end another. */
+  /**
+   * A name may start anywhere in the string table, since linkers merge a name with the tail of a longer one.
+   */
   private occurrences(text: string): number[] {
     const offsets: number[] = [];
     if (text === "") return offsets;
@@ -154,13 +156,15 @@ export class Symbols {
 
   /** The definition of a name. The one that a linker would choose goes before old versions and private ones. */
   find(name: string): ElfSymbol | undefined {
-    const found = this.select((table) => table.named(name).filter((index) => table.isPlace(index)));
+    const found = this.select((table) => table.named(name).filter((index) => table.isDefinition(index)));
     return found.find(isLinkable) ?? found[0];
   }
 
-  /** One definition, as `find` would choose it, of each name that starts so. */
+  /** One definition, as `find` would choose it, of each name with the prefix. */
   withPrefix(prefix: string): ElfSymbol[] {
-    const found = this.select((table) => table.startingWith(prefix).filter((index) => table.isPlace(index)));
+    const found = this.select((table) =>
+      table.startingWith(prefix).filter((index) => table.isDefinition(index)),
+    );
     const byName = new Map<string, ElfSymbol>();
     for (const symbol of [...found.filter(isLinkable), ...found]) {
       if (!byName.has(symbol.name)) byName.set(symbol.name, symbol);

@@ -83,7 +83,7 @@ export function startProgram(process: Process): void {
   else if (typeOf(status) === FileType.Directory) refuse("is a directory. Name the executable in it.");
   else if (typeOf(status) !== FileType.Regular) refuse("is not a regular file. Name an executable.");
   try {
-    // The name is on the stack, so it is argv[0]: then the place of the file moves no address.
+    // AT_EXECFN is on the stack. Using argv[0] for it keeps addresses the same wherever the file lies.
     const fileName = pathFromText(args[0] ?? program);
     const request = {
       path: path as string,

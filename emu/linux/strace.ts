@@ -35,7 +35,7 @@ interface Entered {
   task: Task;
   name: string;
   args: number[];
-  /** The arguments as they were at its start, with holes for the outputs. */
+  /** The arguments as they were at its start, with undefined for the outputs. */
   inputs: (string | undefined)[];
   /** How many of them an unfinished line has shown. */
   shown?: number;

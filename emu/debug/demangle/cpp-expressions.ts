@@ -22,7 +22,10 @@ const INTEGER_SUFFIXES = { i: "", j: "u", l: "l", m: "ul", x: "ll", y: "ull" };
 
 /** What expressions need of the rest of the grammar. */
 export interface NameParser extends Scanner {
-  /** GCC writes a type after `sr` even where the ABI has a list of names. Only trying tells which it is. */
+  /**
+   * GCC writes a type after `sr` even where the ABI has a list of names. The parser tries one, then the
+   * other.
+   */
   readonly scopesAreTypes: boolean;
   encoding(): Node;
   type(): Node;

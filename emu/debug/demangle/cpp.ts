@@ -31,11 +31,11 @@ const THUNKS: Record<string, string> = { h: "non-virtual", v: "virtual", c: "cov
 
 interface Name {
   node: Node;
-  /** Those of its last part, if that is a template. */
+  /** The template arguments of its last part, if it has any. */
   templateArguments?: Node[];
   /** A constructor, a destructor or a conversion: even as a template, it states no result. */
   lacksResult?: boolean;
-  /** Those of a member function. */
+  /** The qualifiers of a member function. */
   qualifiers?: string;
 }
 

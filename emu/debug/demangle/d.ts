@@ -79,7 +79,7 @@ class Parser extends Scanner {
     return parts;
   }
 
-  /** The parameters of a function in a qualified name. Only trying tells them from what may follow the name. */
+  /** The parameters of a function in a qualified name. It takes backtracking to tell them from what follows. */
   private signature(showsModifiers: boolean): string {
     if (!this.sees(/[MFUWRY]/y)) return "";
     const start = this.at;
@@ -126,7 +126,7 @@ class Parser extends Scanner {
     const length = this.number();
     if (length >= 5 && this.sees(STARTS_TEMPLATE)) return this.templateInstance();
     const name = this.take(length);
-    // A made-up parent, which keeps like-named locals apart.
+    // A fake parent, which keeps like-named locals apart.
     if (/^__S\d+$/.test(name)) return this.identifier();
     return SPECIAL_MEMBERS.get(name) ?? name;
   }

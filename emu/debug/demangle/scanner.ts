@@ -1,7 +1,7 @@
 import { damaged } from "../../elf/reader.ts";
 
 /** Back references can make a short symbol stand for an enormous name. */
-const MOST_WORK = 4_000_000;
+const MAX_WORK = 4_000_000;
 
 /** A cursor over a mangled name. A name that breaks its grammar counts as damage. */
 export class Scanner {
@@ -21,7 +21,7 @@ export class Scanner {
   /** Counts work, such as the length of a part of the result, against the limit. */
   spend(amount: number): void {
     this.work += amount + 1;
-    if (this.work > MOST_WORK) this.fail();
+    if (this.work > MAX_WORK) this.fail();
   }
 
   peek(count = 1): string {

@@ -173,7 +173,7 @@ function scopesWithin(scope: Entry, pc: Address): Entry[] {
     if (child.tag !== Tag.LexicalBlock && child.tag !== Tag.InlinedSubroutine) continue;
     const ranges = codeRanges(child);
     const isInside = ranges.some((range) => covers(range, pc));
-    // A block may have no code of its own, and still hold some that do.
+    // A lexical block may have no address range, and still contain blocks that have one.
     const inner = isInside || ranges.length === 0 ? scopesWithin(child, pc) : [];
     if (isInside || inner.length > 0) return [child, ...inner];
   }

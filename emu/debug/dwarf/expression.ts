@@ -4,7 +4,7 @@ import { damaged, Reader } from "../../elf/reader.ts";
 import type { Address } from "../../memory/pages.ts";
 
 /** An expression may loop; those of compilers run a few dozen operations. */
-const MOST_OPERATIONS = 1000;
+const MAX_OPERATIONS = 1000;
 
 enum Op {
   Address = 0x03,
@@ -109,7 +109,7 @@ export function locate(expression: Uint8Array, context: Context, stack: number[]
     offset += size ?? 0;
     space = "memory";
   };
-  for (let left = MOST_OPERATIONS; !reader.done; left--) {
+  for (let left = MAX_OPERATIONS; !reader.done; left--) {
     if (left === 0) damaged("an expression loops");
     const op = reader.u8();
     if (op === Op.Piece) endPiece(reader.uleb());
@@ -155,7 +155,7 @@ function plus(base: number | undefined, offset: number): number | undefined {
   return base === undefined ? undefined : base + offset;
 }
 
-/** The value that an operation pushes. Undefined also for those of optimised-out values, which need more. */
+/** The value that an operation pushes. Undefined if it needs what the context lacks, or is not supported. */
 function compute(op: Op, reader: Reader, stack: number[], context: Context): number | undefined {
   if (op >= Op.Literal0 && op < Op.Register0) return op - Op.Literal0;
   if (op === Op.BaseRegisterX || (op >= Op.BaseRegister0 && op < Op.RegisterX)) {

@@ -139,11 +139,16 @@ export class LineTable {
     const lineRange = header.u8() || damaged("a line range of 0");
     const operands = header.take((header.u8() || damaged("an opcode base of 0")) - 1);
 
-    const home = unit.root.text(Attribute.CompilationDirectory) ?? "";
+    const compilationDirectory = unit.root.text(Attribute.CompilationDirectory) ?? "";
     const directories = version >= 5 ? readNames(header, unit) : readOldNames(header, false);
     const files = version >= 5 ? readNames(header, unit) : readOldNames(header, true);
     this.files = files.map(({ path, directory }) =>
-      within(directory === 0 ? home : within(home, directories[directory]?.path ?? ""), path),
+      within(
+        directory === 0
+          ? compilationDirectory
+          : within(compilationDirectory, directories[directory]?.path ?? ""),
+        path,
+      ),
     );
 
     const sequences: (Range & Rows)[] = [];
@@ -163,7 +168,7 @@ export class LineTable {
     return this.sourceLine(sequence.files[row], sequence.lines[row]);
   }
 
-  /** Line 0 marks code that the compiler made up. */
+  /** Line 0 marks code that has no source line. */
   sourceLine(fileIndex = -1, line = 0): SourceLine | undefined {
     const file = this.files[fileIndex];
     return file && line > 0 ? { file, line } : undefined;

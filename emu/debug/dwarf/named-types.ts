@@ -7,7 +7,7 @@ import type { Entry, Unit } from "./units.ts";
 const RECORDS = [Tag.ClassType, Tag.StructureType, Tag.UnionType];
 const SCOPES = [...RECORDS, Tag.Module, Tag.Subprogram];
 
-/** The parts of a qualified name, each with its arguments. A template and its namesake member are one. */
+/** The parts of a qualified name, each with its arguments. A template and its eponymous member count as one. */
 function partsOf(name: string): string[] {
   const parts = [""];
   let depth = 0;

@@ -16,7 +16,7 @@ import {
 } from "./forms.ts";
 
 /** How many abstract origins and specifications may stand between an entry and one of its attributes. */
-const LONGEST_ORIGIN_CHAIN = 8;
+const MAX_ORIGIN_CHAIN = 8;
 
 enum UnitType {
   Compile = 1,
@@ -190,7 +190,7 @@ export class Entry {
   /** The entry that has the attribute: this one, or the declaration or abstract instance that it completes. */
   owner(attribute: Attribute): Entry | undefined {
     let entry: Entry | undefined = this;
-    for (let links = 0; entry && links < LONGEST_ORIGIN_CHAIN; links++) {
+    for (let links = 0; entry && links < MAX_ORIGIN_CHAIN; links++) {
       if (entry.has(attribute)) return entry;
       entry = entry.reference(Attribute.AbstractOrigin) ?? entry.reference(Attribute.Specification);
     }

@@ -33,7 +33,7 @@ export class Connection {
   /** Packets are acknowledged until gdb asks for that to end. */
   acknowledges = true;
   /** Whether the client was cut off, for sending what is not the protocol. */
-  sentJunk = false;
+  brokeProtocol = false;
 
   private unread = "";
   private readonly packets: string[] = [];
@@ -97,8 +97,8 @@ export class Connection {
     this.unread += data;
     for (;;) {
       const [between] = this.unread.split("$", 1);
-      this.sentJunk ||= [...between].some((character) => !BETWEEN_PACKETS.includes(character));
-      if (this.sentJunk) break;
+      this.brokeProtocol ||= [...between].some((character) => !BETWEEN_PACKETS.includes(character));
+      if (this.brokeProtocol) break;
       if (between.includes(INTERRUPT)) {
         this.interrupt?.();
         this.isInterruptPending = !this.interrupt;
@@ -107,17 +107,17 @@ export class Connection {
       const packet = /^\$([^#]*)#(..)/s.exec(this.unread);
       if (!packet) break;
       this.unread = this.unread.slice(packet[0].length);
-      const isSound = checksum(packet[1]) === packet[2].toLowerCase();
-      if (this.acknowledges) this.socket.write(isSound ? "+" : "-");
-      if (isSound) this.packets.push(packet[1]);
+      const isIntact = checksum(packet[1]) === packet[2].toLowerCase();
+      if (this.acknowledges) this.socket.write(isIntact ? "+" : "-");
+      if (isIntact) this.packets.push(packet[1]);
     }
-    this.sentJunk ||= this.unread.length > 2 * PACKET_SIZE;
-    if (this.sentJunk) this.socket.destroy();
+    this.brokeProtocol ||= this.unread.length > 2 * PACKET_SIZE;
+    if (this.brokeProtocol) this.socket.destroy();
     this.wake();
   }
 }
 
-interface Waiting {
+interface AcceptOptions {
   listening(port: number): void;
   warn(message: string): void;
   /** Ends the wait, and later the connection. */
@@ -139,7 +139,7 @@ async function listen(port: number): Promise<Server> {
 /** Waits for the first client that sends a packet. With port 0 the system chooses. Undefined if aborted. */
 export async function acceptGdb(
   port: number,
-  { listening, warn, signal }: Waiting,
+  { listening, warn, signal }: AcceptOptions,
 ): Promise<Connection | undefined> {
   const server = await listen(port);
   const silent = new Set<Socket>();
@@ -151,8 +151,8 @@ export async function acceptGdb(
       const connection = new Connection(signal ? addAbortSignal(signal, socket) : socket);
       silent.add(socket);
       const speaks = await connection.hasPacket();
-      if (connection.sentJunk) warn("a client that is not gdb was turned away");
-      if (!speaks || connection.sentJunk) return;
+      if (connection.brokeProtocol) warn("a client that is not gdb was turned away");
+      if (!speaks || connection.brokeProtocol) return;
       silent.delete(socket);
       accept(connection);
     });

@@ -9,10 +9,10 @@ import { DebugInfo, wordsIn } from "../debug-info.ts";
 import { covers, type Range } from "../ranges.ts";
 import { Watchpoints } from "./watchpoints.ts";
 
-/** So many steps are taken unseen before gdb's Ctrl-C gets a hearing. */
+/** After this many unreported steps the event loop gets a turn, so that gdb's Ctrl-C is read. */
 const STEPS_PER_TURN = 1024;
 
-/** Why the program stands still, with the machine able to go on. */
+/** Why the program has stopped, in a way that lets it continue. */
 export type Stop = { thread: Thread } & (
   | { kind: "step" | "breakpoint" | "interrupt" | "exec" }
   /** At the entry of a function that the host replaces, for a breakpoint in its body. */
@@ -32,7 +32,7 @@ export interface Action {
 export type Actions = (thread: Thread) => Action | undefined;
 
 /**
- * A machine under a debugger's control. It never holds one thread while others run, so the schedule is that
+ * A process under a debugger's control. It never holds one thread while others run, so the schedule is that
  * of a run without the debugger.
  */
 export class Debuggee {
@@ -41,7 +41,7 @@ export class Debuggee {
   private readonly breakpoints = new Map<Address, { at: Address; replaced?: string }>();
   /** How many calls from the host to the guest each thread was in when its step began. */
   private readonly stepDepths = new Map<Thread, number>();
-  /** The outcomes with which this stopped the machine. */
+  /** The reason behind each pause that the debugger itself caused. */
   private readonly stops = new WeakMap<Outcome, Stop>();
   /** Accesses are reported once their instruction has finished, as the x86 reports them. */
   private readonly watched = new Map<Thread, Stop>();
@@ -104,13 +104,13 @@ export class Debuggee {
       this.watched.delete(thread);
       thread.singleStepping = this.stepDepths.has(thread);
       // gdb steps past the breakpoints that it knows of, and this is not one.
-      if (stop?.kind === "replaced") thread.stepsFirst = true;
+      if (stop?.kind === "replaced") thread.mustStep = true;
       if (stop && this.reports(thread)) return stop;
       if (steps % STEPS_PER_TURN === 0) await eventLoopTurn();
     }
   }
 
-  /** Leaves the machine as it would be without a debugger. */
+  /** Leaves the process as it would be without a debugger. */
   detach(): void {
     const { process } = this;
     this.forgetAddresses();
@@ -163,9 +163,9 @@ export class Debuggee {
   }
 
   private holdSignal(thread: Thread, info: SignalInfo): boolean {
-    const goesUnseen =
+    const isUnreported =
       info.signal === Signal.SIGKILL || !this.reports(thread) || this.process.kernel.isStopping;
-    if (goesUnseen || this.passedSignals.has(info) || this.isRoutine(info.signal)) return false;
+    if (isUnreported || this.passedSignals.has(info) || this.isRoutine(info.signal)) return false;
     this.heldSignals.set(thread, info);
     this.stop({ kind: "signal", thread, info });
     return true;

@@ -1,4 +1,4 @@
-// The packets by which gdb looks at a stopped program, and changes it.
+// The packets by which gdb reads and writes the state of a stopped program.
 import type { Process } from "../../linux/kernel/process.ts";
 import type { Thread } from "../../linux/kernel/thread.ts";
 import { ADDRESS_SPACE, type Address, PAGE_SIZE, pageOf } from "../../memory/pages.ts";
@@ -23,7 +23,7 @@ export function threadName({ id, process }: Thread): string {
   return `p${process.id.toString(16)}.${id.toString(16)}`;
 }
 
-/** Undefined for the names of all threads, and of any. */
+/** Undefined for the names that mean "all threads" and "any thread". */
 export function threadId(name: string): number | undefined {
   const id = number(name.startsWith("p") ? (name.split(".")[1] ?? "") : name);
   return id > 0 ? id : undefined;
@@ -62,7 +62,7 @@ export class StatePackets {
 
   constructor(
     private readonly process: Process,
-    /** The one whose registers gdb means. */
+    /** The thread that gdb has selected for register packets. */
     public thread: Thread,
     private readonly changed: () => void,
   ) {
@@ -96,7 +96,7 @@ export class StatePackets {
     return "OK";
   }
 
-  /** As much of a range as is mapped. Like ptrace, it heeds no protection. */
+  /** As much of a range as is mapped. Like ptrace, it ignores page protection. */
   private mapped(address: Address, size: number): Uint8Array {
     const { memory } = this.process;
     const limit = Math.min(address + Math.min(size, PACKET_SIZE / 2), ADDRESS_SPACE);

@@ -23,7 +23,7 @@ const WATCH_REASONS: Partial<Record<Access, string>> = {
   [Access.ReadWrite]: "awatch",
 };
 
-/** What the product adds to a session. */
+/** What the stub needs from the code that runs the session. */
 export interface GdbHooks {
   /** Answers `monitor COMMAND`. */
   monitor(command: string): string[];
@@ -65,7 +65,7 @@ function parseActions(list: string): Actions {
   return (thread) => actions.find(({ id }) => id === undefined || id === thread.id);
 }
 
-/** Runs the machine as gdb says. If gdb leaves first, the program runs on to its end. */
+/** Runs the process under gdb's control. If gdb detaches, the program runs on to its end. */
 export function serveGdb(process: Process, connection: Connection, hooks: GdbHooks): Promise<Outcome> {
   return new Stub(process, connection, hooks).serve();
 }
@@ -75,7 +75,7 @@ class Stub {
   private readonly state: StatePackets;
   private readonly handlers: Handler<string | Promise<string>>[];
   private lastStop: string;
-  /** Set once the machine cannot run on. gdb may still be looking at it. */
+  /** Set once the run is over. gdb may still inspect the final state. */
   private outcome: Outcome | undefined;
   private isAttached = true;
 
@@ -119,7 +119,7 @@ class Stub {
     }
     if (this.outcome) return this.outcome;
     if (this.isAttached && !this.process.kernel.isStopping) {
-      const cause = this.connection.sentJunk ? "sent what is not gdb's protocol" : "hung up";
+      const cause = this.connection.brokeProtocol ? "sent what is not gdb's protocol" : "hung up";
       this.hooks.warn(`the debugger ${cause}; the program runs on without it`);
     }
     this.debuggee.detach();
@@ -174,7 +174,7 @@ class Stub {
     const { outcome } = stop;
     this.outcome = outcome;
     if (["exited", "killed", "interrupted"].includes(outcome.kind)) return this.end(outcome);
-    // The run is over, but its last state is what the user has come to see.
+    // The run is over, but the user will want to inspect its final state.
     this.connection.print(await this.hooks.explain(outcome));
     const [first] = this.process.threads.values();
     const thread = "thread" in outcome ? outcome.thread : undefined;

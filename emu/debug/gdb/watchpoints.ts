@@ -13,7 +13,7 @@ export class Watchpoints implements Watcher {
   private all: Watchpoint[] = [];
   private readonly guard: Guard;
 
-  /** `hit` hears of an access before it happens, with the first watched byte that it touches. */
+  /** `hit` is called before an access happens, with the first watched byte that it touches. */
   constructor(
     private readonly memory: Memory,
     private readonly hit: (watchpoint: Watchpoint, address: Address) => void,

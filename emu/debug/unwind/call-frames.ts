@@ -101,7 +101,10 @@ export class CallFrames {
     });
   }
 
-  /** The function at `pc`, if its entry is empty. Assembly may push without a word, as glibc's memcpy does. */
+  /**
+   * The function at `pc`, if its entry is empty. Assembly may push with no CFI directive, as glibc's memcpy
+   * does.
+   */
   undescribedAt(pc: Address): Range | undefined {
     const fde = this.fdes.find(pc);
     const isEmpty = fde?.instructions.bytes

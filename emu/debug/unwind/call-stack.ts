@@ -1,5 +1,5 @@
-// Only the calls of a stack, as a diagnosis wants them of millions of allocations. It follows esp, ebp and eip
-// and builds no frames, which makes it about three times as fast as the whole unwinder.
+// A fast unwinder that finds only the pcs, for the stacks of millions of allocations. It follows esp, ebp
+// and eip and builds no frames, which makes it about three times as fast as the full unwinder.
 import { Reg } from "../../cpu/registers.ts";
 import type { Address } from "../../memory/pages.ts";
 import { type Context, evaluate, type ReadWord } from "../dwarf/expression.ts";
@@ -8,11 +8,11 @@ import { cfaOf, type FindRules, type StartingPoint } from "./unwinder.ts";
 
 function savedWord(rule: Rule, cfa: Address, context: Context & { readWord: ReadWord }): number | undefined {
   if (rule.kind === "saved") return context.readWord((cfa + rule.offset) >>> 0);
-  const home = rule.kind === "saved-expression" ? evaluate(rule.expression, context, [cfa]) : undefined;
-  return home === undefined ? undefined : context.readWord(home);
+  const location = rule.kind === "saved-expression" ? evaluate(rule.expression, context, [cfa]) : undefined;
+  return location === undefined ? undefined : context.readWord(location);
 }
 
-/** The `pc` of each frame that `unwind` would give. Undefined where it takes `unwind` to tell. */
+/** The `pc` of each frame that `unwind` would give. Undefined if only `unwind` can follow this stack. */
 export function callStack(
   from: StartingPoint,
   findRules: FindRules,

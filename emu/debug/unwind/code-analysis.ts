@@ -112,7 +112,7 @@ function stateAt(
 ): State | undefined {
   const { FlowControl } = iced;
   const seen = new Set<number>();
-  // Paths are tried in the order of trust. A call may never return, so that what follows it belongs to another
+  // The most certain paths are tried first. A call may never return, so that what follows it belongs to another
   // path; and code after a jump, which no branch names, is taken for a case of the deepest switch.
   const certain: [number, State][] = [[0, { espDepth: 4, ebpDepth: undefined, saved: new Map() }]];
   const afterCalls: [number, State][] = [];

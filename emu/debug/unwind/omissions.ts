@@ -3,7 +3,10 @@
 import { Reg } from "../../cpu/registers.ts";
 import { AT_ENTRY, type FrameRules } from "./rules.ts";
 
-/** `add $imm8, %esp` and `sub $imm8, %esp`, by their ModRM bytes, and how each changes the distance to the CFA. */
+/**
+ * `add $imm8, %esp` and `sub $imm8, %esp`, by their ModRM bytes, and how each changes the distance to the
+ * CFA.
+ */
 const ARITHMETIC = 0x83;
 const STACK_GROWTH: Record<number, number> = { 196: -1, 236: 1 };
 const ADJUSTMENT_SIZE = 3;

@@ -5,7 +5,7 @@ import { type Context, evaluate, type ReadWord } from "../dwarf/expression.ts";
 import type { Range } from "../ranges.ts";
 import { EIP, type FrameRules, REGISTER_COUNT } from "./rules.ts";
 
-/** Where a stack is unwound from. `Registers` will do; of a saved context, esp and ebp matter most. */
+/** Where a stack is unwound from. `Registers` fits; a saved context needs at least esp and ebp. */
 export interface StartingPoint {
   eip: Address;
   general: ArrayLike<number | undefined>;
@@ -21,17 +21,19 @@ export interface Frame extends Range {
   /** By `Reg`, then eip, as far as they are known. */
   registers: (number | undefined)[];
   /** Where each register's value is now: the number of the CPU's register, or the address it was saved at. */
-  homes: (number | undefined)[];
+  savedAt: (number | undefined)[];
   /** Whether the kernel made this frame, to deliver a signal. */
   isSignal: boolean;
 }
 
-/** The rules for a frame. `isCaller` says that `eip` is a return address; there are none if it cannot be one. */
+/**
+ * The rules for a frame. `isCaller` says that `eip` is a return address; there are none if it cannot be one.
+ */
 export type FindRules = (eip: Address, isCaller: boolean) => FrameRules | undefined;
 
 const CLOBBERED_BY_CALLS = (1 << Reg.eax) | (1 << Reg.ecx) | (1 << Reg.edx) | (1 << EIP);
 
-/** The frames of a stack, innermost first, until it ends or makes no sense. */
+/** The frames of a stack, innermost first, until it ends or cannot be followed. */
 export function unwind(
   from: StartingPoint,
   findRules: FindRules,
@@ -39,14 +41,14 @@ export function unwind(
   limit: number,
 ): Frame[] {
   const registers: (number | undefined)[] = [];
-  const homes: number[] = [];
+  const savedAt: number[] = [];
   for (let register = 0; register < REGISTER_COUNT; register++) {
     registers.push(register === EIP ? from.eip : from.general[register]);
-    homes.push(register);
+    savedAt.push(register);
   }
   const start = from.general[Reg.esp] ?? 0;
   const frames: Frame[] = [];
-  let frame: Frame | undefined = { pc: from.eip, start, end: start, registers, homes, isSignal: false };
+  let frame: Frame | undefined = { pc: from.eip, start, end: start, registers, savedAt, isSignal: false };
   unlessDamaged(() => {
     while (frame && frames.length < limit) {
       const eip = frame.registers[EIP] as Address;
@@ -65,7 +67,7 @@ export function cfaOf({ cfa }: FrameRules, context: Context): Address {
   return (context.registers?.[cfa.register] ?? Number.NaN) + cfa.offset;
 }
 
-/** Also completes the frame, with what its rules say of it. */
+/** Returns the caller's frame, and fills in `end` and `isSignal` of this one. */
 function callerOf(frame: Frame, rules: FrameRules, readWord: ReadWord): Frame | undefined {
   const context = { registers: frame.registers, readWord };
   const cfa = cfaOf(rules, context);
@@ -73,22 +75,22 @@ function callerOf(frame: Frame, rules: FrameRules, readWord: ReadWord): Frame | 
   if (!(cfa > frame.start || (rules.isSignal && cfa < frame.start))) return undefined;
 
   const registers: (number | undefined)[] = [];
-  const homes: (number | undefined)[] = [];
+  const savedAt: (number | undefined)[] = [];
   for (let register = 0; register < REGISTER_COUNT; register++) {
     const rule = rules.registers[register];
     let value: number | undefined;
-    let home: number | undefined;
+    let location: number | undefined;
     if (!rule || rule.kind === "register") {
       const source = rule ? rule.register : CLOBBERED_BY_CALLS & (1 << register) ? REGISTER_COUNT : register;
       value = frame.registers[source];
-      home = frame.homes[source];
+      location = frame.savedAt[source];
     } else if (rule.kind !== "lost") {
       value = "offset" in rule ? (cfa + rule.offset) >>> 0 : evaluate(rule.expression, context, [cfa]);
-      if (rule.kind === "saved" || rule.kind === "saved-expression") home = value;
-      if (home !== undefined) value = readWord(home);
+      if (rule.kind === "saved" || rule.kind === "saved-expression") location = value;
+      if (location !== undefined) value = readWord(location);
     }
     registers.push(value);
-    homes.push(home);
+    savedAt.push(location);
   }
   registers[Reg.esp] = cfa;
 
@@ -98,14 +100,14 @@ function callerOf(frame: Frame, rules: FrameRules, readWord: ReadWord): Frame | 
   frame.isSignal = rules.isSignal;
   // A handler returns to the start of its trampoline, which no call precedes.
   if (rules.isSignal) frame.pc = frame.registers[EIP] as Address;
-  return { pc: rules.isSignal ? eip : eip - 1, start: cfa, end: cfa, registers, homes, isSignal: false };
+  return { pc: rules.isSignal ? eip : eip - 1, start: cfa, end: cfa, registers, savedAt, isSignal: false };
 }
 
 /** Linux's frame for a signal, with its FPU state, is smaller than this. */
-const LARGEST_SIGNAL_FRAME = 1536;
+const MAX_SIGNAL_FRAME = 1536;
 
 /** On an alternate stack, the interrupted stack pointer is somewhere else altogether. */
 function signalFrameEnd({ start }: Frame, interrupted: Address): Address {
-  const largest = start + LARGEST_SIGNAL_FRAME;
+  const largest = start + MAX_SIGNAL_FRAME;
   return interrupted > start ? Math.min(interrupted, largest) : largest;
 }

@@ -1,4 +1,4 @@
-// What the machine says of itself. It is the same on every host, so that runs repeat.
+// The user, memory size and system names that the guest sees. They are the same on every host, so runs repeat.
 
 /** The guest's user and group, which own every file. */
 export const GUEST_USER = 1000;

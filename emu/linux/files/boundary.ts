@@ -22,9 +22,9 @@ export interface OpenMode {
   create?: number;
 }
 
-/** The host's files. No path given here leads through a symbolic link, but for `canonical`. */
+/** The host's files. Only a path given to `canonical` may lead through a symbolic link. */
 export interface HostFiles {
-  /** These two return nothing for a path that leads nowhere. */
+  /** These two return undefined if the file does not exist. */
   canonical(path: Path): Path | undefined;
   status(path: Path): HostStatus | undefined;
   list(path: Path): Path[];
@@ -51,7 +51,7 @@ export interface HostFiles {
 export interface HostStreams {
   /** The size of the terminal that the stream is, if it is one. */
   terminal(stream: StandardStream): { rows: number; columns: number } | undefined;
-  /** Returns all of `size` unless the input ends or is a terminal, however it arrives. */
+  /** Returns `size` bytes, however they arrive; fewer only at the end of the input, or from a terminal. */
   readInput(size: number): Uint8Array | Promise<Uint8Array>;
   /** Writes all of the bytes. */
   writeOutput(stream: StandardStream, bytes: Uint8Array): void | Promise<void>;

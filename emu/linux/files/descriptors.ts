@@ -7,7 +7,7 @@ export interface Descriptor {
   closeOnExec: boolean;
 }
 
-/** The process's table of file descriptors. */
+/** A process's table of file descriptors: Linux's files_struct. */
 export class Descriptors {
   private readonly table = new Map<number, Descriptor>();
 

@@ -21,7 +21,10 @@ export class Directory extends SeekableFile {
     super(path, flags);
   }
 
-  /** Offers entries, each with the position after it, until one is refused. Returns whether one was. */
+  /**
+   * Passes entries to `accept`, each with the next position, until it refuses one. Returns whether any is
+   * left.
+   */
   readEntries(accept: (entry: DirectoryEntry, next: number) => boolean): boolean {
     if (this.position === 0 || !this.entries) this.entries = this.list();
     const { entries } = this;

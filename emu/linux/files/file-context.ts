@@ -10,7 +10,7 @@ import {
   FileType,
   type Inodes,
   PERMISSIONS,
-  plainStatus,
+  virtualStatus,
 } from "./inodes.ts";
 import { type Entry, Namespace, typeOfEntry } from "./namespace.ts";
 import { O_ACCMODE, O_RDONLY, type OpenFile, OpenFlag } from "./open-file.ts";
@@ -23,7 +23,7 @@ const W_OK = 2;
 const VIRTUAL_PERMISSIONS = { directory: 0o755, link: 0o777, text: 0o444, device: 0o666 };
 
 /** A file whose attributes are to change. */
-export type Subject = { path: Path; follows: boolean } | RegularFile;
+export type AttributeTarget = { path: Path; follows: boolean } | RegularFile;
 
 /**
  * One process's use of the file system: its working directory and umask (Linux's fs_struct), and the
@@ -57,75 +57,75 @@ export class FileContext {
       file = creates ? this.createFile(entry, flags, mode) : this.openExisting(entry, flags);
       return file;
     } finally {
-      this.system.libraries.noteOpening(path, file !== undefined);
+      this.system.libraries.recordOpen(path, file !== undefined);
     }
   }
 
   status(path: Path, follows: boolean): FileStatus {
-    return this.statusOf(this.find(path, follows, Right.See));
+    return this.statusOf(this.find(path, follows, Right.Lookup));
   }
 
   /** `wanted` has the bits of access(2). The guest owns every file. */
   access(path: Path, wanted: number, follows: boolean): void {
-    const entry = this.find(path, follows, wanted === 0 ? Right.See : Right.Read);
+    const entry = this.find(path, follows, wanted === 0 ? Right.Lookup : Right.Read);
     if (wanted & W_OK && entry.right < Right.Write) fail(Errno.EACCES);
     if (wanted & ~(this.statusOf(entry).mode >> 6)) fail(Errno.EACCES);
   }
 
   readLink(path: Path): Path {
-    const entry = this.find(path, false, Right.See);
+    const entry = this.find(path, false, Right.Lookup);
     return typeOfEntry(entry) === FileType.Link ? this.names.targetOf(entry) : fail(Errno.EINVAL);
   }
 
   changeDirectory(path: Path): void {
-    const entry = this.find(path, true, Right.See);
+    const entry = this.find(path, true, Right.Lookup);
     this.workingDirectory = typeOfEntry(entry) === FileType.Directory ? entry.path : fail(Errno.ENOTDIR);
   }
 
   makeDirectory(path: Path, mode: number): void {
-    const hostPath = this.freeName(this.names.resolve(path, false));
+    const hostPath = this.hostPathToCreate(this.names.resolve(path, false));
     this.boundary.call("makeDirectory", hostPath, mode & PERMISSIONS & ~this.umask);
     this.created(hostPath);
   }
 
   makeSymbolicLink(target: Path, path: Path): void {
-    const hostPath = this.freeName(this.names.resolve(path, false));
+    const hostPath = this.hostPathToCreate(this.names.resolve(path, false));
     this.boundary.call("makeSymbolicLink", target, hostPath);
     this.created(hostPath);
   }
 
-  /** The new name would let the guest write the file, so it must have that right already. */
+  /** A new link would let the guest write the file, so the guest must already have that right. */
   makeLink(existing: Path, path: Path, follows: boolean): void {
     const from = this.find(existing, follows, Right.Write).hostPath ?? fail(Errno.EXDEV);
-    this.boundary.call("makeLink", from, this.freeName(this.names.resolve(path, false)));
+    this.boundary.call("makeLink", from, this.hostPathToCreate(this.names.resolve(path, false)));
   }
 
   rename(from: Path, to: Path, replaces: boolean): void {
     const source = this.find(from, false, Right.Write);
     const target = this.names.require(this.names.resolve(to, false), Right.Write);
-    if (!replaces) this.freeName(target);
-    this.boundary.call("rename", this.removable(source), this.removable(target));
+    if (!replaces) this.hostPathToCreate(target);
+    this.boundary.call("rename", this.hostPathToRemove(source), this.hostPathToRemove(target));
   }
 
   remove(path: Path): void {
     const entry = this.find(path, false, Right.Write);
     if (typeOfEntry(entry) === FileType.Directory) fail(Errno.EISDIR);
-    this.boundary.call("remove", this.removable(entry));
+    this.boundary.call("remove", this.hostPathToRemove(entry));
   }
 
   removeDirectory(path: Path): void {
     if (posix.basename(path) === ".") fail(Errno.EINVAL);
-    this.boundary.call("removeDirectory", this.removable(this.find(path, false, Right.Write)));
+    this.boundary.call("removeDirectory", this.hostPathToRemove(this.find(path, false, Right.Write)));
   }
 
-  /** The set-id bits are dropped: they would outlast the sandbox. */
-  setMode(subject: Subject, mode: number): void {
-    this.boundary.call("setMode", this.changeable(subject).file, mode & PERMISSIONS);
+  /** The set-id bits are dropped: they would stay on the host after the run. */
+  setMode(target: AttributeTarget, mode: number): void {
+    this.boundary.call("setMode", this.fileToChange(target).file, mode & PERMISSIONS);
   }
 
   /** A time that is left out stays as it is. */
-  setTimes(subject: Subject, { accessed, modified }: Partial<FileTimes>): void {
-    const { file, status } = this.changeable(subject);
+  setTimes(target: AttributeTarget, { accessed, modified }: Partial<FileTimes>): void {
+    const { file, status } = this.fileToChange(target);
     const old = this.inodes.statusFrom(status);
     // The modelled present is years ago, and would make a touched file look stale to the host's tools.
     const isNow = modified?.[0] === this.inodes.now()[0];
@@ -145,7 +145,7 @@ export class FileContext {
     if (!virtual) return this.inodes.statusFrom(status as HostStatus);
     const mode = (typeOfEntry(entry) as FileType) | VIRTUAL_PERMISSIONS[virtual.kind];
     const device = virtual.kind === "device" ? virtual.device.number : undefined;
-    return file?.status() ?? plainStatus(this.inodes.of(path).number, mode, device);
+    return file?.status() ?? virtualStatus(this.inodes.of(path).number, mode, device);
   }
 
   private openExisting(entry: Entry, flags: number): OpenFile {
@@ -153,7 +153,7 @@ export class FileContext {
     const { path, virtual } = entry;
     const type = typeOfEntry(entry);
     const writes = (flags & O_ACCMODE) !== O_RDONLY || (flags & OpenFlag.O_TRUNC) !== 0;
-    // glibc's tmpfile goes on to make a file with a name.
+    // glibc's tmpfile then falls back to a named file.
     if (flags & OpenFlag.O_TMPFILE) fail(Errno.EOPNOTSUPP);
     this.names.existing(entry, writes ? Right.Write : Right.Read);
     const status = () => this.statusOf(entry);
@@ -181,7 +181,11 @@ export class FileContext {
 
   private createFile(entry: Entry, flags: number, mode: number): OpenFile {
     const create = mode & PERMISSIONS & ~this.umask;
-    const handle = this.boundary.call("open", this.freeName(entry), { read: true, write: true, create });
+    const handle = this.boundary.call("open", this.hostPathToCreate(entry), {
+      read: true,
+      write: true,
+      create,
+    });
     const { identity } = this.boundary.call("statusOf", handle);
     this.inodes.created(identity);
     return new RegularFile(entry.path, flags, handle, true, identity, this.system);
@@ -199,12 +203,12 @@ export class FileContext {
   }
 
   /** The host's path for a name that is to be made. */
-  private freeName(entry: Entry): Path {
+  private hostPathToCreate(entry: Entry): Path {
     if (typeOfEntry(entry) !== undefined && entry.right > Right.None) fail(Errno.EEXIST);
     return this.names.require(entry, Right.Write).hostPath as Path;
   }
 
-  private removable({ path, hostPath }: Entry): Path {
+  private hostPathToRemove({ path, hostPath }: Entry): Path {
     return hostPath && !this.system.sandbox.isPinned(path) ? hostPath : fail(Errno.EBUSY);
   }
 
@@ -213,12 +217,12 @@ export class FileContext {
     if (status) this.inodes.created(status.identity);
   }
 
-  private changeable(subject: Subject): { file: Path | Handle; status: HostStatus } {
-    if (subject instanceof RegularFile) {
-      if (!subject.isChangeable) fail(Errno.EACCES);
-      return { file: subject.handle, status: this.boundary.call("statusOf", subject.handle) };
+  private fileToChange(target: AttributeTarget): { file: Path | Handle; status: HostStatus } {
+    if (target instanceof RegularFile) {
+      if (!target.isChangeable) fail(Errno.EACCES);
+      return { file: target.handle, status: this.boundary.call("statusOf", target.handle) };
     }
-    const { hostPath, status } = this.find(subject.path, subject.follows, Right.Write);
+    const { hostPath, status } = this.find(target.path, target.follows, Right.Write);
     return hostPath && status ? { file: hostPath, status } : fail(Errno.EPERM);
   }
 }

@@ -39,8 +39,8 @@ export function typeOf({ mode }: { mode: number }): FileType {
   return mode & FileType.Mask;
 }
 
-/** The status of something that exists only inside the machine. */
-export function plainStatus(inode: number, mode: number, device?: number): FileStatus {
+/** The status of a file that has no counterpart on the host. */
+export function virtualStatus(inode: number, mode: number, device?: number): FileStatus {
   return { inode, mode, device, links: 1, size: 0, accessed: BOOT, modified: BOOT };
 }
 
@@ -61,7 +61,7 @@ export class Inodes {
     return inode;
   }
 
-  /** The host may or may not have reused a removed file's number. */
+  /** Gives a new file a new number, whether or not the host has reused a removed file's inode. */
   created(identity: string): void {
     this.known.delete(identity);
     this.modified(this.of(identity));
@@ -76,7 +76,7 @@ export class Inodes {
     const { number, times } = this.of(host.identity);
     // A directory changes whenever a run leaves a file in it, and its size depends on the file system.
     if (typeOf(host) === FileType.Directory) {
-      return { ...plainStatus(number, host.mode), size: DIRECTORY_SIZE, ...times };
+      return { ...virtualStatus(number, host.mode), size: DIRECTORY_SIZE, ...times };
     }
     const { mode, links, size, modified } = host;
     return { inode: number, mode, links, size, accessed: modified, modified, ...times };

@@ -14,14 +14,14 @@ const LOADERS = [
   "/usr/lib/ld-musl-i386.so.1",
 ];
 
-export const SUPPLY_IT = "or unpack that package with `dpkg -x` and name the directory with --sysroot.";
+export const SYSROOT_ADVICE = "or unpack that package with `dpkg -x` and name the directory with --sysroot.";
 
 /**
  * The i386 libraries of the sysroot and the host. Each build of the loader searches only some of the
  * directories, so every one of them shows the libraries of all, the sysroot's before the host's.
  */
 export class Libraries {
-  /** The library that the loader last looked for in vain. */
+  /** The library that the loader last failed to find. */
   private missing: Path | undefined;
   private readonly inSysroot: Path[];
   private readonly onHost: Path[];
@@ -34,11 +34,11 @@ export class Libraries {
     const isInSysroot = (path: Path) => boundary.call("canonical", sysroot + path) === sysroot + path;
     this.inSysroot = sysroot ? DIRECTORIES.filter(isInSysroot) : [];
     this.onHost = DIRECTORIES.flatMap((path) => sandbox.grant(path, FileType.Directory, Right.Read) ?? []);
-    // The loader's search ends here. It would give EACCES as the reason why a library is missing.
-    for (const path of LOADERS) sandbox.reveal(posix.dirname(path));
+    // The loader searches these directories last, and would report an EACCES there in place of ENOENT.
+    for (const path of LOADERS) sandbox.allowLookup(posix.dirname(path));
   }
 
-  /** Whether the path is a library directory, which exists for the guest even if nowhere else. */
+  /** Whether the path is a library directory, which exists for the guest even if the host lacks it. */
   isDirectory(path: Path): boolean {
     return DIRECTORIES.includes(path);
   }
@@ -53,7 +53,7 @@ export class Libraries {
     return directory && `${directory}/${name}`;
   }
 
-  noteOpening(path: Path, succeeded: boolean): void {
+  recordOpen(path: Path, succeeded: boolean): void {
     const name = posix.basename(path);
     if (succeeded && name === this.missing) this.missing = undefined;
     if (!succeeded && this.isDirectory(posix.dirname(path))) this.missing = name;
@@ -61,6 +61,6 @@ export class Libraries {
 
   get advice(): string | undefined {
     if (!this.missing) return undefined;
-    return `the program needs the library ${printable(textOfPath(this.missing))}. Install its i386 package, ${SUPPLY_IT}`;
+    return `the program needs the library ${printable(textOfPath(this.missing))}. Install its i386 package, ${SYSROOT_ADVICE}`;
   }
 }

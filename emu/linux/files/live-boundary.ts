@@ -18,7 +18,7 @@ import { bytesOfPath, type Path, pathFromText } from "./path.ts";
 
 const { O_CREAT, O_EXCL, O_NOFOLLOW, O_RDONLY, O_RDWR, O_WRONLY } = fs.constants;
 
-/** Turns the host's failure into the guest's. */
+/** Turns an error of the host's file system into a SyscallError. */
 function failAsHost(error: unknown): never {
   const { code, syscall } = error as NodeJS.ErrnoException;
   if (!syscall) throw error;

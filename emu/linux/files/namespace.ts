@@ -11,9 +11,9 @@ import { Right } from "./sandbox.ts";
 import type { VirtualFile, VirtualTree } from "./virtual-file.ts";
 
 const TEMPORARY = "/tmp";
-const MOST_LINKS = 40;
+const MAXSYMLINKS = 40;
 const NAME_MAX = 255;
-/** What the C library tries unasked, and does without. To the guest these are simply not there. */
+/** Files that the C library looks for, but can do without. They give ENOENT, and no warning. */
 const OPTIONAL = [
   "/etc/ld.so.cache",
   "/etc/ld.so.preload",
@@ -60,14 +60,14 @@ const VIRTUAL_TYPES = {
   device: FileType.Device,
 };
 
-/** Nothing, for a name that is free. */
+/** Undefined if no file has the name. */
 export function typeOfEntry({ status, virtual }: Entry): FileType | undefined {
   return status ? typeOf(status) : virtual && VIRTUAL_TYPES[virtual.kind];
 }
 
 /**
  * The guest's tree of names: the host's own, under the sysroot, a private /tmp and the virtual files.
- * Links and `..` are resolved here, a name at a time, so that the sandbox judges where a path really leads.
+ * Links and `..` are resolved here, a name at a time, so that the sandbox checks where a path really leads.
  */
 export class Namespace {
   constructor(
@@ -75,66 +75,68 @@ export class Namespace {
     private readonly virtualFileAt: VirtualTree,
   ) {}
 
-  /** Finds an absolute path, whose last name may be free. `follows` says whether that name may be a link. */
+  /**
+   * Finds an absolute path, whose last name need not exist. `follows` says whether a link there is followed.
+   */
   resolve(path: Path, follows: boolean): Entry {
-    const trail = [this.onHost("/")];
+    const walked = [this.onHost("/")];
     const names = path.split("/").reverse();
     // A path that has been through a granted directory means the host's /tmp, not the private one.
     let staysOnHost = false;
     for (let links = 0; names.length > 0; ) {
       const name = names.pop() as Path;
-      const directory = trail[trail.length - 1];
+      const directory = walked[walked.length - 1];
       const type = typeOfEntry(directory);
       if (type === undefined && name === "" && names.every((rest) => rest === "")) break;
       if (type !== FileType.Directory) this.refuse(directory, type ? Errno.ENOTDIR : Errno.ENOENT);
       if (name === "" || name === ".") continue;
       if (name === "..") {
-        this.require(directory, Right.See);
-        if (trail.length > 1) trail.pop();
+        this.require(directory, Right.Lookup);
+        if (walked.length > 1) walked.pop();
         continue;
       }
       const entry = this.child(directory, name, staysOnHost);
       staysOnHost ||= entry.layer === "host" && entry.right >= Right.Read;
       if (typeOfEntry(entry) !== FileType.Link || (names.length === 0 && !follows)) {
-        trail.push(entry);
+        walked.push(entry);
       } else if (entry.virtual?.kind === "link" && entry.virtual.file) {
-        trail.push({ ...entry, file: entry.virtual.file });
+        walked.push({ ...entry, file: entry.virtual.file });
       } else {
-        if (++links > MOST_LINKS) fail(Errno.ELOOP);
+        if (++links > MAXSYMLINKS) fail(Errno.ELOOP);
         const target = this.targetOf(entry);
-        if (target.startsWith("/")) trail.length = 1;
+        if (target.startsWith("/")) walked.length = 1;
         names.push(...target.split("/").reverse());
       }
     }
-    return trail[trail.length - 1];
+    return walked[walked.length - 1];
   }
 
   child(directory: Entry, name: Path, staysOnHost = false): Entry {
     if (name.length > NAME_MAX) fail(Errno.ENAMETOOLONG);
     const { sandbox, libraries } = this.system;
     const path = posix.join(directory.path, name);
-    if (isVirtual(path)) return this.inMachine(path, this.virtualFileAt(path));
+    if (isVirtual(path)) return this.virtualEntry(path, this.virtualFileAt(path));
     if (path === TEMPORARY && sandbox.rightTo(path) < Right.Read) return this.temporaryRoot();
     if (directory.layer === "temporary" && !staysOnHost && !sandbox.isNamed(path))
       return this.inTemporary(path);
 
-    // The user's own directories lie over the sysroot, unless they are everything.
-    const isUsers = sandbox.rightTo(path) === Right.Write && sandbox.grantOver(path) !== "/";
-    if (sandbox.sysroot && !isUsers && (directory.layer === "sysroot" || directory.path === "/")) {
-      const entry = this.stored(path, "sysroot", sandbox.sysroot + path, Right.Read);
+    // The user's writable directories take precedence over the sysroot, unless the grant is for / itself.
+    const isUserDirectory = sandbox.rightTo(path) === Right.Write && sandbox.grantOver(path) !== "/";
+    if (sandbox.sysroot && !isUserDirectory && (directory.layer === "sysroot" || directory.path === "/")) {
+      const entry = this.hostEntry(path, "sysroot", sandbox.sysroot + path, Right.Read);
       if (entry.status) return entry;
     }
     const library = libraries.locate(path);
-    if (library && library !== path) return this.inMachine(path, { kind: "link", target: library });
+    if (library && library !== path) return this.virtualEntry(path, { kind: "link", target: library });
     const entry = this.onHost(path);
     if (libraries.isDirectory(path) && (!entry.status || entry.right < Right.Read)) {
-      return this.inMachine(path, { kind: "directory", names: () => [] });
+      return this.virtualEntry(path, { kind: "directory", names: () => [] });
     }
     if (entry.right === Right.None && DEFAULT_FILES.has(path))
-      return this.inMachine(path, DEFAULT_FILES.get(path));
+      return this.virtualEntry(path, DEFAULT_FILES.get(path));
     const isInLibraries = directory.layer === "virtual" && !isVirtual(directory.path);
     const isHidden = entry.right === Right.None && OPTIONAL.some((optional) => isWithin(path, optional));
-    return isInLibraries || isHidden ? this.inMachine(path, undefined) : entry;
+    return isInLibraries || isHidden ? this.virtualEntry(path, undefined) : entry;
   }
 
   targetOf(link: Entry): Path {
@@ -163,14 +165,14 @@ export class Namespace {
     return this.deny(entry, right);
   }
 
-  /** Fails with `errno`, unless that would tell of a file that the guest may not see. */
+  /** Fails with `errno`, unless that would reveal a file that the guest may not see. */
   private refuse(entry: Entry, errno: Errno): never {
     const { path, layer, status } = entry;
     if (layer === "temporary" && posix.dirname(path) === TEMPORARY && !status) {
       const hidden = this.onHost(path);
       if (hidden.status) this.deny(hidden, Right.Read);
     }
-    if (status) this.require(entry, Right.See);
+    if (status) this.require(entry, Right.Lookup);
     // The loader would report EACCES from its search as the reason why a library is missing.
     const isSearched = isWithin(path, "/lib") || isWithin(path, "/usr/lib");
     return fail(entry.right > Right.None || isSearched ? errno : Errno.EACCES);
@@ -189,15 +191,15 @@ export class Namespace {
     return fail(Errno.EACCES);
   }
 
-  private stored(path: Path, layer: Entry["layer"], hostPath: Path, right: Right): Entry {
+  private hostEntry(path: Path, layer: Entry["layer"], hostPath: Path, right: Right): Entry {
     return { path, layer, hostPath, right, status: this.system.boundary.call("status", hostPath) };
   }
 
   private onHost(path: Path): Entry {
-    return this.stored(path, "host", path, this.system.sandbox.rightTo(path));
+    return this.hostEntry(path, "host", path, this.system.sandbox.rightTo(path));
   }
 
-  private inMachine(path: Path, virtual: VirtualFile | undefined): Entry {
+  private virtualEntry(path: Path, virtual: VirtualFile | undefined): Entry {
     const isWritable = virtual?.kind === "device" || (virtual?.kind === "text" && virtual.store);
     return { path, layer: "virtual", virtual, right: isWritable ? Right.Write : Right.Read };
   }
@@ -212,7 +214,7 @@ export class Namespace {
   private inTemporary(path: Path): Entry {
     const { system } = this;
     system.temporaryDirectory ??= system.boundary.call("makeTemporaryDirectory");
-    return this.stored(
+    return this.hostEntry(
       path,
       "temporary",
       system.temporaryDirectory + path.slice(TEMPORARY.length),

@@ -22,7 +22,7 @@ export enum OpenFlag {
 
 export const O_RDONLY = 0;
 export const O_ACCMODE = 3;
-/** These act at the opening, and are no part of the open file. */
+/** These flags matter only to open, and are not kept. */
 const OPENING_FLAGS =
   OpenFlag.O_CREAT | OpenFlag.O_EXCL | OpenFlag.O_NOCTTY | OpenFlag.O_TRUNC | OpenFlag.O_CLOEXEC;
 
@@ -49,7 +49,7 @@ export interface Caller {
   awaitHost<T>(promise: Promise<T>): Steps<T>;
 }
 
-/** An open file description, which descriptors and mappings share. What a kind of file cannot do fails. */
+/** Linux's struct file, which descriptors and mappings share. An operation that a subclass lacks fails. */
 export abstract class OpenFile {
   flags: number;
   private references = 0;
@@ -86,7 +86,7 @@ export abstract class OpenFile {
     return fail(Errno.ESPIPE);
   }
 
-  /** What would not wait now. */
+  /** The events that are ready now. */
   poll(): Poll {
     return Poll.POLLIN | Poll.POLLOUT;
   }

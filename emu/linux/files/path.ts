@@ -22,7 +22,7 @@ export function textOfPath(path: Path): string {
   return bytesOfPath(path).toString();
 }
 
-/** Whether a path is a directory, or lies below it. Both must be normal. */
+/** Whether a path is a directory, or lies below it. Both must be normalised. */
 export function isWithin(path: Path, directory: Path): boolean {
   return path === directory || directory === "/" || path.startsWith(`${directory}/`);
 }

@@ -1,17 +1,17 @@
 import { Errno, fail } from "../abi/errno.ts";
 import { type Steps, WaitQueue } from "../scheduling/task.ts";
 import { ByteQueue } from "./byte-queue.ts";
-import { type FileStatus, FileType, plainStatus } from "./inodes.ts";
+import { type FileStatus, FileType, virtualStatus } from "./inodes.ts";
 import { type Caller, O_RDONLY, OpenFile, OpenFlag, Poll } from "./open-file.ts";
 
 export const PIPE_CAPACITY = 65536;
 /** A write of up to this much is never split. */
 const PIPE_BUF = 4096;
 const COUNTER_SIZE = 8;
-const MOST_EVENTS = 2n ** 64n - 2n;
+const MAX_EVENTS = 2n ** 64n - 2n;
 const EFD_SEMAPHORE = 1;
 
-/** The threads that wait for one pipe or counter, and those that poll any. */
+/** The threads that wait for one pipe or eventfd. Waking them also wakes every thread in poll or select. */
 class Waiters {
   private readonly own = new WaitQueue();
 
@@ -57,7 +57,7 @@ export class PipeEnd extends OpenFile {
   }
 
   status(): FileStatus {
-    return plainStatus(this.pipe.inode, FileType.Fifo | 0o600);
+    return virtualStatus(this.pipe.inode, FileType.Fifo | 0o600);
   }
 
   override *read(caller: Caller, size: number): Steps<Uint8Array> {
@@ -121,7 +121,7 @@ export class EventCounter extends OpenFile {
   }
 
   status(): FileStatus {
-    return plainStatus(this.inode, 0o600);
+    return virtualStatus(this.inode, 0o600);
   }
 
   override *read(caller: Caller, size: number): Steps<Uint8Array> {
@@ -136,14 +136,14 @@ export class EventCounter extends OpenFile {
   override *write(caller: Caller, bytes: Uint8Array): Steps<number> {
     if (bytes.length < COUNTER_SIZE) fail(Errno.EINVAL);
     const added = new DataView(bytes.buffer, bytes.byteOffset).getBigUint64(0, true);
-    if (added > MOST_EVENTS) fail(Errno.EINVAL);
-    yield* this.waiters.until(() => this.count + added <= MOST_EVENTS, caller, this, "write");
+    if (added > MAX_EVENTS) fail(Errno.EINVAL);
+    yield* this.waiters.until(() => this.count + added <= MAX_EVENTS, caller, this, "write");
     this.count += added;
     this.waiters.wake();
     return COUNTER_SIZE;
   }
 
   override poll(): Poll {
-    return (this.count > 0n ? Poll.POLLIN : 0) | (this.count < MOST_EVENTS ? Poll.POLLOUT : 0);
+    return (this.count > 0n ? Poll.POLLIN : 0) | (this.count < MAX_EVENTS ? Poll.POLLOUT : 0);
   }
 }

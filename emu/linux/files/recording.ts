@@ -8,9 +8,9 @@ import { SyscallError } from "../abi/errno.ts";
 import type { Boundary, Operation, Operations } from "./boundary.ts";
 
 /** What the guest reads beyond this much is kept in a file. */
-const MOST_BYTES_IN_MEMORY = 32 << 20;
+const MAX_BYTES_IN_MEMORY = 32 << 20;
 
-/** A replay asked the host for something else than the recorded run did. */
+/** A replay asked the host for something other than the recorded run did. */
 export class ReplayDiverged extends GcemuError {}
 
 interface Exchange {
@@ -21,7 +21,7 @@ interface Exchange {
 
 /**
  * A request as text. What is written to a file counts, since the guest may read it back. Of standard
- * output only the length does: a run with a shifted heap prints other addresses on the same course.
+ * output only the length does: a run with a shifted heap prints other addresses but is otherwise the same.
  */
 function describe(name: Operation, args: unknown[]): string {
   const words = args.map((value) => {
@@ -40,7 +40,7 @@ class ByteStore {
 
   keep(bytes: Uint8Array): () => Uint8Array {
     const { length } = bytes;
-    if (this.inMemory + length <= MOST_BYTES_IN_MEMORY) {
+    if (this.inMemory + length <= MAX_BYTES_IN_MEMORY) {
       this.inMemory += length;
       const copy = new Uint8Array(bytes);
       return () => copy;

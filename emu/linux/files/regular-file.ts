@@ -10,7 +10,7 @@ import type { Path } from "./path.ts";
 /** A larger read first asks how much there is, so that the host's buffer is no larger than that. */
 const LARGE_READ = 1 << 20;
 
-/** A file of the host's. */
+/** An open regular file of the host. */
 export class RegularFile extends SeekableFile {
   private readonly inode: Inode;
 

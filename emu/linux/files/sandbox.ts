@@ -8,8 +8,8 @@ import { PATH_MAX, type Path, pathFromText } from "./path.ts";
 /** What the guest may do with a path. Each includes those before it. */
 export enum Right {
   None,
-  /** It leads to something that is granted, so stat and readlink work, as realpath needs. */
-  See,
+  /** The path is an ancestor of a granted one. stat and readlink work on it, as realpath needs. */
+  Lookup,
   Read,
   Write,
 }
@@ -24,13 +24,13 @@ export interface SandboxOptions {
   sysroot?: string;
 }
 
-/** Decides which of the host's files the guest may use. It judges paths that have no links left in them. */
+/** Decides which of the host's files the guest may use. The paths that it gets contain no links. */
 export class Sandbox {
   readonly workingDirectory: Path;
   readonly sysroot: Path | undefined;
   /** The innermost grant decides, so a read-only directory can lie within a writable one. */
   private readonly grants = new Map<Path, Right>();
-  private readonly approaches = new Set<Path>();
+  private readonly ancestors = new Set<Path>();
   /** Absolute paths among the arguments, and their directories, whether or not they exist. */
   private readonly named = new Set<Path>();
 
@@ -60,7 +60,7 @@ export class Sandbox {
   rightTo(path: Path): Right {
     const grant = this.grantOver(path);
     if (grant !== undefined) return this.grants.get(grant) as Right;
-    return this.approaches.has(path) ? Right.See : Right.None;
+    return this.ancestors.has(path) ? Right.Lookup : Right.None;
   }
 
   /** The innermost grant that holds a path. */
@@ -71,12 +71,12 @@ export class Sandbox {
     }
   }
 
-  /** Moving or removing such a path would change what a grant means. */
+  /** Whether the path is a grant or an ancestor of one. Moving or removing it would change the grant. */
   isPinned(path: Path): boolean {
-    return this.grants.has(path) || this.approaches.has(path);
+    return this.grants.has(path) || this.ancestors.has(path);
   }
 
-  /** Whether the user means the host's file by this path. */
+  /** Whether the command line names the path, so that it means the host's file even below /tmp. */
   isNamed(path: Path): boolean {
     return this.isPinned(path) || this.named.has(path);
   }
@@ -86,21 +86,21 @@ export class Sandbox {
     const real = this.find(path, type);
     if (!real) return undefined;
     this.grants.set(real, right);
-    this.reveal(real);
-    this.reveal(path);
+    this.allowLookup(real);
+    this.allowLookup(path);
     return real;
   }
 
-  /** Lets the guest see a path and the directories above it, though not what they hold. */
-  reveal(path: Path): void {
-    for (const at of lineage(path)) this.approaches.add(at);
+  /** Lets the guest look up a path and its ancestors, but not read them. */
+  allowLookup(path: Path): void {
+    for (const at of withAncestors(path)) this.ancestors.add(at);
   }
 
   private grantFile(text: string): void {
     if (text === "" || text.length > PATH_MAX) return;
     const given = pathFromText(text);
     const path = posix.resolve(this.workingDirectory, given);
-    for (const at of lineage(path)) this.named.add(at);
+    for (const at of withAncestors(path)) this.named.add(at);
     const real = this.find(
       given.startsWith("/") ? given : `${this.workingDirectory}/${given}`,
       FileType.Regular,
@@ -116,7 +116,7 @@ export class Sandbox {
 }
 
 /** A path and every directory above it. */
-function lineage(path: Path): Path[] {
+function withAncestors(path: Path): Path[] {
   const paths = [path];
   for (let at = path; at !== "/"; at = posix.dirname(at)) paths.push(posix.dirname(at));
   return paths;

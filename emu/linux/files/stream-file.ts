@@ -1,6 +1,6 @@
 import type { Steps } from "../scheduling/task.ts";
 import type { Boundary, StandardStream } from "./boundary.ts";
-import { type FileStatus, FileType, plainStatus } from "./inodes.ts";
+import { type FileStatus, FileType, virtualStatus } from "./inodes.ts";
 import { type Caller, O_RDONLY, OpenFile, OpenFlag, Poll } from "./open-file.ts";
 
 /** /dev/pts/0. */
@@ -22,8 +22,8 @@ export class StreamFile extends OpenFile {
 
   status(): FileStatus {
     return this.terminal
-      ? plainStatus(this.inode, FileType.Device | 0o620, TERMINAL_DEVICE)
-      : plainStatus(this.inode, FileType.Fifo | 0o600);
+      ? virtualStatus(this.inode, FileType.Device | 0o620, TERMINAL_DEVICE)
+      : virtualStatus(this.inode, FileType.Fifo | 0o600);
   }
 
   override *read(caller: Caller, size: number): Steps<Uint8Array> {

@@ -7,7 +7,7 @@ export interface Device {
   /** The major and minor number, a byte each. */
   number: number;
   read(size: number): Uint8Array;
-  /** Without this, whatever is written vanishes. */
+  /** Without this, whatever is written is discarded. */
   write?(): never;
 }
 
@@ -18,7 +18,7 @@ export interface VirtualText {
   store?(text: Path): void;
 }
 
-/** A file that exists only inside the machine. */
+/** A file that the kernel makes up, with no counterpart on the host. */
 export type VirtualFile =
   | { kind: "directory"; names(): Path[] }
   /** With `file`, it leads to that open file, which has no path. */

@@ -9,7 +9,7 @@ import { hex, printable } from "../../text.ts";
 import { Errno, fail, SyscallError } from "../abi/errno.ts";
 import { GUEST_USER } from "../abi/identity.ts";
 import { Resource } from "../abi/limits.ts";
-import { SUPPLY_IT } from "../files/libraries.ts";
+import { SYSROOT_ADVICE } from "../files/libraries.ts";
 import { O_RDONLY } from "../files/open-file.ts";
 import { type Path, pathFromText, textOfPath } from "../files/path.ts";
 import { RegularFile } from "../files/regular-file.ts";
@@ -20,11 +20,11 @@ import type { Process } from "./process.ts";
 import { NAME_SIZE, type Thread } from "./thread.ts";
 import { vdsoImage } from "./vdso.ts";
 
-/** Mapped below the arguments from the start. */
-const FIRST_STACK = 128 << 10;
+/** How much stack is mapped below the arguments at the start: Linux's stack_expand. */
+const INITIAL_STACK_BYTES = 128 << 10;
 /** The strings may take a quarter of the stack limit, within these bounds. */
-const ARGUMENT_BYTES = { least: 128 << 10, most: 6 << 20 };
-const LARGEST_EXECUTABLE = 2 ** 30;
+const ARGUMENT_BYTES = { min: 128 << 10, max: 6 << 20 };
+const MAX_EXECUTABLE_BYTES = 2 ** 30;
 
 export interface ExecRequest {
   /** Absolute. */
@@ -41,14 +41,14 @@ interface Image {
   elf: ElfFile;
 }
 
-/** All that can be checked has been, and nothing has changed yet. */
+/** An exec that has passed every check, and has changed nothing yet: Linux's linux_binprm. */
 export interface PreparedExec extends ExecRequest {
   program: Image;
   loader: Image | undefined;
   layout: Layout;
 }
 
-/** The program is sound, but its dynamic loader cannot be found. */
+/** The program is valid, but its dynamic loader cannot be found. */
 export class MissingLoader extends GcemuError {}
 
 function spanOf({ loads }: ElfFile): { low: Address; high: Address } {
@@ -68,7 +68,8 @@ function readImage({ files }: Process, path: Path, name: string, layout: Layout)
   try {
     if (!(file instanceof RegularFile)) fail(Errno.EACCES);
     const { size, inode } = file.status();
-    if (size > LARGEST_EXECUTABLE) refuse(name, "is larger than 1 GiB, which is the most that gcemu loads.");
+    if (size > MAX_EXECUTABLE_BYTES)
+      refuse(name, "is larger than 1 GiB, which is the most that gcemu loads.");
     const elf = new ElfFile(file.contents(), name);
     const { low, high } = spanOf(elf);
     const fits =
@@ -95,17 +96,19 @@ function readLoader(process: Process, interpreter: string, name: string, layout:
   } catch (error) {
     if (!(error instanceof SyscallError)) throw error;
     const debian = interpreter.includes("musl") ? "musl:i386" : "libc6-i386";
-    const message = `${name} needs the dynamic loader ${interpreter}. Link it with -static, install ${debian}, ${SUPPLY_IT}`;
+    const message = `${name} needs the dynamic loader ${interpreter}. Link it with -static, install ${debian}, ${SYSROOT_ADVICE}`;
     throw new MissingLoader(printable(message), Status.cannotRun);
   }
 }
 
-/** Throws a SyscallError if the file cannot be read, and a GcemuError, which calls it `name`, if it cannot run. */
+/**
+ * Throws a SyscallError if the file cannot be read, and a GcemuError, which calls it `name`, if it cannot
+ * run.
+ */
 export function prepareExec(process: Process, request: ExecRequest, name: string): PreparedExec {
   const stackLimit = process.limits.get(Resource.RLIMIT_STACK).soft;
   const bytes = [...request.args, ...request.env].reduce((sum, string) => sum + string.length + 5, 0);
-  if (bytes > Math.max(ARGUMENT_BYTES.least, Math.min(stackLimit / 4, ARGUMENT_BYTES.most)))
-    fail(Errno.E2BIG);
+  if (bytes > Math.max(ARGUMENT_BYTES.min, Math.min(stackLimit / 4, ARGUMENT_BYTES.max))) fail(Errno.E2BIG);
   const layout = process.kernel.nextLayout(process.personality, stackLimit);
   const program = readImage(process, request.path, name, layout);
   const { interpreter, entry, type } = program.elf;
@@ -181,7 +184,10 @@ function auxiliaryVector({ elf, bias }: Module, loader: Module | undefined, vdso
   ];
 }
 
-/** Replaces the running program. Only a lack of address space can still fail, and then the old one is lost. */
+/**
+ * Replaces the running program. Only a lack of address space can still fail, and by then the old program is
+ * gone.
+ */
 export function commitExec(thread: Thread, exec: PreparedExec): void {
   const { process } = thread;
   const { space, memory } = process;
@@ -193,7 +199,7 @@ export function commitExec(thread: Thread, exec: PreparedExec): void {
   space.readImpliesExecute =
     stackProtection === undefined || (process.personality & Personality.READ_IMPLIES_EXEC) !== 0;
 
-  // A static PIE goes among the mappings, and leaves its usual place to the break.
+  // A static PIE goes among the mappings, and the break starts where a PIE would have gone.
   const isStaticPie = elf.type === ElfType.Shared && !exec.loader;
   const program = mapImage(process, exec.program, isStaticPie ? undefined : layout.pieBase);
   space.startBreak((isStaticPie ? layout.pieBase : program.bias + spanOf(elf).high) + layout.breakOffset);
@@ -205,7 +211,10 @@ export function commitExec(thread: Thread, exec: PreparedExec): void {
   const stack = initialStack(layout.stackTop, layout.stackPadding, contents);
   const stackPointer = layout.stackTop - stack.length;
   const stackLimit = pageDown(Math.min(process.limits.get(Resource.RLIMIT_STACK).soft, layout.stackTop));
-  const stackSize = Math.max(pageUp(stack.length), Math.min(pageUp(stack.length) + FIRST_STACK, stackLimit));
+  const stackSize = Math.max(
+    pageUp(stack.length),
+    Math.min(pageUp(stack.length) + INITIAL_STACK_BYTES, stackLimit),
+  );
   if (!space.isFree(layout.stackTop - stackSize, stackSize)) fail(Errno.ENOMEM);
   space.mapStack(stackSize, Access.ReadWrite | ((stackProtection ?? 0) & Access.Execute));
   memory.prepareWrite(stackPointer, stack.length);

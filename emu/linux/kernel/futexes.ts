@@ -4,6 +4,7 @@ import { Errno } from "../abi/errno.ts";
 import { type Steps, type Time, WaitQueue } from "../scheduling/task.ts";
 import type { Thread } from "./thread.ts";
 
+/** FUTEX_BITSET_MATCH_ANY. */
 export const MATCH_ANY = 0xffffffff;
 
 interface Waiter {
@@ -12,7 +13,7 @@ interface Waiter {
   queue: WaitQueue;
 }
 
-/** Threads that wait on words of guest memory. */
+/** The threads that wait on words of one process's memory, as in Linux's kernel/futex. */
 export class Futexes {
   private readonly waiters = new Map<Address, Set<Waiter>>();
 

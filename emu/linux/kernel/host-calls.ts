@@ -19,7 +19,7 @@ export interface Jump {
 
 /** A guest function that the host replaces. Its arguments are on the stack, as in cdecl. */
 export interface HostFunction extends Binding {
-  /** Returns eax. A bad pointer, met through `process.user`, is a SIGSEGV at the function's entry. */
+  /** Returns eax. A bad pointer given to `process.user` raises a SIGSEGV at the function's entry. */
   run(thread: Thread): Steps<number | Jump>;
 }
 
@@ -75,7 +75,7 @@ export function* waitHandlingSignals(thread: Thread, wait: Wait): Steps<Wakeup> 
   return wakeup;
 }
 
-/** The addresses at which the host takes over from the guest. */
+/** The addresses in a process at which a host function runs in place of guest code. */
 export class HostCalls {
   private readonly functions = new Map<Address, HostFunction>();
   private callbacks = 0;
@@ -106,11 +106,11 @@ export class HostCalls {
   reset(vdso: Vdso): void {
     for (const address of [...this.functions.keys()]) this.unbind(address);
     this.bind(vdso.personality, { run: (thread) => this.personality(thread) });
-    // `enter` resumes the routine that waits here. If none does, the guest has jumped astray.
+    // `enter` resumes the routine that waits here. If none does, the guest has made a wild jump.
     this.bind(vdso.hostReturn, { run: () => fail(Errno.EFAULT) });
   }
 
-  /** The thread has reached a bound address. */
+  /** Starts or resumes the host routine for the bound address that the thread has reached. */
   enter(thread: Thread): void {
     const { eip, esp, general } = thread.registers;
     if (eip === this.process.vdso.hostReturn) {
@@ -155,6 +155,7 @@ export class HostCalls {
     }
   }
 
+  /** The unwinder calls this for a host's frame. An exception that passes it ends the waiting routine. */
   private *personality(thread: Thread): Steps<number> {
     const unwinds = argument(thread, 1) & UA_CLEANUP_PHASE;
     if (unwinds) this.abandon(thread, Math.max(0, thread.guestCalls.length - 1));

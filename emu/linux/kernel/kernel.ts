@@ -137,13 +137,13 @@ export class Kernel {
     return task;
   }
 
-  /** Makes `run` return before any more guest code runs. The first outcome stands. */
+  /** Makes `run` return before any more guest code runs. If it is called twice, the first outcome counts. */
   stop(outcome: Outcome): void {
     this.outcome ??= outcome;
     this.wakeFromHostWait?.();
   }
 
-  /** Stops for good from inside a host routine, which does not go on. */
+  /** Stops the run from inside a host routine, which is abandoned. */
   halt(outcome: Outcome): never {
     this.stop(outcome);
     throw new Halt();
@@ -157,7 +157,7 @@ export class Kernel {
     });
   }
 
-  /** Runs until something stops the machine. A later call goes on with the same schedule. */
+  /** Runs until something stops the machine. A later call continues with the same schedule. */
   async run(): Promise<Outcome> {
     while (!this.outcome) {
       if (this.hostWait) {
@@ -192,7 +192,9 @@ export class Kernel {
     }
   }
 
-  /** Runs the task's routine, or else its guest code, up to the next event. Returns whether its slice goes on. */
+  /**
+   * Runs the task's routine, or else its guest code, up to the next event. Returns whether its slice goes on.
+   */
   private advance(task: Task): boolean {
     const { routine } = task;
     if (routine) {
@@ -220,7 +222,7 @@ export class Kernel {
       return true;
     }
     const budget = Math.min(scheduler.budget, allowed);
-    const steps = thread.stepsFirst || thread.singleStepping;
+    const steps = thread.mustStep || thread.singleStepping;
     const exit = steps ? cpu.step(thread.registers, budget) : cpu.run(thread.registers, budget);
     this.instructions += cpu.executed;
     scheduler.budget -= cpu.executed;
@@ -229,18 +231,18 @@ export class Kernel {
     const { refusal } = memory;
     if (exit === Exit.MemoryFault && refusal.guard) {
       memory.excuse(refusal);
-      thread.stepsFirst = true;
+      thread.mustStep = true;
       refusal.guard.watcher.tripped(refusal.address, refusal.size, refusal.access);
       return true;
     }
     if (steps) memory.forgetExcuses();
-    thread.stepsFirst = false;
+    thread.mustStep = false;
     this.handleExit(thread, exit);
     this.endSingleStep(thread);
     return exit !== Exit.Preempted;
   }
 
-  /** A step into a system call or a host function lasts until guest code is next. */
+  /** A step into a system call or a host function ends only when the thread is back in guest code. */
   private endSingleStep(thread: Thread): void {
     if (thread.singleStepping && !thread.routine && !thread.exited) this.stop({ kind: "breakpoint", thread });
   }
@@ -257,18 +259,18 @@ export class Kernel {
         thread.process.hostCalls.enter(thread);
         break;
       case Exit.Timestamp: {
-        // The counter ticks once in a modelled nanosecond.
+        // rdtsc ticks once in a modelled nanosecond.
         const time = Math.floor(this.clock.observe(thread));
         thread.registers.eax = time;
         thread.registers.general[Reg.edx] = time / 2 ** 32;
         break;
       }
       case Exit.Breakpoint:
-        thread.stepsFirst = true;
+        thread.mustStep = true;
         this.stop({ kind: "breakpoint", thread });
         break;
       default:
-        // At the memory limit, the guest has done nothing wrong; the caller stops the machine.
+        // At the memory limit, the guest gets no signal: `runUntil` stops the run.
         if (exit === Exit.MemoryFault && thread.process.memory.refusal.cause === "limit") break;
         thread.process.signals.force(thread, signalForFault(exit, thread.registers, thread.process.memory));
     }

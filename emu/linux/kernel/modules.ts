@@ -5,7 +5,7 @@ import { textOfPath } from "../files/path.ts";
 import type { RegularFile } from "../files/regular-file.ts";
 
 /** The start of a module's code. The module counts as loaded for as long as that stays mapped. */
-function anchorOf({ elf, bias }: Module): Address {
+function codeStartOf({ elf, bias }: Module): Address {
   return bias + (elf.loads.find(({ protection }) => protection & Access.Execute) ?? elf.loads[0]).address;
 }
 
@@ -22,7 +22,7 @@ export class Modules {
     );
   }
 
-  /** Part of a file has been mapped as code. Returns the module, if that loads one. */
+  /** Call this when part of a file has been mapped as code. Returns the module, if the mapping loads one. */
   recognize(file: RegularFile, address: Address, offset: number): Module | undefined {
     const elf = parse(file);
     const code = elf?.loads.find(({ protection }) => protection & Access.Execute);
@@ -32,9 +32,9 @@ export class Modules {
     return module;
   }
 
-  /** A range is being unmapped. Returns the modules that go with it. */
+  /** Removes and returns the modules whose code starts in a range that is being unmapped. */
   removeWithin(start: Address, end: Address): Module[] {
-    const removed = this.all.filter((module) => anchorOf(module) >= start && anchorOf(module) < end);
+    const removed = this.all.filter((module) => codeStartOf(module) >= start && codeStartOf(module) < end);
     for (const module of removed) this.all.splice(this.all.indexOf(module), 1);
     return removed;
   }

@@ -1,7 +1,7 @@
 import type { SignalInfo } from "../signals/signal.ts";
 import type { Thread } from "./thread.ts";
 
-/** Why the machine stopped. After "paused" and "breakpoint" it can run on. */
+/** Why the machine stopped. After "paused" and "breakpoint" the run can continue. */
 export type Outcome =
   | { kind: "exited"; code: number }
   | { kind: "killed"; thread: Thread; info: SignalInfo }
@@ -10,7 +10,7 @@ export type Outcome =
   | { kind: "limit"; limit: "instructions" | "memory" }
   /** The user ended the run. */
   | { kind: "interrupted"; signal: number }
-  /** Something that watches the run stopped it: a diagnosis, or a debugger. */
+  /** A diagnosis or a debugger stopped the run. */
   | { kind: "paused"; thread?: Thread }
   /** A thread reached a breakpoint, or finished a single step. */
   | { kind: "breakpoint"; thread: Thread };

@@ -3,10 +3,10 @@ import { type SignalFrame, writeFrame } from "../signals/frame.ts";
 import { ActionFlag, DEFAULT_ACTION, SignalCode } from "../signals/signal.ts";
 import type { Thread } from "./thread.ts";
 
-const MACHINE_HANDLER = { ...DEFAULT_ACTION, flags: ActionFlag.SA_SIGINFO };
+const HOST_HANDLER = { ...DEFAULT_ACTION, flags: ActionFlag.SA_SIGINFO };
 
-/** Sends and receives a signal whose handler the machine supplies, and charges the sender for both. */
-function signalOnBehalf(sender: Thread, target: Thread, signal: number): void {
+/** Charges the sender for a signal and its handling, and traces both. No guest handler runs. */
+function simulateSignal(sender: Thread, target: Thread, signal: number): void {
   const { tracer, costs } = sender.process.kernel;
   sender.charge(costs.signal);
   tracer?.call(sender, "tgkill", [target.process.id, target.id, signal], 0);
@@ -14,16 +14,16 @@ function signalOnBehalf(sender: Thread, target: Thread, signal: number): void {
 }
 
 /**
- * Stops another thread with a signal. The frame on its stack is real, but the handler is the machine's:
- * the thread's own mask and actions play no part, and a system call that it is in goes on unnoticed.
+ * Stops another thread with a signal. The frame on its stack is real, but no guest handler runs:
+ * the thread's own mask and actions play no part, and a system call that it is in is not interrupted.
  * There is no frame if the stack has no room for one.
  */
 export function suspendThread(sender: Thread, target: Thread, signal: number): SignalFrame | undefined {
-  signalOnBehalf(sender, target, signal);
+  simulateSignal(sender, target, signal);
   sender.process.kernel.scheduler.suspend(target);
   try {
     const info = { signal, code: SignalCode.SI_TKILL, pid: sender.process.id };
-    return writeFrame(target.process, target, info, MACHINE_HANDLER, target.signalMask);
+    return writeFrame(target.process, target, info, HOST_HANDLER, target.signalMask);
   } catch (error) {
     if (error instanceof SyscallError) return undefined;
     throw error;
@@ -31,6 +31,6 @@ export function suspendThread(sender: Thread, target: Thread, signal: number): S
 }
 
 export function resumeThread(sender: Thread, target: Thread, signal: number): void {
-  signalOnBehalf(sender, target, signal);
+  simulateSignal(sender, target, signal);
   sender.process.kernel.scheduler.resume(target);
 }

@@ -5,10 +5,10 @@ import type { Thread } from "./thread.ts";
 const FUTEX_WAITERS = 0x80000000;
 const FUTEX_OWNER_DIED = 0x40000000;
 const FUTEX_TID_MASK = 0x3fffffff;
-/** ROBUST_LIST_LIMIT, which ends the walk of a list that loops. */
-const MOST_ROBUST_LOCKS = 2048;
+/** Ends the walk of a list that loops. */
+const ROBUST_LIST_LIMIT = 2048;
 
-/** Marks the robust mutexes that a dying thread holds, as Linux's exit_robust_list does. */
+/** Marks the robust mutexes that an exiting thread holds, as Linux's exit_robust_list does. */
 function releaseRobustLocks(thread: Thread): void {
   const { user, futexes } = thread.process;
   const release = (address: Address): void => {
@@ -21,7 +21,7 @@ function releaseRobustLocks(thread: Thread): void {
     const [first, offset, pending] = user.words(thread.robustList, 3);
     // The low bit of a link marks a lock with priority inheritance.
     let entry = (first & ~1) >>> 0;
-    for (let count = 0; entry !== thread.robustList && count < MOST_ROBUST_LOCKS; count++) {
+    for (let count = 0; entry !== thread.robustList && count < ROBUST_LIST_LIMIT; count++) {
       release((entry + offset) >>> 0);
       entry = (user.word(entry) & ~1) >>> 0;
     }

@@ -9,14 +9,15 @@ import type { Process } from "./process.ts";
 /** TASK_COMM_LEN: the room for a thread's name and its terminator. */
 export const NAME_SIZE = 16;
 
-/** A thread of the guest. Every system call starts from one. */
+/** A thread of the guest: Linux's task_struct. */
 export class Thread extends SignalTarget {
-  /** What the guest has named it. */
+  /** Set by prctl(PR_SET_NAME), or through /proc. */
   name: string | undefined;
   /** The stack pointer that it started with. */
   stackStart: Address = 0;
-  /** Zeroed and woken when the thread exits, which is how libc joins it. */
+  /** clear_child_tid: at exit this word is zeroed and its futex woken, which is how libc joins a thread. */
   clearTidAddress: Address = 0;
+  /** The head of its list of robust mutexes, from set_robust_list. */
   robustList: Address = 0;
   /** The user_desc words of each TLS entry, as set_thread_area got them. */
   tlsDescriptors: (number[] | undefined)[] = [];
@@ -24,8 +25,10 @@ export class Thread extends SignalTarget {
   /** Host routines that wait for guest code on this thread, outermost first. */
   readonly guestCalls: GuestCall[] = [];
 
-  /** Runs one instruction before the CPU runs freely again: past a breakpoint, or an excused access. */
-  stepsFirst = false;
+  /**
+   * Whether the next instruction runs alone, to get past a breakpoint or an access that a guard has trapped.
+   */
+  mustStep = false;
   /** Stops the machine after each instruction, for a debugger. */
   singleStepping = false;
 
@@ -58,7 +61,7 @@ export class Thread extends SignalTarget {
     this.guestCalls.length = 0;
   }
 
-  /** Waits for the host. The whole machine stands still, so no modelled time passes and the run repeats. */
+  /** Waits for the host. No task runs meanwhile, so no modelled time passes and the run repeats. */
   *awaitHost<T>(promise: Promise<T>): Steps<T> {
     let settled: (() => T) | undefined;
     this.process.kernel.waitForHost(

@@ -1,8 +1,11 @@
 import type { Steps, Task, Time } from "../scheduling/task.ts";
 import type { Kernel } from "./kernel.ts";
 
-/** The shortest period of a repeating timer, in costs of a signal. With less, the guest would get no time. */
-const SHORTEST_INTERVAL = 4;
+/**
+ * The shortest period of a repeating timer, as a multiple of the cost of a signal. Less would starve the
+ * guest.
+ */
+const MIN_INTERVAL_IN_SIGNALS = 4;
 
 /** An interval timer or a POSIX timer: a task that sleeps until it is due. */
 export class Timer {
@@ -20,7 +23,7 @@ export class Timer {
     return this.due === undefined ? 0 : Math.max(this.due - now, 1);
   }
 
-  /** With no time, the timer is disarmed. */
+  /** Arms the timer, or disarms it if `due` is undefined. */
   set(due: Time | undefined, interval = 0): void {
     if (this.task) this.kernel.scheduler.remove(this.task);
     this.due = due;
@@ -29,7 +32,7 @@ export class Timer {
   }
 
   private *tick(task: Task): Steps {
-    const shortest = SHORTEST_INTERVAL * this.kernel.costs.signal;
+    const shortest = MIN_INTERVAL_IN_SIGNALS * this.kernel.costs.signal;
     while (this.due !== undefined) {
       yield* task.wait({ reason: "its time", deadline: this.due });
       const interval = this.interval && Math.max(this.interval, shortest);

@@ -1,4 +1,4 @@
-// The guest's /dev, /proc and /sys. Nothing of the host's shows through them.
+// The guest's /dev, /proc and /sys. They show nothing of the host.
 import { PAGE_SIZE } from "../../memory/pages.ts";
 import { Errno, fail } from "../abi/errno.ts";
 import { GUEST_USER, MEMORY_BYTES } from "../abi/identity.ts";

@@ -16,15 +16,15 @@ const UPTIME_SECONDS = 60;
 /** Seconds and nanoseconds. One number of nanoseconds since 1970 would not be exact. */
 export type Timespec = [seconds: number, nanoseconds: number];
 
-export function timespecOf(time: Time, originSeconds = 0): Timespec {
-  return [originSeconds + Math.floor(time / SECOND), Math.floor(time % SECOND)];
+export function timespecOf(time: Time, epochSeconds = 0): Timespec {
+  return [epochSeconds + Math.floor(time / SECOND), Math.floor(time % SECOND)];
 }
 
-/** The guest's clocks, which all show modelled time. */
+/** The clocks of elapsed time. They show modelled time, never the host's. */
 export class Clock {
   private latestRead: Time = 0;
 
-  /** The time as the guest may see it: never earlier than another thread has seen. */
+  /** Reads the time, first advancing the task to the latest time that any task has read, so it is monotonic. */
   observe(task: Task): Time {
     task.clock = this.latestRead = Math.max(task.clock, this.latestRead);
     return task.clock;
@@ -32,15 +32,15 @@ export class Clock {
 
   /** Reads a clock of elapsed time. The clocks of processor time belong to processes and threads. */
   read(task: Task, id: number): Timespec {
-    return timespecOf(this.observe(task), this.originOf(id));
+    return timespecOf(this.observe(task), this.epochOf(id));
   }
 
   /** The modelled time at which a clock shows the given reading. */
   timeOf(id: number, [seconds, nanoseconds]: Timespec): Time {
-    return (seconds - this.originOf(id)) * SECOND + nanoseconds;
+    return (seconds - this.epochOf(id)) * SECOND + nanoseconds;
   }
 
-  private originOf(id: number): number {
+  private epochOf(id: number): number {
     if (id === CLOCK_REALTIME || id === CLOCK_REALTIME_COARSE) return START_SECONDS;
     const isProcessorClock = id === CLOCK_PROCESS_CPUTIME_ID || id === CLOCK_THREAD_CPUTIME_ID;
     return id <= CLOCK_BOOTTIME && !isProcessorClock ? UPTIME_SECONDS : fail(Errno.EINVAL);

@@ -1,8 +1,8 @@
-/** What the machine's own work costs, in modelled nanoseconds. docs/time.md gives the method. */
+/** What instructions and the kernel's work cost, in modelled nanoseconds. docs/time.md gives the method. */
 export const MACHINE_COSTS = {
   instruction: 0.13,
   systemCall: 1100,
-  /** From sending a signal until its handler has answered. */
+  /** From sending a signal until its handler has replied. */
   signal: 11_000,
   fork: 250_000,
   /** Added to a fork for each resident page, whose table entry is copied. */

@@ -4,7 +4,7 @@ import type { RunQueue, Task, Time, Wakeup } from "./task.ts";
 /** The bounds of a slice, in instructions, while tasks compete. Lengths are drawn log-uniformly. */
 const SHORTEST_SLICE = 2_000;
 const LONGEST_SLICE = 200_000;
-/** Even a lone task comes back this often: V8 switches to optimised code only between calls. */
+/** The slice of a task that runs alone. It must end, since V8 switches to optimised code only between calls. */
 const LONE_SLICE = 2_000_000;
 
 /** A task's next turn: as soon as it is ready, or when its wait times out. */
@@ -34,7 +34,7 @@ export class Scheduler implements RunQueue {
   private order = 0;
   /** When each processor is next free. */
   private readonly processors: Time[];
-  /** The one that the current task is on. */
+  /** The processor that the current task runs on. */
   processor = 0;
   private lastTime: Time = 0;
   private readonly random: Random;
@@ -53,12 +53,12 @@ export class Scheduler implements RunQueue {
     return this.current ? this.current.clock : this.lastTime;
   }
 
-  /** The furthest that any task has come. */
+  /** The latest modelled time that any task has reached. */
   get elapsed(): Time {
     return Math.max(this.now, ...this.processors);
   }
 
-  /** Gives a new or resumed task its turn. */
+  /** Makes a new, woken or resumed task runnable. */
   start(task: Task): void {
     task.clock = Math.max(task.clock, this.now);
     if (task === this.current) return;
@@ -89,7 +89,7 @@ export class Scheduler implements RunQueue {
     task.joiners.wake();
   }
 
-  /** Starts the next slice. With no task to return, every task waits for ever. */
+  /** Starts the next slice. Returns undefined if every task waits with no deadline. */
   beginSlice(): Task | undefined {
     const turn = this.peek();
     if (!turn) return undefined;

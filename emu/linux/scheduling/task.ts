@@ -7,7 +7,7 @@ export type Time = number;
 export interface Wait {
   /** Completes "waits for …" in the report of a deadlock. */
   reason: string;
-  /** The word that it waits on, by which that report can name a lock or a thread. */
+  /** The address of the futex, by which that report can name a lock or a thread. */
   futex?: number;
   queue?: WaitQueue;
   deadline?: Time;
@@ -22,9 +22,9 @@ export interface RunQueue {
   wake(task: Task, wakeup: Wakeup): void;
 }
 
-/** Something that takes turns on the virtual processors: a guest thread, or a process made of host code. */
+/** What the scheduler runs: a guest thread, or host code such as a timer or a forked marker. */
 export class Task {
-  /** How far this task has come. Tasks run a slice at a time, so their clocks differ a little. */
+  /** The task's own modelled time. Tasks run a slice at a time, so their clocks differ a little. */
   clock: Time = 0;
   /** The part of that time which it spent on a processor. */
   processorTime = 0;
@@ -39,7 +39,7 @@ export class Task {
   readonly joiners = new WaitQueue();
 
   constructor(
-    /** It changes only when a thread takes over its process, at exec. */
+    /** It changes only at exec, when a thread takes its process's id. */
     public id: number,
     readonly runQueue: RunQueue,
   ) {}
@@ -57,7 +57,7 @@ export class Task {
   }
 }
 
-/** Tasks that wait for one thing, first come first served. */
+/** Tasks that wait for one event, woken in order of arrival: Linux's wait_queue_head. */
 export class WaitQueue {
   readonly tasks = new Set<Task>();
 

@@ -8,7 +8,7 @@ const SEGV_MAPERR = 1;
 const SEGV_ACCERR = 2;
 const ILL_ILLOPN = 2;
 const FPE_INTDIV = 1;
-/** si_code for each floating-point exception bit, most telling first: invalid, zero, overflow, … */
+/** si_code for each floating-point exception bit, in order of priority: invalid, zero, overflow, … */
 const FLOAT_CODES = [
   { bits: 0x01, code: 7 },
   { bits: 0x04, code: 3 },

@@ -48,7 +48,7 @@ export function saveFpuState({ fpu }: Registers, state: Uint8Array): void {
   state.set(fpu, FSAVE_SIZE);
 }
 
-/** As in Linux, the FSAVE part decides for the x87, since that is the part which handlers edit. */
+/** As in Linux, the x87 state comes from the FSAVE part, since that is the part which handlers edit. */
 export function restoreFpuState({ fpu }: Registers, state: Uint8Array): void {
   const from = viewOf(state);
   const to = viewOf(fpu);

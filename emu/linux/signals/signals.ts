@@ -50,9 +50,11 @@ export interface SignalOwner<Thread> extends FrameSpace {
 /** A process's signal actions (Linux's sighand_struct), and the sending and delivery of its signals. */
 export class Signals<Thread extends SignalTarget> {
   readonly actions: SignalAction[] = new Array(LAST_SIGNAL + 1).fill(DEFAULT_ACTION);
-  /** A debugger's say. It returns true after it has held the signal back and stopped the machine. */
+  /**
+   * A debugger's hook, called before delivery. It returns true if it has held the signal and stopped the run.
+   */
   intercept: ((thread: Thread, info: SignalInfo) => boolean) | undefined;
-  /** Sent to the process while every thread blocked them. */
+  /** Signals sent to the process while every thread blocked them: Linux's shared_pending. */
   private readonly shared: SignalInfo[] = [];
 
   constructor(private readonly process: SignalOwner<Thread>) {}
@@ -65,7 +67,7 @@ export class Signals<Thread extends SignalTarget> {
     }
   }
 
-  /** Handlers belong to the old program; what it ignored stays ignored. */
+  /** As Linux's flush_signal_handlers: handlers are reset, and ignored signals stay ignored. */
   resetForExec(): void {
     for (const [signal, { handler }] of this.actions.entries()) {
       this.actions[signal] = handler === SIG_IGN ? { ...DEFAULT_ACTION, handler } : DEFAULT_ACTION;
@@ -103,12 +105,12 @@ export class Signals<Thread extends SignalTarget> {
     this.enqueue(this.shared, info);
   }
 
-  /** Raises a signal that the thread caused itself. Blocking or ignoring it only makes it fatal. */
+  /** Raises a signal that the thread caused, as Linux's force_sig does: if blocked or ignored, it is fatal. */
   force(thread: Thread, info: SignalInfo): void {
     if (contains(thread.signalMask, info.signal) || this.actions[info.signal].handler === SIG_IGN) {
       this.actions[info.signal] = DEFAULT_ACTION;
     }
-    this.act(thread, info);
+    this.dispatch(thread, info);
   }
 
   /** Takes a pending signal of the set without handling it, for sigtimedwait. */
@@ -116,16 +118,18 @@ export class Signals<Thread extends SignalTarget> {
     return dequeue(thread.pendingSignals, set) ?? dequeue(this.shared, set);
   }
 
-  /** Called whenever a thread is about to run guest code. */
+  /**
+   * Delivers pending signals just before the thread runs guest code, as Linux does on a return to user mode.
+   */
   deliver(thread: Thread): void {
     while (thread.pendingSignals.length > 0 && !this.process.kernel.isStopping) {
       const info = dequeue(thread.pendingSignals, ~thread.signalMask);
       if (!info) break;
-      this.act(thread, info);
+      this.dispatch(thread, info);
     }
-    // A debugger may yet pass a signal on, and that decides what becomes of the call.
+    // A debugger may still deliver the signal, which decides whether an interrupted call restarts.
     if (this.process.kernel.isStopping) return;
-    if (thread.interruptedCall) this.settleInterruptedCall(thread, true);
+    if (thread.interruptedCall) this.finishInterruptedCall(thread, true);
     if (thread.savedSignalMask !== undefined) {
       this.setMask(thread, thread.savedSignalMask);
       thread.savedSignalMask = undefined;
@@ -150,7 +154,7 @@ export class Signals<Thread extends SignalTarget> {
     queue.push(info);
   }
 
-  private act(thread: Thread, info: SignalInfo): void {
+  private dispatch(thread: Thread, info: SignalInfo): void {
     const action = this.actions[info.signal];
     if (this.isIgnored(info.signal) || this.intercept?.(thread, info)) return;
     this.process.kernel.tracer?.signal(thread, info);
@@ -161,7 +165,7 @@ export class Signals<Thread extends SignalTarget> {
     if (action.flags & ActionFlag.SA_RESETHAND) this.actions[info.signal] = DEFAULT_ACTION;
     if (thread.interruptedCall) {
       const restartable = thread.interruptedCall.errno === Errno.ERESTARTSYS;
-      this.settleInterruptedCall(thread, restartable && (action.flags & ActionFlag.SA_RESTART) !== 0);
+      this.finishInterruptedCall(thread, restartable && (action.flags & ActionFlag.SA_RESTART) !== 0);
     }
     this.withFrame(thread, () => this.enterHandler(thread, info, action), info);
   }
@@ -182,7 +186,7 @@ export class Signals<Thread extends SignalTarget> {
     thread.charge(this.process.kernel.costs.signal);
   }
 
-  /** A frame that cannot be written or read raises SIGSEGV, which is fatal if it was SIGSEGV's own. */
+  /** A frame that cannot be written or read raises SIGSEGV, which is fatal if the frame was for SIGSEGV. */
   private withFrame(thread: Thread, access: () => void, info?: SignalInfo): void {
     try {
       access();
@@ -193,7 +197,7 @@ export class Signals<Thread extends SignalTarget> {
     }
   }
 
-  private settleInterruptedCall(thread: Thread, restart: boolean): void {
+  private finishInterruptedCall(thread: Thread, restart: boolean): void {
     const { registers, interruptedCall } = thread;
     registers.eax = restart && interruptedCall ? interruptedCall.number : -Errno.EINTR;
     if (restart) registers.eip -= SYSTEM_CALL_SIZE;

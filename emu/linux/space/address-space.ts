@@ -33,13 +33,13 @@ export interface MapRequest {
 }
 
 /**
- * The process's mappings, over `Memory`. Sizes are rounded up to pages, and failure is a SyscallError.
+ * A process's mappings: Linux's mm_struct. Sizes are rounded up to pages, and failure is a SyscallError.
  * Unlike Linux it never merges what separate calls mapped, so a report can say where each begins.
  */
 export class AddressSpace {
   readonly filePages: FilePages;
   mappedBytes = 0;
-  /** For programs from before the NX bit. */
+  /** READ_IMPLIES_EXEC, for programs from before the NX bit. */
   readImpliesExecute = false;
 
   private readonly tree = new MappingTree();
@@ -50,7 +50,7 @@ export class AddressSpace {
     private readonly memory: Memory,
     private readonly limits: Limits,
     public layout: Layout,
-    /** Told of each range that loses its contents. */
+    /** Called for each range that loses its contents. */
     private readonly unmapped: (start: Address, end: Address) => void,
   ) {
     this.filePages = new FilePages(memory);
@@ -87,7 +87,7 @@ export class AddressSpace {
     return address >= LOWEST_MAPPING && address + size <= (next?.start ?? this.layout.taskSize);
   }
 
-  /** Where a mapping with no address of its own goes: Linux's arch_get_unmapped_area and its twin. */
+  /** Finds room for a mapping with no address: Linux's arch_get_unmapped_area and its top-down variant. */
   findFree(size: number): Address | undefined {
     const { kind, mmapBase, legacyBase, taskSize } = this.layout;
     const topDown =
@@ -101,7 +101,13 @@ export class AddressSpace {
     const start = this.place(size, request.address ?? 0, request.fixed);
     if (file) this.filePages.beforeRead(file.inode, offset, size);
     const source = { name, shared, file };
-    this.create({ start, end: start + size, protection: this.effective(protection), source, offset });
+    this.create({
+      start,
+      end: start + size,
+      protection: this.effectiveProtection(protection),
+      source,
+      offset,
+    });
     return start;
   }
 
@@ -111,7 +117,7 @@ export class AddressSpace {
   }
 
   protect(address: Address, size: number, wanted: Access): void {
-    const protection = this.effective(wanted);
+    const protection = this.effectiveProtection(wanted);
     for (const piece of this.pieces(address, size)) {
       const { shared, file } = piece.source;
       if (protection & Access.Write && shared && file && !file.store) fail(Errno.EACCES);
@@ -132,7 +138,7 @@ export class AddressSpace {
     }
   }
 
-  /** The mappings of a range, clipped to it. As in Linux, a hole fails once it is reached. */
+  /** The mappings of a range, clipped to it. As in Linux, an unmapped page fails only when it is reached. */
   *pieces(address: Address, size: number): Generator<Mapping> {
     if (address % PAGE_SIZE) fail(Errno.EINVAL);
     for (let at = address, end = address + pageUp(size); at < end; ) {
@@ -157,8 +163,8 @@ export class AddressSpace {
     if (newSize < oldSize) this.unmap(address + newSize, oldSize - newSize);
     if (newSize <= oldSize && !fixed) return address;
 
-    const old = this.single(address, address + Math.min(oldSize, newSize));
-    this.reserve(newSize - (old.end - old.start));
+    const old = this.asOneMapping(address, address + Math.min(oldSize, newSize));
+    this.requireRoom(newSize - (old.end - old.start));
     if (!fixed && this.isFree(old.end, newSize - oldSize)) {
       this.create({ ...old, start: old.end, end: address + newSize, offset: old.offset + oldSize });
       return address;
@@ -172,7 +178,13 @@ export class AddressSpace {
   /** Maps the first pages of the main thread's stack. It grows on demand. */
   mapStack(size: number, protection: Access): void {
     const end = this.layout.stackTop;
-    this.create({ start: end - size, end, protection: this.effective(protection), source: STACK, offset: 0 });
+    this.create({
+      start: end - size,
+      end,
+      protection: this.effectiveProtection(protection),
+      source: STACK,
+      offset: 0,
+    });
   }
 
   startBreak(address: Address): void {
@@ -187,7 +199,13 @@ export class AddressSpace {
       // Linux keeps a free page between the break and the next mapping.
       if (!this.isFree(start, end - start + PAGE_SIZE) || !this.hasRoom(end - start))
         return this.programBreak;
-      this.create({ start, end, protection: this.effective(Access.ReadWrite), source: HEAP, offset: 0 });
+      this.create({
+        start,
+        end,
+        protection: this.effectiveProtection(Access.ReadWrite),
+        source: HEAP,
+        offset: 0,
+      });
     } else if (end < start) {
       this.clear(end, start);
     }
@@ -195,6 +213,7 @@ export class AddressSpace {
     return address;
   }
 
+  /** Linux's expand_stack. Returns whether the address is now mapped. */
   private growStack(address: Address): boolean {
     const stack = this.tree.from(address);
     const start = pageDown(address);
@@ -218,7 +237,7 @@ export class AddressSpace {
     return address < LOWEST_MAPPING ? fail(Errno.EPERM) : address;
   }
 
-  private effective(protection: Access): Access {
+  private effectiveProtection(protection: Access): Access {
     return this.readImpliesExecute && protection & Access.Read ? protection | Access.Execute : protection;
   }
 
@@ -226,12 +245,12 @@ export class AddressSpace {
     return this.mappedBytes + size <= this.limits.get(Resource.RLIMIT_AS).soft;
   }
 
-  private reserve(size: number): void {
+  private requireRoom(size: number): void {
     if (size > 0 && !this.hasRoom(size)) fail(Errno.ENOMEM);
   }
 
-  /** A range as one mapping, which Linux would have made of neighbours that are alike. */
-  private single(start: Address, end: Address): Mapping {
+  /** A range as one mapping. It may span anonymous neighbours of equal protection, which Linux would merge. */
+  private asOneMapping(start: Address, end: Address): Mapping {
     const [first, ...rest] = this.tree.within(start, end).map((mapping) => clip(mapping, start, end));
     let reached = first.end;
     for (const next of rest) {
@@ -264,7 +283,7 @@ export class AddressSpace {
   private create(mapping: Mapping): void {
     const { start, end } = mapping;
     const replaced = this.tree.within(start, end).map((other) => clip(other, start, end));
-    this.reserve(replaced.reduce((size, piece) => size - (piece.end - piece.start), end - start));
+    this.requireRoom(replaced.reduce((size, piece) => size - (piece.end - piece.start), end - start));
     this.clear(start, end);
     this.memory.map(start, end - start, mapping.protection);
     this.insert(mapping);

@@ -8,7 +8,7 @@ const ZERO_PAGE = Buffer.alloc(PAGE_SIZE);
 
 /**
  * Moves bytes between files and the pages that map them. Memory is flat, so a mapping is a copy. A
- * shared one is brought into step with its file whenever a system call could tell the difference.
+ * shared one is synchronised with its file whenever a system call could see a difference.
  */
 export class FilePages {
   private readonly shared = new Set<Mapping>();
@@ -73,7 +73,7 @@ export class FilePages {
     for (const { start, end } of this.sharedParts(inode, size)) this.memory.zero(start, end - start);
   }
 
-  /** The memory that shares part of a file. */
+  /** The parts of shared mappings that cover a range of a file. */
   sharedParts(inode: number, position: number, size = Number.POSITIVE_INFINITY): Mapping[] {
     return [...this.shared]
       .filter(({ source }) => source.file?.inode === inode)

@@ -2,7 +2,7 @@ import { type Address, LOWEST_MAPPING, PAGE_SIZE, pageUp } from "../../memory/pa
 import type { Random } from "../../random.ts";
 
 const MIB = 1 << 20;
-const LEAST_STACK_GAP = 128 * MIB;
+const MIN_STACK_GAP = 128 * MIB;
 const MMAP_RANDOM_PAGES = 1 << 8;
 const STACK_RANDOM_PAGES = 1 << 11;
 const STACK_RANDOM_BYTES = 8192;
@@ -15,7 +15,7 @@ export enum Personality {
   READ_IMPLIES_EXEC = 0x400000,
 }
 
-/** The width of the kernel that runs the 32-bit process. */
+/** Whether a 32-bit or a 64-bit kernel runs the 32-bit process. That decides where its address space ends. */
 export type KernelBits = 32 | 64;
 
 const KERNELS = {
@@ -23,7 +23,7 @@ const KERNELS = {
   64: { taskSize: 0xffffe000, pieBase: 0x56555000 },
 };
 
-/** Where things go in one program's address space. It is fixed at exec. */
+/** Where the stack, mappings and break go in one program's address space. It is fixed at exec. */
 export interface Layout {
   kind: "top-down" | "legacy";
   /** The end of the address space. */
@@ -52,8 +52,8 @@ export function chooseLayout(
   const below = (bound: number): number => (randomizes ? random.below(bound) : 0);
   const isLegacy = personality & Personality.ADDR_COMPAT_LAYOUT || stackLimit === Number.POSITIVE_INFINITY;
 
-  const leastGap = LEAST_STACK_GAP + (randomizes ? (STACK_RANDOM_PAGES - 1) * PAGE_SIZE : 0);
-  const gap = Math.min(Math.max(stackLimit, leastGap), Math.floor(taskSize / 6) * 5);
+  const minGap = MIN_STACK_GAP + (randomizes ? (STACK_RANDOM_PAGES - 1) * PAGE_SIZE : 0);
+  const gap = Math.min(Math.max(stackLimit, minGap), Math.floor(taskSize / 6) * 5);
   const topDownBase = pageUp(taskSize - gap - below(MMAP_RANDOM_PAGES) * PAGE_SIZE);
   const legacyBase = pageUp(Math.floor(taskSize / 3));
   return {

@@ -30,7 +30,7 @@ function withChildren(node: Node, left: Tree, right: Tree): Node {
   return node;
 }
 
-/** Into the mappings that start below an address, and the rest. */
+/** Splits a tree into the mappings that start below an address, and the rest. */
 function split(tree: Tree, address: Address): [Tree, Tree] {
   if (!tree) return [undefined, undefined];
   if (tree.mapping.start < address) {

@@ -2,11 +2,11 @@ import type { Memory } from "../../memory/memory.ts";
 import { Access, type Address, PAGE_SIZE } from "../../memory/pages.ts";
 import { Errno, fail } from "../abi/errno.ts";
 
-/** The guest's memory as a system call uses it: checked as the guest's own access, or else EFAULT. */
+/** Checked access to a process's memory, as by Linux's copy_from_user. A bad address fails with EFAULT. */
 export class UserMemory {
   constructor(private readonly memory: Memory) {}
 
-  /** Whether the access may go ahead. A guard that objects is told, and does not prevent it. */
+  /** Whether the access is permitted. A guard that traps it is notified, but does not prevent it. */
   allows(address: Address, size: number, access: Access): boolean {
     const { memory } = this;
     if (size === 0 || memory.permit(address, size, access)) return true;

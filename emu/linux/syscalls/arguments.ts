@@ -47,7 +47,7 @@ export function output(format: Argument): Argument {
   return Object.assign(afterwards, { isOutput: true });
 }
 
-/** As many of the bytes as are readable. Tracing must not grow a stack or trip a guard, so it only looks. */
+/** As many of the bytes as are readable. Tracing must neither grow a stack nor trigger a guard. */
 function peek({ memory }: Call, address: Address, size: number): Uint8Array {
   if (!memory) return new Uint8Array();
   let end = address;
@@ -98,7 +98,7 @@ export function buffer(sizeIndex: number): Argument {
 }
 
 /** Bytes whose number is the call's result. */
-export const filled = output((address, call) => data(call, address, call.result));
+export const outputBuffer = output((address, call) => data(call, address, call.result));
 
 /** An array of structures, whose number is in another argument. */
 export function array(

@@ -6,7 +6,7 @@ import { RegularFile } from "../files/regular-file.ts";
 import { StreamFile } from "../files/stream-file.ts";
 import type { Thread } from "../kernel/thread.ts";
 import { flags, hexadecimal, int, named, output, pointer, structure, unsigned } from "./arguments.ts";
-import { action, type Syscalls } from "./syscall.ts";
+import { returningZero, type Syscalls } from "./syscall.ts";
 
 enum Command {
   F_DUPFD = 0,
@@ -168,9 +168,9 @@ export const DESCRIPTOR_SYSCALLS: Syscalls = {
   close: {
     number: 6,
     args: [int],
-    run: action((thread, number) => thread.process.descriptors.close(number)),
+    run: returningZero((thread, number) => thread.process.descriptors.close(number)),
   },
-  close_range: { number: 436, args: [unsigned, unsigned, hexadecimal], run: action(closeRange) },
+  close_range: { number: 436, args: [unsigned, unsigned, hexadecimal], run: returningZero(closeRange) },
   dup: { number: 41, args: [int], run: (thread, from) => duplicate(thread, from, 0, false) },
   dup2: { number: 63, args: [int, int], run: dup2 },
   dup3: { number: 330, args: [int, int, flags(OpenFlag)], run: dup3 },
@@ -179,16 +179,16 @@ export const DESCRIPTOR_SYSCALLS: Syscalls = {
   flock: {
     number: 143,
     args: [int, int],
-    run: action((thread, number) => thread.process.descriptors.get(number)),
+    run: returningZero((thread, number) => thread.process.descriptors.get(number)),
     partial: LOCKS,
   },
   ioctl: {
     number: 54,
     args: [int, named(Request), pointer],
-    run: action(ioctl),
+    run: returningZero(ioctl),
     partial: "a terminal's modes cannot be changed",
   },
-  pipe: { number: 42, args: [pair], run: action((thread, address) => pipe2(thread, address, 0)) },
-  pipe2: { number: 331, args: [pair, flags(OpenFlag)], run: action(pipe2) },
+  pipe: { number: 42, args: [pair], run: returningZero((thread, address) => pipe2(thread, address, 0)) },
+  pipe2: { number: 331, args: [pair, flags(OpenFlag)], run: returningZero(pipe2) },
   eventfd2: { number: 328, args: [unsigned, hexadecimal], run: eventfd2 },
 };

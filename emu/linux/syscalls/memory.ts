@@ -6,7 +6,7 @@ import { RegularFile } from "../files/regular-file.ts";
 import type { Thread } from "../kernel/thread.ts";
 import type { MapRequest } from "../space/address-space.ts";
 import { flags, hexadecimal, int, named, pointer, unsigned } from "./arguments.ts";
-import { action, type Syscall, type Syscalls } from "./syscall.ts";
+import { returningZero, type Syscall, type Syscalls } from "./syscall.ts";
 
 enum Protection {
   PROT_READ = 1,
@@ -59,9 +59,9 @@ function mapFile({ process }: Thread, request: MapRequest, descriptor: number, o
   if (!(opened instanceof RegularFile)) fail(Errno.ENODEV);
 
   const file = opened.forMapping();
-  const twins = shared ? space.filePages.sharedParts(file.inode, offset, size) : [];
+  const aliases = shared ? space.filePages.sharedParts(file.inode, offset, size) : [];
   const address = space.map({ ...request, name: opened.name, file, offset });
-  if (twins.some((twin) => twin.start !== address && (twin.protection | protection) & Access.Write)) {
+  if (aliases.some((alias) => alias.start !== address && (alias.protection | protection) & Access.Write)) {
     const name = printable(textOfPath(opened.name));
     process.kernel.warn(
       `${name} is mapped twice; a store through one mapping shows in the other only after msync`,
@@ -94,8 +94,8 @@ function mmap2(
 }
 
 /** The first mmap took its arguments in memory, with the offset in bytes. */
-function oldMmap(thread: Thread, block: Address): Address {
-  const [address, size, protection, options, descriptor, offset] = thread.process.user.words(block, 6);
+function oldMmap(thread: Thread, argumentsAt: Address): Address {
+  const [address, size, protection, options, descriptor, offset] = thread.process.user.words(argumentsAt, 6);
   if (offset % PAGE_SIZE) fail(Errno.EINVAL);
   return mmap2(thread, address, size, protection, options, descriptor, offset / PAGE_SIZE);
 }
@@ -165,9 +165,9 @@ export const MEMORY_SYSCALLS: Syscalls = {
   munmap: {
     number: 91,
     args: [pointer, unsigned],
-    run: action((thread, address, size) => thread.process.space.unmap(address, size)),
+    run: returningZero((thread, address, size) => thread.process.space.unmap(address, size)),
   },
-  mprotect: { number: 125, args: [pointer, unsigned, protection], run: action(mprotect) },
+  mprotect: { number: 125, args: [pointer, unsigned, protection], run: returningZero(mprotect) },
   mremap: {
     number: 163,
     args: [pointer, unsigned, unsigned, flags(RemapFlag)],
@@ -177,11 +177,11 @@ export const MEMORY_SYSCALLS: Syscalls = {
   madvise: {
     number: 219,
     args: [pointer, unsigned, named(Advice)],
-    run: action(madvise),
+    run: returningZero(madvise),
     partial: "only MADV_DONTNEED acts",
   },
-  msync: { number: 144, args: [pointer, unsigned, int], run: action(msync) },
-  mincore: { number: 218, args: [pointer, unsigned, pointer], run: action(mincore) },
+  msync: { number: 144, args: [pointer, unsigned, int], run: returningZero(msync) },
+  mincore: { number: 218, args: [pointer, unsigned, pointer], run: returningZero(mincore) },
   mlock: locking(150),
   munlock: locking(151),
   mlockall: { ...locking(152), args: [int] },

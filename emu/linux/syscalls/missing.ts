@@ -3,7 +3,7 @@ import type { Thread } from "../kernel/thread.ts";
 import { hexadecimal } from "./arguments.ts";
 import type { Syscalls } from "./syscall.ts";
 
-/** The calls with which programs start to use what the machine lacks, so that the warning can name them. */
+/** The first call of each unsupported facility, so that the warning can give a name in place of a number. */
 const NUMBERS = {
   epoll_create: 254,
   epoll_create1: 329,

@@ -10,17 +10,17 @@ import type { Thread } from "../kernel/thread.ts";
 import {
   AT_FDCWD,
   directory,
-  filled,
   flags,
   hexadecimal,
   int,
   octal,
   output,
+  outputBuffer,
   path,
   pointer,
   unsigned,
 } from "./arguments.ts";
-import { action, type Syscall, type Syscalls, wide } from "./syscall.ts";
+import { int64, returningZero, type Syscall, type Syscalls } from "./syscall.ts";
 
 export enum AtFlag {
   AT_SYMLINK_NOFOLLOW = 0x100,
@@ -60,8 +60,8 @@ function directoryOf(thread: Thread, descriptor: number): Directory {
   return file instanceof Directory ? file : fail(Errno.ENOTDIR);
 }
 
-/** The older form of a call: with no directories, and with zeros for the arguments that came later. */
-export function older(number: number, row: Syscall, count = row.args.length): Syscall {
+/** The form of an *at call from before Linux 2.6.16: directories are AT_FDCWD, and later arguments are zero. */
+export function legacyForm(number: number, row: Syscall, count = row.args.length): Syscall {
   const kept = [...row.args.keys()].filter((index) => row.args[index] !== directory).slice(0, count);
   const widen = (given: number[]) =>
     row.args.map((kind, index) => (kind === directory ? AT_FDCWD : (given[kept.indexOf(index)] ?? 0)));
@@ -177,26 +177,28 @@ const openat: Syscall = { number: 295, args: [directory, path, openFlags, octal]
 const faccessat2: Syscall = {
   number: 439,
   args: [directory, path, flags(AccessFlag, "F_OK"), flags(AtFlag)],
-  run: action(access),
+  run: returningZero(access),
 };
-const readlinkat: Syscall = { number: 305, args: [directory, path, filled, unsigned], run: readLink };
+const readlinkat: Syscall = { number: 305, args: [directory, path, outputBuffer, unsigned], run: readLink };
 const mkdirat: Syscall = {
   number: 296,
   args: [directory, path, octal],
-  run: action((thread, base, name, mode) => filesOf(thread).makeDirectory(pathAt(thread, base, name), mode)),
+  run: returningZero((thread, base, name, mode) =>
+    filesOf(thread).makeDirectory(pathAt(thread, base, name), mode),
+  ),
 };
-const unlinkat: Syscall = { number: 301, args: [directory, path, flags(AtFlag)], run: action(unlink) };
+const unlinkat: Syscall = { number: 301, args: [directory, path, flags(AtFlag)], run: returningZero(unlink) };
 const renameat2: Syscall = {
   number: 353,
   args: [directory, path, directory, path, hexadecimal],
-  run: action(rename),
+  run: returningZero(rename),
 };
 const linkat: Syscall = {
   number: 303,
   args: [directory, path, directory, path, flags(AtFlag)],
-  run: action(link),
+  run: returningZero(link),
 };
-const symlinkat: Syscall = { number: 304, args: [path, directory, path], run: action(symlink) };
+const symlinkat: Syscall = { number: 304, args: [path, directory, path], run: returningZero(symlink) };
 const mknodat: Syscall = {
   number: 297,
   args: [directory, path, octal],
@@ -207,7 +209,7 @@ const CREAT = OpenFlag.O_WRONLY | OpenFlag.O_CREAT | OpenFlag.O_TRUNC;
 
 export const PATH_SYSCALLS: Syscalls = {
   openat,
-  open: older(5, openat),
+  open: legacyForm(5, openat),
   creat: {
     number: 8,
     args: [path, octal],
@@ -216,55 +218,55 @@ export const PATH_SYSCALLS: Syscalls = {
   truncate: {
     number: 92,
     args: [path, int],
-    run: action((thread, name, size) => truncate(thread, name, size | 0)),
+    run: returningZero((thread, name, size) => truncate(thread, name, size | 0)),
   },
   truncate64: {
     number: 193,
-    args: [path, (low, { args }) => String(wide(low, args[2]))],
-    run: action((thread, name, low, high) => truncate(thread, name, wide(low, high))),
+    args: [path, (low, { args }) => String(int64(low, args[2]))],
+    run: returningZero((thread, name, low, high) => truncate(thread, name, int64(low, high))),
   },
   faccessat2,
   faccessat: {
     number: 307,
     args: faccessat2.args.slice(0, 3),
-    run: action((thread, base, name, wanted) => access(thread, base, name, wanted, 0)),
+    run: returningZero((thread, base, name, wanted) => access(thread, base, name, wanted, 0)),
   },
-  access: older(33, faccessat2, 2),
+  access: legacyForm(33, faccessat2, 2),
   readlinkat,
-  readlink: older(85, readlinkat),
+  readlink: legacyForm(85, readlinkat),
   mkdirat,
-  mkdir: older(39, mkdirat),
+  mkdir: legacyForm(39, mkdirat),
   unlinkat,
-  unlink: older(10, unlinkat, 1),
+  unlink: legacyForm(10, unlinkat, 1),
   rmdir: {
     number: 40,
     args: [path],
-    run: action((thread, name) => unlink(thread, AT_FDCWD, name, AtFlag.AT_REMOVEDIR)),
+    run: returningZero((thread, name) => unlink(thread, AT_FDCWD, name, AtFlag.AT_REMOVEDIR)),
   },
   renameat2,
   renameat: {
     number: 302,
     args: renameat2.args.slice(0, 4),
-    run: action((thread, fromBase, from, toBase, to) => rename(thread, fromBase, from, toBase, to, 0)),
+    run: returningZero((thread, fromBase, from, toBase, to) => rename(thread, fromBase, from, toBase, to, 0)),
   },
-  rename: older(38, renameat2, 2),
+  rename: legacyForm(38, renameat2, 2),
   linkat,
-  link: older(9, linkat, 2),
+  link: legacyForm(9, linkat, 2),
   symlinkat,
-  symlink: older(83, symlinkat),
+  symlink: legacyForm(83, symlinkat),
   mknodat,
-  mknod: older(14, mknodat),
+  mknod: legacyForm(14, mknodat),
   getdents64: { number: 220, args: [int, pointer, unsigned], run: getdents64 },
   getcwd: { number: 183, args: [output(path), unsigned], run: getcwd },
   chdir: {
     number: 12,
     args: [path],
-    run: action((thread, name) => filesOf(thread).changeDirectory(pathAt(thread, AT_FDCWD, name))),
+    run: returningZero((thread, name) => filesOf(thread).changeDirectory(pathAt(thread, AT_FDCWD, name))),
   },
   fchdir: {
     number: 133,
     args: [int],
-    run: action((thread, descriptor) =>
+    run: returningZero((thread, descriptor) =>
       filesOf(thread).changeDirectory(directoryOf(thread, descriptor).name),
     ),
   },

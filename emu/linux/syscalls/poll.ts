@@ -26,11 +26,11 @@ function* awaitReady(thread: Thread, deadline: Time | undefined, count: () => nu
   };
   let ready = count();
   for (
-    let inTime = deadline === undefined || deadline > thread.clock;
-    inTime && ready === 0;
+    let beforeDeadline = deadline === undefined || deadline > thread.clock;
+    beforeDeadline && ready === 0;
     ready = count()
   ) {
-    inTime = yield* thread.sleep(wait, Errno.ERESTARTNOHAND);
+    beforeDeadline = yield* thread.sleep(wait, Errno.ERESTARTNOHAND);
   }
   return ready;
 }

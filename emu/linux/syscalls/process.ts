@@ -22,7 +22,7 @@ import {
   structure,
 } from "./arguments.ts";
 import { pathAt, stringAt } from "./paths.ts";
-import { type Argument, action, type Syscall, type Syscalls } from "./syscall.ts";
+import { type Argument, returningZero, type Syscall, type Syscalls } from "./syscall.ts";
 import { TIMEVAL } from "./timespec.ts";
 
 enum Option {
@@ -38,7 +38,7 @@ enum Option {
 const ALL_ONES = 0xffffffff;
 const X_OK = 1;
 const MAX_ARG_STRLEN = 128 << 10;
-const MOST_ARGUMENT_BYTES = 8 << 20;
+const MAX_ARGUMENT_BYTES = 8 << 20;
 const RUSAGE_WORDS = 18;
 const RUSAGE_THREAD = 1;
 /** getpriority returns 20 less the niceness. */
@@ -49,7 +49,7 @@ function stringsAt({ process: { user } }: Thread, address: Address): Path[] {
   for (let at = address, bytes = 0; address && user.word(at); at += 4) {
     const string = user.cString(user.word(at), MAX_ARG_STRLEN - 1, Errno.E2BIG);
     bytes += string.length + 5;
-    found.push(bytes <= MOST_ARGUMENT_BYTES ? pathFromBytes(string) : fail(Errno.E2BIG));
+    found.push(bytes <= MAX_ARGUMENT_BYTES ? pathFromBytes(string) : fail(Errno.E2BIG));
   }
   return found;
 }
@@ -166,7 +166,7 @@ const limit = (size: number): Argument =>
 const ENFORCED = "only the stack, address-space and descriptor limits are enforced";
 
 export const PROCESS_SYSCALLS: Syscalls = {
-  execve: { number: 11, args: [path, strings, strings], run: action(execve), partial: "no scripts" },
+  execve: { number: 11, args: [path, strings, strings], run: returningZero(execve), partial: "no scripts" },
   personality: {
     number: 136,
     args: [(value) => (value === ALL_ONES ? "0xffffffff" : flags(Personality, "PER_LINUX")(value))],
@@ -176,24 +176,26 @@ export const PROCESS_SYSCALLS: Syscalls = {
   ugetrlimit: {
     number: 191,
     args: [named(Resource), output(limit(1))],
-    run: action((thread, resource, to) => swapLimit(thread, resource, 0, to || fail(Errno.EFAULT), 1)),
+    run: returningZero((thread, resource, to) => swapLimit(thread, resource, 0, to || fail(Errno.EFAULT), 1)),
   },
   setrlimit: {
     number: 75,
     args: [named(Resource), limit(1)],
-    run: action((thread, resource, from) => swapLimit(thread, resource, from || fail(Errno.EFAULT), 0, 1)),
+    run: returningZero((thread, resource, from) =>
+      swapLimit(thread, resource, from || fail(Errno.EFAULT), 0, 1),
+    ),
     partial: ENFORCED,
   },
   prlimit64: {
     number: 340,
     args: [int, named(Resource), limit(2), output(limit(2))],
-    run: action(prlimit64),
+    run: returningZero(prlimit64),
     partial: ENFORCED,
   },
   getrusage: {
     number: 77,
     args: [int, pointer],
-    run: action(getrusage),
+    run: returningZero(getrusage),
     partial: "user time and peak memory only",
   },
   prctl: { number: 172, args: [named(Option), pointer], run: prctl, partial: "only names act" },
@@ -211,8 +213,8 @@ export const PROCESS_SYSCALLS: Syscalls = {
   geteuid32: constant(201, GUEST_USER),
   getegid32: constant(202, GUEST_USER),
   getgroups32: constant(205, 0),
-  getresuid32: { number: 209, args: [pointer, pointer, pointer], run: action(getIds) },
-  getresgid32: { number: 211, args: [pointer, pointer, pointer], run: action(getIds) },
+  getresuid32: { number: 209, args: [pointer, pointer, pointer], run: returningZero(getIds) },
+  getresgid32: { number: 211, args: [pointer, pointer, pointer], run: returningZero(getIds) },
   setuid32: setIds(213, 1),
   setgid32: setIds(214, 1),
   setreuid32: setIds(203, 2),

@@ -2,7 +2,7 @@ import { type Address, PAGE_SIZE } from "../../memory/pages.ts";
 import { Errno, fail } from "../abi/errno.ts";
 import { GUEST_USER } from "../abi/identity.ts";
 import { Directory } from "../files/directory.ts";
-import type { Subject } from "../files/file-context.ts";
+import type { AttributeTarget } from "../files/file-context.ts";
 import { type FileStatus, FileType } from "../files/inodes.ts";
 import { RegularFile } from "../files/regular-file.ts";
 import type { Thread } from "../kernel/thread.ts";
@@ -19,8 +19,8 @@ import {
   pointer,
   structure,
 } from "./arguments.ts";
-import { AtFlag, filesOf, older, pathAt, stringAt } from "./paths.ts";
-import { type Argument, action, type Syscall, type Syscalls, wide } from "./syscall.ts";
+import { AtFlag, filesOf, legacyForm, pathAt, stringAt } from "./paths.ts";
+import { type Argument, int64, returningZero, type Syscall, type Syscalls } from "./syscall.ts";
 import { TIMESPEC, TIMESPEC64, TIMEVAL, type TimeFormat } from "./timespec.ts";
 
 /** Every file is on /dev/sda1, an ext4 of a terabyte that is half full. */
@@ -94,7 +94,7 @@ function describeDisk({ process }: Thread, address: Address): void {
 }
 
 /** With no name, the descriptor itself is meant. */
-function subjectAt(thread: Thread, base: number, name: Address, options: number): Subject {
+function targetAt(thread: Thread, base: number, name: Address, options: number): AttributeTarget {
   if (name) return { path: pathAt(thread, base, name), follows: !(options & AtFlag.AT_SYMLINK_NOFOLLOW) };
   const file = thread.process.descriptors.file(base);
   if (file instanceof Directory) return { path: file.name, follows: true };
@@ -102,7 +102,7 @@ function subjectAt(thread: Thread, base: number, name: Address, options: number)
 }
 
 function setTimes(format: TimeFormat): Syscall["run"] {
-  return action((thread, base, name, times, options) => {
+  return returningZero((thread, base, name, times, options) => {
     const files = filesOf(thread);
     const timeAt = (address: Address): Timespec | undefined => {
       const fraction = times ? thread.process.user.word(address + format.size / 2) : UTIME_NOW;
@@ -112,7 +112,7 @@ function setTimes(format: TimeFormat): Syscall["run"] {
         : format.read(thread, address);
     };
     const wanted = { accessed: timeAt(times), modified: timeAt(times + format.size) };
-    files.setTimes(subjectAt(thread, base, name, options), wanted);
+    files.setTimes(targetAt(thread, base, name, options), wanted);
   });
 }
 
@@ -125,7 +125,7 @@ function summary(prefix: string, modeIndex: number, sizeIndex: number): Argument
   return output(
     structure(sizeIndex + 2, (words) => {
       const mode = `${TYPE_NAMES[words[modeIndex] & FileType.Mask] ?? 0}|${octal(words[modeIndex] & 0o7777)}`;
-      return `{${prefix}_mode=${mode}, ${prefix}_size=${wide(words[sizeIndex], words[sizeIndex + 1])}, ...}`;
+      return `{${prefix}_mode=${mode}, ${prefix}_size=${int64(words[sizeIndex], words[sizeIndex + 1])}, ...}`;
     }),
   );
 }
@@ -134,12 +134,12 @@ const stat64 = summary("st", 4, 11);
 const fstatat64: Syscall = {
   number: 300,
   args: [directory, path, stat64, flags(AtFlag)],
-  run: action(fstatat),
+  run: returningZero(fstatat),
 };
 const fchmodat: Syscall = {
   number: 306,
   args: [directory, path, octal],
-  run: action((thread, base, name, mode) =>
+  run: returningZero((thread, base, name, mode) =>
     filesOf(thread).setMode({ path: pathAt(thread, base, name), follows: true }, mode),
   ),
   partial: "no set-id or sticky bits",
@@ -147,7 +147,7 @@ const fchmodat: Syscall = {
 const fchownat: Syscall = {
   number: 298,
   args: [directory, path, int, int, flags(AtFlag)],
-  run: action((thread, base, name, user, group, options) =>
+  run: returningZero((thread, base, name, user, group, options) =>
     keepOwner(statusAt(thread, base, name, options), user, group),
   ),
 };
@@ -163,22 +163,22 @@ export const STATUS_SYSCALLS: Syscalls = {
   statx: {
     number: 383,
     args: [directory, path, flags(AtFlag), hexadecimal, summary("stx", 7, 10)],
-    run: action(statx),
+    run: returningZero(statx),
   },
   fstatat64,
-  stat64: older(195, fstatat64, 2),
+  stat64: legacyForm(195, fstatat64, 2),
   lstat64: {
     number: 196,
     args: [path, stat64],
-    run: action((thread, name, address) =>
+    run: returningZero((thread, name, address) =>
       fstatat(thread, AT_FDCWD, name, address, AtFlag.AT_SYMLINK_NOFOLLOW),
     ),
   },
-  fstat64: { number: 197, args: [int, stat64], run: action(fstat) },
+  fstat64: { number: 197, args: [int, stat64], run: returningZero(fstat) },
   statfs64: {
     number: 268,
     args: [path, int, pointer],
-    run: action((thread, name, _size, address) => {
+    run: returningZero((thread, name, _size, address) => {
       statusAt(thread, AT_FDCWD, name, 0);
       describeDisk(thread, address);
     }),
@@ -187,24 +187,24 @@ export const STATUS_SYSCALLS: Syscalls = {
   fstatfs64: {
     number: 269,
     args: [int, int, pointer],
-    run: action((thread, descriptor, _size, address) => {
+    run: returningZero((thread, descriptor, _size, address) => {
       thread.process.descriptors.get(descriptor);
       describeDisk(thread, address);
     }),
     partial: "fixed figures",
   },
   fchmodat,
-  chmod: older(15, fchmodat),
+  chmod: legacyForm(15, fchmodat),
   fchmod: {
     ...fchmodat,
     number: 94,
     args: [int, octal],
-    run: action((thread, descriptor, mode) =>
-      filesOf(thread).setMode(subjectAt(thread, descriptor, 0, 0), mode),
+    run: returningZero((thread, descriptor, mode) =>
+      filesOf(thread).setMode(targetAt(thread, descriptor, 0, 0), mode),
     ),
   },
   fchownat,
-  chown32: older(212, fchownat, 3),
+  chown32: legacyForm(212, fchownat, 3),
   lchown32: {
     number: 198,
     args: [path, int, int],
@@ -214,13 +214,13 @@ export const STATUS_SYSCALLS: Syscalls = {
   fchown32: {
     number: 207,
     args: [int, int, int],
-    run: action(({ process }, descriptor, user, group) =>
+    run: returningZero(({ process }, descriptor, user, group) =>
       keepOwner(process.descriptors.file(descriptor).status(), user, group),
     ),
   },
   utimensat: { number: 320, args: UTIMENSAT_ARGS, run: setTimes(TIMESPEC) },
   utimensat_time64: { number: 412, args: UTIMENSAT_ARGS, run: setTimes(TIMESPEC64) },
-  utimes: older(271, { number: 0, args: UTIMENSAT_ARGS, run: setTimes(TIMEVAL) }, 2),
+  utimes: legacyForm(271, { number: 0, args: UTIMENSAT_ARGS, run: setTimes(TIMEVAL) }, 2),
   setxattr: noAttributes(226, path),
   lsetxattr: noAttributes(227, path),
   fsetxattr: noAttributes(228, int),

@@ -29,7 +29,7 @@ export interface Syscall {
 export type Syscalls = Record<string, Syscall>;
 
 /** The `run` of a call that returns 0 unless it fails. */
-export function action(act: (thread: Thread, ...args: number[]) => void): Syscall["run"] {
+export function returningZero(act: (thread: Thread, ...args: number[]) => void): Syscall["run"] {
   return (thread, ...args) => {
     act(thread, ...args);
     return 0;
@@ -37,6 +37,6 @@ export function action(act: (thread: Thread, ...args: number[]) => void): Syscal
 }
 
 /** A 64-bit argument, which takes two registers. */
-export function wide(low: number, high: number): number {
+export function int64(low: number, high: number): number {
   return (high | 0) * 2 ** 32 + low;
 }

@@ -3,11 +3,11 @@ import { Errno, fail } from "../abi/errno.ts";
 import { MEMORY_BYTES, SYSTEM_NAMES } from "../abi/identity.ts";
 import type { Thread } from "../kernel/thread.ts";
 import { CLOCK_MONOTONIC } from "../scheduling/clock.ts";
-import { filled, hexadecimal, int, pointer, unsigned } from "./arguments.ts";
-import { action, type Syscall, type Syscalls } from "./syscall.ts";
+import { hexadecimal, int, outputBuffer, pointer, unsigned } from "./arguments.ts";
+import { returningZero, type Syscall, type Syscalls } from "./syscall.ts";
 
 const UTSNAME_FIELD = 65;
-const MOST_RANDOM_BYTES = 2 ** 25 - 1;
+const MAX_RANDOM_BYTES = 2 ** 25 - 1;
 const SYS_SOCKET = 1;
 const SYS_SOCKETPAIR = 8;
 const AF_UNIX = 1;
@@ -47,7 +47,7 @@ function sysinfo(thread: Thread, address: Address): void {
 }
 
 function getrandom({ process }: Thread, address: Address, size: number): number {
-  const bytes = process.user.bytes(address, Math.min(size, MOST_RANDOM_BYTES), Access.Write);
+  const bytes = process.user.bytes(address, Math.min(size, MAX_RANDOM_BYTES), Access.Write);
   bytes.set(process.kernel.entropy.bytes(bytes.length));
   return bytes.length;
 }
@@ -69,7 +69,7 @@ function getcpu({ process }: Thread, cpu: Address, node: Address): void {
 }
 
 function socket({ process }: Thread, domain: number): never {
-  // The C library tries a local socket unasked, to find a cache of users and hosts.
+  // The C library tries a local socket by itself, to reach nscd.
   if (domain !== AF_UNIX) process.kernel.warn("the program tried to open a socket; the guest has no network");
   return fail(Errno.EAFNOSUPPORT);
 }
@@ -89,10 +89,10 @@ const noSockets = (number: number): Syscall => ({
 const NO_EFFECT = "no effect";
 
 export const SYSTEM_SYSCALLS: Syscalls = {
-  uname: { number: 122, args: [pointer], run: action(uname) },
-  sysinfo: { number: 116, args: [pointer], run: action(sysinfo) },
-  getrandom: { number: 355, args: [filled, unsigned, hexadecimal], run: getrandom },
-  getcpu: { number: 318, args: [pointer, pointer], run: action(getcpu) },
+  uname: { number: 122, args: [pointer], run: returningZero(uname) },
+  sysinfo: { number: 116, args: [pointer], run: returningZero(sysinfo) },
+  getrandom: { number: 355, args: [outputBuffer, unsigned, hexadecimal], run: getrandom },
+  getcpu: { number: 318, args: [pointer, pointer], run: returningZero(getcpu) },
   sched_getaffinity: { number: 242, args: [int, unsigned, pointer], run: getAffinity },
   sched_setaffinity: { number: 241, args: [int, unsigned, pointer], run: () => 0, partial: NO_EFFECT },
   sched_getscheduler: { number: 157, args: [int], run: () => SCHED_OTHER },
@@ -105,7 +105,7 @@ export const SYSTEM_SYSCALLS: Syscalls = {
   sched_getparam: {
     number: 155,
     args: [int, pointer],
-    run: action((thread, _id, address) => thread.process.user.setWord(address, 0)),
+    run: returningZero((thread, _id, address) => thread.process.user.setWord(address, 0)),
   },
   sched_setparam: {
     number: 154,

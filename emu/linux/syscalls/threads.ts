@@ -22,7 +22,7 @@ enum CloneFlag {
   CLONE_CHILD_SETTID = 0x1000000,
 }
 
-const MOST_THREADS = 32_768;
+const MAX_THREADS = 32_768;
 const ANY_TLS_ENTRY = 0xffffffff;
 /** The flags of a user_desc that describes nothing: read_exec_only and seg_not_present. */
 const EMPTY_DESCRIPTOR = 0x28;
@@ -76,7 +76,7 @@ function clone(
 ): number {
   const { process } = parent;
   if (!(options & CloneFlag.CLONE_THREAD)) fork(parent);
-  if (process.kernel.threadCount >= MOST_THREADS) fail(Errno.EAGAIN);
+  if (process.kernel.threadCount >= MAX_THREADS) fail(Errno.EAGAIN);
   const descriptor = options & CloneFlag.CLONE_SETTLS ? process.user.words(tls, 4) : undefined;
   if (descriptor) tlsIndex(descriptor[0]);
 

@@ -4,7 +4,7 @@ import type { Thread } from "../kernel/thread.ts";
 import { SECOND, type Timespec } from "../scheduling/clock.ts";
 import type { Time } from "../scheduling/task.ts";
 import { structure } from "./arguments.ts";
-import { type Argument, wide } from "./syscall.ts";
+import { type Argument, int64 } from "./syscall.ts";
 
 /** One of the three ways in which i386 Linux lays out a time. */
 export class TimeFormat {
@@ -34,7 +34,7 @@ export class TimeFormat {
   /** For --strace. */
   get argument(): Argument {
     return structure(this.size / 4, (words) => {
-      const [seconds, fraction] = this.size === 8 ? words : [wide(words[0], words[1]), words[2]];
+      const [seconds, fraction] = this.size === 8 ? words : [int64(words[0], words[1]), words[2]];
       return `{tv_sec=${seconds}, tv_${this.unit === 1 ? "n" : "u"}sec=${fraction}}`;
     });
   }

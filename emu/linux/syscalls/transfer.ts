@@ -7,21 +7,21 @@ import type { Steps } from "../scheduling/task.ts";
 import { Signal, SignalCode } from "../signals/signal.ts";
 import {
   buffer,
-  filled,
   hexadecimal,
   int,
   named,
   output,
+  outputBuffer,
   pointer,
   structure,
   unsigned,
   vectors,
 } from "./arguments.ts";
-import { type Argument, action, type Syscall, type Syscalls, wide } from "./syscall.ts";
+import { type Argument, int64, returningZero, type Syscall, type Syscalls } from "./syscall.ts";
 
 const IOV_MAX = 1024;
-const LARGEST_TRANSFER = 2 ** 31 - 1;
-const LARGEST_SHORT_OFFSET = 2 ** 31 - 1;
+const MAX_TRANSFER = 2 ** 31 - 1;
+const MAX_32_BIT_OFFSET = 2 ** 31 - 1;
 
 interface Span {
   address: Address;
@@ -45,10 +45,10 @@ function spansAt({ process }: Thread, address: Address, count: number): Span[] {
 
 function totalOf(spans: Span[]): number {
   const total = spans.reduce((sum, { size }) => sum + size, 0);
-  return total <= LARGEST_TRANSFER ? total : fail(Errno.EINVAL);
+  return total <= MAX_TRANSFER ? total : fail(Errno.EINVAL);
 }
 
-/** How many bytes the spans can take, up to the first bad page. It only looks: most may stay unused. */
+/** How many bytes the spans can take, up to the first bad page. No page is written: the read may need few. */
 function roomIn({ process: { memory } }: Thread, spans: Span[]): number {
   let room = 0;
   for (const { address, size } of spans) {
@@ -93,28 +93,28 @@ function* writeFrom(thread: Thread, descriptor: number, spans: Span[], position?
   }
 }
 
-const offset: Argument = (low, { args }) => String(wide(low, args[4]));
+const offset: Argument = (low, { args }) => String(int64(low, args[4]));
 
 /** The four forms of reading, or of writing: plain or with vectors, and each at a position. */
-function forms(move: typeof readInto, numbers: number[], data: Argument, list: Argument): Syscall[] {
+function forms(transfer: typeof readInto, numbers: number[], data: Argument, list: Argument): Syscall[] {
   const rows: Omit<Syscall, "number">[] = [
     {
       args: [int, data, unsigned],
-      run: (thread, file, address, size) => move(thread, file, [{ address, size }]),
+      run: (thread, file, address, size) => transfer(thread, file, [{ address, size }]),
     },
     {
       args: [int, list, int],
-      run: (thread, file, address, count) => move(thread, file, spansAt(thread, address, count)),
+      run: (thread, file, address, count) => transfer(thread, file, spansAt(thread, address, count)),
     },
     {
       args: [int, data, unsigned, offset],
       run: (thread, file, address, size, low, high) =>
-        move(thread, file, [{ address, size }], wide(low, high)),
+        transfer(thread, file, [{ address, size }], int64(low, high)),
     },
     {
       args: [int, list, int, offset],
       run: (thread, file, address, count, low, high) =>
-        move(thread, file, spansAt(thread, address, count), wide(low, high)),
+        transfer(thread, file, spansAt(thread, address, count), int64(low, high)),
     },
   ];
   return rows.map((row, index) => ({ number: numbers[index], ...row }));
@@ -122,7 +122,7 @@ function forms(move: typeof readInto, numbers: number[], data: Argument, list: A
 
 function lseek(thread: Thread, descriptor: number, distance: number, whence: Whence): number {
   const position = fileOf(thread, descriptor).seek(distance | 0, whence);
-  return position <= LARGEST_SHORT_OFFSET ? position : fail(Errno.EOVERFLOW);
+  return position <= MAX_32_BIT_OFFSET ? position : fail(Errno.EOVERFLOW);
 }
 
 function llseek(
@@ -133,7 +133,7 @@ function llseek(
   result: Address,
   whence: Whence,
 ): void {
-  const position = fileOf(thread, descriptor).seek(wide(low, high), whence);
+  const position = fileOf(thread, descriptor).seek(int64(low, high), whence);
   thread.process.user.setWords(result, [position, position / 2 ** 32]);
 }
 
@@ -142,38 +142,42 @@ function writableFile(thread: Thread, descriptor: number): RegularFile {
   return file instanceof RegularFile && file.isWritable ? file : fail(Errno.EINVAL);
 }
 
-/** The host has every byte already. When it stores them is its own affair. */
+/** Every write has already reached the host, so these calls only check the descriptor. */
 const sync = (number: number): Syscall => ({
   number,
   args: [int],
-  run: action((thread, file) => fileOf(thread, file)),
+  run: returningZero((thread, file) => fileOf(thread, file)),
 });
 
-/** A shortcut that every caller can do without. */
-const declined = (number: number, errno: Errno): Syscall => ({
+/** An optimisation whose callers fall back to read and write when it fails. */
+const unimplemented = (number: number, errno: Errno): Syscall => ({
   number,
   args: [int, hexadecimal, hexadecimal, hexadecimal],
   run: () => fail(errno),
   partial: `${Errno[errno]}, so that callers read and write`,
 });
 
-const [read, readv, pread64, preadv] = forms(readInto, [3, 145, 180, 333], filled, pointer);
+const [read, readv, pread64, preadv] = forms(readInto, [3, 145, 180, 333], outputBuffer, pointer);
 const [write, writev, pwrite64, pwritev] = forms(writeFrom, [4, 146, 181, 334], buffer(2), vectors);
-const newPosition = output(structure(2, ([low, high]) => `[${wide(low, high)}]`));
+const newPosition = output(structure(2, ([low, high]) => `[${int64(low, high)}]`));
 
 export const TRANSFER_SYSCALLS: Syscalls = {
   ...{ read, readv, pread64, preadv, write, writev, pwrite64, pwritev },
   lseek: { number: 19, args: [int, int, named(Whence)], run: lseek },
-  _llseek: { number: 140, args: [int, int, unsigned, newPosition, named(Whence)], run: action(llseek) },
+  _llseek: {
+    number: 140,
+    args: [int, int, unsigned, newPosition, named(Whence)],
+    run: returningZero(llseek),
+  },
   ftruncate: {
     number: 93,
     args: [int, int],
-    run: action((thread, file, size) => writableFile(thread, file).truncate(size | 0)),
+    run: returningZero((thread, file, size) => writableFile(thread, file).truncate(size | 0)),
   },
   ftruncate64: {
     number: 194,
-    args: [int, (low, { args }) => String(wide(low, args[2]))],
-    run: action((thread, file, low, high) => writableFile(thread, file).truncate(wide(low, high))),
+    args: [int, (low, { args }) => String(int64(low, args[2]))],
+    run: returningZero((thread, file, low, high) => writableFile(thread, file).truncate(int64(low, high))),
   },
   fsync: sync(118),
   fdatasync: sync(148),
@@ -181,7 +185,7 @@ export const TRANSFER_SYSCALLS: Syscalls = {
   syncfs: sync(344),
   fadvise64: sync(250),
   fadvise64_64: sync(272),
-  fallocate: declined(324, Errno.EOPNOTSUPP),
-  sendfile64: declined(239, Errno.EINVAL),
-  copy_file_range: declined(377, Errno.EXDEV),
+  fallocate: unimplemented(324, Errno.EOPNOTSUPP),
+  sendfile64: unimplemented(239, Errno.EINVAL),
+  copy_file_range: unimplemented(377, Errno.EXDEV),
 };
