@@ -62,9 +62,7 @@ export interface Cpu {
   run(registers: Registers, budget: number): Exit;
   /** Like `run`, but runs one instruction at most, and ignores a breakpoint on it. */
   step(registers: Registers, budget: number): Exit;
-  /**
-   * Replaces the code at an address with a host function, for jumps as for calls. Guest memory is unchanged.
-   */
+  /** Runs a host function whenever a call or a jump reaches the address. Guest memory is unchanged. */
   bind(address: Address, binding: Binding): void;
   unbind(address: Address): void;
   setBreakpoint(address: Address, enabled: boolean): void;

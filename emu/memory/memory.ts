@@ -203,9 +203,7 @@ export class Memory {
     if (this.isReadable(page)) this.grant(page, Access.Read);
   }
 
-  /**
-   * Prepares pages for a write by the host, which ignores protection and guards. False if one is unmapped.
-   */
+  /** Prepares pages for a host write, which ignores protection and guards. False if one is unmapped. */
   prepareWrite(address: Address, size: number): boolean {
     if (size === 0) return true;
     for (let page = pageOf(address), last = pageOf(address + size - 1); page <= last; page++) {

@@ -106,10 +106,7 @@ function withMusl(options: BuildOptions): Command[] {
 }
 
 const LDC_STATIC = ["-lphobos2-ldc", "-ldruntime-ldc"];
-/**
- * Without the archive's rt.dso, the program's modules and data would not be registered with a shared
- * druntime.
- */
+/** Without the archive's rt.dso, a shared druntime would not register the program's modules or data. */
 const LDC_SHARED = [
   ...["-lphobos2-ldc-shared", "-ldruntime-ldc-shared"],
   ...["-Wl,--undefined=_D2rt3dso12register_dsoFZv", "-ldruntime-ldc"],

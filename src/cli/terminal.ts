@@ -14,10 +14,7 @@ export function paint(colour: keyof typeof COLOURS, text: string): string {
   return isTerminal && !process.env.NO_COLOR ? `\x1b[${COLOURS[colour]}m${text}\x1b[0m` : text;
 }
 
-/**
- * Synchronous, to stay in order with the guest's own writes. Errors are ignored: there is nowhere to report
- * them.
- */
+/** Synchronous, to stay in order with the guest's writes. Errors have nowhere to go, and are ignored. */
 function write(text: string): void {
   let bytes = Buffer.from(text);
   while (bytes.length > 0) {

@@ -62,10 +62,7 @@ export class Folder {
     );
   }
 
-  /**
-   * Throws if another file has the name of a report's. Call this before the runs, so that the error comes
-   * early.
-   */
+  /** Throws if a user's file is in the report's way. Call this before the runs, to fail early. */
   checkReportFiles(): void {
     for (const name of REPORT_FILE_NAMES) this.writablePath(name, REPORT_FILES[name]);
   }

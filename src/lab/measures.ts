@@ -3,10 +3,7 @@ import { formatBytes, formatCount, formatDuration } from "../session/quantities.
 /** A time is in nanoseconds. */
 export type Unit = "count" | "bytes" | "time" | "percent";
 
-/**
- * A probe measures something that a run's result lacks. Most slow the run down, so each is attached only on
- * demand.
- */
+/** A probe measures what a run's result lacks. Most slow the run down, so they are attached on demand. */
 export type ProbeName = "bins" | "timeline" | "addresses" | "passes" | "retention";
 
 export interface Measure {

@@ -204,9 +204,7 @@ export class Processor {
     this.call("startPaging");
   }
 
-  /**
-   * Enters ring 3. The first instruction there is on the ring 0 page, so that page is briefly opened to it.
-   */
+  /** Enters ring 3. Its first instruction is on the ring 0 page, which is briefly opened to it. */
   private leaveKernel(): void {
     const { words } = this.memory;
     words[PAGE_DIRECTORY / 4] |= Entry.User;

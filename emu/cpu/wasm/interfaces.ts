@@ -38,9 +38,7 @@ export const Host = {
   intercept: declare("host", "intercept", 1, 1),
   /** (eip): reports a hot basic block. → whether to unwind, so that it can be translated. */
   hot: declare("host", "hot", 1, 1),
-  /**
-   * (eip): reports an instruction at which translated code often falls back to the interpreter. → as `hot`.
-   */
+  /** (eip): reports a frequent fallback from translated code to the interpreter. → whether to unwind. */
   fellBack: declare("host", "fellBack", 1, 1),
   /** (site, target): reports the target of an indirect jump or call. */
   jumped: declare("host", "jumped", 2, 0),

@@ -87,10 +87,7 @@ export const HOT_COUNTERS_SIZE = 0x40000;
 export const ENTRIES = ENGINE_AREA + 0x100000;
 export const ENTRIES_BITS = 17;
 
-/**
- * Indexed by the address modulo the entry count. An entry is a `Decoded`, then the 16 bytes that it
- * describes.
- */
+/** Indexed by the address modulo the entry count. An entry is a `Decoded`, then its 16 bytes of code. */
 export const DECODE_CACHE = ENGINE_AREA + 0x200000;
 export const DECODE_CACHE_ENTRIES = 0x2000;
 

@@ -42,9 +42,7 @@ export interface ClaimCells {
   against?: Cell;
 }
 
-/**
- * A factor that a claim does not name is at its first level. A claim that names no program applies to each.
- */
+/** A factor that a claim omits is at its first level. A claim that names no program applies to each. */
 export function claimCellsOf(experiment: Experiment): ClaimCells[] {
   const select = (selector: Selector): Cell => ({
     program: selector.program,

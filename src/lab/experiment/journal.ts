@@ -113,10 +113,7 @@ export class Journal {
   }
 }
 
-/**
- * Drops an incomplete last line, to which the next line would otherwise be joined. Returns whether there was
- * one.
- */
+/** Drops an incomplete last line, to which the next would be joined. Returns whether there was one. */
 function dropUnendedLine(path: string): boolean {
   const bytes = readFileSync(path);
   const end = bytes.lastIndexOf("\n") + 1;

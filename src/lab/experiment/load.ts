@@ -140,10 +140,7 @@ export function adjust(experiment: Experiment, { quick, seeds, command, options 
   return adjusted;
 }
 
-/**
- * Keeps the claims' comparisons for a user's program, without the figures that were published for other
- * programs.
- */
+/** Keeps the claims' comparisons for a user's program, without the figures published for other programs. */
 function comparisonsOnly(claims: Claim[]): Claim[] {
   const distinct = new Map<string, Claim>();
   for (const { measure, statistic, of, against, varyCosts } of claims) {

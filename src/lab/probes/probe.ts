@@ -7,8 +7,6 @@ import type { RunRecord } from "../results.ts";
 export interface Probe {
   observer?: Observer;
   hosted?(hosted: Hosted): void;
-  /**
-   * Called after the run. `retention` is given to the probes that need a replay, if there was a collection.
-   */
+  /** Called after the run. Probes that need a replay get `retention`, if there was a collection. */
   measured(retention?: Retention): Partial<RunRecord>;
 }

@@ -44,9 +44,7 @@ const source = (e: Emitter, size: number): Operand => memoryAt(e.let(sourceAddre
 const target = (e: Emitter, size: number): Operand => memoryAt(e.let(targetAddress(e)), size);
 const accumulator = (size: number): Operand => register(Reg.eax, size);
 
-/**
- * Whether a range within one page needs no further check: the permission table or a guard allows all of it.
- */
+/** Whether the permission table, or else a guard, allows the whole of a range within one page. */
 function allows(e: Emitter, address: Value, bytes: Value, access: Access): Value {
   const allowed = e.variable(load(1, address.shr(PAGE_SHIFT)).and(access).ne(0));
   e.if(allowed.isZero(), () => e.set(allowed, e.call(Host.passesGuard, address, bytes, access)));

@@ -80,9 +80,7 @@ function decodeCached(code: Code, eip: Value): Value {
   return code.let(cached(Decoded.Form));
 }
 
-/**
- * Runs one instruction, and returns its `StepResult`. If fetching or decoding faults, it branches to `abort`.
- */
+/** Runs one instruction, and returns its `StepResult`. A fault in fetching or decoding goes to `abort`. */
 function execute(code: Code, eip: Value, abort: Label): Value {
   const result = code.local();
   const fetch = (size: Value | number): void =>

@@ -34,9 +34,7 @@ export interface SideExit {
   reason: Exit | InternalExit | undefined;
 }
 
-/**
- * One check for several accesses in a basic block. It runs before the first, but is generated after the last.
- */
+/** One check for several accesses. It runs before the first, but is generated after the last. */
 interface CheckGroup {
   range: Range;
   section: Section;
@@ -58,10 +56,7 @@ export class BlockWriter extends Emitter {
   readonly depth = this.variables[3];
   /** At a side exit: the instructions that have run, but are not yet subtracted from the fuel. */
   readonly uncountedAtExit = this.local();
-  /**
-   * WINDOW_REACH below the current window's stack pointer, so that every access is at a positive offset from
-   * it.
-   */
+  /** WINDOW_REACH below the current window's stack pointer, so that no access has a negative offset. */
   private readonly windowBase = this.local();
   readonly sideExits: SideExit[] = [];
   here = i32(0);
@@ -120,18 +115,14 @@ export class BlockWriter extends Emitter {
     if (!this.window?.reaches(this.symbolicEsp, 0)) this.window = undefined;
   }
 
-  /**
-   * Opens a stack window for the current block, unless it has one. The caller must emit the window's check.
-   */
+  /** Opens a stack window for the current block, unless it has one. The caller must emit its check. */
   openWindow(): boolean {
     if (this.window) return false;
     this.window = new StackWindow(this.symbolicEsp);
     return true;
   }
 
-  /**
-   * Emits the check of a finished window, placed relative to `esp` as the facts say. `exit` runs if it fails.
-   */
+  /** Emits the check of a finished window, relative to `esp`. `exit` runs if the check fails. */
   checkWindow({ window, symbolicValues }: Facts, exit: Section): void {
     if (!window) return;
     const { range } = window;

@@ -15,9 +15,7 @@ export enum CheckMode {
   Individual,
 }
 
-/**
- * A function is first translated with the fastest checks, and again with finer ones if those keep failing.
- */
+/** A function is first translated with the fastest checks, and with finer ones if those keep failing. */
 export interface CheckStrategy {
   checkMode: CheckMode;
   /** Whether accesses to the stack are checked together, by a `StackWindow`. */

@@ -51,9 +51,7 @@ export class FunctionWriter {
   private latestFacts = NO_FACTS;
   /** What a block assumes of the stack, where paths meet. Only the paths that lack it check the window. */
   private readonly assumed = new Map<BasicBlock, { facts: Facts; exit: Section }>();
-  /**
-   * While control is being routed to a block in the middle of a loop, that block's number; otherwise zero.
-   */
+  /** The number of the block in mid-loop to which control is being routed, or else zero. */
   private readonly destination: Variable;
   /** Code that can be generated only once the liveness of the slots is known. */
   private readonly deferred: (() => void)[] = [];
@@ -289,10 +287,7 @@ export class FunctionWriter {
     this.e.checkWindow(facts, exit);
   }
 
-  /**
-   * Jumps to a target that is known only at run time. A new target of the jump at `site` is added to the
-   * profile.
-   */
+  /** Jumps to a target known only at run time. The profile records a new target of the jump at `site`. */
   private dispatch({ edges, otherwise }: BasicBlock, target: Value, site?: Address): void {
     const { e } = this;
     const { use } = e;

@@ -70,9 +70,7 @@ export class Linker {
     }
   }
 
-  /**
-   * A row of the hash table keeps its key when its translation is dropped, so a full table must be cleared.
-   */
+  /** A row of the hash table outlives its translation, so the table fills up and must be cleared. */
   private dropAll(): void {
     for (const start of this.installed.keys()) this.drop(start);
     this.memory.bytes.fill(0, ENTRIES, ENTRIES + 8 * 2 ** ENTRIES_BITS);

@@ -11,10 +11,7 @@ const ENDBR32_LENGTH = 4;
 
 const NONE: ReadonlySet<Address> = new Set();
 
-/**
- * What the interpreter has seen of the program. It guides translation, and never affects what the guest
- * observes.
- */
+/** What the interpreter has seen of the program. It guides translation, and the guest cannot observe it. */
 export class Profile {
   /** Pages whose code has changed under a translation, such as a stack with a trampoline on it. */
   readonly rewrittenPages = new Set<PageNumber>();
@@ -63,10 +60,7 @@ export class Profile {
     return this.functions.has(address);
   }
 
-  /**
-   * The start of the function that probably holds the address. If none is known, the address is recorded as
-   * one.
-   */
+  /** The start of the function that probably holds the address. If none is known, records a new one. */
   functionAround(address: Address): Address {
     for (let page = pageOf(address); page > pageOf(address) - LONGEST_FUNCTION; page--) {
       const before = this.functionsByPage.get(page)?.filter((start) => start <= address) ?? [];

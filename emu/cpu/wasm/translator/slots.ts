@@ -28,10 +28,7 @@ export class SlotUse {
   }
 }
 
-/**
- * Fills in `dirty` and `needed` by data-flow analysis. It converges fastest if the blocks are in execution
- * order.
- */
+/** Solves `dirty` and `needed` by data-flow analysis. It converges fastest on blocks in execution order. */
 export function solveSlotUse(uses: Map<BasicBlock, SlotUse>): void {
   const nodes = [...uses].map(([block, use]) => ({
     use,

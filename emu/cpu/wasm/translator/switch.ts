@@ -22,9 +22,7 @@ function findHash(edges: Edge[], target: Value): { hash: Value; buckets: Edge[][
   return { hash: target.mul(best.factor).shr(32 - bits), buckets };
 }
 
-/**
- * Takes the edge whose address is `target`. In the unlikely case that there is none, control falls through.
- */
+/** Takes the edge whose address is `target`. If there is none, which is unlikely, control falls through. */
 export function writeSwitch(code: Code, target: Value, edges: Edge[], take: (edge: Edge) => void): void {
   if (edges.length === 0) return;
   code.block((missed) => {

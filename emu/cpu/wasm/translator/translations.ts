@@ -43,10 +43,7 @@ class GuestFunction implements CheckStrategy {
 
 /** Decides what to translate and when, and what has become stale. */
 export class Translations {
-  /**
-   * Accesses that `Memory.permit` allowed: those that refilled the permission table, and those on guarded
-   * pages.
-   */
+  /** Accesses that `Memory.permit` allowed: by refilling the permission table, and on guarded pages. */
   grants = 0;
   guardedAccesses = 0;
 
@@ -108,10 +105,7 @@ export class Translations {
     return false;
   }
 
-  /**
-   * Compiles the translation that is due, if any. Call it with guest code off the host's stack: it needs the
-   * room.
-   */
+  /** Compiles the translation that is due, if any. That needs room, so unwind the host's stack first. */
   compileDue(): void {
     if (!this.due) return;
     const { guest, region } = this.due;

@@ -16,10 +16,7 @@ import type { Emitter } from "../table/emitter.ts";
 import { callSoftFloat } from "./calls.ts";
 import { EXTENDED_BIAS, Field, Format, Operation, SignExp, UNUSUAL } from "./layout.ts";
 
-/**
- * `operand` is i for ST(i), or a checked address. A fast path may bail out only before it has changed
- * anything.
- */
+/** `operand` is i for ST(i), or a checked address. A fast path must change nothing before it bails out. */
 export type FastPath = (e: Emitter, operand: Input, bailOutIf: (condition: Value) => void) => void;
 
 /** The contents of a register. */

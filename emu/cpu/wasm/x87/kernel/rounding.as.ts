@@ -54,10 +54,7 @@ export function roundsUp(rounding: Rounding, negative: bool, kept: u64, fraction
   return fraction !== 0 && rounding === (negative ? Rounding.Down : Rounding.Up);
 }
 
-/**
- * Rounds a finite value to its leading `bits` bits; the count may be zero or negative. True if the value
- * changed.
- */
+/** Rounds a finite value to its leading bits. `bits` may be zero or negative. True if the value changed. */
 export function keepBits(x: Real, bits: i32, rounding: Rounding): bool {
   x.shiftRight(64 - bits);
   const inexact = x.low !== 0;
