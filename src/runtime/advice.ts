@@ -1,2 +1,47 @@
+/** Why a collection missed a pointer, and how to mend that. */
+interface MissedPointerAdvice {
+  why: string;
+  fix: string;
+}
+
 /** What a diagnosis tells the user, in the words of the user's runtime. */
-export type Advice = Record<string, never>;
+export interface Advice {
+  /** The runtime's word for a block that is not scanned. */
+  noScanName: string;
+
+  // For `check`, in whole sentences.
+  /** The pointer was in static data that is not among the roots. */
+  unscannedData: MissedPointerAdvice;
+  /** The pointer was in a block that is not scanned. */
+  noScanBlock: MissedPointerAdvice;
+  /** The pointer was an interior one, which its block's attributes say to ignore. */
+  interior: MissedPointerAdvice;
+  /** The pointer was in thread-local storage that is not scanned. */
+  threadLocal: MissedPointerAdvice;
+  /** How to have memory from malloc or mmap scanned. */
+  addRange: string;
+  /** How to keep a block alive, where no more exact advice applies. */
+  keepPointer: string;
+  /** How to have a coroutine's stack scanned. */
+  addStack: string;
+  /** How to make a thread known to the collector. */
+  registerThread: string;
+  /** How to get a field into its block's pointer map. */
+  declarePointer: string;
+  /** How to put a pointer field on a word boundary. */
+  alignField: string;
+  /** How to keep a finalizer from using a block that dies in the same collection. */
+  finalizerOrder: string;
+  /** What to do about a use of a block that the program has freed. */
+  dropFree: string;
+
+  // For `leaks`, in phrases that it builds its sentences from.
+  /** Whether the compiler puts constants in read-only memory, which is not scanned. */
+  hasReadOnlyConstants: boolean;
+  /** Completes "Move the data to ...". */
+  unscannedBlock: string;
+  /** A clause: how to have a block scanned precisely. */
+  scanPrecisely: string;
+  /** A clause: how to have interior pointers to a block ignored. */
+  ignoreInterior: string;
+}

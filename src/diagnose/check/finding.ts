@@ -1,9 +1,9 @@
 // What `check` finds, as JSON has it. Addresses are numbers, and texts from the guest are not escaped.
 import type { CollectionCause } from "../../gc/observer.ts";
-import type { Block } from "../blocks.ts";
-import type { ForeignBlock } from "../foreign-blocks.ts";
-import type { Place } from "../places.ts";
-import type { Site } from "../stacks.ts";
+import type { Block } from "../describe/blocks.ts";
+import type { Place } from "../describe/places.ts";
+import type { Site } from "../describe/stacks.ts";
+import type { ForeignBlock } from "../instruments/foreign-blocks.ts";
 
 export type CheckKind = "use-after-sweep" | "use-after-free" | "double-free" | "overflow";
 
@@ -41,12 +41,12 @@ export interface Holder extends Copy {
   reason: MissReason;
   /** The reason, as a sentence. */
   explanation: string;
-  /** Whether it is a leftover, which the program has not used and cannot be expected to. */
+  /** Whether it is a stale copy, which the program has not used and is not expected to. */
   stale: boolean;
   storedAt?: Site;
   /** The memory from malloc or mmap that it lies in. */
   foreignBlock?: ForeignBlock;
-  /** If it held the block only by way of other dead blocks: how many, and the first few, from its own end. */
+  /** If it led to the block only through other dead blocks: how many, and the first few from the holder on. */
   via?: { length: number; blocks: Block[] };
 }
 
@@ -67,11 +67,11 @@ export interface CheckFinding {
   freedAt?: Site;
   /** Likeliest first. */
   holders: Holder[];
-  /** Looked for only where no holder is convincing. */
+  /** Empty if a holder explains the access. */
   disguises: Disguise[];
   fix: string;
   /** The command that repeats the run. */
   repeat: string;
-  /** Why the explanation is missing in part, if it is. */
+  /** Present if a replay failed, so that some fields are missing: the reason. */
   incomplete?: string;
 }

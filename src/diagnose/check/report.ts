@@ -1,9 +1,10 @@
-// A finding as the user reads it: what happened, the block, its end, its holders, the fix, and how to repeat it.
+// A finding as the user reads it: the access, the block, what freed it, its holders, the fix, and how to
+// repeat it.
 import { hex, printable } from "../../../emu/text.ts";
 import type { CollectionCause } from "../../gc/observer.ts";
-import type { RuntimeName } from "../../runtime/runtime.ts";
+import type { RuntimeName } from "../../runtime/rules.ts";
 import { counted, formatCount } from "../../session/quantities.ts";
-import type { Block } from "../blocks.ts";
+import type { Block } from "../describe/blocks.ts";
 import {
   blockText,
   briefStackLines,
@@ -13,24 +14,24 @@ import {
   stackLines,
   threadText,
   withArticle,
-} from "../report-text.ts";
-import type { Site } from "../stacks.ts";
+} from "../describe/report-text.ts";
+import type { Site } from "../describe/stacks.ts";
 import type { CheckFinding, CheckKind, Disguise, Holder } from "./finding.ts";
 
 const WIDTH = 100;
 const FRAMES = 12;
-/** The frames that a holder's stacks show, and the holders after the first that get a line each. */
+/** How many frames a holder's stacks show, and how many holders after the first get a line each. */
 const BRIEF_FRAMES = 4;
 const MORE_HOLDERS = 5;
 
-const TARGETS: Record<CheckKind, string> = {
+const KIND_TEXTS: Record<CheckKind, string> = {
   "use-after-sweep": "in a block that the collector had freed",
   "use-after-free": "in a block that the program had freed",
   "double-free": "a block that the program had freed already",
   overflow: "past the end of a block",
 };
 
-const OCCASIONS: Record<CollectionCause, string> = {
+const COLLECTION_CAUSES: Record<CollectionCause, string> = {
   exhaustion: "when the heap was full",
   early: "when the heap ran low",
   explicit: "on request",
@@ -50,7 +51,7 @@ function wrapped(text: string, width = WIDTH): string[] {
 }
 
 class FindingText {
-  /** A program with one thread need not be told which it was. */
+  /** Threads are named only if the finding involves more than one. */
   private readonly namesThreads: boolean;
 
   constructor(
@@ -70,7 +71,7 @@ class FindingText {
       this.block(),
       this.ending(),
       ...(finding.collection && !finding.incomplete ? this.holders() : []),
-      this.otherReading(),
+      this.possibleOverflow(),
       finding.incomplete ? [`There is no more to tell, since ${finding.incomplete}.`] : [],
       [paint("green", "To fix it:"), ...indented(wrapped(finding.fix, WIDTH - 4))],
       ["To repeat this run:", ...indented([finding.repeat])],
@@ -85,7 +86,7 @@ class FindingText {
       size === undefined
         ? `free of ${hex(address)}`
         : `${operation} of ${counted(size, "byte")} at ${hex(address)}`;
-    const target = kind === "overflow" && !block ? "where the heap has no block" : TARGETS[kind];
+    const target = kind === "overflow" && !block ? "where the heap has no block" : KIND_TEXTS[kind];
     const agent = [
       systemCall && ` by the system call ${systemCall}`,
       inFinalizer ? " by a finalizer" : "",
@@ -115,11 +116,17 @@ class FindingText {
     if (freedAt) return this.stack("The program freed it", freedAt);
     if (!collection) return [];
     const name = this.paint("bold", `Collection ${formatCount(collection.number)}`);
-    return this.stack(`${name} freed it. That one started ${OCCASIONS[collection.cause]},`, collection);
+    return this.stack(
+      `${name} freed it. That one started ${COLLECTION_CAUSES[collection.cause]},`,
+      collection,
+    );
   }
 
-  /** Unless the program was seen to fetch the dead block's address, it may have come there by running on. */
-  private otherReading(): string[] {
+  /**
+   * Unless the program was seen to load the dead block's address, the write may have overflowed its
+   * neighbour.
+   */
+  private possibleOverflow(): string[] {
     const { previousBlock, holders } = this.finding;
     if (!previousBlock || holders[0]?.readAt) return [];
     const block = withArticle(blockText(previousBlock, this.runtime));

@@ -1,4 +1,4 @@
-/** Why a word is taken for false. Each edge has one; where several apply, the highest stands. */
+/** Why a word is classified as a false pointer. If several kinds apply to an edge, the highest is kept. */
 export enum Evidence {
   /** It is taken for a real reference. */
   None,
@@ -7,7 +7,7 @@ export enum Evidence {
   PointerMap,
   DeadSpace,
   OlderThanFrame,
-  UnmovedOffCourse,
+  UnmovedButDiverged,
   /** From here on, evidence is proof. */
   OlderThanHolder,
   OlderThanBlock,
@@ -24,7 +24,7 @@ export const EVIDENCE_NAMES = {
   [Evidence.PointerMap]: "pointer-map",
   [Evidence.DeadSpace]: "dead-space",
   [Evidence.OlderThanFrame]: "older-than-frame",
-  [Evidence.UnmovedOffCourse]: "unmoved-off-course",
+  [Evidence.UnmovedButDiverged]: "unmoved-off-course",
   [Evidence.OlderThanHolder]: "older-than-holder",
   [Evidence.OlderThanBlock]: "older-than-block",
   [Evidence.Unmoved]: "unmoved",
@@ -33,9 +33,12 @@ export const EVIDENCE_NAMES = {
 export type EvidenceName = (typeof EVIDENCE_NAMES)[keyof typeof EVIDENCE_NAMES];
 
 /** What the runs have shown of each edge of one graph. */
-export class Verdicts {
+export class Classification {
   readonly evidence: Uint8Array;
-  /** 1 for a word that followed its block when the heap was shifted, and so was made from an address. */
+  /**
+   * 1 for a word whose value moved with its block when the heap was shifted, and so was derived from an
+   * address.
+   */
   readonly moved: Uint8Array;
 
   constructor(edges: number) {

@@ -1,11 +1,11 @@
 // What `gcemu leaks` reports, as JSON has it. Sizes are those of whole blocks, and texts are not escaped.
 import type { RootKind } from "../../gc/roots.ts";
-import type { Block } from "../blocks.ts";
-import type { Place } from "../places.ts";
-import type { Site } from "../stacks.ts";
-import type { Agreement } from "./course.ts";
+import type { Block } from "../describe/blocks.ts";
+import type { Place } from "../describe/places.ts";
+import type { Site } from "../describe/stacks.ts";
+import type { Agreement } from "./capture/run-fingerprint.ts";
 import type { EvidenceName } from "./evidence.ts";
-import type { Choice } from "./survey.ts";
+import type { Choice } from "./survey/survey.ts";
 
 /** One word that keeps a block without referring to it. */
 export interface FalsePointer extends Place {
@@ -46,11 +46,11 @@ export interface ExaminedCollection {
   liveBlocks: number;
   /** The live bytes that no real path reaches. */
   falseBytes: number;
-  /** Those of them that remain if every suspected word is taken for real. */
+  /** The part of `falseBytes` that remains if every word that is only suspected counts as real. */
   provedBytes: number;
   /** It sums to `falseBytes`. "shared" is what holders of several kinds reach. */
   falseBytesByHolder: Record<HolderKind | "shared", number>;
-  /** The course that the run with a shifted heap took. Only "same" proves anything. */
+  /** How well the replay with a shifted heap agreed with the first run. Only "same" proves anything. */
   shiftedRun: Agreement;
 }
 
@@ -64,9 +64,12 @@ export interface Step {
 export interface Retainer {
   root: RootKind;
   place?: Place;
-  /** No block counts for two retainers: it goes to the nearest, and to a stack or register only if it must. */
+  /**
+   * Each block counts for its nearest retainer only, and for a stack or register only if no other root
+   * reaches it.
+   */
   bytes: number;
-  /** Those that no other root reaches. */
+  /** The part of `bytes` that no other root reaches. */
   aloneBytes: number;
   /** From the root towards most of those bytes. */
   path: Step[];
@@ -74,10 +77,13 @@ export interface Retainer {
 
 export interface LeakSummary {
   collections: ExaminedCollection[];
-  /** The one that the findings and all that follows describe: that with the most false bytes. */
+  /** The collection that the findings and the fields below describe: the one with the most false bytes. */
   reported: number | null;
   minBytes: number;
-  /** If there are findings: with their `retainedBytes`, these two make up its `falseBytes`. */
+  /**
+   * If there are findings, their `retainedBytes` and these two fields add up to that collection's
+   * `falseBytes`.
+   */
   sharedBytes: number;
   unlistedBytes: number;
   retainers: Retainer[];

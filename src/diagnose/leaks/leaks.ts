@@ -1,4 +1,6 @@
-// `gcemu leaks`. The user sees one run. Replays then capture its heap, judge the words, and trace the guilty.
+// `gcemu leaks`. The user sees one run (survey/). Replays then build its heap graph (capture/) and find the
+// false edges (classify/). retention/ measures what those keep, and a last replay finds their stacks
+// (provenance/).
 import { Status } from "../../../emu/failure.ts";
 import { MIB } from "../../gc/units.ts";
 import type { RunOptions } from "../../session/options.ts";
@@ -6,18 +8,18 @@ import { counted } from "../../session/quantities.ts";
 import { type RunResult, SIGNALLED } from "../../session/result.ts";
 import { type Report, reportOf } from "../../session/run.ts";
 import { type Instruments, type Surroundings, signalOf } from "../../session/session.ts";
-import { Recording } from "../recording.ts";
-import { captureHeaps } from "./capture.ts";
-import { heaviest } from "./column.ts";
-import { Culprits } from "./culprits.ts";
+import { Recording } from "../replay/recording.ts";
+import { heaviest } from "../tables/column.ts";
+import { captureHeaps } from "./capture/capture.ts";
+import { type ClassifiedHeap, classifyHeaps } from "./classify/classify.ts";
 import type { LeakFinding, LeakSummary } from "./finding.ts";
-import { divisionOf, measure, type Retention, retentionOf } from "./measure.ts";
-import { Provenance } from "./provenance.ts";
+import { findProvenance } from "./provenance/provenance.ts";
 import { remediesFor } from "./remedies.ts";
-import { describeRetainer, findRetainers } from "./retainers.ts";
-import type { Division } from "./retention.ts";
-import { type Selection, Survey } from "./survey.ts";
-import { type Judged, judgeHeaps } from "./trial.ts";
+import { FalseRetainers } from "./retention/false-retainers.ts";
+import { measure, partitionOf, type Retention, retentionOf } from "./retention/measure.ts";
+import type { Partition } from "./retention/partition.ts";
+import { describeRetainer, findRetainers } from "./retention/real-retainers.ts";
+import { type Selection, Survey } from "./survey/survey.ts";
 
 const DEFAULT_MIN_BYTES = MIB;
 
@@ -34,7 +36,7 @@ export interface LeaksReport extends Report<LeakFinding> {
 
 interface Examination {
   report: Report;
-  heaps: Judged[];
+  heaps: ClassifiedHeap[];
 }
 
 type Explanation = Pick<LeakSummary, "sharedBytes" | "unlistedBytes" | "retainers"> & {
@@ -53,7 +55,7 @@ async function examine(
   instruments?: Instruments,
 ): Promise<Examination> {
   const survey = new Survey();
-  const [report, missing] = await recording.live(survey.instruments(instruments), async (session) => {
+  const [report, missing] = await recording.live(survey.instrumentation(instruments), async (session) => {
     return [await reportOf(session, await session.run()), recording.missingCollector(session)] as const;
   });
   if (missing) return unexamined(report, Status.usage, missing);
@@ -67,7 +69,7 @@ async function examine(
     );
   }
   const captures = chosen.size > 0 ? await captureHeaps(recording, chosen) : [];
-  const heaps = await judgeHeaps(recording, survey, captures);
+  const heaps = await classifyHeaps(recording, survey, captures);
   const { signal } = recording.surroundings;
   if (heaps.length === chosen.size) return { report, heaps };
   if (!signal?.aborted)
@@ -78,46 +80,46 @@ async function examine(
 
 async function explain(
   recording: Recording,
-  heap: Judged,
-  division: Division,
-  accuses: boolean,
+  heap: ClassifiedHeap,
+  partition: Partition,
+  listsFalsePointers: boolean,
 ): Promise<Explanation> {
-  const { graph, runtime } = heap;
-  const culprits = accuses ? new Culprits(heap, division) : undefined;
-  const real = findRetainers(heap, division);
-  const provenance = await Provenance.find(recording, heap, {
-    words: culprits?.words ?? [],
-    holders: culprits?.holders ?? new Uint32Array(),
+  const { graph, advice } = heap;
+  const falseRetainers = listsFalsePointers ? new FalseRetainers(heap, partition) : undefined;
+  const real = findRetainers(heap, partition);
+  const provenance = await findProvenance(recording, heap, {
+    words: falseRetainers?.words ?? [],
+    holders: falseRetainers?.holders ?? new Uint32Array(),
     blocks: real.flatMap(({ path }) => path.map((edge) => graph.target[edge])),
   });
   const retainers = real.map((each) => describeRetainer(graph, each, (node) => provenance.block(node)));
-  if (!culprits) return { ...NOTHING, retainers };
+  if (!falseRetainers) return { ...NOTHING, retainers };
 
-  const { findings, sharedBytes } = culprits.accuse(provenance);
+  const { findings, sharedBytes } = falseRetainers.findings(provenance);
   const listedBytes = findings.reduce((sum, { retainedBytes }) => sum + retainedBytes, 0);
   return {
-    findings: findings.map((finding) => ({ ...finding, remedies: remediesFor(finding.holders, runtime) })),
+    findings: findings.map((finding) => ({ ...finding, remedies: remediesFor(finding.holders, advice) })),
     sharedBytes,
-    unlistedBytes: division.falseBytes - listedBytes - sharedBytes,
+    unlistedBytes: partition.falseBytes - listedBytes - sharedBytes,
     retainers,
   };
 }
 
 export async function leaksIn(options: LeaksOptions, surroundings: Surroundings): Promise<LeaksReport> {
   const { at, minBytes = DEFAULT_MIN_BYTES } = options;
-  const isFinding = ({ falseBytes }: Division): boolean => falseBytes >= Math.max(1, minBytes);
+  const isFinding = ({ falseBytes }: Partition): boolean => falseBytes >= Math.max(1, minBytes);
   const recording = new Recording(options, surroundings);
   try {
     const { report, heaps } = await examine(recording, at);
-    const divisions = heaps.map(divisionOf);
-    const collections = heaps.map((heap, index) => measure(heap, divisions[index]));
-    // Where false pointers are not the trouble, the largest heap says most of what is.
-    const measureOfInterest = divisions.some(isFinding) ? "falseBytes" : "liveBytes";
-    const [worst] = heaviest(heaps.keys(), (index) => collections[index][measureOfInterest], 1);
+    const partitions = heaps.map(partitionOf);
+    const collections = heaps.map((heap, index) => measure(heap, partitions[index]));
+    // If false pointers keep too little for a finding, report the collection with the most live memory.
+    const rankedBy = partitions.some(isFinding) ? "falseBytes" : "liveBytes";
+    const [worst] = heaviest(heaps.keys(), (index) => collections[index][rankedBy], 1);
     const { findings, ...details } =
       heaps.length === 0
         ? NOTHING
-        : await explain(recording, heaps[worst], divisions[worst], isFinding(divisions[worst]));
+        : await explain(recording, heaps[worst], partitions[worst], isFinding(partitions[worst]));
 
     const leaks = { collections, reported: heaps[worst]?.collection ?? null, minBytes, ...details };
     const status = findings.length > 0 ? Status.finding : report.status;

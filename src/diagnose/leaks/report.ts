@@ -1,18 +1,19 @@
 // The printed report. Every line is safe for a terminal.
+
 import { posix } from "node:path";
 import { formatLocation } from "../../../emu/debug/location.ts";
 import { hex, printable } from "../../../emu/text.ts";
 import type { RootKind } from "../../gc/roots.ts";
-import type { RuntimeName } from "../../runtime/runtime.ts";
+import type { RuntimeName } from "../../runtime/rules.ts";
 import { counted, formatBytes, formatCount } from "../../session/quantities.ts";
-import type { Block } from "../blocks.ts";
-import { blockText, indented, type Paint, placeText, withArticle } from "../report-text.ts";
-import type { Site } from "../stacks.ts";
+import type { Block } from "../describe/blocks.ts";
+import { ownFrames } from "../describe/own-frames.ts";
+import { blockText, indented, type Paint, placeText, withArticle } from "../describe/report-text.ts";
+import type { Site } from "../describe/stacks.ts";
 import type { EvidenceName } from "./evidence.ts";
 import type { ExaminedCollection, FalsePointer, LeakFinding, Retainer } from "./finding.ts";
 import type { LeaksReport } from "./leaks.ts";
-import { ownFrames } from "./sites.ts";
-import type { Choice } from "./survey.ts";
+import type { Choice } from "./survey/survey.ts";
 
 const LABEL_WIDTH = 11;
 const FRAMES = 3;
@@ -54,7 +55,7 @@ function allocationLines(block: Block | undefined): string[] {
   return siteLines(block?.allocatedAt).map((line, index) => (index === 0 ? `allocated ${line}` : line));
 }
 
-/** What else the same four bytes could be. */
+/** The value read as an integer, as floating point and as text. */
 export function valueText(value: number): string {
   const view = new DataView(new ArrayBuffer(8));
   view.setUint32(4, value, true);

@@ -124,3 +124,7 @@ describe.each(Object.entries(EXPECTED))("the examples for %s", (runtime, example
     });
   });
 });
+
+test("the library refuses a misspelt option", async () => {
+  await expect(check({ program: "missed-root", quarantin: 0 })).rejects.toThrow(/no option quarantin\b/);
+});

@@ -4,12 +4,12 @@
 import { expect, test } from "vitest";
 import type { Guard } from "../../../../emu/memory/guard.ts";
 import { Access } from "../../../../emu/memory/pages.ts";
-import { captureHeaps } from "../../../../src/diagnose/leaks/capture.ts";
-import { divisionOf } from "../../../../src/diagnose/leaks/measure.ts";
-import { UNREACHED } from "../../../../src/diagnose/leaks/retention.ts";
-import { Survey } from "../../../../src/diagnose/leaks/survey.ts";
-import { judgeHeaps } from "../../../../src/diagnose/leaks/trial.ts";
-import { Recording } from "../../../../src/diagnose/recording.ts";
+import { captureHeaps } from "../../../../src/diagnose/leaks/capture/capture.ts";
+import { classifyHeaps } from "../../../../src/diagnose/leaks/classify/classify.ts";
+import { partitionOf } from "../../../../src/diagnose/leaks/retention/measure.ts";
+import { UNREACHED } from "../../../../src/diagnose/leaks/retention/partition.ts";
+import { Survey } from "../../../../src/diagnose/leaks/survey/survey.ts";
+import { Recording } from "../../../../src/diagnose/replay/recording.ts";
 import { leaks } from "../../../../src/index.ts";
 import { capturing } from "../../../../src/session/run.ts";
 import { RUNS } from "../../../guest/small-runs.ts";
@@ -35,30 +35,31 @@ async function usesOfBlamed(recording, heaps) {
     },
     collectionStarted(number) {
       const heap = heaps.find(({ collection }) => collection === number);
-      for (const [node, edge] of heap ? divisionOf(heap).reachedBy.entries() : []) {
+      for (const [node, edge] of heap ? partitionOf(heap).reachedBy.entries() : []) {
         if (edge !== UNREACHED) continue;
         blamed.set(heap.graph.base[node], number);
         guard.cover(heap.graph.base[node], heap.graph.requested[node], Access.ReadWrite);
       }
     },
   };
-  const hosted = ({ machine, collector }) => {
+  const attach = ({ machine, collector }) => {
     const objects = (address, size) => {
       const collection = size < VECTOR && blamed.get(collector.inspector.blockAt(address)?.base);
       if (collection) uses.push({ address, collection });
       return false;
     };
     guard = machine.memory.addGuard({ objects, tripped() {} });
+    return { observers: [observer] };
   };
-  await recording.replay({ observers: [observer], hosted }, (session) => session.run());
+  await recording.replay({ events: ["freed", "condemned", "collectionStarted"], attach });
   return uses.slice(0, 3);
 }
 
-/** Judges collections from all through the run. */
+/** Classifies collections from all through the run. */
 function audit(options) {
   return capturing({}, async (surroundings) => {
     const [recording, survey] = [new Recording(options, surroundings), new Survey()];
-    const collections = await recording.live(survey.instruments(), async (session) => {
+    const collections = await recording.live(survey.instrumentation(), async (session) => {
       await session.run();
       return session.hosted.collector.totals.collections;
     });
@@ -66,10 +67,10 @@ function audit(options) {
       Math.ceil(((index + 1) * collections) / SAMPLES),
     );
     const chosen = new Map(collections > 0 ? numbers.map((number) => [number, []]) : []);
-    const heaps = await judgeHeaps(recording, survey, await captureHeaps(recording, chosen));
+    const heaps = await classifyHeaps(recording, survey, await captureHeaps(recording, chosen));
     const uses = await usesOfBlamed(recording, heaps);
     recording.dispose();
-    const falseBytes = heaps.reduce((sum, heap) => sum + divisionOf(heap).falseBytes, 0);
+    const falseBytes = heaps.reduce((sum, heap) => sum + partitionOf(heap).falseBytes, 0);
     return { uses, falseBytes, courses: [...new Set(heaps.map(({ shiftedRun }) => shiftedRun))] };
   });
 }

@@ -1,8 +1,12 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { heaviest } from "../../../../src/diagnose/leaks/column.ts";
 import { Evidence, PROOF } from "../../../../src/diagnose/leaks/evidence.ts";
-import { divide, falseBytesFrom, shareFalseBytes } from "../../../../src/diagnose/leaks/retention.ts";
+import {
+  falseBytesFrom,
+  partitionGraph,
+  shareFalseBytes,
+} from "../../../../src/diagnose/leaks/retention/partition.ts";
+import { heaviest } from "../../../../src/diagnose/tables/column.ts";
 
 const ROOT = -1;
 const HOLDERS = 3;
@@ -46,21 +50,21 @@ test("what a holder keeps is what a marker frees once its words are cleared", ()
     };
     const evidence = Uint8Array.from(words, (word) => word.evidence);
 
-    const division = divide(graph, evidence);
-    expect(division.falseBytes).toBe(freedWithout((word) => word.evidence !== Evidence.None));
-    expect(divide(graph, evidence, { least: PROOF }).falseBytes).toBe(
+    const partition = partitionGraph(graph, evidence);
+    expect(partition.falseBytes).toBe(freedWithout((word) => word.evidence !== Evidence.None));
+    expect(partitionGraph(graph, evidence, { least: PROOF }).falseBytes).toBe(
       freedWithout((word) => word.evidence === Evidence.Unmoved),
     );
 
-    const entrances = new Set(Array.from(division.entrances, (edge) => words[edge]));
-    const { alone, shared } = shareFalseBytes(graph, division, HOLDERS, (edge) => words[edge].holder);
+    const falseEdges = new Set(Array.from(partition.falseEdges, (edge) => words[edge]));
+    const { alone, shared } = shareFalseBytes(graph, partition, HOLDERS, (edge) => words[edge].holder);
     for (const [holder, bytes] of alone.entries()) {
-      expect(bytes).toBe(freedWithout((word) => entrances.has(word) && word.holder === holder));
-      const own = division.entrances.filter((edge) => words[edge].holder === holder);
-      const ofOthers = freedWithout((word) => entrances.has(word) && word.holder !== holder);
-      expect(falseBytesFrom(graph, division, own)).toBe(division.falseBytes - ofOthers);
+      expect(bytes).toBe(freedWithout((word) => falseEdges.has(word) && word.holder === holder));
+      const own = partition.falseEdges.filter((edge) => words[edge].holder === holder);
+      const ofOthers = freedWithout((word) => falseEdges.has(word) && word.holder !== holder);
+      expect(falseBytesFrom(graph, partition, own)).toBe(partition.falseBytes - ofOthers);
     }
-    expect(alone.reduce((sum, bytes) => sum + bytes, shared)).toBe(division.falseBytes);
+    expect(alone.reduce((sum, bytes) => sum + bytes, shared)).toBe(partition.falseBytes);
   });
   fc.assert(property, { seed: 7, numRuns: 500 });
 });
@@ -73,7 +77,7 @@ test("a list of a million blocks needs no recursion", () => {
     target: Uint32Array.from({ length: blocks }, (_, edge) => edge),
   };
   const evidence = new Uint8Array(blocks).fill(Evidence.Unmoved, 0, 1);
-  expect(shareFalseBytes(graph, divide(graph, evidence), 1, () => 0).alone[0]).toBe(16 * blocks);
+  expect(shareFalseBytes(graph, partitionGraph(graph, evidence), 1, () => 0).alone[0]).toBe(16 * blocks);
 });
 
 test("the heaviest candidates are those that a stable sort puts first", () => {

@@ -1,0 +1,102 @@
+// Classifies edges as real or false, by a replay with the heap shifted. If that diverges, an unshifted one
+// follows.
+
+import { ReplayDiverged } from "../../../../emu/linux/files/recording.ts";
+import type { Observer } from "../../../gc/observer.ts";
+import type { Hosted } from "../../../runtime/hosted.ts";
+import { endReplay, type Recording } from "../../replay/recording.ts";
+import type { Capture } from "../capture/capture.ts";
+import { type Agreement, compare, Fingerprinter } from "../capture/run-fingerprint.ts";
+import { DecisionReplayer } from "../survey/mark-decisions.ts";
+import type { Survey } from "../survey/survey.ts";
+import { EdgeClassifier } from "./edge-classifier.ts";
+import { HeapShift } from "./heap-shift.ts";
+
+/** A shifted replay that takes this many times the first run's instructions has diverged, and is stopped. */
+const INSTRUCTION_LIMIT_FACTOR = 2;
+
+/** A captured heap whose edges have all been classified. */
+export interface ClassifiedHeap extends Capture {
+  /** How well the shifted replay agreed with the first run, up to this collection. */
+  shiftedRun: Agreement;
+  changedAt: EdgeClassifier["changedAt"];
+}
+
+/** The captures that one replay reached, with how well it agreed with the first run at each. */
+type Reached = Map<Capture, { agreement: Agreement; changedAt: EdgeClassifier["changedAt"] }>;
+
+/** Classifies the edges of each capture as the replay reaches its collection, and adds it to `reached`. */
+function classifying(hosted: Hosted, captures: Capture[], reached: Reached): Observer {
+  const { machine } = hosted;
+  const fingerprinter = new Fingerprinter();
+  const pending = captures.map((capture) => new EdgeClassifier(capture, hosted));
+  return {
+    allocated(allocation): void {
+      fingerprinter.allocated(allocation);
+      for (const classifier of pending) classifier.allocated(allocation);
+    },
+    collectionStarted(collection, roots): void {
+      for (const classifier of pending) classifier.pollRoots(collection);
+      const [classifier] = pending;
+      if (classifier.capture.collection !== collection) return;
+      const agreement = compare(classifier.capture.fingerprint, fingerprinter.take(machine));
+      if (agreement === "different") endReplay(machine);
+      classifier.classify(roots, agreement);
+      classifier.dispose();
+      reached.set(classifier.capture, { agreement, changedAt: classifier.changedAt });
+      pending.shift();
+      if (pending.length === 0) endReplay(machine);
+    },
+  };
+}
+
+async function replayShifted(recording: Recording, survey: Survey, captures: Capture[]): Promise<Reached> {
+  const reached: Reached = new Map();
+  const decisions = new DecisionReplayer(survey.decisions);
+  const shift = new HeapShift(survey.pools);
+  const { instructions } = (captures.at(-1) as Capture).fingerprint;
+  try {
+    await recording.replay({
+      events: ["allocated", "collectionStarted"],
+      attach: (hosted) => ({ observers: [classifying(hosted, captures, reached)] }),
+      observers: [shift],
+      placePool: (size, space) => shift.place(size, space),
+      decideMark: ({ machine }, _marked, collection) => decisions.repeatMark(machine, collection),
+      paceChild: (work, child) => decisions.repeatChild(work, child),
+      run(session) {
+        session.machine.options.maxInstructions = INSTRUCTION_LIMIT_FACTOR * instructions;
+        return session.run();
+      },
+    });
+  } catch (error) {
+    if (!(error instanceof ReplayDiverged)) throw error;
+  }
+  return reached;
+}
+
+async function replayUnshifted(recording: Recording, captures: Capture[]): Promise<Reached> {
+  const reached: Reached = new Map();
+  if (captures.length === 0) return reached;
+  await recording.replay({
+    events: ["allocated", "collectionStarted"],
+    attach: (hosted) => ({ observers: [classifying(hosted, captures, reached)] }),
+  });
+  return reached;
+}
+
+/** If a replay is interrupted, the captures that it did not reach are left out. */
+export async function classifyHeaps(
+  recording: Recording,
+  survey: Survey,
+  captures: Capture[],
+): Promise<ClassifiedHeap[]> {
+  if (captures.length === 0) return [];
+  const shifted = await replayShifted(recording, survey, captures);
+  const diverged = captures.filter((capture) => shifted.get(capture)?.agreement !== "same");
+  const unshifted = await replayUnshifted(recording, diverged);
+  return captures.flatMap((capture) => {
+    const last = (diverged.includes(capture) ? unshifted : shifted).get(capture);
+    const shiftedRun = shifted.get(capture)?.agreement ?? "different";
+    return last ? [{ ...capture, shiftedRun, changedAt: last.changedAt }] : [];
+  });
+}

@@ -1,0 +1,156 @@
+// A last replay learns where the few words and blocks of the report came from.
+import type { Observer } from "../../../gc/observer.ts";
+import type { Address } from "../../../gc/units.ts";
+import type { Hosted } from "../../../runtime/hosted.ts";
+import type { Block } from "../../describe/blocks.ts";
+import { type Place, Places } from "../../describe/places.ts";
+import { type Edge, NO_ADDRESS, type Node, rootEdgeCount } from "../../heap-graph/graph.ts";
+import { blockOf } from "../../heap-graph/live-graph.ts";
+import { placeOfRootEdge } from "../../heap-graph/root-variables.ts";
+import { AllocationSites } from "../../instruments/allocation-sites.ts";
+import { SiteNumbers } from "../../instruments/site-numbers.ts";
+import { endReplay, type Recording } from "../../replay/recording.ts";
+import type { ClassifiedHeap } from "../classify/classify.ts";
+import { Evidence } from "../evidence.ts";
+import { type LastWrite, LastWriters, type Period } from "./last-writers.ts";
+
+export interface Questions {
+  /** Where is each of these words, who wrote it, and where were the blocks at its two ends allocated? */
+  words: Edge[];
+  /** Where was each of these allocated? */
+  blocks: Node[];
+  /** Which of these blocks share an allocation site? There may be very many. */
+  holders: Uint32Array;
+}
+
+/** The answers. An interrupted replay leaves some out. */
+export class Provenance {
+  readonly allocations: AllocationSites;
+  readonly sites: SiteNumbers;
+  readonly lastWrites = new Map<Address, LastWrite>();
+  private readonly places = new Map<Edge, Place | undefined>();
+
+  constructor(
+    private readonly heap: ClassifiedHeap,
+    { words, blocks, holders }: Questions,
+  ) {
+    const { serial, source, target } = heap.graph;
+    const ends = words.flatMap((edge) => (this.isRoot(edge) ? [target[edge]] : [target[edge], source[edge]]));
+    this.allocations = new AllocationSites(new Set([...blocks, ...ends].map((node) => serial[node])));
+    const serials = holders.map((node) => serial[node]).sort();
+    this.sites = new SiteNumbers(serials.filter((each, index) => each !== serials[index - 1]));
+  }
+
+  block(node: Node): Block {
+    const { graph } = this.heap;
+    return { ...blockOf(graph, node), ...this.allocations.bySerial.get(graph.serial[node]) };
+  }
+
+  siteNumber(holder: Node): number {
+    return this.sites.of(this.heap.graph.serial[holder]);
+  }
+
+  /** The place is less exact for a word that was not asked about, or if the replay was interrupted. */
+  place(edge: Edge): Place {
+    const { graph, variables } = this.heap;
+    const address = graph.address[edge] || undefined;
+    if (!this.isRoot(edge))
+      return { ...this.places.get(edge), region: "heap", address, block: this.block(graph.source[edge]) };
+    const variable = variables.all[variables.of[edge]].place as Place;
+    return this.places.get(edge) ?? { ...variable, address, path: variable.symbol };
+  }
+
+  lastWrite(edge: Edge): LastWrite | undefined {
+    return this.lastWrites.get(this.heap.graph.address[edge]);
+  }
+
+  /** The machine must be stopped at the captured collection. */
+  namePlaces(hosted: Hosted, words: Edge[]): void {
+    const { graph, roots } = this.heap;
+    const places = new Places(hosted);
+    for (const edge of words) {
+      const [source, address] = [graph.source[edge], graph.address[edge]];
+      if (this.isRoot(edge)) {
+        this.places.set(edge, placeOfRootEdge(hosted, places, roots[source], address));
+      } else {
+        this.places.set(edge, places.inBlock(this.block(source), address));
+      }
+    }
+  }
+
+  private isRoot(edge: Edge): boolean {
+    return edge < rootEdgeCount(this.heap.graph);
+  }
+}
+
+export async function findProvenance(
+  recording: Recording,
+  heap: ClassifiedHeap,
+  questions: Questions,
+): Promise<Provenance> {
+  const { words } = questions;
+  const provenance = new Provenance(heap, questions);
+  const { allocations, sites, lastWrites } = provenance;
+  if (allocations.isComplete) return provenance;
+
+  const periods = words
+    .filter((edge) => heap.graph.address[edge] !== NO_ADDRESS)
+    .map((edge) => periodOf(heap, edge));
+  const writers = await recording.replay({
+    events: ["allocated", "collectionStarted"],
+    attach(hosted) {
+      const writers = new LastWriters(hosted.machine, periods);
+      const ending: Observer = {
+        allocated(): void {
+          if (words.length === 0 && allocations.isComplete) endReplay(hosted.machine);
+        },
+        collectionStarted(collection): void {
+          if (collection !== heap.collection) return;
+          provenance.namePlaces(hosted, words);
+          endReplay(hosted.machine);
+        },
+      };
+      const ofWords = words.length > 0 ? [sites.observer(hosted), writers] : [];
+      return { observers: [allocations.observer(hosted), ...ofWords, ending], answer: () => writers };
+    },
+  });
+
+  for (const [address, write] of writers?.found ?? []) lastWrites.set(address, write);
+  if (writers && writers.narrowed.length > 0) {
+    for (const [address, { trace }] of await findLastWrites(recording, writers.narrowed, heap.collection)) {
+      (lastWrites.get(address) as LastWrite).trace = trace;
+    }
+  }
+  return provenance;
+}
+
+/** One more replay, for the words that were written too often to watch through their whole periods. */
+async function findLastWrites(
+  recording: Recording,
+  periods: Period[],
+  untilCollection: number,
+): Promise<Map<Address, LastWrite>> {
+  const found = await recording.replay({
+    events: ["allocated", "collectionStarted"],
+    attach({ machine }) {
+      const writers = new LastWriters(machine, periods);
+      const ending: Observer = {
+        collectionStarted(collection): void {
+          if (collection === untilCollection) endReplay(machine);
+        },
+      };
+      return { observers: [writers, ending], answer: () => writers.found };
+    },
+  });
+  return found ?? new Map();
+}
+
+function periodOf({ graph, classification, changedAt, collection }: ClassifiedHeap, edge: Edge): Period {
+  const word = { address: graph.address[edge], value: graph.value[edge] };
+  if (edge < rootEdgeCount(graph)) {
+    return { ...word, fromCollection: changedAt[edge] - 1, untilCollection: changedAt[edge] };
+  }
+  const isInherited = classification.evidence[edge] === Evidence.OlderThanHolder;
+  const fromSerial = isInherited ? undefined : graph.serial[graph.source[edge]];
+  return { ...word, fromSerial, untilCollection: collection };
+}

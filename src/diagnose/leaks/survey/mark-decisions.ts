@@ -1,0 +1,95 @@
+// Which blocks each collection of the first run marked, and when its marking ended. In a shifted heap, false
+// pointers hit other blocks, so the marker would keep different garbage and take a different time. The
+// shifted replay therefore takes both from this record.
+import type { Machine } from "../../../../emu/linux/machine.ts";
+import type { Steps, Task, Time } from "../../../../emu/linux/task.ts";
+import { runToEnd } from "../../../gc/pools/marker.ts";
+import { Column } from "../../tables/column.ts";
+
+/** A task's clocks, at the end of some marking. */
+interface Clocks {
+  clock: Time;
+  processorTime: number;
+}
+
+interface Slice extends Clocks {
+  isLast: boolean;
+}
+
+function clocksOf({ clock, processorTime }: Task): Clocks {
+  return { clock, processorTime };
+}
+
+function setClocks(task: Task, { clock, processorTime }: Clocks): void {
+  task.clock = clock;
+  task.processorTime = processorTime;
+}
+
+export class MarkDecisions {
+  /** A bit for each block that a collection examined: whether it was marked. */
+  readonly marks = new Column();
+  /** The collecting thread's clocks when each collection had finished marking. */
+  readonly markEnds: Clocks[] = [];
+  /** The slices of each forked marker. */
+  readonly children: Slice[][] = [];
+  private nextBit = 0;
+  private collection = 0;
+
+  recordMark(machine: Machine, collection: number, marked: boolean): void {
+    if (collection !== this.collection) this.markEnds.push(clocksOf(machine.scheduler.current as Task));
+    this.collection = collection;
+    const { marks } = this;
+    if ((this.nextBit & 31) === 0) marks.push(0);
+    if (marked) marks.values[marks.length - 1] |= 1 << this.nextBit;
+    this.nextBit = (this.nextBit + 1) & 31;
+  }
+
+  *recordChild(work: Steps, child: Task): Steps {
+    const slices: Slice[] = [];
+    this.children.push(slices);
+    for (;;) {
+      const isLast = work.next().done === true;
+      slices.push({ ...clocksOf(child), isLast });
+      if (isLast) return;
+      yield;
+    }
+  }
+}
+
+/**
+ * Imposes the recorded decisions on a replay. If it diverges they no longer fit; its evidence is then
+ * discarded.
+ */
+export class DecisionReplayer {
+  private word = 0;
+  private bit = 0;
+  private collection = 0;
+  private markEnds = 0;
+  private children = 0;
+
+  constructor(private readonly decisions: MarkDecisions) {}
+
+  repeatMark(machine: Machine, collection: number): boolean {
+    if (collection !== this.collection) {
+      const clocks = this.decisions.markEnds[this.markEnds++];
+      if (clocks) setClocks(machine.scheduler.current as Task, clocks);
+      this.collection = collection;
+    }
+    const marked = ((this.decisions.marks.values[this.word] >>> this.bit) & 1) === 1;
+    this.bit = (this.bit + 1) & 31;
+    if (this.bit === 0) this.word++;
+    return marked;
+  }
+
+  /** The child still does its marking, since reading a weak pointer meanwhile depends on its progress. */
+  *repeatChild(work: Steps, child: Task): Steps {
+    for (const slice of this.decisions.children[this.children++] ?? []) {
+      if (slice.isLast) runToEnd(work);
+      else work.next();
+      setClocks(child, slice);
+      if (slice.isLast) return;
+      yield;
+    }
+    yield* work;
+  }
+}
