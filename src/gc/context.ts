@@ -14,7 +14,7 @@ export interface Instruments {
   collectEvery?: number;
   /** Keeps freed blocks from reuse, until they add up to more than this. */
   quarantineBytes?: number;
-  /** Is called for each block after marking, in an order that addresses do not affect. Returns its final mark. */
+  /** Returns each block's final mark, after marking. The order of the calls does not depend on addresses. */
   overrideMark?(address: Address, marked: boolean, collection: number, blockSize: number): boolean;
   overrule?: Instruments["overrideMark"]; // SHIM
 }

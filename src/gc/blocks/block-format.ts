@@ -59,7 +59,7 @@ export class BlockFormat {
     return this.hasSentinels ? bytes - this.extraFor(layout) : size - this.typeWordOf(layout);
   }
 
-  /** The one rule for whether a pointer `offset` bytes into a block keeps it alive. See `knownOf` for `known`. */
+  /** Whether a pointer `offset` bytes into a block keeps it alive. The program knows of `known` bytes. */
   keeps(offset: number, size: number, attr: number, known: number): boolean {
     if (attr & Attr.NoInterior && size > LARGEST_SMALL) {
       return offset >= this.front && offset <= this.front + this.noInteriorReach;

@@ -133,13 +133,8 @@ export class Blocks<Block> implements LatestAllocation {
     const before = metadata.sizeOf(block);
     if (!this.space.extend(block, least, Math.max(least, most))) return 0;
     const layout = metadata.layoutOf(block);
-    this.finishResize(
-      block,
-      before,
-      metadata.sizeOf(block) - format.extraFor(layout),
-      metadata.attrOf(block),
-      layout,
-    );
+    const requested = metadata.sizeOf(block) - format.extraFor(layout);
+    this.finishResize(block, before, requested, metadata.attrOf(block), layout);
     return this.exposeSize(block);
   }
 
@@ -197,6 +192,7 @@ export class Blocks<Block> implements LatestAllocation {
     return this.reader.find(address);
   }
 
+  /** Returns the usable size, and records that the program now knows it. */
   private exposeSize(block: Block): number {
     const size = this.reader.usableOf(block);
     if (!this.metadata.sizeExposed(block)) {
@@ -254,8 +250,8 @@ export class Blocks<Block> implements LatestAllocation {
   }
 
   private clearTail(start: Address, from: number, size: number): void {
-    const whole = from - (from % WORD);
-    if (whole < size) this.clear(start + whole, size - whole);
+    const aligned = from - (from % WORD);
+    if (aligned < size) this.clear(start + aligned, size - aligned);
   }
 
   private clear(start: Address, size: number): void {

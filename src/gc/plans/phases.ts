@@ -20,7 +20,7 @@ export class Phases<Block> {
     private readonly context: Context,
     private readonly space: Space<Block>,
     private readonly blocks: Blocks<Block>,
-    private readonly added: RootSet,
+    private readonly addedRoots: RootSet,
     private readonly accounting: Accounting,
   ) {}
 
@@ -37,7 +37,7 @@ export class Phases<Block> {
   /** Static data, stacks and registers, then what the program added. Marking must follow without a wait. */
   *listRoots(collection: Collection, withStacks: boolean): Steps<Root[]> {
     const { host, layouts, format, observer } = this.context;
-    const roots = (yield* host.roots(withStacks)).concat(this.added.list());
+    const roots = (yield* host.roots(withStacks)).concat(this.addedRoots.list());
     if (format.precise) layouts.verifyAll();
     observer.collectionStarted?.(collection.number, roots, collection.cause);
     return roots;
@@ -127,7 +127,7 @@ export class Phases<Block> {
     }
   }
 
-  /** Ends a collection whose finalizer threw. Nothing is swept: the other finalizers may need any dead block. */
+  /** Ends a collection whose finalizer threw. Nothing is swept: other finalizers may need any dead block. */
   private abandon(collection: Collection): void {
     if (this.accounting.current !== collection) return;
     this.space.marks.markAll();

@@ -171,7 +171,7 @@ export class PoolMarker implements Tracer<Bin> {
     else this.scanAll(words, from, from + count);
   }
 
-  /** The hot loop, with `slotsOf` inlined. Returns a block that needs `scanBlock`, or NO_BIN when it must stop. */
+  /** The hot loop, with `slotsOf` inlined. Returns a large block, or NO_BIN when the slice or work ends. */
   private scanSmallBlocks(): Bin {
     const { view, format } = this;
     const { kinds, pageOf, layouts } = this.tables;

@@ -4,7 +4,7 @@ import { type Bin, NO_BIN } from "../spaces/pools/geometry.ts";
 /** The scan bitmap: the blocks that are marked and not yet scanned. */
 export class ScanBits {
   private readonly bits: Bitmap;
-  /** A bit for each word that is not zero, so that a search skips empty words. Whole passes are still charged. */
+  /** A bit for each word that is not zero, so that a search skips empty words. */
   private readonly summary: ScanBits | undefined;
 
   constructor(size: number) {

@@ -12,7 +12,7 @@ import type { Tables } from "./tables.ts";
 
 /**
  * Allocates a small block from a free list. It does the work of `Blocks.take` and the layers below in one
- * function and without boxed numbers, which is several times quicker. The conformance suite holds the two equal.
+ * function and without boxed numbers, which is several times quicker. A test holds the two equal.
  */
 export class PoolQuickPath implements QuickPath {
   private readonly host: Host;

@@ -81,7 +81,7 @@ export class WithheldBins implements WithheldBlocks {
     return true;
   }
 
-  /** Whether an empty pool is room that the space would not have without the hook. If so, it must be unmapped. */
+  /** Whether an empty pool exists only because of the hook. If so, the caller must unmap it. */
   dropIfExcess(pool: Pool): boolean {
     const size = pool.pages * PAGE_SIZE;
     if (this.deficit > -size) return false;
@@ -89,7 +89,7 @@ export class WithheldBins implements WithheldBlocks {
     return true;
   }
 
-  /** For a pool that the space would unmap if it were empty. If only withheld bins keep it, it counts as gone. */
+  /** Counts an unneeded pool as unmapped, if only withheld bins keep it from being empty. */
   discountIfOnlyWithheld(pool: Pool): void {
     if (this.bytes === 0 || !this.isAllFree(pool)) return;
     const reusableBytes = this.stats.freeBytes - this.bytes;

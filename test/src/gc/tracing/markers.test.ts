@@ -31,7 +31,7 @@ const shapes = fc.record({
   damaged: fc.constantFrom(false, false, false, true),
 });
 
-/** Builds a block whose every word points to a leaf of its own, so that the marks show which words were read. */
+/** Each word of the block points to a leaf of its own, so that the marks show which words were read. */
 function build(program: Program, size: number, attr: number, spec: LayoutSpec | null, damaged: boolean) {
   const layout = spec ? program.gc.layouts.register(spec) : CONSERVATIVE;
   const block = program.gc.inspector.blockAt(program.calloc(size, attr, layout)) as BlockDetails;
