@@ -6,7 +6,7 @@ import type { PoolStats, Region, Space } from "../spaces/space.ts";
 import type { Usage } from "../stats/observer.ts";
 import { slotsOf } from "../tracing/scanner.ts";
 import { LiveView } from "../tracing/view.ts";
-import type { Address } from "../units.ts";
+import { type Address, WORD } from "../units.ts";
 
 export interface BlockDetails extends BlockShape {
   requested: number;
@@ -54,7 +54,7 @@ export class Inspector<Block> {
 
   /** Whether a marker reads the word at `address`, when it scans this block. */
   scansWord(block: BlockDetails, address: Address): boolean {
-    return slotsOf(block, this.context.format, this.view).has(address);
+    return address % WORD === 0 && slotsOf(block, this.context.format, this.view).has(address >>> 2);
   }
 
   /** Whether a marker that reads this pointer marks the block. */

@@ -151,11 +151,10 @@ export class PoolMarker implements Tracer<Bin> {
   /** Scans any block, a page at a time. */
   private *scanBlock(bin: Bin): Steps {
     const { start, end, layout } = slotsOf(this.reader.shapeOf(bin), this.format, this.view);
-    for (let at = start, index = 0; at < end; ) {
-      const count = Math.min(end - at, PAGE_SIZE - (at % PAGE_SIZE)) / WORD;
-      this.scanInPage(at, count, layout, index);
-      at += count * WORD;
-      index += count;
+    for (let slot = start; slot < end; ) {
+      const count = Math.min(end - slot, WORDS_PER_PAGE - (slot % WORDS_PER_PAGE));
+      this.scanInPage(slot * WORD, count, layout, slot - start);
+      slot += count;
       if (this.words >= SLICE_WORDS) yield* this.endSlice("heapWords");
     }
   }

@@ -4,7 +4,7 @@ import { type MemoryView, Work } from "../host.ts";
 import type { Space } from "../spaces/space.ts";
 import type { Collection } from "../stats/observer.ts";
 import type { Root } from "./roots.ts";
-import { type Slot, slotsOf } from "./scanner.ts";
+import { slotsOf } from "./scanner.ts";
 import type { Tracer } from "./tracer.ts";
 import { forEachWord, LiveView } from "./view.ts";
 
@@ -37,12 +37,7 @@ export class SimpleMarker<Block> implements Tracer<Block> {
 
   /** Scans grey blocks until there are no more. */
   markHeap(): void {
-    const { format, host } = this.context;
-    const { words } = host.memory;
-    const visit = (slot: Slot): void => this.markValue(words[slot >>> 2]);
-    for (let block = this.grey.pop(); block !== undefined; block = this.grey.pop()) {
-      slotsOf(this.reader.shapeOf(block), format, this.view).forEach(visit);
-    }
+    for (let block = this.grey.pop(); block !== undefined; block = this.grey.pop()) this.scan(block);
     this.chargeWork("heapWords");
   }
 
@@ -51,10 +46,18 @@ export class SimpleMarker<Block> implements Tracer<Block> {
     this.markHeap();
   }
 
+  private scan(block: Block): void {
+    const { format, host } = this.context;
+    const { words } = host.memory;
+    const slots = slotsOf(this.reader.shapeOf(block), format, this.view);
+    slots.forEachSlot((slot) => this.markValue(words[slot]));
+  }
+
   /** Marking is conservative: any word that points into an allocated block counts as a pointer. */
   private markValue(word: number): void {
-    const { metadata, marks } = this.space;
     this.words++;
+    if (word === 0) return;
+    const { metadata, marks } = this.space;
     const block = metadata.locate(word);
     if (block === undefined || marks.isMarked(block) || !this.reader.isKeptBy(block, word)) return;
     marks.setMarked(block, true);
