@@ -3,8 +3,8 @@
 import { rmSync, writeFileSync } from "node:fs";
 import { type BuildOptions, build } from "esbuild";
 import { encodeInterpreter } from "../emu/cpu/wasm/interpreter/interpreter.ts";
-import { buildKernel } from "./build-kernel.ts";
 import { buildQuickStart } from "./build-quick-start.ts";
+import { buildSoftFloat } from "./build-softfloat.ts";
 
 const OPTIONS: BuildOptions = {
   bundle: true,
@@ -25,7 +25,7 @@ await build({
     main: "src/cli/main.ts",
     index: "src/index.ts",
     "lab-worker": "src/lab/experiment/worker.ts",
-    "hunt-worker": "src/diagnose/check/hunt-worker.ts",
+    "seed-worker": "src/diagnose/check/seeds/worker.ts",
   },
   outdir: "dist",
   chunkNames: "chunks/[name]-[hash]",
@@ -33,6 +33,6 @@ await build({
   format: "esm",
   packages: "external",
 });
-buildKernel("dist/x87.wasm");
+buildSoftFloat("dist/x87.wasm");
 writeFileSync("dist/interpreter.wasm", encodeInterpreter());
 await buildQuickStart(OPTIONS);

@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { CHART_WIDTH, draw } from "../src/lab/charts/draw.ts";
 import { bundledExperiments } from "../src/lab/experiment/load.ts";
 import { experimentReport } from "../src/lab/report/compose.ts";
-import type { Entry, JudgedClaim, Part, Report, Table } from "../src/lab/report/document.ts";
+import type { ClaimDescription, Entry, Part, Report, Table } from "../src/lab/report/document.ts";
 import { spreadCharts } from "../src/lab/report/measurements.ts";
 import { type Results, resultsSchema } from "../src/lab/results.ts";
 
@@ -19,7 +19,7 @@ function table(titles: string[], rows: string[][], right: boolean[] = []): strin
   return [titles, rule, ...rows].map((row) => `| ${row.join(" | ")} |`).join("\n");
 }
 
-function claimsTable(claims: JudgedClaim[]): string {
+function claimsTable(claims: ClaimDescription[]): string {
   const notes = [...new Set(claims.flatMap((claim) => claim.notes))];
   const costs = claims.some((claim) => claim.otherCosts);
   const rows = claims.map((claim) => [

@@ -44,7 +44,6 @@ export interface Binding {
    * write to memory, but must not change the mappings.
    */
   readonly fastPath?: (esp: number) => number;
-  readonly quick?: (esp: number) => number; // SHIM
   /** Bytes of arguments that the function pops as it returns. */
   readonly pops?: number;
 }

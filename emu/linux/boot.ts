@@ -11,8 +11,7 @@ import { pathFromText } from "./files/path.ts";
 import { StreamFile } from "./files/stream-file.ts";
 import { commitExec, prepareExec } from "./kernel/exec.ts";
 import { FIRST_PID, Kernel, type KernelOptions } from "./kernel/kernel.ts";
-import { Machine } from "./kernel/machine.ts"; // SHIM
-import type { Process } from "./kernel/process.ts";
+import { Process } from "./kernel/process.ts";
 import { type Layout, Personality } from "./space/layout.ts";
 import { systemCall } from "./syscalls/dispatch.ts";
 
@@ -38,8 +37,7 @@ const CANNOT_START: Partial<Record<Errno, string>> = {
  * Makes a kernel, and returns its first process, which has no program yet. The kernel owns the boundary, and
  * closes it when it is disposed of.
  */
-// SHIM: Machine becomes Process, here and below.
-export async function boot(options: BootOptions): Promise<Machine> {
+export async function boot(options: BootOptions): Promise<Process> {
   const Strace = options.strace && (await import("./strace.ts")).Strace;
   const memory = new Memory();
   let cpu: Cpu | undefined;
@@ -47,7 +45,7 @@ export async function boot(options: BootOptions): Promise<Machine> {
     cpu = await createCpu(options.engine ?? ENGINES[0], memory);
     const kernel = new Kernel(options, systemCall);
     if (Strace && options.strace) kernel.tracer = new Strace(kernel, options.strace);
-    const process = new Machine(kernel, memory, cpu, {
+    const process = new Process(kernel, memory, cpu, {
       parentId: FIRST_PID - 1,
       limits: new Limits(options.stackLimit ?? DEFAULT_STACK_LIMIT),
       personality:

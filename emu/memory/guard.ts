@@ -17,7 +17,7 @@ export class Guard {
   readonly covered = new Uint8Array(PAGE_COUNT);
 
   constructor(
-    readonly watcher: AccessWatcher & Watcher, // SHIM: drop "& Watcher"
+    readonly watcher: AccessWatcher,
     private readonly revoke: (page: PageNumber, access: Access) => void,
   ) {}
 
@@ -35,18 +35,4 @@ export class Guard {
       this.covered[page] &= ~access;
     }
   }
-}
-
-// SHIM: from here to the end of the file.
-export interface Watcher {
-  objects(address: Address, size: number, access: Access): boolean;
-  tripped(address: Address, size: number, access: Access): void;
-}
-
-export function withBothNames(watcher: AccessWatcher | Watcher): AccessWatcher & Watcher {
-  const either = watcher as AccessWatcher & Watcher;
-  either.shouldTrap ??= either.objects;
-  either.onTrap ??= either.tripped;
-  either.tripped ??= either.onTrap;
-  return either;
 }

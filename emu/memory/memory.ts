@@ -1,4 +1,4 @@
-import { type AccessWatcher, Guard, type Watcher, withBothNames } from "./guard.ts"; // SHIM: the last two
+import { type AccessWatcher, Guard } from "./guard.ts";
 import {
   Access,
   ADDRESS_SPACE,
@@ -238,9 +238,7 @@ export class Memory {
     this.revoke(page, Access.Write);
   }
 
-  // SHIM: becomes addGuard(watcher: AccessWatcher), without its first line.
-  addGuard(either: AccessWatcher | Watcher): Guard {
-    const watcher = withBothNames(either);
+  addGuard(watcher: AccessWatcher): Guard {
     const guard = new Guard(watcher, (page, access) => this.revoke(page, access));
     this.guards.push(guard);
     return guard;
@@ -258,9 +256,6 @@ export class Memory {
   clearAllowed(): void {
     this.allowedOnce.length = 0;
   }
-
-  readonly excuse = this.allowOnce; // SHIM
-  readonly forgetExcuses = this.clearAllowed; // SHIM
 
   /** Starts copy-on-write. There is one snapshot at a time. */
   takeSnapshot(): Snapshot {

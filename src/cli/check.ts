@@ -5,7 +5,7 @@ import { guestCommand, type RunFlags, runOptionsOf } from "./run-options.ts";
 import { paint, print, say, showStatus } from "./terminal.ts";
 import { integer, size } from "./values.ts";
 
-const MOST_JOBS = 256;
+const MAX_JOBS = 256;
 
 interface CheckFlags extends RunFlags {
   quarantine?: number;
@@ -19,10 +19,13 @@ function seedRange(text: string): [number, number] {
   throw new InvalidArgumentError("Give the first and the last, such as 1-100.");
 }
 
-function showClean({ result, collections, hunt, ending }: CheckReport, quiet: boolean | undefined): void {
+function showClean(
+  { result, collections, seedSearch, ending }: CheckReport,
+  quiet: boolean | undefined,
+): void {
   if (!result.gc) return;
-  if (hunt && ending.length > 0) print(`To repeat this run: ${hunt.repeat}`);
-  const scope = `${hunt ? `${counted(hunt.seeds, "seed")} and ` : ""}${counted(collections, "collection")}`;
+  if (seedSearch && ending.length > 0) print(`To repeat this run: ${seedSearch.repeat}`);
+  const scope = `${seedSearch ? `${counted(seedSearch.seeds, "seed")} and ` : ""}${counted(collections, "collection")}`;
   if (collections === 0) {
     say(
       `${paint("yellow", "no collection ran")} while the program was at work, so none could free a block too early.`,
@@ -45,7 +48,7 @@ export function addCheckCommand(gcemu: Command): void {
         .argParser(seedRange)
         .conflicts(["seed", "gdb", "core"]),
     )
-    .option("--jobs <n>", "how many seeds run at once (default: one per processor)", integer(1, MOST_JOBS))
+    .option("--jobs <n>", "how many seeds run at once (default: one per processor)", integer(1, MAX_JOBS))
     .action(async (program: string, args: string[], flags: CheckFlags) => {
       const [{ supervise }, { checkIn }, { findingLines }] = await Promise.all([
         import("./supervise.ts"),
@@ -61,7 +64,7 @@ export function addCheckCommand(gcemu: Command): void {
         flags,
         async (surroundings) =>
           seeds
-            ? (await import("../diagnose/check/hunt.ts")).huntIn(
+            ? (await import("../diagnose/check/seeds/seed-search.ts")).searchSeeds(
                 options,
                 { seeds, jobs, progress },
                 surroundings,

@@ -6,7 +6,7 @@ import {
   DEFAULTS,
   GC_CHOICES,
   LAYOUTS,
-  MOST_CPUS,
+  MAX_CPUS,
   type RunOptions,
   SMALLEST_STACK,
 } from "../session/options.ts";
@@ -66,7 +66,7 @@ export function guestCommand(parent: Command, name: string, description: string)
     )
     .option("--no-aslr", "do not randomise addresses")
     .option("--seed <n>", "decides addresses, scheduling and random bytes (default: 0)", integer(0))
-    .option("--cpus <n>", `virtual processors (default: ${DEFAULTS.cpus})`, integer(1, MOST_CPUS))
+    .option("--cpus <n>", `virtual processors (default: ${DEFAULTS.cpus})`, integer(1, MAX_CPUS))
     .addOption(choice("--engine <name>", "the CPU", ENGINES, DEFAULTS.engine))
     .option("--cost-scale <factor>", "multiply every modelled cost but an instruction's", scale)
     .optionsGroup("What the guest may use:")

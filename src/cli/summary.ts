@@ -30,12 +30,12 @@ export function summaryOf(result: RunResult<unknown>): string[] {
   ];
 }
 
-export function progressOf({ machine, hosted, startedAt, surroundings }: Session): string {
+export function progressOf({ process, hosted, startedAt, surroundings }: Session): string {
   const totals = hosted?.collector.totals;
   const heap = totals
     ? `, ${counted(totals.collections, "collection")}, heap ${formatBytes(hosted.host.mappedBytes)}`
     : "";
   const seconds = Math.round((performance.now() - startedAt) / 1000);
   const run = surroundings.isReplay ? "replaying, " : "";
-  return `gcemu: ${run}${seconds} s of host time, ${counted(machine.instructions, "instruction")}${heap}`;
+  return `gcemu: ${run}${seconds} s of host time, ${counted(process.kernel.instructions, "instruction")}${heap}`;
 }

@@ -13,7 +13,7 @@ import { Accounting, type Totals } from "./stats/accounting.ts";
 import type { Allocation, CollectionCause, Observer } from "./stats/observer.ts";
 import { RootSet, type RootValue } from "./tracing/roots.ts";
 import type { WeakHandle, WeakPointers } from "./tracing/weak-pointers.ts";
-import { type Address, LARGEST_QUICK, roundUp } from "./units.ts";
+import { type Address, LARGEST_FAST, roundUp } from "./units.ts";
 
 /** What `terminate` does. */
 export enum CleanupLevel {
@@ -120,12 +120,12 @@ export abstract class Collector<Block = unknown> {
    * register, or 0 if `allocate` must be called instead.
    */
   tryAllocate(size: number, attr: number, layout: LayoutId, zeroed: boolean): number {
-    if (size <= 0 || size > LARGEST_QUICK || this.allocations >= this.nextForcedCollection) return 0;
+    if (size <= 0 || size > LARGEST_FAST || this.allocations >= this.nextForcedCollection) return 0;
     if (this.isLow() || !this.host.lock.isFree()) return 0;
     const { blocks } = this;
     const startNs = this.observer.allocated ? this.host.now() : 0;
     const address =
-      blocks.quickPath?.take(size, attr, layout, zeroed) || blocks.take(size, attr, layout, zeroed);
+      blocks.fastPath?.take(size, attr, layout, zeroed) || blocks.take(size, attr, layout, zeroed);
     if (address === 0) return 0;
     this.allocations++;
     if (this.observer.allocated) this.reportAllocation(address >>> 0, size, attr, layout, startNs, false);

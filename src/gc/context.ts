@@ -16,7 +16,6 @@ export interface Instruments {
   quarantineBytes?: number;
   /** Returns each block's final mark, after marking. The order of the calls does not depend on addresses. */
   overrideMark?(address: Address, marked: boolean, collection: number, blockSize: number): boolean;
-  overrule?: Instruments["overrideMark"]; // SHIM
 }
 
 /** What all the parts of one collector share. */

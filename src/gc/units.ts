@@ -13,7 +13,7 @@ export const WORDS_PER_PAGE = 1024;
 /** A block above this size takes whole pages. */
 export const LARGEST_SMALL = PAGE_SIZE / 2;
 /** Clearing a larger block takes long enough to count as a pause, so it is done under the lock. */
-export const LARGEST_QUICK = 16 * PAGE_SIZE;
+export const LARGEST_FAST = 16 * PAGE_SIZE;
 /** A run is blocks of one size, side by side on one page. Its length fits in the low bits of its address. */
 export const LONGEST_RUN = 16;
 /** Under the option `sentinel`, the requested size and a guard word come before the data. */

@@ -19,7 +19,7 @@ const REPORT_FILES = {
   "index.html": /^<!doctype html>\s*<!-- Written by gcemu/,
   "data.json": /^\{\s*"kind":\s*"gcemu /,
   "data-runs.csv": /^run,program,.*status,problem/,
-  "data-verdicts.csv": /^writablePath,subject,measure,statistic,/,
+  "data-verdicts.csv": /^claim,subject,measure,statistic,/,
   "data-bins.csv": /^run,program,.*bin,objects,/,
   "data-collections.csv": /^run,program,.*atNs,count,pauseNs,/,
   "data-allocations.csv": /^run,program,.*atNs,count,bytes,/,

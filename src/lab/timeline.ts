@@ -1,7 +1,7 @@
 // A run's history in bounded memory. Times are in nanoseconds.
 import { z } from "zod";
 
-const MOST_POINTS = 256;
+const MAX_POINTS = 256;
 
 const heapUsageSchema = z.object({
   used: z.number(),
@@ -50,7 +50,7 @@ class Series<Point extends { count: number }> {
   constructor(private readonly absorb: (point: Point, next: Point) => void) {}
 
   add(event: Point): void {
-    if (this.points.length === MOST_POINTS && this.points[MOST_POINTS - 1].count === this.eventsPerPoint) {
+    if (this.points.length === MAX_POINTS && this.points[MAX_POINTS - 1].count === this.eventsPerPoint) {
       this.halve();
     }
     const last = this.points[this.points.length - 1];
@@ -59,7 +59,7 @@ class Series<Point extends { count: number }> {
   }
 
   private halve(): void {
-    for (let i = 0; i < MOST_POINTS; i += 2) this.absorb(this.points[i], this.points[i + 1]);
+    for (let i = 0; i < MAX_POINTS; i += 2) this.absorb(this.points[i], this.points[i + 1]);
     this.points = this.points.filter((_, i) => i % 2 === 0);
     this.eventsPerPoint *= 2;
   }

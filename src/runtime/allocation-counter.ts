@@ -1,5 +1,5 @@
-import type { Scheduler } from "../../emu/linux/scheduler.ts";
-import type { Task } from "../../emu/linux/task.ts";
+import type { Scheduler } from "../../emu/linux/scheduling/scheduler.ts";
+import type { Task } from "../../emu/linux/scheduling/task.ts";
 
 /** The bytes that each thread has allocated. It looks a thread up only when another one starts to allocate. */
 export class AllocationCounter {

@@ -1,12 +1,12 @@
 // The gc_* functions of D's collector interface, which druntime and gcemu.h share.
 import { DECLINED } from "../../emu/cpu/cpu.ts";
 import { Reg } from "../../emu/cpu/registers.ts";
-import type { HostFunction, Jump } from "../../emu/linux/host-calls.ts";
-import type { Thread } from "../../emu/linux/thread.ts";
+import type { HostFunction, Jump } from "../../emu/linux/kernel/host-calls.ts";
+import type { Thread } from "../../emu/linux/kernel/thread.ts";
 import { Access, type Address } from "../../emu/memory/pages.ts";
-import { BLK_ATTRS } from "../gc/attr.ts";
+import { BLK_ATTRS } from "../gc/blocks/attr.ts";
+import type { LayoutId } from "../gc/blocks/layouts.ts";
 import type { Steps } from "../gc/host.ts";
-import type { LayoutId } from "../gc/layouts.ts";
 import { AllocationCounter } from "./allocation-counter.ts";
 import { plain, waiting } from "./entry-points.ts";
 import type { Hosted } from "./hosted.ts";
@@ -32,7 +32,7 @@ function longWords(value: number): number[] {
 /** An entry point that returns a struct of words. */
 export function returningStruct(fields: (argument: number) => number[]): HostFunction {
   const body = function* (thread: Thread, result: Address, argument: number): Steps<number> {
-    thread.machine.user.setWords(result, fields(argument));
+    thread.process.user.setWords(result, fields(argument));
     return result;
   };
   return { ...waiting(body), pops: HIDDEN_POINTER };
@@ -45,16 +45,16 @@ class Allocators {
     private readonly hosted: Hosted,
     private readonly variant: DVariant,
   ) {
-    this.counter = new AllocationCounter(hosted.machine.scheduler);
+    this.counter = new AllocationCounter(hosted.process.kernel.scheduler);
   }
 
   malloc(zeroed: boolean): HostFunction {
     const { hosted } = this;
-    const { words } = hosted.machine.memory;
+    const { words } = hosted.process.memory;
     return {
       ...waiting((_thread, size, attr, type) => this.allocate(size, attr, type, zeroed)),
-      quick: (esp) => {
-        if (!hosted.slowPath.allowsQuick(esp)) return DECLINED;
+      fastPath: (esp) => {
+        if (!hosted.slowPath.allowsFast(esp)) return DECLINED;
         const at = esp >>> 2;
         return this.tryAllocate(words[at + 1] >>> 0, words[at + 2], words[at + 3], zeroed) || DECLINED;
       },
@@ -63,7 +63,7 @@ class Allocators {
 
   qalloc(): HostFunction {
     const { hosted } = this;
-    const { memory, user } = hosted.machine;
+    const { memory, user } = hosted.process;
     const { words } = memory;
     const { blocks } = hosted.collector;
     const allocate = this.allocate.bind(this);
@@ -75,10 +75,10 @@ class Allocators {
         return result;
       }),
       pops: HIDDEN_POINTER,
-      quick: (esp) => {
+      fastPath: (esp) => {
         const at = esp >>> 2;
         const result = words[at + 1];
-        if (!hosted.slowPath.allowsQuick(esp | result)) return DECLINED;
+        if (!hosted.slowPath.allowsFast(esp | result)) return DECLINED;
         if (!memory.permit(result >>> 0, BLK_INFO_SIZE, Access.Write)) return DECLINED;
         const attr = words[at + 3];
         const base = this.tryAllocate(words[at + 2] >>> 0, attr, words[at + 4], false);
@@ -125,9 +125,9 @@ class Allocators {
   }
 }
 
-/** Array appends ask this whenever their cache misses, so it has a quick path too. */
+/** Array appends ask this whenever their cache misses, so it has a fast path too. */
 function query(hosted: Hosted): HostFunction {
-  const { memory } = hosted.machine;
+  const { memory } = hosted.process;
   const { words } = memory;
   const fields = (pointer: Address): number[] => {
     const block = hosted.collector.blocks.query(pointer);
@@ -135,9 +135,9 @@ function query(hosted: Hosted): HostFunction {
   };
   return {
     ...returningStruct(fields),
-    quick(esp: number): number {
+    fastPath(esp: number): number {
       const result = words[(esp >>> 2) + 1];
-      if (!hosted.slowPath.allowsQuick(esp | result)) return DECLINED;
+      if (!hosted.slowPath.allowsFast(esp | result)) return DECLINED;
       if (!memory.permit(result >>> 0, BLK_INFO_SIZE, Access.Write)) return DECLINED;
       const at = result >>> 2;
       [words[at], words[at + 1], words[at + 2]] = fields(words[(esp >>> 2) + 2] >>> 0);
@@ -164,7 +164,7 @@ export function dInterface(hosted: Hosted, variant: DVariant): EntryPoints {
     gc_qalloc: allocators.qalloc(),
     gc_realloc: waiting((_thread, block, size, attr, type) => allocators.realloc(block, size, attr, type)),
     gc_extend: plain(hosted, (block, least, most) => blocks.extend(block, least, most)),
-    // Not quick, since it maps memory.
+    // Not fastPath, since it maps memory.
     gc_reserve: { run: plain(hosted, (size) => collector.reserve(size)).run },
     gc_free: { ...plain(hosted, (block) => collector.free(block)), frees: true },
 

@@ -1,7 +1,7 @@
 // The shapes of host functions, from which each runtime builds its table of entry points.
 import { DECLINED } from "../../emu/cpu/cpu.ts";
-import { argument, type HostFunction, type Jump } from "../../emu/linux/host-calls.ts";
-import type { Thread } from "../../emu/linux/thread.ts";
+import { argument, type HostFunction, type Jump } from "../../emu/linux/kernel/host-calls.ts";
+import type { Thread } from "../../emu/linux/kernel/thread.ts";
 import type { Steps } from "../gc/host.ts";
 import type { Hosted } from "./hosted.ts";
 
@@ -27,12 +27,12 @@ export function waiting(body: Waiting): HostFunction {
   };
 }
 
-/** An entry point of up to three arguments that neither waits nor uses `machine.user`, and so is quick. */
+/** An entry point of up to three arguments that neither waits nor uses `process.user`, and so has a fast path. */
 export function plain(hosted: Hosted, body: Plain): HostFunction {
-  const { words } = hosted.machine.memory;
+  const { words } = hosted.process.memory;
   return {
-    quick(esp: number): number {
-      if (!hosted.slowPath.allowsQuick(esp)) return DECLINED;
+    fastPath(esp: number): number {
+      if (!hosted.slowPath.allowsFast(esp)) return DECLINED;
       const at = esp >>> 2;
       return Number(body(words[at + 1] >>> 0, words[at + 2] >>> 0, words[at + 3] >>> 0) ?? 0) | 0;
     },

@@ -1,6 +1,6 @@
-import type { Module } from "../../emu/debug/elf.ts";
-import { SymbolType } from "../../emu/debug/symbols.ts";
-import type { Machine } from "../../emu/linux/machine.ts";
+import type { Module } from "../../emu/elf/elf.ts";
+import { SymbolType } from "../../emu/elf/symbols.ts";
+import type { Process } from "../../emu/linux/kernel/process.ts";
 import type { Address } from "../../emu/memory/pages.ts";
 import type { Collector } from "../gc/collector.ts";
 import { type CollectorSetup, createCollector } from "../gc/create.ts";
@@ -19,8 +19,6 @@ export interface RuntimeKind {
   readonly spansModules?: boolean;
   isIn(module: Module): boolean;
   create(hosted: Hosted, module: Module): Runtime;
-  /** SHIM */
-  readonly name: RuntimeRules["name"];
 }
 
 export interface HostedSetup extends HostSetup, Omit<CollectorSetup, "policy"> {
@@ -36,20 +34,11 @@ export class Hosted {
   readonly collector: Collector;
   readonly rules: RuntimeRules;
   readonly slowPath = new SlowPath();
-  // SHIM
-  private releases: (() => void)[] = [];
-  get exact(): number {
-    return this.releases.length;
-  }
-  set exact(n: number) {
-    if (n > this.releases.length) this.releases.push(this.slowPath.request());
-    else this.releases.pop()?.();
-  }
   aborted: Abort | undefined;
   private readonly bound = new Map<Module, Address[]>();
 
   constructor(
-    readonly machine: Machine,
+    readonly process: Process,
     readonly kind: RuntimeKind,
     module: Module,
     readonly setup: HostedSetup,
@@ -73,9 +62,9 @@ export class Hosted {
       .withPrefix(this.kind.prefix)
       .filter(({ name, type }) => type === SymbolType.Function && Object.hasOwn(entryPoints, name));
     for (const { name, address } of symbols) {
-      const { quick, frees, ...slow } = entryPoints[name];
+      const { fastPath, frees, ...slow } = entryPoints[name];
       const isSlow = frees && this.setup.exactFrees;
-      this.machine.hostCalls.bind(address + module.bias, isSlow ? slow : { ...slow, quick });
+      this.process.hostCalls.bind(address + module.bias, isSlow ? slow : { ...slow, fastPath });
     }
     this.bound.set(
       module,
@@ -84,7 +73,7 @@ export class Hosted {
   }
 
   unbind(module: Module): void {
-    for (const address of this.bound.get(module) ?? []) this.machine.hostCalls.unbind(address);
+    for (const address of this.bound.get(module) ?? []) this.process.hostCalls.unbind(address);
     this.bound.delete(module);
   }
 
@@ -95,7 +84,7 @@ export class Hosted {
 
   abort(abort: Abort): never {
     this.aborted = abort;
-    return this.machine.halt({ kind: "paused", thread: this.machine.currentThread });
+    return this.process.kernel.halt({ kind: "paused", thread: this.process.kernel.currentThread });
   }
 
   close(): void {

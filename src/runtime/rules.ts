@@ -1,6 +1,6 @@
 import type { Location } from "../../emu/debug/location.ts";
 import type { Address } from "../../emu/memory/pages.ts";
-import type { BlockDetails } from "../gc/inspector.ts";
+import type { BlockDetails } from "../gc/debug/inspector.ts";
 import type { RuntimePolicy } from "../gc/policy.ts";
 import type { Advice } from "./advice.ts";
 

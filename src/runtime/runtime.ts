@@ -1,11 +1,11 @@
-import type { Module } from "../../emu/debug/elf.ts";
-import type { HostFunction } from "../../emu/linux/host-calls.ts";
-import type { Thread } from "../../emu/linux/thread.ts";
+import type { Module } from "../../emu/elf/elf.ts";
+import type { HostFunction } from "../../emu/linux/kernel/host-calls.ts";
+import type { Thread } from "../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../emu/memory/pages.ts";
 import type { Steps } from "../gc/host.ts";
-import type { Observer } from "../gc/observer.ts";
 import type { RuntimePolicy } from "../gc/policy.ts";
-import type { Root } from "../gc/roots.ts";
+import type { Observer } from "../gc/stats/observer.ts";
+import type { Root } from "../gc/tracing/roots.ts";
 
 /** A function of the runtime's collector, as the host provides it. */
 export interface EntryPoint extends HostFunction {
@@ -35,6 +35,3 @@ export interface Runtime {
   threadStarted?(thread: Thread): void;
   threadExited?(thread: Thread): void;
 }
-
-// SHIM
-export type { RuntimeName } from "./rules.ts";

@@ -1,10 +1,10 @@
 import { posix } from "node:path";
 import { GcemuError } from "../../emu/failure.ts";
-import { Errno, SyscallError } from "../../emu/linux/errno.ts";
+import { Errno, SyscallError } from "../../emu/linux/abi/errno.ts";
 import { OpenFlag } from "../../emu/linux/files/open-file.ts";
 import { pathFromText, textOfPath } from "../../emu/linux/files/path.ts";
 import { RegularFile } from "../../emu/linux/files/regular-file.ts";
-import type { Machine } from "../../emu/linux/machine.ts";
+import type { Process } from "../../emu/linux/kernel/process.ts";
 import type { TextFile } from "../gc/host.ts";
 import { parseOptions } from "../gc/option-text.ts";
 import { filesOf, type Options } from "../gc/options.ts";
@@ -13,14 +13,16 @@ import { BufferedFile, createOutputFile } from "./output-file.ts";
 const VARIABLE = "D_GC_OPTS=";
 
 /** A path that the guest chose is opened as the guest would open it, inside its own directories. */
-function createGuestFile(machine: Machine, path: string): BufferedFile | undefined {
-  const { files } = machine.process;
+function createGuestFile(process: Process, path: string): BufferedFile | undefined {
+  const { files } = process;
   const attempt = <T>(act: () => T): T | undefined => {
     try {
       return act();
     } catch (error) {
       if (!(error instanceof SyscallError)) throw error;
-      machine.warn(`the guest's D_GC_OPTS names ${path}, which it cannot write (${Errno[error.errno]})`);
+      process.kernel.warn(
+        `the guest's D_GC_OPTS names ${path}, which it cannot write (${Errno[error.errno]})`,
+      );
       return undefined;
     }
   };
@@ -73,18 +75,18 @@ export class CollectorSettings {
     }
   }
 
-  /** The options for the program that the machine now runs. Later sources win. */
-  optionsFor(machine: Machine): Partial<Options> {
-    const entry = machine.process.program.env.find((entry) => entry.startsWith(VARIABLE));
+  /** The options for the program that the process now runs. Later sources win. */
+  optionsFor(process: Process): Partial<Options> {
+    const entry = process.program.env.find((entry) => entry.startsWith(VARIABLE));
     const fromGuest = textOfPath(entry?.slice(VARIABLE.length) ?? "");
     const { options, problems } = parseOptions(`${this.sources.inherited ?? ""}:${fromGuest}`);
-    for (const problem of problems) machine.warn(`D_GC_OPTS: ${problem}`);
+    for (const problem of problems) process.kernel.warn(`D_GC_OPTS: ${problem}`);
     return { ...options, ...this.given };
   }
 
-  createFile(machine: Machine, path: string): TextFile {
+  createFile(process: Process, path: string): TextFile {
     const isUsers = this.userFiles.has(path);
-    const file = isUsers ? this.userFiles.get(path) : createGuestFile(machine, path);
+    const file = isUsers ? this.userFiles.get(path) : createGuestFile(process, path);
     if (file && !isUsers) this.guestFiles.push(file);
     return file ?? { write: () => undefined };
   }

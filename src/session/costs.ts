@@ -1,4 +1,4 @@
-import { MACHINE_COSTS, type MachineCosts } from "../../emu/linux/costs.ts";
+import { MACHINE_COSTS, type MachineCosts } from "../../emu/linux/scheduling/costs.ts";
 import { Work } from "../gc/host.ts";
 
 /** What a unit of a collector's work costs, in modelled nanoseconds. docs/time.md gives the method. */
@@ -19,7 +19,7 @@ export function namedCosts(): Record<string, number> {
 }
 
 export interface Costs {
-  machine: MachineCosts;
+  process: MachineCosts;
   /** Indexed by Work. */
   work: Float64Array;
 }
@@ -31,9 +31,9 @@ function exact(nanoseconds: number): number {
 
 /** Scales every cost except that of an instruction, so that their ratio to it changes. */
 export function scaledCosts(scale: number): Costs {
-  const machine = { ...MACHINE_COSTS };
-  for (const name of Object.keys(machine) as (keyof MachineCosts)[]) {
-    machine[name] = exact(machine[name] * (name === "instruction" ? 1 : scale));
+  const process = { ...MACHINE_COSTS };
+  for (const name of Object.keys(process) as (keyof MachineCosts)[]) {
+    process[name] = exact(process[name] * (name === "instruction" ? 1 : scale));
   }
-  return { machine, work: Float64Array.from(Object.values(WORK_COSTS), (cost) => exact(cost * scale)) };
+  return { process, work: Float64Array.from(Object.values(WORK_COSTS), (cost) => exact(cost * scale)) };
 }

@@ -1,11 +1,12 @@
 // --gdb and --core. Loaded only when one of them is given.
-import { writeCore } from "../../emu/debug/core.ts";
+
 import { DebugInfo, wordsIn } from "../../emu/debug/debug-info.ts";
 import { acceptGdb, LOOPBACK } from "../../emu/debug/gdb/connection.ts";
+import { writeCore } from "../../emu/debug/gdb/core.ts";
 import { serveGdb } from "../../emu/debug/gdb/stub.ts";
 import { GcemuError } from "../../emu/failure.ts";
 import { Recorder } from "../../emu/linux/files/recording.ts";
-import type { Outcome } from "../../emu/linux/outcome.ts";
+import type { Outcome } from "../../emu/linux/kernel/outcome.ts";
 import { Signal, SignalCode } from "../../emu/linux/signals/signal.ts";
 import { shellWord } from "../../emu/text.ts";
 import { RUNTIMES } from "../runtime/runtimes.ts";
@@ -26,7 +27,9 @@ export interface Debugging {
 
 /** Runs a session to its end, as gdb says if there is one, and then writes the core. */
 export async function runDebugged(session: Session, { gdbPort, corePath, say }: Debugging): Promise<Outcome> {
-  const outcome = await (gdbPort === undefined ? session.machine.run() : runUnderGdb(session, gdbPort, say));
+  const outcome = await (gdbPort === undefined
+    ? session.process.kernel.run()
+    : runUnderGdb(session, gdbPort, say));
   if (corePath === undefined || !leavesCore(outcome)) return outcome;
   try {
     dumpCore(session, outcome, corePath);
@@ -40,16 +43,16 @@ export async function runDebugged(session: Session, { gdbPort, corePath, say }: 
 }
 
 async function runUnderGdb(session: Session, port: number, say: Debugging["say"]): Promise<Outcome> {
-  const { machine, surroundings, instruments } = session;
+  const { process, surroundings, instruments } = session;
   const { warn, signal } = surroundings;
   const listening = (port: number): void =>
     say(`waiting for gdb. Connect with: gdb -ex 'target remote ${LOOPBACK}:${port}'`);
   const connection = await acceptGdb(port, { listening, warn, signal });
-  if (!connection) return machine.run();
-  return serveGdb(machine, connection, {
+  if (!connection) return process.kernel.run();
+  return serveGdb(process, connection, {
     warn,
     changed: () => {
-      if (surroundings.boundary instanceof Recorder) machine.warn(CHANGED_RUN);
+      if (surroundings.boundary instanceof Recorder) process.kernel.warn(CHANGED_RUN);
     },
     monitor: (command) => monitor(session, command),
     isRoutine: (signal) => isCollectorSignal(session, signal),
@@ -60,9 +63,9 @@ async function runUnderGdb(session: Session, port: number, say: Debugging["say"]
   });
 }
 
-function isCollectorSignal({ machine }: Session, signal: number): boolean {
-  const info = new DebugInfo(machine.process.modules.all, wordsIn(machine.memory));
-  const handler = info.symbolAt(machine.signals.actions[signal].handler)?.name ?? "";
+function isCollectorSignal({ process }: Session, signal: number): boolean {
+  const info = new DebugInfo(process.modules.all, wordsIn(process.memory));
+  const handler = info.symbolAt(process.signals.actions[signal].handler)?.name ?? "";
   return RUNTIMES.some(({ rules }) => rules.stopHandlers.includes(handler));
 }
 
@@ -71,15 +74,15 @@ function leavesCore(outcome: Outcome): boolean {
   return outcome.kind !== "exited" && outcome.kind !== "interrupted";
 }
 
-function dumpCore({ machine }: Session, outcome: Outcome, path: string): void {
-  const thread = ("thread" in outcome && outcome.thread) || machine.currentThread;
+function dumpCore({ process }: Session, outcome: Outcome, path: string): void {
+  const thread = ("thread" in outcome && outcome.thread) || process.kernel.currentThread;
   const info =
     outcome.kind === "killed" ? outcome.info : { signal: Signal.SIGTRAP, code: SignalCode.SI_KERNEL };
-  onHostFile(path, () => writeCore(path, machine, thread, info));
+  onHostFile(path, () => writeCore(path, process, thread, info));
 }
 
-function commandToOpen({ machine, options }: Session, corePath: string): string {
-  const [{ path, elf }] = machine.process.modules.all;
+function commandToOpen({ process, options }: Session, corePath: string): string {
+  const [{ path, elf }] = process.modules.all;
   const libraries = options.sysroot && elf.interpreter ? ["-iex", `set sysroot ${options.sysroot}`] : [];
   return ["gdb", ...libraries, path, corePath].map(shellWord).join(" ");
 }

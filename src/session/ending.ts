@@ -1,10 +1,10 @@
 // Explains a run that did not end by itself. Loaded only then, since it brings in the debug readers.
 import { DebugInfo, wordsIn } from "../../emu/debug/debug-info.ts";
 import { formatLocation } from "../../emu/debug/location.ts";
-import type { Outcome } from "../../emu/linux/outcome.ts";
+import type { Outcome } from "../../emu/linux/kernel/outcome.ts";
+import type { Thread } from "../../emu/linux/kernel/thread.ts";
 import { PAGE_FAULT, PageFault } from "../../emu/linux/signals/faults.ts";
 import { Signal, type SignalInfo, signalName } from "../../emu/linux/signals/signal.ts";
-import type { Thread } from "../../emu/linux/thread.ts";
 import { type Address, PAGE_SIZE } from "../../emu/memory/pages.ts";
 import { hex, printable } from "../../emu/text.ts";
 import { formatBytes, formatCount } from "./quantities.ts";
@@ -12,7 +12,7 @@ import type { Session } from "./session.ts";
 
 const CRASH_FRAMES = 16;
 const WAITING_FRAMES = 8;
-const MOST_WAITING_THREADS = 32;
+const MAX_WAITING_THREADS = 32;
 const LONGEST_INSTRUCTION = 15;
 const DIVIDE_ERROR = 0;
 /** A fault this close to the stack pointer is taken for a stack overflow. */
@@ -22,25 +22,25 @@ class Ending {
   private readonly info: DebugInfo;
 
   constructor(private readonly session: Session) {
-    const { process, memory } = session.machine;
-    this.info = new DebugInfo(process.modules.all, wordsIn(memory));
+    const { process } = session;
+    this.info = new DebugInfo(process.modules.all, wordsIn(process.memory));
   }
 
   async describe(outcome: Outcome): Promise<string[]> {
-    const { machine, options, hosted } = this.session;
+    const { process, options, hosted } = this.session;
     switch (outcome.kind) {
       case "killed":
         return this.crash(outcome.thread, outcome.info);
       case "deadlock":
-        return this.deadlock([...machine.threads.values()]);
+        return this.deadlock([...process.threads.values()]);
       case "interrupted":
         return [`interrupted by ${signalName(outcome.signal)}`];
       case "limit":
         return [
           outcome.limit === "memory"
             ? `stopped by --max-memory: the guest needs more than ${formatBytes(options.maxMemory ?? 0)}`
-            : `stopped by --max-instructions, after ${formatCount(machine.instructions)}`,
-          ...this.stack(machine.currentThread, WAITING_FRAMES),
+            : `stopped by --max-instructions, after ${formatCount(process.kernel.instructions)}`,
+          ...this.stack(process.kernel.currentThread, WAITING_FRAMES),
         ];
       case "paused":
         return hosted?.aborted ? [hosted.aborted.message, ...this.stack(outcome.thread, CRASH_FRAMES)] : [];
@@ -58,7 +58,7 @@ class Ending {
     const { eip } = thread.registers;
     const name = this.info.locate(eip)[0].function;
     const where = name === undefined ? `at ${hex(eip)}` : `in ${name}`;
-    const which = thread.machine.threads.size > 1 ? ` (thread ${thread.id})` : "";
+    const which = thread.process.threads.size > 1 ? ` (thread ${thread.id})` : "";
     const cause = await this.causeOf(thread, info);
     const headline = `the guest was killed by ${signalName(info.signal)} ${where}${which}${cause && `: ${cause}`}`;
     return [headline, ...this.stack(thread, CRASH_FRAMES)];
@@ -68,7 +68,7 @@ class Ending {
     if (!fault) return "";
     if (signal === Signal.SIGILL) {
       const { explainInvalidOpcode } = await import("../../emu/cpu/invalid-opcode.ts");
-      const code = thread.machine.memory.bytes.subarray(fault.address, fault.address + LONGEST_INSTRUCTION);
+      const code = thread.process.memory.bytes.subarray(fault.address, fault.address + LONGEST_INSTRUCTION);
       const { disassembly, advice } = explainInvalidOpcode(code, fault.address);
       return `\`${disassembly}\` at ${hex(fault.address)}. ${advice}`;
     }
@@ -88,7 +88,7 @@ class Ending {
     if (Math.abs(address - thread.registers.esp) < STACK_REACH && address < thread.stackStart) {
       return "past the end of the stack. Recurse less, or raise --stack-limit.";
     }
-    const mapping = thread.machine.process.space.at(address);
+    const mapping = thread.process.space.at(address);
     if (!mapping) return "where nothing is mapped";
     const { name } = mapping.source;
     return `which the protection of ${name || "its mapping"} forbids`;
@@ -96,23 +96,23 @@ class Ending {
 
   private deadlock(threads: Thread[]): string[] {
     const lines = threads
-      .slice(0, MOST_WAITING_THREADS)
+      .slice(0, MAX_WAITING_THREADS)
       .flatMap((thread) => [
         `  thread ${thread.id} waits for ${this.awaited(thread, threads)}`,
         ...this.stack(thread, WAITING_FRAMES),
       ]);
-    const more = threads.length - MOST_WAITING_THREADS;
+    const more = threads.length - MAX_WAITING_THREADS;
     return ["deadlock: every thread waits for ever", ...lines, ...(more > 0 ? [`  and ${more} more`] : [])];
   }
 
-  private awaited({ waiting, suspended, machine }: Thread, threads: Thread[]): string {
+  private awaited({ waiting, suspended, process }: Thread, threads: Thread[]): string {
     if (suspended || !waiting) return "the collector to resume it";
     const { futex, reason } = waiting;
     if (futex === undefined) return reason;
     const joined = threads.filter(({ clearTidAddress }) => clearTidAddress === futex);
     if (joined.length === 1) return `thread ${joined[0].id} to exit`;
     // glibc's mutex has its owner's id two words after the futex.
-    const owner = machine.threads.get(wordsIn(machine.memory)(futex + 8) ?? 0);
+    const owner = process.threads.get(wordsIn(process.memory)(futex + 8) ?? 0);
     const variable = this.info.describeStatic(futex)?.variable;
     return reason + (variable ? ` (${variable})` : "") + (owner ? `, which thread ${owner.id} holds` : "");
   }

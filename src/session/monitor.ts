@@ -1,7 +1,7 @@
 // The commands that gdb passes on with `monitor`.
 import { ADDRESS_SPACE, type Address } from "../../emu/memory/pages.ts";
 import { hex } from "../../emu/text.ts";
-import { attributeNames } from "../gc/attr.ts";
+import { attributeNames } from "../gc/blocks/attr.ts";
 import type { Collector } from "../gc/collector.ts";
 import { counted, formatBytes, formatDuration } from "./quantities.ts";
 import type { Session } from "./session.ts";
@@ -15,11 +15,11 @@ const HELP = [
 
 /** The lines of the answer. */
 export function monitor(session: Session, command: string): string[] {
-  const { machine, hosted, instruments } = session;
+  const { process, hosted, instruments } = session;
   const [name, ...args] = command.trim().split(/\s+/);
   if (name === "time" && args.length === 0) {
-    const time = formatDuration(machine.scheduler.elapsed);
-    return [`${counted(machine.instructions, "instruction")}, ${time} of modelled time`];
+    const time = formatDuration(process.kernel.scheduler.elapsed);
+    return [`${counted(process.kernel.instructions, "instruction")}, ${time} of modelled time`];
   }
   if (name !== "gc" || args.length > 1) return HELP;
   if (!hosted) return ["No collector is hosted. One in a shared library is, once that has been loaded."];

@@ -5,7 +5,7 @@ import { COLLECTOR_NAMES } from "../gc/options.ts";
 /** A hosted collector, or "own" to leave the program's collector in place. */
 export const GC_CHOICES = [...COLLECTOR_NAMES, "own"] as const;
 export const LAYOUTS = ["top-down", "legacy"] as const;
-export const MOST_CPUS = 1024;
+export const MAX_CPUS = 1024;
 export const SMALLEST_STACK = 64 * 1024;
 
 /** What to run, and on what machine. These are the options of `gcemu run`; sizes are in bytes. */
@@ -78,7 +78,7 @@ const RULES: Record<keyof RunOptions, Rule> = {
   stackLimit: [`"unlimited" or ${stackSize}`, (value) => value === "unlimited" || isStackSize(value)],
   aslr: flag,
   seed: integer(0),
-  cpus: integer(1, MOST_CPUS),
+  cpus: integer(1, MAX_CPUS),
   engine: oneOf(ENGINES),
   collectEvery: integer(1),
   costScale: ["a number from 0.001 to 1000", (value) => Number(value) >= 0.001 && Number(value) <= 1000],

@@ -1,5 +1,5 @@
 import { Status } from "../../emu/failure.ts";
-import type { Outcome } from "../../emu/linux/outcome.ts";
+import type { Outcome } from "../../emu/linux/kernel/outcome.ts";
 import { Signal, signalName } from "../../emu/linux/signals/signal.ts";
 import type { CollectorName } from "../gc/options.ts";
 import type { RuntimeName } from "../runtime/rules.ts";
@@ -101,16 +101,16 @@ function collectorResult({ hosted }: Session): CollectorResult | null {
 }
 
 export function resultOf(session: Session, outcome: Outcome): RunResult {
-  const { machine, options } = session;
+  const { process, options } = session;
   return {
     format: RESULT_FORMAT,
     program: options.program,
     args: options.args ?? [],
-    seed: machine.options.seed,
+    seed: process.kernel.options.seed,
     exit: exitOf(session, outcome).exit,
-    instructions: machine.instructions,
-    modelledNs: Math.round(machine.scheduler.elapsed),
-    peakResidentBytes: machine.memory.peakResidentBytes,
+    instructions: process.kernel.instructions,
+    modelledNs: Math.round(process.kernel.scheduler.elapsed),
+    peakResidentBytes: process.memory.peakResidentBytes,
     runtime: session.runtime?.rules.name ?? null,
     opaque: session.isOpaque,
     gc: collectorResult(session),

@@ -1,6 +1,6 @@
 import { CapturedStreams } from "../../emu/linux/files/host-streams.ts";
 import { LiveBoundary } from "../../emu/linux/files/live-boundary.ts";
-import type { Outcome } from "../../emu/linux/outcome.ts";
+import type { Outcome } from "../../emu/linux/kernel/outcome.ts";
 import { Signal } from "../../emu/linux/signals/signal.ts";
 import { checkNames, type RunOptions } from "./options.ts";
 import { exitOf, type RunResult, resultOf } from "./result.ts";

@@ -1,9 +1,10 @@
-import type { Module } from "../../emu/debug/elf.ts";
+import { resolve } from "node:path";
+import type { Module } from "../../emu/elf/elf.ts";
 import { GcemuError } from "../../emu/failure.ts";
 import { boot, startProgram } from "../../emu/linux/boot.ts";
 import type { Boundary } from "../../emu/linux/files/boundary.ts";
-import type { Machine } from "../../emu/linux/machine.ts";
-import type { Outcome } from "../../emu/linux/outcome.ts";
+import type { Outcome } from "../../emu/linux/kernel/outcome.ts";
+import type { Process } from "../../emu/linux/kernel/process.ts";
 import { Signal } from "../../emu/linux/signals/signal.ts";
 import type { Address } from "../../emu/memory/pages.ts";
 import { printable } from "../../emu/text.ts";
@@ -45,7 +46,7 @@ export function signalOf(aborted: AbortSignal | undefined): number {
 export interface Instruments
   extends Pick<
     HostedSetup,
-    "observers" | "quarantineBytes" | "overrule" | "placePool" | "paceChild" | "exactFrees"
+    "observers" | "quarantineBytes" | "overrideMark" | "placePool" | "paceChild" | "exactFrees"
   > {
   /** A collector has been bound, and nothing has called it yet. After an exec there is a new one. */
   hosted?(hosted: Hosted): void;
@@ -55,7 +56,7 @@ export interface Instruments
   describeAddress?(address: Address): string[] | undefined;
 }
 
-/** One run of one program: the machine, and the collector that is hosted on it. */
+/** One run of one program: its process, and the collector that is hosted on it. */
 export class Session {
   /** The runtime found in the latest program, whether or not its collector is replaced. */
   runtime: RuntimeKind | undefined;
@@ -65,16 +66,16 @@ export class Session {
 
   private constructor(
     readonly options: RunOptions,
-    readonly machine: Machine,
+    readonly process: Process,
     readonly surroundings: Surroundings,
     readonly instruments: Instruments,
     private readonly settings: CollectorSettings,
   ) {
-    machine.on("exec", () => this.forgetRuntime());
-    machine.on("moduleLoad", (module) => this.findRuntime(module));
-    machine.on("moduleUnload", (module) => this.hosted?.unbind(module));
-    machine.on("threadStart", (thread) => this.hosted?.runtime.threadStarted?.(thread));
-    machine.on("threadExit", (thread) => this.hosted?.runtime.threadExited?.(thread));
+    process.on("exec", () => this.forgetRuntime());
+    process.on("moduleLoad", (module) => this.findRuntime(module));
+    process.on("moduleUnload", (module) => this.hosted?.unbind(module));
+    process.on("threadStart", (thread) => this.hosted?.runtime.threadStarted?.(thread));
+    process.on("threadExit", (thread) => this.hosted?.runtime.threadExited?.(thread));
   }
 
   /** Loads the program, and runs none of it. The caller must dispose of the session. */
@@ -84,15 +85,15 @@ export class Session {
     instruments: Instruments = {},
   ): Promise<Session> {
     checkOptions(options);
-    const cwd = options.cwd ?? process.cwd();
-    const machine = await bootMachine(options, cwd, surroundings);
+    const cwd = options.cwd ?? resolve();
+    const process = await bootKernel(options, cwd, surroundings);
     let settings: CollectorSettings | undefined;
     try {
       const { inheritedGcOptions: inherited, isReplay } = surroundings;
       const guest = options.env?.D_GC_OPTS;
       settings = new CollectorSettings({ inherited, guest, given: options.gcOptions, cwd, isReplay });
-      const session = new Session(options, machine, surroundings, instruments, settings);
-      startProgram(machine);
+      const session = new Session(options, process, surroundings, instruments, settings);
+      startProgram(process);
       if (session.isOpaque && options.gc !== undefined && options.gc !== "own") {
         const why = "is static and stripped, so its collector cannot be found";
         throw new GcemuError(
@@ -102,26 +103,26 @@ export class Session {
       return session;
     } catch (error) {
       settings?.close();
-      machine.dispose();
+      process.kernel.dispose();
       throw error;
     }
   }
 
   /** Whether the program could have a collector that no symbol shows. */
   get isOpaque(): boolean {
-    const [{ elf }] = this.machine.process.modules.all;
+    const [{ elf }] = this.process.modules.all;
     return !this.runtime && elf.symbols.stripped && elf.interpreter === undefined;
   }
 
   /** Runs until the machine stops. After a pause it may be called again. */
   async run(): Promise<Outcome> {
     const { signal, progress, debugging, isReplay } = this.surroundings;
-    const interrupt = (): void => this.machine.stop({ kind: "interrupted", signal: signalOf(signal) });
+    const interrupt = (): void => this.process.kernel.stop({ kind: "interrupted", signal: signalOf(signal) });
     if (signal?.aborted) interrupt();
     signal?.addEventListener("abort", interrupt);
     const ticker = progress && setInterval(() => progress(this), PROGRESS_PERIOD_MS);
     try {
-      if (!debugging || isReplay) return await this.machine.run();
+      if (!debugging || isReplay) return await this.process.kernel.run();
       return await (await import("./debugger.ts")).runDebugged(this, debugging);
     } finally {
       clearInterval(ticker);
@@ -134,7 +135,7 @@ export class Session {
       this.hosted?.close();
       this.settings.close();
     } finally {
-      this.machine.dispose();
+      this.process.kernel.dispose();
     }
   }
 
@@ -147,25 +148,27 @@ export class Session {
     const kind = RUNTIMES.find((kind) => kind.isIn(module));
     if (!kind) return;
     const collector = this.options.gc ?? DEFAULTS.gc;
-    const { machine, settings, instruments, hosted } = this;
+    const { process, settings, instruments, hosted } = this;
     if (collector === "own") {
       this.runtime ??= kind;
     } else if (hosted?.kind === kind && kind.spansModules) {
       hosted.bind(module);
     } else if (hosted?.isBound) {
-      machine.warn(`${module.path} brings a second collector (${kind.rules.name}), which runs as guest code`);
+      process.kernel.warn(
+        `${module.path} brings a second collector (${kind.rules.name}), which runs as guest code`,
+      );
     } else {
       this.forgetRuntime();
-      const options = settings.optionsFor(machine);
-      for (const warning of idleOptions(options, collector)) machine.warn(warning);
+      const options = settings.optionsFor(process);
+      for (const warning of idleOptions(options, collector)) process.kernel.warn(warning);
       this.runtime = kind;
-      this.hosted = new Hosted(machine, kind, module, {
+      this.hosted = new Hosted(process, kind, module, {
         ...instruments,
         collector,
         options,
         collectEvery: this.options.collectEvery,
         workCosts: scaledCosts(this.options.costScale ?? DEFAULTS.costScale).work,
-        createFile: (path) => settings.createFile(machine, path),
+        createFile: (path) => settings.createFile(process, path),
         log: (line) => this.surroundings.log(printable(line)),
       });
       instruments.hosted?.(this.hosted);
@@ -173,7 +176,7 @@ export class Session {
   }
 }
 
-function bootMachine(options: RunOptions, cwd: string, surroundings: Surroundings): Promise<Machine> {
+function bootKernel(options: RunOptions, cwd: string, surroundings: Surroundings): Promise<Process> {
   const { program, args = [], env = {}, directories = [], stackLimit = DEFAULTS.stackLimit } = options;
   return boot({
     program: findProgram(program, cwd),
@@ -192,7 +195,7 @@ function bootMachine(options: RunOptions, cwd: string, surroundings: Surrounding
     seed: options.seed ?? DEFAULTS.seed,
     cpus: options.cpus ?? DEFAULTS.cpus,
     engine: options.engine ?? DEFAULTS.engine,
-    costs: scaledCosts(options.costScale ?? DEFAULTS.costScale).machine,
+    costs: scaledCosts(options.costScale ?? DEFAULTS.costScale).process,
     maxInstructions: options.maxInstructions,
     maxMemory: options.maxMemory,
     boundary: surroundings.boundary,

@@ -70,7 +70,6 @@ export class UnicornCpu implements Cpu {
   }
 
   bind(address: Address, binding: Binding): void {
-    if (binding.quick) binding = { ...binding, fastPath: binding.quick }; // SHIM
     this.bindings.set(address, binding);
     this.code.forget(pageOf(address));
   }

@@ -14,7 +14,7 @@ import { Translations } from "./translator/translations.ts";
 import { Fpu } from "./x87/fpu.ts";
 
 /** Fuel is a signed word, with room below zero. A larger budget is handed out in parts. */
-const MOST_FUEL = 2 ** 30;
+const MAX_FUEL = 2 ** 30;
 /** Calls of small functions that may nest on the host's stack, at about 200 bytes each, before it is unwound. */
 const DEEPEST_CALL = 1000;
 
@@ -87,7 +87,6 @@ export class WasmCpu implements Cpu {
   }
 
   bind(address: Address, binding: Binding): void {
-    if (binding.quick) binding = { ...binding, fastPath: binding.quick }; // SHIM
     this.intercepts.bind(address, binding);
     this.translations.invalidate(pageOf(address));
   }
@@ -112,7 +111,7 @@ export class WasmCpu implements Cpu {
     this.stepping = stepping;
     this.executed = 0;
     for (;;) {
-      const fuel = Math.max(0, Math.min(Math.ceil(budget) - this.executed, MOST_FUEL));
+      const fuel = Math.max(0, Math.min(Math.ceil(budget) - this.executed, MAX_FUEL));
       const [eip, esp] = [words[State.Eip >> 2], words[SLOTS + Reg.esp]];
       words[State.Exit >> 2] = RUNNING;
       const after = stepping

@@ -1,4 +1,4 @@
-import type { Guard, Watcher } from "../../memory/guard.ts";
+import type { AccessWatcher, Guard } from "../../memory/guard.ts";
 import type { Memory } from "../../memory/memory.ts";
 import { Access, type Address } from "../../memory/pages.ts";
 
@@ -9,7 +9,7 @@ export interface Watchpoint {
 }
 
 /** Any number of watchpoints, of any size. Code that leaves their pages alone runs at full speed. */
-export class Watchpoints implements Watcher {
+export class Watchpoints implements AccessWatcher {
   private all: Watchpoint[] = [];
   private readonly guard: Guard;
 
@@ -43,11 +43,11 @@ export class Watchpoints implements Watcher {
     this.memory.removeGuard(this.guard);
   }
 
-  objects(address: Address, size: number, access: Access): boolean {
+  shouldTrap(address: Address, size: number, access: Access): boolean {
     return this.find(address, size, access) !== undefined;
   }
 
-  tripped(address: Address, size: number, access: Access): void {
+  onTrap(address: Address, size: number, access: Access): void {
     const watchpoint = this.find(address, size, access);
     if (watchpoint) this.hit(watchpoint, Math.max(address, watchpoint.address));
   }

@@ -230,12 +230,12 @@ export class Kernel {
 
     const { refusal } = memory;
     if (exit === Exit.MemoryFault && refusal.guard) {
-      memory.excuse(refusal);
+      memory.allowOnce(refusal);
       thread.mustStep = true;
-      refusal.guard.watcher.tripped(refusal.address, refusal.size, refusal.access);
+      refusal.guard.watcher.onTrap(refusal.address, refusal.size, refusal.access);
       return true;
     }
-    if (steps) memory.forgetExcuses();
+    if (steps) memory.clearAllowed();
     thread.mustStep = false;
     this.handleExit(thread, exit);
     this.endSingleStep(thread);

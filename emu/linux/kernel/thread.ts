@@ -3,7 +3,6 @@ import type { Address } from "../../memory/pages.ts";
 import type { Steps } from "../scheduling/task.ts";
 import { SignalTarget } from "../signals/signal-target.ts";
 import type { GuestCall } from "./host-calls.ts";
-import type { Machine } from "./machine.ts"; // SHIM
 import type { Process } from "./process.ts";
 
 /** TASK_COMM_LEN: the room for a thread's name and its terminator. */
@@ -37,11 +36,6 @@ export class Thread extends SignalTarget {
     readonly process: Process,
   ) {
     super(id, process.kernel.scheduler);
-  }
-
-  // SHIM
-  get machine(): Machine {
-    return this.process as Machine;
   }
 
   /** The first thread's name is the process's too. */

@@ -26,7 +26,6 @@ export interface CheckReport extends Report<CheckFinding> {
   collections: number;
   /** After a seed search: how many seeds were tried, and the command for the run that is reported. */
   seedSearch?: { seeds: number; repeat: string };
-  hunt?: CheckReport["seedSearch"]; // SHIM
 }
 
 export function commandOf(options: CheckOptions, { inheritedGcOptions }: Surroundings): string {

@@ -15,7 +15,7 @@ import type { Violation } from "./trap/trap.ts";
 
 /** The last replay finds the allocating and storing stacks for this many holders. */
 const TRACED_HOLDERS = 32;
-const MOST_HOLDERS = 1000;
+const MAX_HOLDERS = 1000;
 
 /** The default advice. For a use after a sweep, the likeliest holder's cause replaces it. */
 const FIXES: Record<CheckKind, Wording> = {
@@ -89,7 +89,7 @@ async function addDetails(
   const reranked = ranked(candidates);
   const [first] = reranked;
   finding.holders = reranked
-    .slice(0, MOST_HOLDERS)
+    .slice(0, MAX_HOLDERS)
     .map((each) => holderOf(each, provenances.get(each), advice));
   if (!first || !explainsAccess(first)) finding.disguises = found.disguises;
   if (first && !isStale(first)) finding.fix = inWordsOf(advice, causeNamed(first.cause).fix);

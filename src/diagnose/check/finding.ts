@@ -1,5 +1,5 @@
 // What `check` finds, as JSON has it. Addresses are numbers, and texts from the guest are not escaped.
-import type { CollectionCause } from "../../gc/observer.ts";
+import type { CollectionCause } from "../../gc/stats/observer.ts";
 import type { Block } from "../describe/blocks.ts";
 import type { Place } from "../describe/places.ts";
 import type { Site } from "../describe/stacks.ts";

@@ -1,7 +1,7 @@
 // A finding as the user reads it: the access, the block, what freed it, its holders, the fix, and how to
 // repeat it.
 import { hex, printable } from "../../../emu/text.ts";
-import type { CollectionCause } from "../../gc/observer.ts";
+import type { CollectionCause } from "../../gc/stats/observer.ts";
 import type { RuntimeName } from "../../runtime/rules.ts";
 import { counted, formatCount } from "../../session/quantities.ts";
 import type { Block } from "../describe/blocks.ts";

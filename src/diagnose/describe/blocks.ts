@@ -1,6 +1,6 @@
 // Blocks of the collected heap, as a finding describes them.
-import { attributeNames } from "../../gc/attr.ts";
-import type { BlockDetails } from "../../gc/inspector.ts";
+import { attributeNames } from "../../gc/blocks/attr.ts";
+import type { BlockDetails } from "../../gc/debug/inspector.ts";
 import type { Site } from "./stacks.ts";
 
 /** A block, as JSON has it. */

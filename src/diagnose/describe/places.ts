@@ -1,8 +1,8 @@
 import { Reg } from "../../../emu/cpu/registers.ts";
 import type { DebugInfo, Frame, FramePlace, Place as Variable } from "../../../emu/debug/debug-info.ts";
 import { covers } from "../../../emu/debug/ranges.ts";
-import type { Machine } from "../../../emu/linux/machine.ts";
-import { PID, type Thread } from "../../../emu/linux/thread.ts";
+import type { Process } from "../../../emu/linux/kernel/process.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
 import { DESCRIPTOR_SIZE } from "../../runtime/host/pthread-descriptor.ts";
 import { ownStack, threadPointerOf } from "../../runtime/host/thread-roots.ts";
@@ -50,13 +50,13 @@ function named({ symbol, variable, path, type, holds, declared, module }: Variab
 
 /** Names places as they are at one moment. Make a new one once the guest has run on. */
 export class Places {
-  private readonly machine: Machine;
+  private readonly process: Process;
   private readonly info: DebugInfo;
   private readonly stacks = new Map<Thread, Frame[]>();
 
   constructor(private readonly hosted: Hosted) {
-    this.machine = hosted.machine;
-    this.info = debugInfoOf(hosted.machine);
+    this.process = hosted.process;
+    this.info = debugInfoOf(hosted.process);
   }
 
   at(address: Address): Place {
@@ -86,7 +86,7 @@ export class Places {
   }
 
   private inThreadLocals(address: Address): Place | undefined {
-    for (const thread of this.machine.threads.values()) {
+    for (const thread of this.process.threads.values()) {
       const pointer = threadPointerOf(thread);
       const variable = pointer ? this.info.describeThreadLocal(address, pointer) : undefined;
       if (variable) return { region: "thread-local", thread: thread.id, ...named(variable) };
@@ -96,7 +96,7 @@ export class Places {
 
   /** Frames are searched at any address, since a coroutine's stack may be in static data or in a block. */
   private inFrames(address: Address): Place | undefined {
-    for (const thread of this.machine.threads.values()) {
+    for (const thread of this.process.threads.values()) {
       const found = this.info.describeStack(address, this.framesOf(thread));
       if (found) return { region: "stack", ...this.inFrame(thread, found) };
     }
@@ -106,9 +106,9 @@ export class Places {
   private outsideHeap(address: Address): Place {
     const variable = this.info.describeStatic(address);
     if (variable) return { region: "static-data", ...named(variable) };
-    const { threads, process } = this.machine;
-    for (const thread of threads.values()) {
-      const stack = thread.id === PID ? process.space.stack : ownStack(thread);
+    const { process } = this;
+    for (const thread of process.threads.values()) {
+      const stack = thread.id === process.id ? process.space.stack : ownStack(thread);
       if (covers(stack, address)) return { region: "stack", thread: thread.id };
       // The thread descriptor holds the values of pthread_setspecific.
       const descriptor = { start: threadPointerOf(thread), end: threadPointerOf(thread) + DESCRIPTOR_SIZE };

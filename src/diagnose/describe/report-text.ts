@@ -3,7 +3,7 @@
 import { existsSync } from "node:fs";
 import { posix } from "node:path";
 import { formatLocation } from "../../../emu/debug/location.ts";
-import { PID } from "../../../emu/linux/thread.ts";
+import { FIRST_PID } from "../../../emu/linux/kernel/kernel.ts";
 import { hex, printable } from "../../../emu/text.ts";
 import type { RuntimeName } from "../../runtime/rules.ts";
 import { rulesOf } from "../../runtime/runtimes.ts";
@@ -25,7 +25,7 @@ export type Paint = (colour: "bold" | "dim" | "red" | "green" | "yellow" | "cyan
 export const unpainted: Paint = (_colour, text) => text;
 
 export function threadText(id: number): string {
-  return id === PID ? "the main thread" : `thread ${id}`;
+  return id === FIRST_PID ? "the main thread" : `thread ${id}`;
 }
 
 /**
@@ -99,7 +99,7 @@ export function placeText(place: Place, runtime?: RuntimeName | null): string {
 }
 
 function locationText(place: Place, runtime?: RuntimeName | null): string {
-  const { region, address = 0, thread = PID, frame, block, module, path } = place;
+  const { region, address = 0, thread = FIRST_PID, frame, block, module, path } = place;
   const word = path === undefined && !place.savedRegister ? `${hex(address)}, in ` : "";
   if (region === "register") {
     return `${place.register} of ${threadText(thread)}${frame ? `, at ${frameText(frame)}` : ""}`;

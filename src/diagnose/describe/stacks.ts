@@ -1,7 +1,7 @@
 import { DebugInfo, wordsIn } from "../../../emu/debug/debug-info.ts";
-import type { Module } from "../../../emu/debug/elf.ts";
-import type { Machine } from "../../../emu/linux/machine.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
+import type { Module } from "../../../emu/elf/elf.ts";
+import type { Process } from "../../../emu/linux/kernel/process.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
 
 const DEEPEST_STACK = 32;
@@ -29,17 +29,17 @@ export interface Site {
   stack: StackFrame[];
 }
 
-const known = new WeakMap<Machine, { modules: Module[]; info: DebugInfo }>();
+const known = new WeakMap<Process, { modules: Module[]; info: DebugInfo }>();
 
 /** The debug information of the modules that are loaded now. It is cached until those change. */
-export function debugInfoOf(machine: Machine): DebugInfo {
-  const modules = machine.process.modules.all;
-  const last = known.get(machine);
+export function debugInfoOf(process: Process): DebugInfo {
+  const modules = process.modules.all;
+  const last = known.get(process);
   if (last?.modules.length === modules.length && last.modules.every((each, at) => each === modules[at])) {
     return last.info;
   }
-  const info = new DebugInfo(modules, wordsIn(machine.memory));
-  known.set(machine, { modules: [...modules], info });
+  const info = new DebugInfo(modules, wordsIn(process.memory));
+  known.set(process, { modules: [...modules], info });
   return info;
 }
 
@@ -49,9 +49,9 @@ export class StackTrace {
   private readonly thread: number;
   private readonly info: DebugInfo;
 
-  constructor({ id, machine, registers }: Thread, depth = DEEPEST_STACK) {
+  constructor({ id, process, registers }: Thread, depth = DEEPEST_STACK) {
     this.thread = id;
-    this.info = debugInfoOf(machine);
+    this.info = debugInfoOf(process);
     this.pcs = this.info.callStack(registers, depth);
   }
 

@@ -1,5 +1,5 @@
 // Every word that the program could have stored an address in, whether or not the collector scans it.
-import type { Thread } from "../../../emu/linux/thread.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import { Access, type Address, PAGE_SIZE, pageOf } from "../../../emu/memory/pages.ts";
 import { registerRoots } from "../../runtime/host/thread-roots.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
@@ -8,16 +8,16 @@ import type { Hosted } from "../../runtime/hosted.ts";
 export type Word = { value: number } & ({ address: Address } | { thread: Thread; register: string });
 
 /** The pages that the program may have stored a pointer in. */
-export function* writtenPages({ machine }: Hosted): Generator<Address> {
-  const { memory, process } = machine;
+export function* writtenPages({ process }: Hosted): Generator<Address> {
+  const { memory } = process;
   for (const { start, end, protection } of process.space.mappings()) {
     if (!(protection & Access.Write) && process.modules.at(start)) continue;
     for (let page = start; page < end; page += PAGE_SIZE) if (memory.isWritten(pageOf(page))) yield page;
   }
 }
 
-export function registerWords({ machine }: Hosted): Word[] {
-  return [...machine.threads.values()].flatMap((thread) =>
+export function registerWords({ process }: Hosted): Word[] {
+  return [...process.threads.values()].flatMap((thread) =>
     registerRoots(thread).map(({ name = "", value }) => ({ thread, register: name, value })),
   );
 }

@@ -1,6 +1,6 @@
 import { lastAtMost } from "../../../emu/debug/ranges.ts";
 import { type Address, PAGE_COUNT, PAGE_SIZE, pageOf } from "../../../emu/memory/pages.ts";
-import type { BlockDetails } from "../../gc/inspector.ts";
+import type { BlockDetails } from "../../gc/debug/inspector.ts";
 import { WORD } from "../../gc/units.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import { Column } from "../tables/column.ts";
@@ -66,7 +66,7 @@ class DeadScanner {
 
   /** Reads a word at every byte of memory. A table of the pages with dead blocks rejects most values quickly. */
   private scanMemory(): void {
-    const { view } = this.hosted.machine.memory;
+    const { view } = this.hosted.process.memory;
     const hasDeadBlock = new Uint8Array(PAGE_COUNT);
     for (const [node, start] of this.starts.entries()) {
       hasDeadBlock.fill(1, pageOf(start), pageOf(this.ends[node]) + 1);
@@ -97,7 +97,7 @@ class DeadScanner {
 
   private addInnerEdges(): void {
     const { graph, ends } = this;
-    const { view } = this.hosted.machine.memory;
+    const { view } = this.hosted.process.memory;
     const [addresses, targets] = [this.inner.address.filled, this.inner.target.filled];
     for (let node = 0, at = 0; node < ends.length; node++) {
       graph.startNextNode();

@@ -1,7 +1,7 @@
 import { ADDRESS_SPACE } from "../../../emu/memory/pages.ts";
-import { Attr } from "../../gc/attr.ts";
-import type { BlockDetails, Inspector } from "../../gc/inspector.ts";
-import type { Root, RootRange } from "../../gc/roots.ts";
+import { Attr } from "../../gc/blocks/attr.ts";
+import type { BlockDetails, Inspector } from "../../gc/debug/inspector.ts";
+import type { Root, RootRange } from "../../gc/tracing/roots.ts";
 import { type Address, GRANULE, PAGE_SHIFT, PAGE_SIZE, WORD } from "../../gc/units.ts";
 import { peek } from "../../runtime/host/guest-data.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
@@ -91,7 +91,7 @@ class Scanner {
   private scanRange(root: number, range: RootRange): void {
     const live = startOfUse(this.hosted, range);
     for (let at = range.start; at + WORD <= range.end; at += WORD) {
-      const value = peek(this.hosted.machine, at);
+      const value = peek(this.hosted.process, at);
       const isAligned = at % WORD === 0;
       if (value === 0 || (isAligned && this.rootWords.has(at))) continue;
       if (this.follow(root, at, value, at < live) && isAligned) this.rootWords.add(at);
@@ -100,7 +100,7 @@ class Scanner {
 
   private scanBlock(node: Node): void {
     const { inspector } = this;
-    const { memory } = this.hosted.machine;
+    const { memory } = this.hosted.process;
     const block = inspector.blockAt(this.graph.baseOf(node)) as BlockDetails;
     const dead = endOfUse(this.hosted, block);
     for (let at = block.base; at + WORD <= block.end; at += WORD) {

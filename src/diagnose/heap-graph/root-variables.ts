@@ -1,5 +1,5 @@
-import type { Thread } from "../../../emu/linux/thread.ts";
-import type { Root, RootKind } from "../../gc/roots.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
+import type { Root, RootKind } from "../../gc/tracing/roots.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import { type Place, Places } from "../describe/places.ts";
 import { type Edge, type HeapGraph, NO_ADDRESS, rootEdgeCount } from "./graph.ts";
@@ -29,7 +29,7 @@ export function placeOfRootEdge(
 ): Place | undefined {
   if (address !== NO_ADDRESS) return places.at(address);
   return kind === "register"
-    ? places.register(hosted.machine.threads.get(thread) as Thread, name)
+    ? places.register(hosted.process.threads.get(thread) as Thread, name)
     : undefined;
 }
 

@@ -1,7 +1,7 @@
 import { demangle } from "../../../emu/debug/demangle/demangle.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
-import { Attr } from "../../gc/attr.ts";
-import type { Allocation, Observer } from "../../gc/observer.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
+import { Attr } from "../../gc/blocks/attr.ts";
+import type { Allocation, Observer } from "../../gc/stats/observer.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import type { Block } from "../describe/blocks.ts";
 import { siteOf } from "../describe/stacks.ts";
@@ -16,7 +16,7 @@ export function observeAllocations(
   return {
     allocated(allocation): void {
       if (releaseSlowPath) {
-        visit(allocation, hosted.machine.currentThread as Thread);
+        visit(allocation, hosted.process.kernel.currentThread as Thread);
         releaseSlowPath();
       }
       releaseSlowPath = isSelected(allocation.serial + 1) ? hosted.slowPath.request() : undefined;

@@ -1,7 +1,7 @@
 import { setImmediate as eventLoopTurn } from "node:timers/promises";
-import type { Module } from "../../../emu/debug/elf.ts";
-import type { Outcome } from "../../../emu/linux/outcome.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
+import type { Module } from "../../../emu/elf/elf.ts";
+import type { Outcome } from "../../../emu/linux/kernel/outcome.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
 import { WORD } from "../../gc/units.ts";
 import { peek } from "../../runtime/host/guest-data.ts";
@@ -72,8 +72,8 @@ class AllocatorTracer {
     private readonly around: Map<Address, ForeignBlock>,
   ) {
     if (words.length === 0) return;
-    for (const module of session.machine.process.modules.all) this.watch(module);
-    session.machine.on("moduleLoad", (module) => this.watch(module));
+    for (const module of session.process.modules.all) this.watch(module);
+    session.process.on("moduleLoad", (module) => this.watch(module));
   }
 
   async run(): Promise<Outcome> {
@@ -91,15 +91,15 @@ class AllocatorTracer {
       const symbol = elf.symbols.find(name);
       if (!symbol || this.entries.has(symbol.address + bias)) continue;
       this.entries.set(symbol.address + bias, name);
-      this.session.machine.cpu.setBreakpoint(symbol.address + bias, true);
+      this.session.process.cpu.setBreakpoint(symbol.address + bias, true);
     }
   }
 
-  private entered({ registers: { eip, esp }, machine }: Thread): void {
+  private entered({ registers: { eip, esp }, process }: Thread): void {
     const allocator = this.entries.get(eip);
     if (allocator === undefined) return;
     const { size, frees, resultAt } = ALLOCATORS[allocator];
-    const argument = (index: number): number => peek(machine, esp + 4 + 4 * index);
+    const argument = (index: number): number => peek(process, esp + 4 + 4 * index);
     if (frees !== undefined) {
       for (const block of this.around.values()) block.freed ||= block.address === argument(frees);
     }
@@ -110,8 +110,8 @@ class AllocatorTracer {
       size: size.reduce((product, index) => product * argument(index), 1),
       resultAt: resultAt === undefined ? undefined : argument(resultAt),
     });
-    const returnAddress = peek(machine, esp);
-    if (!this.returnAddresses.has(returnAddress)) machine.cpu.setBreakpoint(returnAddress, true);
+    const returnAddress = peek(process, esp);
+    if (!this.returnAddresses.has(returnAddress)) process.cpu.setBreakpoint(returnAddress, true);
     this.returnAddresses.add(returnAddress);
   }
 
@@ -121,7 +121,7 @@ class AllocatorTracer {
     if (!call) return;
     this.calls.delete(esp);
     const { allocator, size, resultAt } = call;
-    const address = resultAt === undefined ? eax : eax === 0 ? peek(thread.machine, resultAt) : 0;
+    const address = resultAt === undefined ? eax : eax === 0 ? peek(thread.process, resultAt) : 0;
     if (address === 0 || address === MAP_FAILED) return;
     const inside = this.words.filter((word) => word + WORD > address && word < address + size);
     if (inside.length === 0) return;

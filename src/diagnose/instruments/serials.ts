@@ -1,5 +1,5 @@
 import { ADDRESS_SPACE, type Address } from "../../../emu/memory/pages.ts";
-import type { Allocation, Observer } from "../../gc/observer.ts";
+import type { Allocation, Observer } from "../../gc/stats/observer.ts";
 import { GRANULE } from "../../gc/units.ts";
 import { SparseTable } from "../tables/sparse-table.ts";
 

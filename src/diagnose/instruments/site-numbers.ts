@@ -1,5 +1,5 @@
 import { lastAtMost } from "../../../emu/debug/ranges.ts";
-import type { Observer } from "../../gc/observer.ts";
+import type { Observer } from "../../gc/stats/observer.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import { ownFrames } from "../describe/own-frames.ts";
 import { type Site, StackTrace } from "../describe/stacks.ts";

@@ -1,6 +1,6 @@
-import type { Machine } from "../../../emu/linux/machine.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
-import type { Guard, Watcher } from "../../../emu/memory/guard.ts";
+import type { Process } from "../../../emu/linux/kernel/process.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
+import type { AccessWatcher, Guard } from "../../../emu/memory/guard.ts";
 import { type Access, type Address, PAGE_COUNT, PAGE_SIZE, pageOf } from "../../../emu/memory/pages.ts";
 import { WORD } from "../../gc/units.ts";
 import { AddressSet } from "../tables/address-set.ts";
@@ -19,17 +19,17 @@ export interface WordListener {
  * Watchpoints on any number of words, aligned or not. They see the accesses of the guest and of system calls,
  * but not the collector's. Every watched kind of access to a page with a watched word is slower.
  */
-export class WordWatcher implements Watcher {
+export class WordWatcher implements AccessWatcher {
   private readonly words = new AddressSet();
   private readonly countOnPage = new Uint16Array(PAGE_COUNT);
   private readonly guard: Guard;
 
   constructor(
-    private readonly machine: Machine,
+    private readonly process: Process,
     private readonly access: Access,
     private readonly listener: WordListener,
   ) {
-    this.guard = machine.memory.addGuard(this);
+    this.guard = process.memory.addGuard(this);
   }
 
   has(word: Address): boolean {
@@ -52,7 +52,7 @@ export class WordWatcher implements Watcher {
     }
   }
 
-  objects(address: Address, size: number, access: Access): boolean {
+  shouldTrap(address: Address, size: number, access: Access): boolean {
     const { words, listener } = this;
     const end = address + size;
     let shouldTrap = false;
@@ -62,15 +62,15 @@ export class WordWatcher implements Watcher {
     return shouldTrap;
   }
 
-  tripped(address: Address, size: number): void {
+  onTrap(address: Address, size: number): void {
     const end = address + size;
     for (let word = this.firstOverlap(address, end); word < end; word = this.words.next(word + 1, end)) {
-      this.listener.trapped?.(word, this.machine.currentThread);
+      this.listener.trapped?.(word, this.process.kernel.currentThread);
     }
   }
 
   dispose(): void {
-    this.machine.memory.removeGuard(this.guard);
+    this.process.memory.removeGuard(this.guard);
   }
 
   private firstOverlap(start: Address, end: Address): Address {

@@ -1,5 +1,5 @@
 // What `gcemu leaks` reports, as JSON has it. Sizes are those of whole blocks, and texts are not escaped.
-import type { RootKind } from "../../gc/roots.ts";
+import type { RootKind } from "../../gc/tracing/roots.ts";
 import type { Block } from "../describe/blocks.ts";
 import type { Place } from "../describe/places.ts";
 import type { Site } from "../describe/stacks.ts";

@@ -3,7 +3,7 @@
 import { posix } from "node:path";
 import { formatLocation } from "../../../emu/debug/location.ts";
 import { hex, printable } from "../../../emu/text.ts";
-import type { RootKind } from "../../gc/roots.ts";
+import type { RootKind } from "../../gc/tracing/roots.ts";
 import type { RuntimeName } from "../../runtime/rules.ts";
 import { counted, formatBytes, formatCount } from "../../session/quantities.ts";
 import type { Block } from "../describe/blocks.ts";

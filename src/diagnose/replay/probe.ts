@@ -1,5 +1,5 @@
 // How a diagnosis takes part in a run, live or replayed.
-import { combineObservers, type Observer } from "../../gc/observer.ts";
+import { combineObservers, type Observer } from "../../gc/stats/observer.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import type { Instruments } from "../../session/session.ts";
 
@@ -10,7 +10,7 @@ export interface Probe extends Pick<Instruments, "describeAddress"> {
   detach?(): void;
 }
 
-export interface Instrumentation<P extends Probe = Probe> extends Omit<Instruments, "overrule"> {
+export interface Instrumentation<P extends Probe = Probe> extends Omit<Instruments, "overrideMark"> {
   /**
    * The events that the probe observes. A collector needs them before the probe exists, since it skips the
    * work for any event that has no observer. Only the plain `observers` hear a collector being created.
@@ -28,7 +28,7 @@ function relayTo(slot: { observer: Observer }) {
   return {
     allocated: (allocation) => slot.observer.allocated?.(allocation),
     resized: (address, requested, size) => slot.observer.resized?.(address, requested, size),
-    sizeTold: (address, size) => slot.observer.sizeTold?.(address, size),
+    sizeExposed: (address, size) => slot.observer.sizeExposed?.(address, size),
     freed: (address, size) => slot.observer.freed?.(address, size),
     freeRefused: (address) => slot.observer.freeRefused?.(address),
     collectionStarted: (number, roots, cause) => slot.observer.collectionStarted?.(number, roots, cause),
@@ -68,7 +68,7 @@ export class ProbeSlot<P extends Probe> {
       },
       hosted: (hosted) => this.attach(hosted),
       describeAddress: (address) => this.probe?.describeAddress?.(address),
-      overrule:
+      overrideMark:
         decideMark &&
         ((_address, marked, collection, size) => decideMark(this.hosted as Hosted, marked, collection, size)),
     };

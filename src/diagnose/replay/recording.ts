@@ -1,6 +1,6 @@
 import { GcemuError } from "../../../emu/failure.ts";
 import { Recorder } from "../../../emu/linux/files/recording.ts";
-import type { Machine } from "../../../emu/linux/machine.ts";
+import type { Process } from "../../../emu/linux/kernel/process.ts";
 import { printable } from "../../../emu/text.ts";
 import type { RunOptions } from "../../session/options.ts";
 import { type Instruments, Session, type Surroundings } from "../../session/session.ts";
@@ -29,8 +29,8 @@ function whyUnhosted({ options, isOpaque }: Session): string {
 }
 
 /** Whether a library that has yet to be loaded could bring a collector. */
-function mayGainCollector({ options, machine }: Session): boolean {
-  return options.gc !== "own" && machine.process.modules.all[0].elf.interpreter !== undefined;
+function mayGainCollector({ options, process }: Session): boolean {
+  return options.gc !== "own" && process.modules.all[0].elf.interpreter !== undefined;
 }
 
 /** One replay: the probe that it attaches to the live run's last collector, and what that probe learns. */
@@ -45,8 +45,8 @@ export interface AnsweringProbe<Answer> extends Probe {
 }
 
 /** Stops a replay at once, from inside an observer, when it has nothing more to learn. */
-export function endReplay(machine: Machine): never {
-  return machine.halt({ kind: "paused", thread: machine.currentThread });
+export function endReplay(process: Process): never {
+  return process.kernel.halt({ kind: "paused", thread: process.kernel.currentThread });
 }
 
 /** A run that the user sees once, and that a diagnosis may then repeat without any effect on the host. */

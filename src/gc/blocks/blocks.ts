@@ -2,7 +2,7 @@ import type { Context } from "../context.ts";
 import type { Sentinels } from "../debug/sentinels.ts";
 import { Pattern, type Stomper } from "../debug/stomper.ts";
 import { type Host, Work } from "../host.ts";
-import type { LatestAllocation, QuickPath, Space } from "../spaces/space.ts";
+import type { FastPath, LatestAllocation, Space } from "../spaces/space.ts";
 import type { Observer } from "../stats/observer.ts";
 import { WeakPointers } from "../tracing/weak-pointers.ts";
 import { type Address, GRANULE, LARGEST_SMALL, roundUp, WORD } from "../units.ts";
@@ -23,7 +23,7 @@ export class Blocks<Block> implements LatestAllocation {
     return this.space.marks.isDead(block) ? undefined : this.reader.baseOf(block);
   });
   readonly reader: BlockReader<Block>;
-  readonly quickPath: QuickPath | undefined;
+  readonly fastPath: FastPath | undefined;
   /** `sweep`, if anything must see each dead block. Otherwise a space may free them in bulk. */
   sweepOne?(block: Block): void;
   latestSize = 0;
@@ -51,7 +51,7 @@ export class Blocks<Block> implements LatestAllocation {
     this.sentinels = sentinels;
     this.metadata = space.metadata;
     this.reader = new BlockReader(format, space.metadata);
-    this.quickPath = stomper || sentinels ? undefined : space.quickPath?.(this);
+    this.fastPath = stomper || sentinels ? undefined : space.fastPath?.(this);
     const visitsEach = stomper || sentinels || observer.swept;
     this.sweepOne = visitsEach ? (block) => this.sweep(block) : undefined;
   }
@@ -198,7 +198,6 @@ export class Blocks<Block> implements LatestAllocation {
     if (!this.metadata.sizeExposed(block)) {
       this.metadata.exposeSize(block);
       this.observer.sizeExposed?.(this.reader.baseOf(block), size);
-      this.observer.sizeTold?.(this.reader.baseOf(block), size); // SHIM
     }
     return size;
   }

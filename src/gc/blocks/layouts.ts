@@ -65,11 +65,6 @@ export class Layout {
     return size >= PAGE_SIZE ? this.largeOffset : 0;
   }
 
-  // SHIM
-  firstWord(size: number): number {
-    return this.headerBytes(size) / WORD;
-  }
-
   /** `index` counts words from the first element. */
   scans(index: number): boolean {
     if (index < 0) return false;

@@ -89,9 +89,7 @@ export class Phases<Block> {
   }
 
   private overrideMarks(collection: Collection): void {
-    const { instruments } = this.context;
-    let { overrideMark } = instruments;
-    overrideMark ??= instruments.overrule; // SHIM
+    const { overrideMark } = this.context.instruments;
     if (!overrideMark) return;
     const { metadata, marks } = this.space;
     const { reader } = this.blocks;

@@ -9,7 +9,7 @@ export interface Space<Block> extends Placement<Block> {
   readonly stats: SpaceStats;
 
   /** An optional shortcut for the commonest allocations. It writes neither sentinels nor stomp patterns. */
-  quickPath?(latest: LatestAllocation): QuickPath;
+  fastPath?(latest: LatestAllocation): FastPath;
   /** From now on, freed and swept blocks are reported to `hook`, and are not reused until it releases them. */
   deferReuse(hook: ReclamationHook): WithheldBlocks;
 }
@@ -102,6 +102,6 @@ export interface LatestAllocation {
 }
 
 /** A shortcut for `Blocks.take`. If it returns 0 it has done nothing, and `Blocks.take` may still succeed. */
-export interface QuickPath {
+export interface FastPath {
   take(size: number, attr: number, layout: LayoutId, zeroed: boolean): number;
 }

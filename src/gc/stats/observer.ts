@@ -70,7 +70,6 @@ export interface Observer {
   resized?(address: Address, requested: number, size: number): void;
   /** The program has asked for the block's usable size, and may now use all of it. */
   sizeExposed?(address: Address, size: number): void;
-  sizeTold?(address: Address, size: number): void; // SHIM
   /** By `free`, or by a `realloc` that moved it. */
   freed?(address: Address, size: number): void;
   /** `free` or `realloc` was given an address, not null, at which no allocated block starts. */
@@ -101,7 +100,6 @@ const EVENTS: Record<keyof Observer, true> = {
   allocated: true,
   resized: true,
   sizeExposed: true,
-  sizeTold: true, // SHIM
   freed: true,
   freeRefused: true,
   collectionStarted: true,

@@ -3,13 +3,13 @@ import { z } from "zod";
 import { ENGINES } from "../../../emu/cpu/engines.ts";
 import { parseOptions } from "../../gc/option-text.ts";
 import { filesOf } from "../../gc/options.ts";
-import { GC_CHOICES, LAYOUTS, MOST_CPUS, SMALLEST_STACK } from "../../session/options.ts";
+import { GC_CHOICES, LAYOUTS, MAX_CPUS, SMALLEST_STACK } from "../../session/options.ts";
 import { parseSize } from "../../session/quantities.ts";
 import { BIN_NAMES } from "../bins.ts";
 import { MEASURE_NAMES } from "../measures.ts";
 
 export const EXPERIMENT_FORMAT = 1;
-export const MOST_RUNS = 10_000;
+export const MAX_RUNS = 10_000;
 
 const name = z.string().min(1).max(200);
 const prose = z.string().min(1).max(4000);
@@ -52,7 +52,7 @@ const optionsSchema = z
       },
     ),
     aslr: z.boolean(),
-    cpus: z.int().min(1).max(MOST_CPUS),
+    cpus: z.int().min(1).max(MAX_CPUS),
     engine: z.enum(ENGINES),
     collectEvery: z.int().min(1),
     env: z.record(word, word),
@@ -111,8 +111,8 @@ const claimSchema = z.strictObject({
   cause: prose.optional(),
 });
 
-const seedsSchema = z.union([z.int().min(1).max(MOST_RUNS), z.array(wholeNumber.max(2 ** 32 - 1)).min(1)], {
-  error: `must be a count from 1 to ${MOST_RUNS}, or a list of whole numbers`,
+const seedsSchema = z.union([z.int().min(1).max(MAX_RUNS), z.array(wholeNumber.max(2 ** 32 - 1)).min(1)], {
+  error: `must be a count from 1 to ${MAX_RUNS}, or a list of whole numbers`,
 });
 
 export const experimentSchema = z.strictObject({
@@ -120,7 +120,7 @@ export const experimentSchema = z.strictObject({
   name: name.optional(),
   question: prose.optional(),
   about: prose.optional(),
-  programs: z.array(programSchema).min(1).max(MOST_RUNS),
+  programs: z.array(programSchema).min(1).max(MAX_RUNS),
   options: optionsSchema.default({}),
   factors: z.record(name, z.record(name, optionsSchema)).default({}),
   seeds: seedsSchema.default(1),

@@ -18,8 +18,8 @@ import {
 } from "./format.ts";
 import { combine } from "./plan.ts";
 
-const MOST_MIB = 1;
-const MOST_CLAIMS = 1000;
+const MAX_MIB = 1;
+const MAX_CLAIMS = 1000;
 const QUICK_SEEDS = 2;
 
 export function bundledExperiments(): string[] {
@@ -37,7 +37,7 @@ function experimentFile(nameOrFile: string): string {
 
 export function experimentText(nameOrFile: string): Promise<string> {
   const file = experimentFile(nameOrFile);
-  return readWhole(file, readText(file), MOST_MIB);
+  return readWhole(file, readText(file), MAX_MIB);
 }
 
 export async function loadExperiment(nameOrFile: string): Promise<Experiment> {
@@ -89,8 +89,8 @@ function checkNames(json: JsonFile, experiment: Experiment): void {
 
 function checkClaimCount(json: JsonFile, { claims, programs }: Experiment): void {
   const count = claims.reduce((sum, { of }) => sum + (of.program ? 1 : programs.length), 0);
-  if (count <= MOST_CLAIMS) return;
-  throw json.errorAt(["claims"], `come to ${count} over all the programs, and the limit is ${MOST_CLAIMS}`);
+  if (count <= MAX_CLAIMS) return;
+  throw json.errorAt(["claims"], `come to ${count} over all the programs, and the limit is ${MAX_CLAIMS}`);
 }
 
 function checkClaim(json: JsonFile, experiment: Experiment, claim: Claim, index: number): void {

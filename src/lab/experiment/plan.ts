@@ -3,7 +3,7 @@ import { GcemuError } from "../../../emu/failure.ts";
 import { formatCount } from "../../session/quantities.ts";
 import { type MeasureName, measureOf, type ProbeName } from "../measures.ts";
 import { type Cell, cellKey, claimCellsOf, dependsOnCosts, OTHER_COST_SCALES } from "./cells.ts";
-import { type Experiment, MOST_RUNS, type Options, programName, seedsOf } from "./format.ts";
+import { type Experiment, MAX_RUNS, type Options, programName, seedsOf } from "./format.ts";
 
 /** Everything that decides how a run goes. */
 export interface Settings extends Options {
@@ -76,9 +76,9 @@ function probesFor(measures: MeasureName[], shown: ProbeName[] = []): ProbeName[
 }
 
 function checkSize(runs: number): void {
-  if (runs <= MOST_RUNS) return;
+  if (runs <= MAX_RUNS) return;
   throw new GcemuError(
-    `the experiment needs at least ${formatCount(runs)} runs, and the limit is ${formatCount(MOST_RUNS)}. ` +
+    `the experiment needs at least ${formatCount(runs)} runs, and the limit is ${formatCount(MAX_RUNS)}. ` +
       "Use fewer programs, levels or seeds, or split it in two.",
   );
 }

@@ -12,7 +12,7 @@ import type { Measurement } from "./pool.ts";
 
 const STDERR = 2;
 const KEPT_BYTES = 200;
-const MOST_WARNINGS = 10;
+const MAX_WARNINGS = 10;
 
 /** Discards the guest's output, except for the end of its standard error, which may say why it failed. */
 class DiscardingStreams extends CapturedStreams {
@@ -55,6 +55,6 @@ export default async function work(run: PlannedRun): Promise<Measurement> {
     if (!(error instanceof GcemuError)) throw error;
     return { status: "failed", problem: error.message, measures: {} };
   });
-  if (warnings.length > 0) record.warnings = warnings.slice(0, MOST_WARNINGS);
+  if (warnings.length > 0) record.warnings = warnings.slice(0, MAX_WARNINGS);
   return { hostMs: Math.round(performance.now() - startedAt), outcome: record };
 }

@@ -12,7 +12,7 @@ import { JsonFile } from "./json.ts";
 import { readStatistics } from "./statistics.ts";
 import { peekStart, readText, readWhole, tooLarge } from "./text.ts";
 
-const MOST_JSON_MIB = 256;
+const MAX_JSON_MIB = 256;
 const JSON_BEGINNING = /^\s*(\{|\[\s*[{\]]|\/\/|\/\*)/;
 
 export interface Sources {
@@ -61,8 +61,8 @@ export async function readSources(paths: string[], warn: (message: string) => vo
       if (!plan) throw new GcemuError(`${file} has lost its plan; run the experiment again to mend it.`);
       sources.parts.push({ file, shard, results: withRecords(plan, recordsOf(entries)) });
     } else if (JSON_BEGINNING.test(start)) {
-      if (statSync(file).size > MOST_JSON_MIB * 2 ** 20) throw tooLarge(file, MOST_JSON_MIB);
-      readJson(new JsonFile(file, await readWhole(file, text, MOST_JSON_MIB)), sources);
+      if (statSync(file).size > MAX_JSON_MIB * 2 ** 20) throw tooLarge(file, MAX_JSON_MIB);
+      readJson(new JsonFile(file, await readWhole(file, text, MAX_JSON_MIB)), sources);
     } else {
       sources.rows.push(...(await readStatistics(file, text, warn)));
     }

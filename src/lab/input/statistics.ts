@@ -1,6 +1,6 @@
 // The two statistics files of CDGC, from gcemu or from the original. Neither is ever held in memory.
-import { blockSizeFor } from "../../gc/pools/size-classes.ts";
-import { COLLECTION_COLUMNS } from "../../gc/statistics.ts";
+import { blockSizeFor } from "../../gc/spaces/pools/size-classes.ts";
+import { COLLECTION_COLUMNS } from "../../gc/stats/statistics.ts";
 import { BinTally } from "../bins.ts";
 import type { Row } from "../results.ts";
 import { type HeapUsage, TimelineRecorder } from "../timeline.ts";

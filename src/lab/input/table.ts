@@ -6,7 +6,7 @@ import { BadValue, NumberReader } from "./numbers.ts";
 import { forEachLine, type Text } from "./text.ts";
 
 const DELIMITERS = [",", ";", "\t", "|"];
-const MOST_LINES_ABOVE_HEADER = 100;
+const MAX_LINES_ABOVE_HEADER = 100;
 const EMPTY_ROW = /^[\s,;|"\0]*$/;
 
 /** One kind of table, known by its columns. */
@@ -141,7 +141,7 @@ export async function readTable<Kind extends TableKind>(
   await forEachLine(file, text, (line, number, ended) => {
     try {
       if (!header) {
-        if (number > MOST_LINES_ABOVE_HEADER) throw noHeader;
+        if (number > MAX_LINES_ABOVE_HEADER) throw noHeader;
         header = recognise(line, kinds);
       } else if (!EMPTY_ROW.test(line)) {
         readRow(header, line, ended);

@@ -1,5 +1,5 @@
-import type { Retention } from "../../diagnose/leaks/measure.ts";
-import type { Observer } from "../../gc/observer.ts";
+import type { Retention } from "../../diagnose/leaks/retention/measure.ts";
+import type { Observer } from "../../gc/stats/observer.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import type { RunRecord } from "../results.ts";
 

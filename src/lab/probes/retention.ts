@@ -1,13 +1,13 @@
 // What `gcemu leaks` finds at the collection with the most live data, as measures and as a picture.
 import { basename } from "node:path";
-import type { Retention } from "../../diagnose/leaks/measure.ts";
+import type { Retention } from "../../diagnose/leaks/retention/measure.ts";
 import { PAGE_SIZE } from "../../gc/units.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import type { Range } from "../results.ts";
 import type { Probe } from "./probe.ts";
 
 const SLICE_MIB = 8;
-const MOST_RANGES = 200;
+const MAX_RANGES = 200;
 
 export function falseBytesProbe(): Probe {
   return {
@@ -35,13 +35,11 @@ function joined(ranges: Range[], gap = 0): Range[] {
     if (last && (gap > 0 || last.name === range.name) && range.start - last.end <= gap) last.end = range.end;
     else result.push({ ...range });
   }
-  return result.length > MOST_RANGES ? joined(result, 2 * gap + PAGE_SIZE) : result;
+  return result.length > MAX_RANGES ? joined(result, 2 * gap + PAGE_SIZE) : result;
 }
 
-function mappingsOutsideHeap({ machine, collector }: Hosted): Range[] {
-  const mappings = machine.process.space
-    .mappings()
-    .filter(({ start }) => !collector.inspector.contains(start));
+function mappingsOutsideHeap({ process, collector }: Hosted): Range[] {
+  const mappings = process.space.mappings().filter(({ start }) => !collector.inspector.contains(start));
   // A file's directory differs from one host to the next.
   return joined(
     mappings.map(({ start, end, source }) => ({ start, end, name: basename(source.name) || "anonymous" })),
@@ -66,7 +64,7 @@ export function addressesProbe(): Probe {
     },
     observer: {
       collectionStarted(since: number): void {
-        const { mappedBytes } = hosted.machine.process.space;
+        const { mappedBytes } = hosted.process.space;
         if (mappedBytes === history.at(-1)?.mappedBytes) return;
         history.push({ since, mappedBytes, mappings: mappingsOutsideHeap(hosted) });
       },

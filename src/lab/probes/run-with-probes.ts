@@ -1,5 +1,5 @@
 import { measureRetention } from "../../diagnose/leaks/leaks.ts";
-import { Attr } from "../../gc/attr.ts";
+import { Attr } from "../../gc/blocks/attr.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import type { RunOptions } from "../../session/options.ts";
 import { type Report, runIn } from "../../session/run.ts";

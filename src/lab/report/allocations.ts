@@ -8,7 +8,7 @@ import { type Program, programName } from "../experiment/format.ts";
 import { percent } from "../measures.ts";
 import type { Row } from "../results.ts";
 import { type Entry, type Part, paragraph, type Section, type Table } from "./document.ts";
-import { byProgram, capped, explained, having, MOST_CHART_ROWS, MOST_CHARTS } from "./selection.ts";
+import { byProgram, capped, explained, having, MAX_CHART_ROWS, MAX_CHARTS } from "./selection.ts";
 
 interface Tally {
   label: string;
@@ -80,9 +80,9 @@ function binTable(rows: Tally[], published: Program["publishedBins"]): Table {
 export function binsSection(all: Row[], programs: Program[] = []): Section {
   const parts: Part[] = [];
   const tallied = having(all, "bins").filter(({ bins }) => bins.length > 0);
-  for (const [name, runs] of capped(byProgram(tallied), MOST_CHARTS, parts)) {
+  for (const [name, runs] of capped(byProgram(tallied), MAX_CHARTS, parts)) {
     const { publishedBins, note } = programs.find((candidate) => programName(candidate) === name) ?? {};
-    const rows = runs.slice(0, MOST_CHART_ROWS).map((run) => ({ label: levelsLabel(run), bins: run.bins }));
+    const rows = runs.slice(0, MAX_CHART_ROWS).map((run) => ({ label: levelsLabel(run), bins: run.bins }));
     // A program that queries its blocks' sizes may make different requests under another collector setting.
     const requests = ({ bins }: Tally): string => bins.map((bin) => [bin.objects, bin.requestedBytes]).join();
     const alike = [...groupBy(rows, requests).values()];

@@ -6,14 +6,14 @@ import { byCell, cellLabel, levelsLabel } from "../experiment/cells.ts";
 import type { Row } from "../results.ts";
 import { mean } from "../verdicts.ts";
 import type { Part, Section } from "./document.ts";
-import { byProgram, capped, explained, having, MOST_CHART_ROWS, MOST_CHARTS, measured } from "./selection.ts";
+import { byProgram, capped, explained, having, MAX_CHART_ROWS, MAX_CHARTS, measured } from "./selection.ts";
 
 export function timelineSection(all: Row[]): Section {
   const parts: Part[] = [];
   const recorded = having(all, "timeline").filter(
     ({ timeline }) => timeline.collections.length + timeline.allocations.length > 0,
   );
-  for (const run of capped(recorded, MOST_CHARTS, parts)) {
+  for (const run of capped(recorded, MAX_CHARTS, parts)) {
     const { timeline } = run;
     const [collections, allocations] = [timeline.collections[0]?.count, timeline.allocations[0]?.count];
     const thinned = (count: number): string => (count > 1 ? `slowest of every ${formatCount(count)}` : "");
@@ -35,8 +35,8 @@ export function timelineSection(all: Row[]): Section {
 
 export function addressesSection(all: Row[]): Section {
   const parts: Part[] = [];
-  for (const [program, runs] of capped(byProgram(having(all, "addresses")), MOST_CHARTS, parts)) {
-    const rows = capped(runs, MOST_CHART_ROWS, parts).map((run) => ({
+  for (const [program, runs] of capped(byProgram(having(all, "addresses")), MAX_CHARTS, parts)) {
+    const rows = capped(runs, MAX_CHART_ROWS, parts).map((run) => ({
       label: levelsLabel(run),
       addresses: run.addresses,
     }));
@@ -70,9 +70,9 @@ export function falsePointersSection(all: Row[]): Section {
       values: [...held, held.reduce((rest, bytes) => rest - bytes, whole)],
     };
   };
-  const charts = capped(byProgram(measured(all, "falseBytes")), MOST_CHARTS, parts).map(
+  const charts = capped(byProgram(measured(all, "falseBytes")), MAX_CHARTS, parts).map(
     ([title, runs]): Chart => {
-      const rows = capped([...byCell(runs).values()], MOST_CHART_ROWS, parts).map(stack);
+      const rows = capped([...byCell(runs).values()], MAX_CHART_ROWS, parts).map(stack);
       return { kind: "stacked", title, unit: "bytes", legend, rows };
     },
   );

@@ -12,7 +12,7 @@ import { type Part, paragraph, type Report, type Section } from "./document.ts";
 import { spreadCharts, summaryTable } from "./measurements.ts";
 import { labelIn, measured } from "./selection.ts";
 
-const MOST_WARNINGS = 5;
+const MAX_WARNINGS = 5;
 
 /** The report's headline when no claim provides one: the range of one measure. */
 function range(rows: Row[], measures: MeasureName[]): string {
@@ -74,7 +74,7 @@ function failureCautions(rows: Row[]): string[] {
 /** What gcemu warned of during the runs. */
 function warningCautions(rows: Row[]): string[] {
   const warnings = new Set(rows.flatMap((row) => row.warnings ?? []));
-  return [...warnings].slice(0, MOST_WARNINGS).map((warning) => `Warning: ${warning.replace(/\.$/, "")}.`);
+  return [...warnings].slice(0, MAX_WARNINGS).map((warning) => `Warning: ${warning.replace(/\.$/, "")}.`);
 }
 
 function filled(sections: Section[]): Section[] {

@@ -57,5 +57,3 @@ export function paragraph(text: string): Part {
 export function capitalised(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
-
-export type JudgedClaim = ClaimDescription; // SHIM

@@ -5,7 +5,7 @@ import { formatValue, MEASURES, type MeasureName } from "../measures.ts";
 import type { Row } from "../results.ts";
 import { mean } from "../verdicts.ts";
 import { capitalised, type Entry, type Part, type Table } from "./document.ts";
-import { byProgram, capped, labelIn, MOST_CHART_ROWS, MOST_CHARTS, measured } from "./selection.ts";
+import { byProgram, capped, labelIn, MAX_CHART_ROWS, MAX_CHARTS, measured } from "./selection.ts";
 
 function summarise(rows: Row[], measure: MeasureName): Entry {
   const values = measured(rows, measure).map((row) => row.measures[measure]);
@@ -53,7 +53,7 @@ export function spreadCharts(rows: Row[], measures: MeasureName[]): Part[] {
     kind: "spread",
     title,
     unit: MEASURES[measure].unit,
-    rows: capped([...byCell(runs).values()], MOST_CHART_ROWS, parts).map((cell) => ({
+    rows: capped([...byCell(runs).values()], MAX_CHART_ROWS, parts).map((cell) => ({
       label: labelOf(cell[0]),
       dots: measured(cell, measure).map((row) => ({
         value: row.measures[measure],
@@ -75,7 +75,7 @@ export function spreadCharts(rows: Row[], measures: MeasureName[]): Part[] {
       charts: present.map((measure) => chart(titleOf(measure), rows, measure, levelsLabel)),
     });
   } else {
-    const drawn = capped(programs, MOST_CHARTS, parts);
+    const drawn = capped(programs, MAX_CHARTS, parts);
     for (const measure of present) {
       const charts = drawn.map(([program, runs]) => chart(program, runs, measure, levelsLabel));
       parts.push({ kind: "charts", title: titleOf(measure), charts });

@@ -5,8 +5,8 @@ import type { Row } from "../results.ts";
 import { type Part, paragraph } from "./document.ts";
 
 /** A page with more pictures than this is slow to make and of no use to read. The data files have it all. */
-export const MOST_CHARTS = 48;
-export const MOST_CHART_ROWS = 60;
+export const MAX_CHARTS = 48;
+export const MAX_CHART_ROWS = 60;
 
 export function measured(rows: Row[], measure: MeasureName): Row[] {
   return rows.filter((row) => row.status === "ok" && measure in row.measures);

@@ -1,11 +1,11 @@
 import { DECLINED } from "../../../emu/cpu/cpu.ts";
-import { Errno } from "../../../emu/linux/errno.ts";
-import type { HostFunction } from "../../../emu/linux/host-calls.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
+import { Errno } from "../../../emu/linux/abi/errno.ts";
+import type { HostFunction } from "../../../emu/linux/kernel/host-calls.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import { Access, type Address } from "../../../emu/memory/pages.ts";
-import { Attr } from "../../gc/attr.ts";
+import { Attr } from "../../gc/blocks/attr.ts";
+import { CONSERVATIVE, type LayoutId } from "../../gc/blocks/layouts.ts";
 import type { Steps } from "../../gc/host.ts";
-import { CONSERVATIVE, type LayoutId } from "../../gc/layouts.ts";
 import { plain, waiting } from "../entry-points.ts";
 import type { Hosted } from "../hosted.ts";
 import type { EntryPoints } from "../runtime.ts";
@@ -45,7 +45,7 @@ export class Allocation {
 
   entryPoints(): EntryPoints {
     const { hosted } = this;
-    const { user } = hosted.machine;
+    const { user } = hosted.process;
     const allocate = this.allocate.bind(this);
     const withDebugTwins: EntryPoints = {
       ...Object.fromEntries(Object.entries(MALLOCS).map(([name, attr]) => [name, this.malloc(attr)])),
@@ -94,13 +94,13 @@ export class Allocation {
 
   private malloc(attr: number): HostFunction {
     const { hosted, hooks } = this;
-    const { collector, machine } = hosted;
-    const { words } = machine.memory;
+    const { collector, process } = hosted;
+    const { words } = process.memory;
     const cleared = !(attr & Attr.NoScan);
     return {
       ...waiting((thread, size) => this.allocate(thread, size, attr)),
-      quick: (esp) => {
-        if (!hosted.slowPath.allowsQuick(esp) || hooks.hasPendingCallbacks()) return DECLINED;
+      fastPath: (esp) => {
+        if (!hosted.slowPath.allowsFast(esp) || hooks.hasPendingCallbacks()) return DECLINED;
         const block = collector.tryAllocate(words[(esp >>> 2) + 1] >>> 0, attr, CONSERVATIVE, cleared);
         if (block === 0) return DECLINED;
         this.totalBytes += collector.blocks.latestSize;
@@ -136,8 +136,8 @@ export class Allocation {
 
   private *listOfOne(thread: Thread, size: number, kind: number, list: Address): Steps {
     const block = yield* this.allocate(thread, size, this.attrOf(kind));
-    if (block) thread.machine.memory.zero(block, 4);
-    thread.machine.user.setWord(list, block);
+    if (block) thread.process.memory.zero(block, 4);
+    thread.process.user.setWord(list, block);
   }
 
   private free(block: Address): void {
@@ -151,7 +151,7 @@ export class Allocation {
       this.free(block);
       return 0;
     }
-    const { collector, machine } = this.hosted;
+    const { collector, process } = this.hosted;
     yield* this.hooks.runPendingCallbacks(thread);
     const old = collector.inspector.blockAt(block);
     // As in Boehm, a block that is resized no longer ignores pointers beyond its first page.
@@ -160,13 +160,13 @@ export class Allocation {
     if (!old) return 0;
     if (moved === 0) return yield* this.hooks.outOfMemory(thread, size);
     if (moved !== block) this.totalBytes += collector.blocks.latestSize;
-    if (size > old.size && !(old.attr & Attr.NoScan)) machine.memory.zero(moved + old.size, size - old.size);
+    if (size > old.size && !(old.attr & Attr.NoScan)) process.memory.zero(moved + old.size, size - old.size);
     return moved;
   }
 
   private *duplicate(thread: Thread, text: Address, most: number): Steps<Address> {
     if (text === 0) return 0;
-    const { user } = thread.machine;
+    const { user } = thread.process;
     let length = 0;
     while (length < most && user.bytes(text + length, 1, Access.Read)[0] !== 0) length++;
     const bytes = new Uint8Array(length + 1);
@@ -179,8 +179,8 @@ export class Allocation {
   /** A descriptor is opaque to the program, so a layout's id serves as one. 0 is "no pointers". */
   private *makeDescriptor(bitmap: Address, words: number): Steps<number> {
     if (words === 0) return 0;
-    const { machine, collector } = this.hosted;
-    const bits = machine.user.words(bitmap, Math.ceil(words / 32));
+    const { process, collector } = this.hosted;
+    const bits = process.user.words(bitmap, Math.ceil(words / 32));
     if (words % 32) bits[bits.length - 1] &= (1 << (words % 32)) - 1;
     return collector.layouts.register({ words, bits, beyond: "skip" });
   }

@@ -1,11 +1,11 @@
-import type { Module } from "../../../emu/debug/elf.ts";
-import { callGuest } from "../../../emu/linux/host-calls.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
+import type { Module } from "../../../emu/elf/elf.ts";
+import { callGuest } from "../../../emu/linux/kernel/host-calls.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
 import type { Steps } from "../../gc/host.ts";
-import type { Observer } from "../../gc/observer.ts";
 import type { Marks } from "../../gc/policy.ts";
-import type { Root } from "../../gc/roots.ts";
+import type { Observer } from "../../gc/stats/observer.ts";
+import type { Root } from "../../gc/tracing/roots.ts";
 import { plain, unsupported, waiting } from "../entry-points.ts";
 import { findSymbol } from "../host/guest-data.ts";
 import type { Hosted, RuntimeKind } from "../hosted.ts";
@@ -69,7 +69,7 @@ class BoehmRuntime implements Runtime {
   entryPoints(module: Module): EntryPoints {
     const { hosted } = this;
     const nothing = plain(hosted, () => 0);
-    const doNothing = hosted.machine.hostCalls.callback(nothing);
+    const doNothing = hosted.process.hostCalls.callback(nothing);
     return {
       ...Object.fromEntries(publicFunctions(module).map((name) => [name, unsupported(hosted, name)])),
       ...Object.fromEntries(IGNORED.map((name) => [name, nothing])),
@@ -195,13 +195,12 @@ class BoehmRuntime implements Runtime {
 
   private libc(name: string): Address {
     const message = `libc's ${name} is not in the program, and a hosted collector needs it. Run it with --gc own.`;
-    return findSymbol(this.hosted.machine, name) ?? this.hosted.abort({ kind: "unsupported", message });
+    return findSymbol(this.hosted.process, name) ?? this.hosted.abort({ kind: "unsupported", message });
   }
 }
 
 export const BOEHM: RuntimeKind = {
   rules: BOEHM_RULES,
-  name: "Boehm",
   prefix: "GC_",
   isIn: ({ elf }) =>
     elf.symbols.find("GC_init") !== undefined && elf.symbols.find("GC_generic_malloc") !== undefined,

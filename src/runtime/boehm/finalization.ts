@@ -1,9 +1,9 @@
-import { callGuest } from "../../../emu/linux/host-calls.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
+import { callGuest } from "../../../emu/linux/kernel/host-calls.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
 import type { Steps } from "../../gc/host.ts";
 import type { Marks } from "../../gc/policy.ts";
-import type { RootValue } from "../../gc/roots.ts";
+import type { RootValue } from "../../gc/tracing/roots.ts";
 import { plain, waiting } from "../entry-points.ts";
 import type { Hosted } from "../hosted.ts";
 import type { EntryPoints } from "../runtime.ts";
@@ -96,7 +96,7 @@ export class Finalization {
     if (order === "normal") marks.markContents(block);
     if (order !== "ignore_self") return;
     const { inspector } = this.hosted.collector;
-    const { words } = this.hosted.machine.memory;
+    const { words } = this.hosted.process.memory;
     const info = inspector.blockAt(block);
     for (let offset = 0; info && offset < info.size; offset += 4) {
       const target = words[(block + offset) >>> 2] >>> 0;
@@ -114,8 +114,8 @@ export class Finalization {
   private *register(thread: Thread, finalizer: Finalizer, oldRun: Address, oldData: Address): Steps {
     const { block, run } = finalizer;
     const old = this.registered.get(block);
-    if (oldRun) thread.machine.user.setWord(oldRun, old?.run ?? 0);
-    if (oldData) thread.machine.user.setWord(oldData, old?.data ?? 0);
+    if (oldRun) thread.process.user.setWord(oldRun, old?.run ?? 0);
+    if (oldData) thread.process.user.setWord(oldData, old?.data ?? 0);
     this.registered.delete(block);
     if (run && block && this.hosted.collector.blocks.addrOf(block) === block)
       this.registered.set(block, finalizer);

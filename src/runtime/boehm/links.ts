@@ -43,13 +43,13 @@ export class Links {
 
   /** Zeroes and forgets the links whose blocks are unmarked. */
   clear(marks: Marks): void {
-    const { machine } = this.hosted;
+    const { process } = this.hosted;
     for (const [link, target] of this.targets) {
       if (marks.isMarked(target) !== false) continue;
       this.targets.delete(link);
-      if (peek(machine, link) === 0) continue;
-      machine.memory.prepareWrite(link, 4);
-      machine.memory.view.setUint32(link, 0, true);
+      if (peek(process, link) === 0) continue;
+      process.memory.prepareWrite(link, 4);
+      process.memory.view.setUint32(link, 0, true);
     }
   }
 

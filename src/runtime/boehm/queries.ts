@@ -1,6 +1,6 @@
 // What a program can ask Boehm's collector, about a block or about the heap.
 import type { Address } from "../../../emu/memory/pages.ts";
-import { Attr } from "../../gc/attr.ts";
+import { Attr } from "../../gc/blocks/attr.ts";
 import type { Steps } from "../../gc/host.ts";
 import { plain, waiting } from "../entry-points.ts";
 import type { Hosted } from "../hosted.ts";
@@ -22,21 +22,21 @@ export function queries(
   now: Counters,
   atCollection: Counters,
 ): EntryPoints {
-  const { collector, host, machine } = hosted;
+  const { collector, host, process } = hosted;
   const { blocks } = collector;
   const sinceCollection = (): number => now.totalBytes - atCollection.totalBytes;
   const freedSinceCollection = (): number => now.freedBytes - atCollection.freedBytes;
   const sizeOf = (pointer: Address): number => blocks.sizeOf(blocks.addrOf(pointer));
   const identity = plain(hosted, (pointer) => pointer);
   const store = waiting(function* (_thread, place, pointer): Steps {
-    machine.user.setWord(place, pointer);
+    process.user.setWord(place, pointer);
   });
   /** Fills a struct GC_prof_stats_s. As the real function does, it sets the fields that it lacks to -1. */
   const profile = waiting(function* (_thread, stats, size): Steps<number> {
     const heap = [host.mappedBytes, collector.freeBytes, 0, sinceCollection(), atCollection.totalBytes, 0];
     const fields = [...heap, settings.get("gc_no"), 0, 0, 0, freedSinceCollection(), host.mappedBytes];
     const count = Math.min(size >>> 2, 1024);
-    machine.user.setWords(
+    process.user.setWords(
       stats,
       Array.from({ length: count }, (_, index) => fields[index] ?? -1),
     );
@@ -48,7 +48,7 @@ export function queries(
     GC_size: plain(hosted, sizeOf),
     GC_is_heap_ptr: plain(hosted, (pointer) => blocks.addrOf(pointer) !== 0),
     GC_get_kind_and_size: waiting(function* (_thread, block, size): Steps<number> {
-      if (size) machine.user.setWord(size, sizeOf(block));
+      if (size) process.user.setWord(size, sizeOf(block));
       const attr = collector.inspector.blockAt(block)?.attr ?? 0;
       return KINDS.indexOf(attr & (Attr.NoScan | Attr.Uncollectable));
     }),
@@ -74,7 +74,7 @@ export function queries(
     GC_get_heap_usage_safe: waiting(function* (_thread, heap, free, unmapped, since, total): Steps {
       const values = [host.mappedBytes, collector.freeBytes, 0, sinceCollection(), now.totalBytes];
       for (const [index, place] of [heap, free, unmapped, since, total].entries()) {
-        if (place) machine.user.setWord(place, values[index]);
+        if (place) process.user.setWord(place, values[index]);
       }
     }),
   };

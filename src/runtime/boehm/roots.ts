@@ -1,9 +1,9 @@
 import type { Range } from "../../../emu/debug/ranges.ts";
-import { callGuest } from "../../../emu/linux/host-calls.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
+import { callGuest } from "../../../emu/linux/kernel/host-calls.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
 import type { Steps } from "../../gc/host.ts";
-import type { RootRange } from "../../gc/roots.ts";
+import type { RootRange } from "../../gc/tracing/roots.ts";
 import { plain } from "../entry-points.ts";
 import { dataSegments, outside, StaticData } from "../host/static-data.ts";
 import type { Hosted } from "../hosted.ts";
@@ -57,7 +57,7 @@ export class StaticRoots {
 
   *list(thread: Thread): Steps<RootRange[]> {
     // Boehm finds the modules anew at each collection, unless it is told not to look.
-    const modules = this.settings.get("no_dls") ? [] : thread.machine.process.modules.all;
+    const modules = this.settings.get("no_dls") ? [] : thread.process.modules.all;
     const data = yield* this.staticData.narrow(thread, modules.flatMap(dataSegments));
     const added = [...this.added.values()].map((range): RootRange => ({ kind: "added-range", ...range }));
     this.pushed = [];

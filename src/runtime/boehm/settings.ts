@@ -66,16 +66,16 @@ export class Settings {
 
   get(name: Setting): number {
     const variable = this.variableOf(name);
-    return variable === undefined ? this.values[name] : peek(this.hosted.machine, variable);
+    return variable === undefined ? this.values[name] : peek(this.hosted.process, variable);
   }
 
   set(name: Setting, value: number): void {
-    const { memory } = this.hosted.machine;
+    const { memory } = this.hosted.process;
     const variable = this.variableOf(name);
     if (variable !== undefined && memory.prepareWrite(variable, 4))
       memory.view.setUint32(variable, value, true);
     else this.values[name] = value;
-    if (name === "all_interior_pointers" && value === 0) this.hosted.machine.warn(INTERIOR_POINTERS);
+    if (name === "all_interior_pointers" && value === 0) this.hosted.process.kernel.warn(INTERIOR_POINTERS);
   }
 
   entryPoints(): EntryPoints {
@@ -89,7 +89,7 @@ export class Settings {
 
   private variableOf(name: Setting): Address | undefined {
     this.variables ??= Object.fromEntries(
-      VARIABLES.map((each) => [each, findSymbol(this.hosted.machine, `GC_${each}`)]),
+      VARIABLES.map((each) => [each, findSymbol(this.hosted.process, `GC_${each}`)]),
     );
     return this.variables[name];
   }

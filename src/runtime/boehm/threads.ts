@@ -1,9 +1,9 @@
-import { callGuest, type Jump } from "../../../emu/linux/host-calls.ts";
+import { callGuest, type Jump } from "../../../emu/linux/kernel/host-calls.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import { Signal } from "../../../emu/linux/signals/signal.ts";
-import { PID, type Thread } from "../../../emu/linux/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
 import type { Steps } from "../../gc/host.ts";
-import type { Root, RootValue } from "../../gc/roots.ts";
+import type { Root, RootValue } from "../../gc/tracing/roots.ts";
 import { plain, waiting } from "../entry-points.ts";
 import { registerRoots, stackRoots, threadPointerOf } from "../host/thread-roots.ts";
 import { World } from "../host/world.ts";
@@ -34,15 +34,15 @@ export class BoehmThreads {
     private readonly hosted: Hosted,
     private readonly libc: (name: string) => Address,
   ) {
-    const { threads, hostCalls } = hosted.machine;
-    const first = threads.get(PID) ?? [...threads.values()][0];
+    const { threads, hostCalls } = hosted.process;
+    const first = threads.get(hosted.process.id) ?? [...threads.values()][0];
     this.bases.set(first, first.stackStart);
     this.startRoutine = hostCalls.callback(waiting((thread, launch) => this.start(thread, launch)));
   }
 
   entryPoints(): EntryPoints {
     const { hosted, bases, results, libc } = this;
-    const { user } = hosted.machine;
+    const { user } = hosted.process;
     const table: EntryPoints = {
       GC_pthread_create: waiting((thread, id, attributes, start, argument) =>
         this.create(thread, id, attributes, start, argument),
@@ -69,13 +69,13 @@ export class BoehmThreads {
       GC_unregister_my_thread: waiting(function* (thread): Steps {
         bases.delete(thread);
       }),
-      GC_thread_is_registered: plain(hosted, () => bases.has(hosted.machine.currentThread as Thread)),
+      GC_thread_is_registered: plain(hosted, () => bases.has(hosted.process.kernel.currentThread as Thread)),
       GC_get_stack_base: waiting(function* (thread, base): Steps {
-        const { stackStart, id, machine } = thread;
+        const { stackStart, id, process } = thread;
         // As pthread_getattr_np has it: the end of the thread's whole mapping.
         user.setWord(
           base,
-          id === PID ? stackStart : (machine.process.space.at(stackStart - 1)?.end ?? stackStart),
+          id === process.id ? stackStart : (process.space.at(stackStart - 1)?.end ?? stackStart),
         );
       }),
       GC_get_my_stackbottom: waiting(function* (thread, base): Steps<number> {
@@ -83,7 +83,7 @@ export class BoehmThreads {
         return thread.id;
       }),
       GC_set_stackbottom: waiting(function* (thread, id, base): Steps {
-        bases.set(thread.machine.threads.get(id) ?? thread, user.word(base));
+        bases.set(thread.process.threads.get(id) ?? thread, user.word(base));
       }),
       GC_call_with_stack_base: waiting((thread, run, data) =>
         callGuest(thread, run, wordBytes(thread.registers.esp), data),

@@ -1,4 +1,4 @@
-import type { Module } from "../../../emu/debug/elf.ts";
+import type { Module } from "../../../emu/elf/elf.ts";
 
 /** These functions only tune the real collector, or ask about a mode that is always off here. Each returns 0. */
 export const IGNORED = `

@@ -1,5 +1,5 @@
-import { callGuest } from "../../../emu/linux/host-calls.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
+import { callGuest } from "../../../emu/linux/kernel/host-calls.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
 import { hex } from "../../../emu/text.ts";
 import type { Steps } from "../../gc/host.ts";
@@ -18,11 +18,11 @@ export class Warnings {
     private readonly hosted: Hosted,
     private readonly settings: Settings,
   ) {
-    const { machine } = hosted;
-    this.byDefault = machine.hostCalls.callback(
+    const { process } = hosted;
+    this.byDefault = process.hostCalls.callback(
       waiting(function* (_thread, format, value): Steps {
-        const text = Buffer.from(machine.user.cString(format, LONGEST_FORMAT)).toString().trimEnd();
-        machine.warn(
+        const text = Buffer.from(process.user.cString(format, LONGEST_FORMAT)).toString().trimEnd();
+        process.kernel.warn(
           text.replace(/%l?[a-z]/, (conversion) => (conversion === "%p" ? hex(value) : `${value}`)),
         );
       }),

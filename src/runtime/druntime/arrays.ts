@@ -1,6 +1,6 @@
 // Where druntime keeps an array's elements and its used length, as rt/lifetime.d has it.
 import { PAGE_SIZE } from "../../../emu/memory/pages.ts";
-import { Attr } from "../../gc/attr.ts";
+import { Attr } from "../../gc/blocks/attr.ts";
 import { LARGEST_SMALL, WORD } from "../../gc/units.ts";
 import type { ArrayLayout } from "../rules.ts";
 

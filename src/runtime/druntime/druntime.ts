@@ -1,11 +1,11 @@
-import type { Module } from "../../../emu/debug/elf.ts";
-import { argument, callGuest, type Jump } from "../../../emu/linux/host-calls.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
+import type { Module } from "../../../emu/elf/elf.ts";
+import { argument, callGuest, type Jump } from "../../../emu/linux/kernel/host-calls.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
+import { CONSERVATIVE } from "../../gc/blocks/layouts.ts";
 import { CleanupLevel } from "../../gc/collector.ts";
 import type { Steps } from "../../gc/host.ts";
-import { CONSERVATIVE } from "../../gc/layouts.ts";
-import type { Root, RootRange } from "../../gc/roots.ts";
+import type { Root, RootRange } from "../../gc/tracing/roots.ts";
 import { dInterface } from "../d-interface.ts";
 import { plain, unsupported, waiting } from "../entry-points.ts";
 import { StaticData } from "../host/static-data.ts";
@@ -54,7 +54,7 @@ class Druntime implements Runtime {
     private readonly hosted: Hosted,
     private readonly module: Module,
   ) {
-    this.threads = new DThreads(hosted.machine, module, (name) => this.addressOf(name));
+    this.threads = new DThreads(hosted.process, module, (name) => this.addressOf(name));
     this.staticData = new StaticData(hosted);
   }
 
@@ -62,7 +62,7 @@ class Druntime implements Runtime {
     const { hosted } = this;
     const { collector } = hosted;
     const { conservative } = collector.options;
-    const types = new TypeInfos(hosted.machine, collector.layouts);
+    const types = new TypeInfos(hosted.process, collector.layouts);
     this.types = types;
     collector.cleanupLevel = CleanupLevel.IgnoreStacks;
     const table: EntryPoints = {
@@ -115,7 +115,7 @@ class Druntime implements Runtime {
   }
 
   private get currentThread(): Thread {
-    return this.hosted.machine.currentThread as Thread;
+    return this.hosted.process.kernel.currentThread as Thread;
   }
 
   private addressOf(name: string): Address {
@@ -128,12 +128,12 @@ class Druntime implements Runtime {
 
   /** Applies the settings that change what the program sees. The others describe the real collector. */
   private configure(): Map<string, string> {
-    const { machine, collector } = this.hosted;
-    const gcopt = readGcopt(machine);
+    const { process, collector } = this.hosted;
+    const gcopt = readGcopt(process);
     if (gcopt.get("disable") === "1") collector.disable();
     for (const [name, value] of gcopt) {
       if (name === "disable" || name === "cleanup") continue;
-      machine.warn(
+      process.kernel.warn(
         `gcopt ${name}:${value} is a setting of druntime's collector, and acts only with --gc own`,
       );
     }
@@ -149,7 +149,7 @@ class Druntime implements Runtime {
   private addRange(start: Address, size: number): void {
     // This is druntime's first call, and by then the loader has relocated rt_options.
     this.gcopt ??= this.configure();
-    const module = this.hosted.machine.process.modules.at(start);
+    const module = this.hosted.process.modules.at(start);
     const isSegment = module?.elf.loads.some(({ address }) => (address + module.bias) >>> 2 === start >>> 2);
     if (isSegment)
       this.segments.set(start, { kind: "static-data", name: module?.path, start, end: start + size });
@@ -179,7 +179,6 @@ class Druntime implements Runtime {
 
 export const DRUNTIME: RuntimeKind = {
   rules: DRUNTIME_RULES,
-  name: "druntime",
   prefix: "gc_",
   isIn: ({ elf }) =>
     elf.symbols.find("gc_qalloc") !== undefined && elf.symbols.find("rt_finalizeFromGC") !== undefined,

@@ -1,13 +1,13 @@
-import type { Module } from "../../../emu/debug/elf.ts";
 import { covers } from "../../../emu/debug/ranges.ts";
-import { SymbolType } from "../../../emu/debug/symbols.ts";
-import { argument, callGuest } from "../../../emu/linux/host-calls.ts";
-import type { Machine } from "../../../emu/linux/machine.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
+import type { Module } from "../../../emu/elf/elf.ts";
+import { SymbolType } from "../../../emu/elf/symbols.ts";
+import { argument, callGuest } from "../../../emu/linux/kernel/host-calls.ts";
+import type { Process } from "../../../emu/linux/kernel/process.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
 import type { Steps } from "../../gc/host.ts";
 import type { Marks } from "../../gc/policy.ts";
-import type { Origin, RootRange } from "../../gc/roots.ts";
+import type { Origin, RootRange } from "../../gc/tracing/roots.ts";
 import { peek } from "../host/guest-data.ts";
 import { ownStack, threadLocalRoots } from "../host/thread-roots.ts";
 
@@ -27,11 +27,11 @@ enum IsMarked {
  * passes it in eax, reverses the rest, and expects the callee to pop them.
  */
 function delegateArguments(thread: Thread, count: number): number[] {
-  const { registers, machine } = thread;
+  const { registers, process } = thread;
   const onStack = argument(thread, 0) === CONTEXT;
   const args = Array.from({ length: count }, (_, index) => argument(thread, onStack ? index + 1 : index));
   if (onStack) return args;
-  machine.user.setWord(registers.esp + 4 * count, machine.user.word(registers.esp));
+  process.user.setWord(registers.esp + 4 * count, process.user.word(registers.esp));
   registers.esp += 4 * count;
   return args;
 }
@@ -45,12 +45,12 @@ export class DThreads {
   private marks: Marks | undefined;
 
   constructor(
-    private readonly machine: Machine,
+    private readonly process: Process,
     private readonly module: Module,
     private readonly addressOf: (name: string) => Address,
   ) {
-    this.scanCallback = machine.hostCalls.callback({ run: (thread) => this.scan(thread) });
-    this.isMarkedCallback = machine.hostCalls.callback({ run: (thread) => this.isMarked(thread) });
+    this.scanCallback = process.hostCalls.callback({ run: (thread) => this.scan(thread) });
+    this.isMarkedCallback = process.hostCalls.callback({ run: (thread) => this.isMarked(thread) });
     this.thisThread = module.elf.symbols
       .withPrefix(THIS_THREAD)
       .find(({ type }) => type === SymbolType.Tls)?.address;
@@ -60,7 +60,7 @@ export class DThreads {
   isAttached(thread: Thread): boolean {
     if (this.thisThread === undefined) return true;
     const block = threadLocalRoots(thread).find(({ name }) => name === this.module.path);
-    return !block || peek(this.machine, block.start + this.thisThread) !== 0;
+    return !block || peek(this.process, block.start + this.thisThread) !== 0;
   }
 
   *suspendAll(thread: Thread): Steps {
@@ -75,7 +75,7 @@ export class DThreads {
   *scanAll(thread: Thread): Steps<RootRange[]> {
     this.ranges = [];
     yield* callGuest(thread, this.addressOf("thread_scanAll"), CONTEXT, this.scanCallback);
-    const places = [...this.machine.threads.values()].flatMap((each): RootRange[] => [
+    const places = [...this.process.threads.values()].flatMap((each): RootRange[] => [
       ...threadLocalRoots(each),
       { kind: "stack", thread: each.id, ...ownStack(each) },
     ]);

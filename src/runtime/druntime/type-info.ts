@@ -1,8 +1,8 @@
 // Reads druntime's TypeInfo objects. The offsets are those of object.d, for 32 bits.
-import type { Machine } from "../../../emu/linux/machine.ts";
+import type { Process } from "../../../emu/linux/kernel/process.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
-import { Attr } from "../../gc/attr.ts";
-import { CONSERVATIVE, type LayoutId, type Layouts } from "../../gc/layouts.ts";
+import { Attr } from "../../gc/blocks/attr.ts";
+import { CONSERVATIVE, type LayoutId, type Layouts } from "../../gc/blocks/layouts.ts";
 import { dStringAt, peek } from "../host/guest-data.ts";
 import { LARGE_ARRAY_PREFIX } from "./arrays.ts";
 
@@ -12,8 +12,6 @@ const STRUCT = { name: 8, rtInfo: 56 };
 const INNER_TYPE = 8;
 /** rtInfo is 0 for no pointers, 1 for "may hold any", or else the address of a size and a bitmap. */
 const HAS_POINTERS = 1;
-// SHIM
-export const D_ARRAY_PREFIX = LARGE_ARRAY_PREFIX;
 /** Bounds on what a damaged TypeInfo can make us read. */
 const DEEPEST_TYPE = 16;
 const LARGEST_TYPE = 1 << 24;
@@ -43,7 +41,7 @@ export class TypeInfos {
   private slices: LayoutId | undefined;
 
   constructor(
-    private readonly machine: Machine,
+    private readonly process: Process,
     private readonly layouts: Layouts,
   ) {}
 
@@ -73,7 +71,7 @@ export class TypeInfos {
     const type = this.unwrap(typeInfo);
     const kind = this.kindOf(type);
     if (kind !== "class" && kind !== "struct") return undefined;
-    return { kind, name: dStringAt(this.machine, type + (kind === "class" ? CLASS : STRUCT).name) };
+    return { kind, name: dStringAt(this.process, type + (kind === "class" ? CLASS : STRUCT).name) };
   }
 
   private unwrap(typeInfo: Address): Address {
@@ -90,7 +88,7 @@ export class TypeInfos {
     let kind = this.kinds.get(vtable);
     if (kind) return kind;
     for (let info = this.word(vtable), depth = 0; info && !kind && depth < DEEPEST_TYPE; depth++) {
-      kind = KINDS[dStringAt(this.machine, info + CLASS.name)];
+      kind = KINDS[dStringAt(this.process, info + CLASS.name)];
       info = this.word(info + CLASS.base);
     }
     this.kinds.set(vtable, kind ?? "other");
@@ -126,6 +124,6 @@ export class TypeInfos {
   }
 
   private word(address: Address): number {
-    return peek(this.machine, address);
+    return peek(this.process, address);
   }
 }

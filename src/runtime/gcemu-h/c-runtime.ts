@@ -1,11 +1,11 @@
-import { callGuest } from "../../../emu/linux/host-calls.ts";
+import { callGuest } from "../../../emu/linux/kernel/host-calls.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import { Signal } from "../../../emu/linux/signals/signal.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
-import { Attr } from "../../gc/attr.ts";
+import { Attr } from "../../gc/blocks/attr.ts";
 import type { Steps } from "../../gc/host.ts";
-import type { Observer } from "../../gc/observer.ts";
-import type { Root } from "../../gc/roots.ts";
+import type { Observer } from "../../gc/stats/observer.ts";
+import type { Root } from "../../gc/tracing/roots.ts";
 import { dInterface, returningStruct } from "../d-interface.ts";
 import { plain, waiting } from "../entry-points.ts";
 import { dataSegments, StaticData } from "../host/static-data.ts";
@@ -35,7 +35,7 @@ class CRuntime implements Runtime {
 
   constructor(private readonly hosted: Hosted) {
     this.staticData = new StaticData(hosted);
-    this.pthreads = new Pthreads(hosted.machine);
+    this.pthreads = new Pthreads(hosted.process);
   }
 
   entryPoints(): EntryPoints {
@@ -44,7 +44,7 @@ class CRuntime implements Runtime {
   }
 
   *stopWorld(thread: Thread): Steps {
-    this.world.stop(thread, thread.machine.threads.values());
+    this.world.stop(thread, thread.process.threads.values());
   }
 
   *resumeWorld(thread: Thread): Steps {
@@ -52,9 +52,9 @@ class CRuntime implements Runtime {
   }
 
   *roots(collecting: Thread, withStacks: boolean): Steps<Root[]> {
-    const { process, threads } = collecting.machine;
+    const { process } = collecting;
     const data = yield* this.staticData.narrow(collecting, process.modules.all.flatMap(dataSegments));
-    const ofThreads = [...threads.values()].flatMap((thread) => [
+    const ofThreads = [...process.threads.values()].flatMap((thread) => [
       ...threadLocalRoots(thread),
       ...(withStacks ? [...registerRoots(thread), ...stackRoots(this.hosted, thread)] : []),
     ]);
@@ -130,7 +130,6 @@ class CRuntime implements Runtime {
 
 export const GCEMU_H: RuntimeKind = {
   rules: GCEMU_H_RULES,
-  name: "gcemu.h",
   prefix: "gc_",
   spansModules: true,
   isIn: ({ elf }) => elf.symbols.find("gcemu_abi_1") !== undefined,

@@ -1,13 +1,10 @@
-import type { Machine } from "../../../emu/linux/machine.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
+import type { Process } from "../../../emu/linux/kernel/process.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import { type Address, pageUp } from "../../../emu/memory/pages.ts";
-import type { RootRange } from "../../gc/roots.ts";
+import type { RootRange } from "../../gc/tracing/roots.ts";
 import { peek } from "../host/guest-data.ts";
 import { DESCRIPTOR_SIZE } from "../host/pthread-descriptor.ts";
 import { threadPointerOf } from "../host/thread-roots.ts";
-
-// SHIM
-export { DESCRIPTOR_SIZE };
 
 /** glibc keeps thread-specific values in 32 blocks of this size. The first is inside the descriptor. */
 const KEY_BLOCK_SIZE = 256;
@@ -21,7 +18,7 @@ export class Pthreads {
   /** Threads that have exited, by their descriptors, which libc reuses. */
   private readonly unjoined = new Map<Address, Thread>();
 
-  constructor(private readonly machine: Machine) {}
+  constructor(private readonly process: Process) {}
 
   started(thread: Thread): void {
     this.unjoined.delete(threadPointerOf(thread));
@@ -35,7 +32,7 @@ export class Pthreads {
     for (const [descriptor, thread] of this.unjoined) {
       if (!this.awaitsJoin(thread)) this.unjoined.delete(descriptor);
     }
-    return [...this.machine.threads.values(), ...this.unjoined.values()].flatMap((thread) =>
+    return [...this.process.threads.values(), ...this.unjoined.values()].flatMap((thread) =>
       this.rootsOf(thread),
     );
   }
@@ -62,7 +59,7 @@ export class Pthreads {
 
   private wordsOf(descriptor: Address): number[] {
     return Array.from({ length: DESCRIPTOR_SIZE / 4 }, (_, index) =>
-      peek(this.machine, descriptor + 4 * index),
+      peek(this.process, descriptor + 4 * index),
     );
   }
 
@@ -80,7 +77,7 @@ export class Pthreads {
   private awaitsJoin(thread: Thread): boolean {
     const descriptor = threadPointerOf(thread);
     const selfPointers = this.wordsOf(descriptor).filter((word) => word === descriptor).length;
-    if (peek(this.machine, descriptor) !== descriptor) return false;
-    return !this.isGlibc(thread) || (peek(this.machine, thread.clearTidAddress) === 0 && selfPointers <= 2);
+    if (peek(this.process, descriptor) !== descriptor) return false;
+    return !this.isGlibc(thread) || (peek(this.process, thread.clearTidAddress) === 0 && selfPointers <= 2);
   }
 }

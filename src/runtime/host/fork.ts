@@ -1,7 +1,7 @@
-import { waitHandlingSignals } from "../../../emu/linux/host-calls.ts";
-import type { Machine } from "../../../emu/linux/machine.ts";
-import type { Task } from "../../../emu/linux/task.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
+import { waitHandlingSignals } from "../../../emu/linux/kernel/host-calls.ts";
+import type { Process } from "../../../emu/linux/kernel/process.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
+import type { Task } from "../../../emu/linux/scheduling/task.ts";
 import { PAGE_SIZE } from "../../../emu/memory/pages.ts";
 import type { Child, MemoryView, Steps } from "../../gc/host.ts";
 
@@ -13,19 +13,20 @@ export class ForkedChild implements Child {
   private reaped = false;
 
   constructor(
-    private readonly machine: Machine,
+    private readonly process: Process,
     work: (snapshot: MemoryView, task: Task) => Steps,
     private readonly onReap: () => void,
   ) {
-    const { memory, costs } = machine;
+    const { memory } = process;
+    const { costs } = process.kernel;
     this.parent.charge(costs.fork + (costs.forkPage * memory.residentBytes) / PAGE_SIZE);
     const snapshot = memory.takeSnapshot();
-    this.task = machine.spawn(function* (task): Steps {
+    this.task = process.kernel.spawn(function* (task): Steps {
       yield* work(snapshot, task);
       memory.releaseSnapshot();
-      machine.tracer?.call(task, "exit_group", [0], 0);
+      process.kernel.tracer?.call(task, "exit_group", [0], 0);
     });
-    machine.tracer?.call(this.parent, "fork", [], this.task.id);
+    process.kernel.tracer?.call(this.parent, "fork", [], this.task.id);
   }
 
   poll(): boolean {
@@ -48,17 +49,22 @@ export class ForkedChild implements Child {
   /** For when the program is replaced or ends in the middle of a mark. */
   kill(): void {
     if (this.task.exited) return;
-    this.machine.scheduler.remove(this.task);
-    this.machine.memory.releaseSnapshot();
+    this.process.kernel.scheduler.remove(this.task);
+    this.process.memory.releaseSnapshot();
   }
 
   private get parent(): Thread {
-    return this.machine.scheduler.current as Thread;
+    return this.process.kernel.scheduler.current as Thread;
   }
 
   private waitpid(flags: number, ended: boolean): void {
-    this.parent.charge(this.machine.costs.systemCall);
-    this.machine.tracer?.call(this.parent, "waitpid", [this.task.id, 0, flags], ended ? this.task.id : 0);
+    this.parent.charge(this.process.kernel.costs.systemCall);
+    this.process.kernel.tracer?.call(
+      this.parent,
+      "waitpid",
+      [this.task.id, 0, flags],
+      ended ? this.task.id : 0,
+    );
     this.reaped = ended;
     if (ended) this.onReap();
   }

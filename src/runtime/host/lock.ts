@@ -1,7 +1,7 @@
-import { waitHandlingSignals } from "../../../emu/linux/host-calls.ts";
-import type { Scheduler } from "../../../emu/linux/scheduler.ts";
-import { type Task, type Time, WaitQueue } from "../../../emu/linux/task.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
+import { waitHandlingSignals } from "../../../emu/linux/kernel/host-calls.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
+import type { Scheduler } from "../../../emu/linux/scheduling/scheduler.ts";
+import { type Task, type Time, WaitQueue } from "../../../emu/linux/scheduling/task.ts";
 import type { Lock, Steps } from "../../gc/host.ts";
 
 /**
@@ -36,11 +36,11 @@ export class CollectorLock implements Lock {
     if (this.collecting) this.freeAt = this.scheduler.now;
     this.collecting = false;
     this.owner = undefined;
-    // Wake every waiter, since one that is woken may allocate on the quick path and never take the lock.
+    // Wake every waiter, since one that is woken may allocate on the fast path and never take the lock.
     this.queue.wake();
   }
 
-  /** Only a collection delays other threads. If every call did, the schedule would depend on the quick path. */
+  /** Only a collection delays other threads. If every call did, the schedule would depend on the fast path. */
   noteCollection(): void {
     this.collecting = true;
   }

@@ -1,13 +1,13 @@
-import { SyscallError } from "../../../emu/linux/errno.ts";
-import type { Machine } from "../../../emu/linux/machine.ts";
-import type { Scheduler } from "../../../emu/linux/scheduler.ts";
+import { SyscallError } from "../../../emu/linux/abi/errno.ts";
+import type { Process } from "../../../emu/linux/kernel/process.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
+import type { Scheduler } from "../../../emu/linux/scheduling/scheduler.ts";
+import type { Task } from "../../../emu/linux/scheduling/task.ts";
 import type { AddressSpace } from "../../../emu/linux/space/address-space.ts";
-import type { Task } from "../../../emu/linux/task.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
 import { Access, type Address } from "../../../emu/memory/pages.ts";
 import { hex } from "../../../emu/text.ts";
 import type { Child, Host, HostMemory, MemoryView, Steps, TextFile, Work } from "../../gc/host.ts";
-import type { Root } from "../../gc/roots.ts";
+import type { Root } from "../../gc/tracing/roots.ts";
 import type { Runtime } from "../runtime.ts";
 import { ForkedChild } from "./fork.ts";
 import { CollectorLock } from "./lock.ts";
@@ -35,7 +35,7 @@ export interface HostSetup {
 
 /** The program that a host serves. */
 interface Client {
-  readonly machine: Machine;
+  readonly process: Process;
   readonly setup: HostSetup;
   readonly runtime: Runtime;
   readonly slowPath: SlowPath;
@@ -47,14 +47,15 @@ export class MachineHost implements Host {
   readonly memory: HostMemory;
   readonly lock: CollectorLock;
   mappedBytes = 0;
-  private readonly machine: Machine;
+  private readonly process: Process;
   private readonly scheduler: Scheduler;
   private readonly costs: Float64Array;
   private child: ForkedChild | undefined;
 
   constructor(private readonly client: Client) {
-    const { memory, scheduler } = client.machine;
-    this.machine = client.machine;
+    const { memory } = client.process;
+    const { scheduler } = client.process.kernel;
+    this.process = client.process;
     this.scheduler = scheduler;
     this.costs = client.setup.workCosts;
     this.lock = new CollectorLock(scheduler);
@@ -74,7 +75,7 @@ export class MachineHost implements Host {
 
   map(size: number): Address {
     if (size >= 2 ** 32 || this.mappedBytes + size > (this.client.runtime.heapLimit ?? 2 ** 32)) return 0;
-    const { space } = this.machine.process;
+    const { space } = this.process;
     const args = [0, size, Access.ReadWrite, MAP_PRIVATE_ANONYMOUS, NO_FILE, 0];
     const address = this.systemCall("mmap2", args, () =>
       space.map({ size, protection: Access.ReadWrite, address: this.client.setup.placePool?.(size, space) }),
@@ -85,13 +86,13 @@ export class MachineHost implements Host {
 
   unmap(address: Address, size: number): void {
     this.mappedBytes -= size;
-    this.systemCall("munmap", [address, size], () => this.machine.process.space.unmap(address, size));
+    this.systemCall("munmap", [address, size], () => this.process.space.unmap(address, size));
   }
 
   protect(address: Address, size: number, accessible: boolean): void {
     const access = accessible ? Access.ReadWrite : Access.None;
     this.systemCall("mprotect", [address, size, access], () =>
-      this.machine.process.space.protect(address, size, access),
+      this.process.space.protect(address, size, access),
     );
   }
 
@@ -119,12 +120,12 @@ export class MachineHost implements Host {
   fork(work: (snapshot: MemoryView) => Steps): Child {
     const { paceChild = (steps: Steps): Steps => steps } = this.client.setup;
     const paced = (snapshot: MemoryView, task: Task): Steps => paceChild(work(snapshot), task);
-    this.child = new ForkedChild(this.machine, paced, () => this.lock.noteCollection());
+    this.child = new ForkedChild(this.process, paced, () => this.lock.noteCollection());
     return this.child;
   }
 
   *finalize(address: Address, size: number, attr: number): Steps {
-    // A quick path could not tell that its caller is a finalizer, or that a finalizer has left by longjmp.
+    // A fast path could not tell that its caller is a finalizer, or that a finalizer has left by longjmp.
     const release = this.client.slowPath.request();
     try {
       yield* this.client.runtime.finalize(this.thread, address, size, attr);
@@ -142,7 +143,7 @@ export class MachineHost implements Host {
   }
 
   warn(text: string): void {
-    this.machine.warn(text);
+    this.process.kernel.warn(text);
   }
 
   fatal(message: string): never {
@@ -166,10 +167,10 @@ export class MachineHost implements Host {
       if (!(error instanceof SyscallError)) throw error;
       result = -error.errno;
     }
-    const [first] = this.machine.threads.values();
+    const [first] = this.process.threads.values();
     const task = this.scheduler.current ?? first;
-    task.charge(this.machine.costs.systemCall);
-    this.machine.tracer?.call(task, name, args, result);
+    task.charge(this.process.kernel.costs.systemCall);
+    this.process.kernel.tracer?.call(task, name, args, result);
     return Math.max(result, 0);
   }
 }

@@ -17,8 +17,8 @@ export class SlowPath {
     };
   }
 
-  /** Quick paths read and write whole words, so their addresses, or-ed together here, must be aligned. */
-  allowsQuick(addresses: number): boolean {
+  /** Fast paths read and write whole words, so their addresses, or-ed together here, must be aligned. */
+  allowsFast(addresses: number): boolean {
     return this.requests === 0 && (addresses & 3) === 0;
   }
 }

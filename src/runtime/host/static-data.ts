@@ -1,9 +1,9 @@
-import { type Module, SegmentType } from "../../../emu/debug/elf.ts";
 import { type Range, without } from "../../../emu/debug/ranges.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
+import { type Module, SegmentType } from "../../../emu/elf/elf.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import { Access } from "../../../emu/memory/pages.ts";
 import type { Steps } from "../../gc/host.ts";
-import type { RootRange } from "../../gc/roots.ts";
+import type { RootRange } from "../../gc/tracing/roots.ts";
 import type { Hosted } from "../hosted.ts";
 import { peek } from "./guest-data.ts";
 
@@ -34,7 +34,7 @@ export class StaticData {
     if (!this.hosted.collector.options.precise_data) return ranges;
     const narrowed: RootRange[][] = [];
     for (const range of ranges) {
-      const module = thread.machine.process.modules.at(range.start);
+      const module = thread.process.modules.at(range.start);
       narrowed.push(module ? outside(range, yield* this.pointerFreeIn(thread, module)) : [range]);
     }
     return narrowed.flat();
@@ -44,7 +44,7 @@ export class StaticData {
     let ranges = this.pointerFree.get(module);
     if (!ranges) {
       const { DebugInfo } = yield* thread.awaitHost(import("../../../emu/debug/debug-info.ts"));
-      ranges = new DebugInfo([module], (address) => peek(thread.machine, address)).pointerFreeRanges(module);
+      ranges = new DebugInfo([module], (address) => peek(thread.process, address)).pointerFreeRanges(module);
       this.pointerFree.set(module, ranges);
     }
     return ranges;

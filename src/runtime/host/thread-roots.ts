@@ -2,10 +2,10 @@
 import { Fxsave, Reg } from "../../../emu/cpu/registers.ts";
 import type { Range } from "../../../emu/debug/ranges.ts";
 import { threadLocalBlocks } from "../../../emu/debug/thread-local.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import { isOnAlternateStack } from "../../../emu/linux/signals/frame.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
-import type { RootRange, RootValue } from "../../gc/roots.ts";
+import type { RootRange, RootValue } from "../../gc/tracing/roots.ts";
 import type { Hosted } from "../hosted.ts";
 import { peek } from "./guest-data.ts";
 
@@ -23,8 +23,8 @@ export function threadPointerOf({ registers }: Thread): Address {
 }
 
 /** A stopped thread's signal frame has the same words, but as roots of their own they can be named in a report. */
-export function registerRoots({ registers, id: thread, machine }: Thread): RootValue[] {
-  const isCollecting = machine.currentThread?.id === thread;
+export function registerRoots({ registers, id: thread, process }: Thread): RootValue[] {
+  const isCollecting = process.kernel.currentThread?.id === thread;
   const roots: RootValue[] = [];
   const add = (name: string, value: number): void => {
     if (value !== 0) roots.push({ kind: "register", thread, name, value });
@@ -38,8 +38,8 @@ export function registerRoots({ registers, id: thread, machine }: Thread): RootV
 }
 
 /** The stack on which the thread started, up to `base`. */
-export function ownStack({ machine, stackStart }: Thread, base = stackStart): Range {
-  return { start: machine.process.space.at(base - 1)?.start ?? base, end: base };
+export function ownStack({ process, stackStart }: Thread, base = stackStart): Range {
+  return { start: process.space.at(base - 1)?.start ?? base, end: base };
 }
 
 /**
@@ -55,7 +55,7 @@ export function stackRoots(hosted: Hosted, thread: Thread, base = thread.stackSt
 
   const block = hosted.collector.inspector.blockAt(esp);
   const region = alternate ?? (block && { start: block.base, size: block.size });
-  const end = region ? region.start + region.size : (thread.machine.process.space.at(esp)?.end ?? esp);
+  const end = region ? region.start + region.size : (thread.process.space.at(esp)?.end ?? esp);
   return [
     { ...origin, ...own },
     { ...origin, name: alternate ? "signal stack" : "coroutine", start: esp, end },
@@ -64,10 +64,10 @@ export function stackRoots(hosted: Hosted, thread: Thread, base = thread.stackSt
 
 /** The thread's block of each module that has thread-local variables. */
 export function threadLocalRoots(thread: Thread): RootRange[] {
-  const { machine } = thread;
+  const { process } = thread;
   const pointer = threadPointerOf(thread);
   if (pointer === 0) return [];
-  const blocks = threadLocalBlocks(machine.process.modules.all, pointer, (address) => peek(machine, address));
+  const blocks = threadLocalBlocks(process.modules.all, pointer, (address) => peek(process, address));
   return blocks.map(({ start, end, module }) => ({
     kind: "thread-local",
     thread: thread.id,

@@ -1,5 +1,5 @@
-import { resumeThread, suspendThread } from "../../../emu/linux/signals/suspension.ts";
-import type { Thread } from "../../../emu/linux/thread.ts";
+import { resumeThread, suspendThread } from "../../../emu/linux/kernel/suspension.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 
 /** Stops and resumes threads with a pair of signals whose handlers are the machine's. */
 export class World {

@@ -117,7 +117,7 @@ test.each<[string, CompileOptions]>([
   const { starts } = await capturing({}, async (surroundings) => {
     const session = await Session.open({ program }, surroundings);
     onTestFinished(() => session.dispose());
-    const process = session.machine; // SHIM: session.process
+    const { process } = session;
     const [{ elf, bias }] = process.modules.all;
     const main = (elf.symbols.find("main")?.address as number) + bias;
     process.cpu.setBreakpoint(main, true);

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { ElfFile } from "../../../emu/debug/elf.ts";
+import { ElfFile } from "../../../emu/elf/elf.ts";
 import { packagePath } from "../../../emu/package-root.ts";
 import { check } from "../../../src/index.ts";
 import { compileText } from "../../support/compile.ts";
@@ -135,9 +135,9 @@ describe("--seeds", () => {
 
   test("stops at the lowest seed with a finding, however many run at once, and shows only that run", () => {
     const program = guest(BRIEFLY_HIDDEN);
-    const hunt = (jobs: string) =>
+    const search = (jobs: string) =>
       gcemuJson(["check", "--seeds", "1-300", "--jobs", jobs, program], { input: "x" });
-    const [one, three] = [hunt("1"), hunt("3")];
+    const [one, three] = [search("1"), search("3")];
     expect([one.status, one.stdout]).toEqual([23, "got x\n"]);
     expect({ ...three.json, host: 0 }).toEqual({ ...one.json, host: 0 });
     const [{ repeat, access, collection }] = one.json.findings;

@@ -27,9 +27,9 @@ export enum Trait {
   AbsoluteAddress = 16,
 }
 
-const MOST_FORMS = 0x1000;
+const MAX_FORMS = 0x1000;
 export const TRAITS = OPCODE_MAP + 2 * Prefix.Count * OPCODES;
-export const GROUPS = TRAITS + 2 * MOST_FORMS;
+export const GROUPS = TRAITS + 2 * MAX_FORMS;
 
 function accepts(form: Form, prefix: number): boolean {
   if (form.prefix === 0) return prefix === 0;
@@ -72,11 +72,9 @@ export function opcodeMap(forms: Form[]): Uint8Array {
     return numbers.get(`${group}`) as number;
   };
   const opcodes = entries.map((entry) => (Array.isArray(entry) ? BY_MODRM + numberOf(entry) : entry));
-  const traits = Array.from({ length: MOST_FORMS }, (_, index) =>
-    forms[index] ? traitsOf(forms[index]) : 0,
-  );
+  const traits = Array.from({ length: MAX_FORMS }, (_, index) => (forms[index] ? traitsOf(forms[index]) : 0));
   const map = new Uint16Array(opcodes.concat(traits, ...groups));
-  if (forms.length > MOST_FORMS || OPCODE_MAP + map.byteLength > HOT_COUNTERS) {
+  if (forms.length > MAX_FORMS || OPCODE_MAP + map.byteLength > HOT_COUNTERS) {
     throw new RangeError("the instruction table has outgrown the opcode map");
   }
   return new Uint8Array(map.buffer);

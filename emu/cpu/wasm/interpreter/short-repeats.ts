@@ -10,7 +10,7 @@ import { declare } from "../interfaces.ts";
 import { addressOfSlot, State } from "../state.ts";
 
 /** A `rep` this short has no preemption point, and touches two pages at most. */
-const MOST_ITERATIONS = 64;
+const MAX_ITERATIONS = 64;
 
 interface ShortRepeat {
   /** () → the iterations that it did: all of them, or none. The registers are in memory. */
@@ -30,7 +30,7 @@ function shortRepeat(name: string, size: number, copies: boolean): ShortRepeat {
         .isZero();
     const unusual = count
       .sub(1)
-      .above(MOST_ITERATIONS - 1)
+      .above(MAX_ITERATIONS - 1)
       .or(load(4, State.Eflags).and(Flag.DF));
     code.rarely(unusual.or(refuses(target, Fast.Write)).or(copies ? refuses(source, Fast.Read) : 0), () =>
       code.return(0),

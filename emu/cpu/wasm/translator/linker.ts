@@ -5,8 +5,8 @@ import { ENTRIES, ENTRIES_BITS } from "../state.ts";
 import type { Link, Translation } from "./compile.ts";
 
 /** Each module takes mappings in the host, and Linux allows a process 65,530. */
-const MOST_TRANSLATIONS = 16_000;
-const MOST_ENTRIES = 2 ** (ENTRIES_BITS - 1);
+const MAX_TRANSLATIONS = 16_000;
+const MAX_ENTRIES = 2 ** (ENTRIES_BITS - 1);
 
 interface Installed {
   translation: Translation;
@@ -39,7 +39,7 @@ export class Linker {
 
   install(start: Address, translation: Translation): void {
     this.drop(start);
-    if (this.rowsUsed + translation.entries.length > MOST_ENTRIES || this.installed.size >= MOST_TRANSLATIONS)
+    if (this.rowsUsed + translation.entries.length > MAX_ENTRIES || this.installed.size >= MAX_TRANSLATIONS)
       this.dropAll();
     const installed = { translation, index: this.freeIndices.pop() ?? this.interpreter.table.grow(1) };
     this.installed.set(start, installed);

@@ -10,8 +10,8 @@ const LARGEST_INLINED = 32;
 const ALWAYS_INLINED = 4;
 const DEEPEST_INLINING = 3;
 /** An indirect call or jump with more targets than this is left to the dispatcher. */
-const MOST_CALL_TARGETS = 4;
-const MOST_JUMP_TARGETS = 512;
+const MAX_CALL_TARGETS = 4;
+const MAX_JUMP_TARGETS = 512;
 
 /** Where control goes next. With no block, that is out of the region. */
 export interface Edge {
@@ -198,13 +198,13 @@ export class Region {
         block.edges = [this.jump(frame, target as Address), this.edgeIfReached(frame, next)];
         break;
       case "jump":
-        block.edges = targets(MOST_JUMP_TARGETS).map((to) => this.jump(frame, to));
+        block.edges = targets(MAX_JUMP_TARGETS).map((to) => this.jump(frame, to));
         break;
       case "return":
         block.edges = this.returnFrom(frame);
         break;
       default:
-        block.edges = targets(MOST_CALL_TARGETS).map((to) => this.call(frame, to, next, warm));
+        block.edges = targets(MAX_CALL_TARGETS).map((to) => this.call(frame, to, next, warm));
         if (target === undefined)
           block.otherwise = this.addCall(undefined, [this.edgeIfReached(frame, next)]);
     }

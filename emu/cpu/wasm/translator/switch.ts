@@ -4,7 +4,7 @@ import type { Value } from "../assembler/value.ts";
 import type { Edge } from "./region.ts";
 
 /** Up to this many targets are told apart by comparing; more, by a hash. */
-const MOST_COMPARED = 3;
+const MAX_COMPARED = 3;
 const TRIALS = 64;
 
 /** A multiplicative hash that puts few of the edges in one bucket. */
@@ -32,7 +32,7 @@ export function writeSwitch(code: Code, target: Value, edges: Edge[], take: (edg
       code.gotoIf(target.ne(last.address), missed, true);
       take(last);
     };
-    if (edges.length <= MOST_COMPARED) {
+    if (edges.length <= MAX_COMPARED) {
       compare(edges);
       return;
     }

@@ -1,10 +1,10 @@
 // The first replay: which block was accessed, and what freed it.
 
-import type { Thread } from "../../../../emu/linux/thread.ts";
+import type { Thread } from "../../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../../emu/memory/pages.ts";
-import type { BlockDetails } from "../../../gc/inspector.ts";
-import type { CollectionCause, Observer } from "../../../gc/observer.ts";
-import type { Root } from "../../../gc/roots.ts";
+import type { BlockDetails } from "../../../gc/debug/inspector.ts";
+import type { CollectionCause, Observer } from "../../../gc/stats/observer.ts";
+import type { Root } from "../../../gc/tracing/roots.ts";
 import { GRANULE, roundUp } from "../../../gc/units.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
 import { type Site, StackTrace, siteOf } from "../../describe/stacks.ts";
@@ -89,7 +89,7 @@ class HistoryTracker implements Observer {
   }
 
   private get thread(): Thread {
-    return this.hosted.machine.currentThread as Thread;
+    return this.hosted.process.kernel.currentThread as Thread;
   }
 
   private contains(address: Address, size: number): boolean {

@@ -6,7 +6,7 @@ import { WORD } from "../../../gc/units.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
 import { isVacant, registerWords, type Word, writtenPages } from "../../heap-graph/all-memory.ts";
 
-const MOST_DISGUISES = 64;
+const MAX_DISGUISES = 64;
 const COMMON_MASKS = [0xdeadbeef, 0xcafebabe, 0xfeedface, 0x12345678];
 
 /** Maps each common encoding of the address to its description. If two give one value, the later wins. */
@@ -31,7 +31,7 @@ function formsOf(address: Address): Map<number, string> {
 
 /** The aligned words and registers that hold an encoding of one of the addresses, and are not valid pointers. */
 export function findDisguises(hosted: Hosted, addresses: Address[]): (Word & { form: string })[] {
-  const { memory } = hosted.machine;
+  const { memory } = hosted.process;
   const forms = new Map(addresses.flatMap((address) => [...formsOf(address)]));
   const formOf = (value: number): string | undefined => {
     const form = forms.get(value | 0);
@@ -42,7 +42,7 @@ export function findDisguises(hosted: Hosted, addresses: Address[]): (Word & { f
     return form ? { ...word, form } : [];
   });
   for (const page of writtenPages(hosted)) {
-    for (let at = page; at < page + PAGE_SIZE && found.length < MOST_DISGUISES; at += WORD) {
+    for (let at = page; at < page + PAGE_SIZE && found.length < MAX_DISGUISES; at += WORD) {
       const value = memory.words[at >>> 2];
       const form = value !== 0 && formOf(value);
       if (form && !isVacant(hosted, at)) found.push({ address: at, value: value >>> 0, form });

@@ -1,9 +1,9 @@
 // The second replay: which words pointed to the block when it was found dead, and why each was missed.
 
 import { type Address, PAGE_SIZE } from "../../../../emu/memory/pages.ts";
-import type { BlockDetails } from "../../../gc/inspector.ts";
-import type { Observer } from "../../../gc/observer.ts";
-import type { Root } from "../../../gc/roots.ts";
+import type { BlockDetails } from "../../../gc/debug/inspector.ts";
+import type { Observer } from "../../../gc/stats/observer.ts";
+import type { Root } from "../../../gc/tracing/roots.ts";
 import { WORD } from "../../../gc/units.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
 import { type Block, describeBlock } from "../../describe/blocks.ts";
@@ -24,7 +24,7 @@ import { MissedPointerClassifier } from "./missed-pointer-cause.ts";
 import { type Reference, referencesTo } from "./references.ts";
 
 /** Random data can hit a large block more often than this. Pointers to a block's start are kept first. */
-const MOST_CANDIDATES = 10_000;
+const MAX_CANDIDATES = 10_000;
 const UNUSED: Use = { lastRead: 0, isOverwritten: false };
 
 export interface HolderQuestion {
@@ -92,7 +92,7 @@ class HolderSearch implements Observer {
     const references = [...referencesTo(graph)].sort(
       (a, b) => Number(b.value === b.target) - Number(a.value === a.target),
     );
-    for (const reference of references.slice(0, MOST_CANDIDATES)) {
+    for (const reference of references.slice(0, MAX_CANDIDATES)) {
       const place = placeOf(reference);
       const cause = classifier.causeFor(reference, place);
       if (cause) candidates.push(this.candidate(reference, place, cause));
@@ -105,7 +105,7 @@ class HolderSearch implements Observer {
 
     const words = [...candidates.map(({ place }) => place), ...this.disguised];
     this.uses = watchLaterUse(
-      hosted.machine,
+      hosted.process,
       words.flatMap(({ address }) => address ?? []),
     );
     for (const candidate of candidates) candidate.use = this.useOf(candidate.place);

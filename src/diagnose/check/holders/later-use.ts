@@ -1,4 +1,4 @@
-import type { Machine } from "../../../../emu/linux/machine.ts";
+import type { Process } from "../../../../emu/linux/kernel/process.ts";
 import { Access, type Address } from "../../../../emu/memory/pages.ts";
 import { StackTrace } from "../../describe/stacks.ts";
 import { WordWatcher } from "../../instruments/word-watcher.ts";
@@ -15,10 +15,10 @@ export interface Use {
  * Watches some words from now on, and keeps the returned map current. Of all the copies of an address, the one
  * that matters is the one that the program reads back; a copy that it first overwrites cannot lead to the block.
  */
-export function watchLaterUse(machine: Machine, words: Address[]): Map<Address, Use> {
+export function watchLaterUse(process: Process, words: Address[]): Map<Address, Use> {
   const uses = new Map(words.map((word): [Address, Use] => [word, { lastRead: 0, isOverwritten: false }]));
   let reads = 0;
-  const watcher = new WordWatcher(machine, Access.ReadWrite, {
+  const watcher = new WordWatcher(process, Access.ReadWrite, {
     accessed(word, access): boolean {
       const use = uses.get(word) as Use;
       if (access === Access.Read) {

@@ -1,8 +1,8 @@
 import { covers } from "../../../../emu/debug/ranges.ts";
 import type { Address } from "../../../../emu/memory/pages.ts";
-import { Attr } from "../../../gc/attr.ts";
-import type { BlockDetails } from "../../../gc/inspector.ts";
-import type { Root, RootRange } from "../../../gc/roots.ts";
+import { Attr } from "../../../gc/blocks/attr.ts";
+import type { BlockDetails } from "../../../gc/debug/inspector.ts";
+import type { Root, RootRange } from "../../../gc/tracing/roots.ts";
 import { WORD } from "../../../gc/units.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
 import type { Place } from "../../describe/places.ts";
@@ -51,10 +51,10 @@ export class MissedPointerClassifier {
   }
 
   private outsideRoots(address: Address, { region, thread = 0, frame, holds }: Place): CauseName {
-    const { machine, collector, rules } = this.hosted;
+    const { process, collector, rules } = this.hosted;
     switch (region) {
       case "stack": {
-        const isInUse = frame !== undefined || address >= (machine.threads.get(thread)?.registers.esp ?? 0);
+        const isInUse = frame !== undefined || address >= (process.threads.get(thread)?.registers.esp ?? 0);
         return isInUse ? (this.ofThread(thread) ?? "coroutine") : "belowStackPointer";
       }
       case "thread-local":

@@ -1,8 +1,8 @@
 // The last replay: where some blocks were allocated, and which code stored the missed pointers.
 import { covers } from "../../../../emu/debug/ranges.ts";
-import type { Thread } from "../../../../emu/linux/thread.ts";
+import type { Thread } from "../../../../emu/linux/kernel/thread.ts";
 import { Access, type Address } from "../../../../emu/memory/pages.ts";
-import type { Observer } from "../../../gc/observer.ts";
+import type { Observer } from "../../../gc/stats/observer.ts";
 import { WORD } from "../../../gc/units.ts";
 import { ownStack } from "../../../runtime/host/thread-roots.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
@@ -59,7 +59,7 @@ export async function findProvenance(
   const found = await recording.replay({
     events: ["allocated", "collectionStarted"],
     attach(hosted) {
-      const { machine } = hosted;
+      const { process } = hosted;
       const observer: Observer = {
         allocated({ serial }): void {
           // Stack words are written too often to watch, and their frames already say enough.
@@ -69,10 +69,10 @@ export async function findProvenance(
               wordsWhere(({ region }) => region !== "stack"),
               stores,
             );
-          if (untilCollection === undefined && sites.isComplete) machine.stop({ kind: "paused" });
+          if (untilCollection === undefined && sites.isComplete) process.kernel.stop({ kind: "paused" });
         },
         collectionStarted(number): void {
-          if (number === untilCollection) machine.halt({ kind: "paused" });
+          if (number === untilCollection) process.kernel.halt({ kind: "paused" });
         },
       };
       const answer = (): Map<Candidate, Provenance> => {
@@ -93,7 +93,7 @@ export async function findProvenance(
 
 /** From now on, keeps the latest store to each word in `stores`. */
 function watchStores(hosted: Hosted, words: Address[], stores: Map<Address, Store>): void {
-  const watcher = new WordWatcher(hosted.machine, Access.Write, {
+  const watcher = new WordWatcher(hosted.process, Access.Write, {
     trapped(word, thread): void {
       if (thread) stores.set(word, describeStore(hosted, thread, word));
     },

@@ -15,7 +15,7 @@ import { runSeed, type SeedRequest, type SeedRun } from "./worker.ts";
 /** A seed's forced collections scan about this many words at most, within the bounds on their number below. */
 const WORD_BUDGET = 2 ** 28;
 const FEWEST_COLLECTIONS = 8;
-const MOST_COLLECTIONS = 1024;
+const MAX_COLLECTIONS = 1024;
 /** The longest period between forced collections is this many times the shortest. */
 const PERIOD_RANGE = 32;
 
@@ -32,7 +32,7 @@ export interface SeedSearch {
 function periodFor(seed: number, { allocations, peakHeapBytes }: CollectorResult): number {
   const affordable = Math.max(
     FEWEST_COLLECTIONS,
-    Math.min(WORD_BUDGET / (peakHeapBytes / WORD), MOST_COLLECTIONS),
+    Math.min(WORD_BUDGET / (peakHeapBytes / WORD), MAX_COLLECTIONS),
   );
   const shortestPeriod = Math.max(1, allocations / affordable);
   const draw = new Random(seed, "collection points").word() / 2 ** 32;
@@ -78,7 +78,7 @@ class SeedSearcher {
   async run(signal: AbortSignal | undefined): Promise<void> {
     const [first, last] = this.search.seeds;
     const threads = Math.min(this.search.jobs ?? availableParallelism(), last - first + 1);
-    const filename = pathToFileURL(packagePath("dist", "hunt-worker.js")).href;
+    const filename = pathToFileURL(packagePath("dist", "seed-worker.js")).href;
     const pool = new Tinypool({ filename, minThreads: threads, maxThreads: threads });
     const cancel = (): void => void this.highestWanted.fill(-1);
     signal?.addEventListener("abort", cancel);
@@ -155,7 +155,6 @@ export async function searchSeeds(
     await show(chosen, surroundings);
     const seedSearch = { seeds, repeat: commandOf(chosen.options, surroundings) };
     const report = { ...chosen.report, seedSearch };
-    Object.assign(report, { hunt: seedSearch }); // SHIM
     if (!signal?.aborted || hasFinding(chosen)) return report;
     const number = signalOf(signal);
     return { ...report, status: SIGNALLED + number, ending: [`interrupted by ${signalName(number)}`] };

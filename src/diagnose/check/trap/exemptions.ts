@@ -1,7 +1,7 @@
 // Accesses to dead blocks that a correct program makes.
 import { createRequire } from "node:module";
 import type * as Iced from "iced-x86";
-import type { Thread } from "../../../../emu/linux/thread.ts";
+import type { Thread } from "../../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../../emu/memory/pages.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
 import { debugInfoOf } from "../../describe/stacks.ts";
@@ -32,7 +32,7 @@ export class Exemptions {
    * of a vector, at a small displacement from a pointer that is still in a live block.
    */
   isReadingAhead(
-    { registers: { eip }, routine, machine }: Thread,
+    { registers: { eip }, routine, process }: Thread,
     address: Address,
     size: number,
     shadow: Shadow,
@@ -40,7 +40,7 @@ export class Exemptions {
     if (size !== VECTOR_SIZE || routine) return false;
     const displacement =
       this.displacements.get(eip) ??
-      displacementOf(machine.memory.bytes.slice(eip, eip + LONGEST_INSTRUCTION));
+      displacementOf(process.memory.bytes.slice(eip, eip + LONGEST_INSTRUCTION));
     this.displacements.set(eip, displacement);
     return Math.abs(displacement) < CACHE_LINE && shadow.at(address - displacement) <= State.Slack;
   }
@@ -50,11 +50,11 @@ export class Exemptions {
    * collection.
    */
   isRuntimeFinalizing(thread: Thread, address: Address): boolean {
-    const { rules, collector, machine } = this.hosted;
+    const { rules, collector, process } = this.hosted;
     if (!rules.isOwnFinalizer || !collector.inFinalizer || !collector.inspector.blockAt(address))
       return false;
-    const info = debugInfoOf(machine);
-    const [program] = machine.process.modules.all;
+    const info = debugInfoOf(process);
+    const [program] = process.modules.all;
     const hostFrame = thread.guestCalls.at(-1)?.frame ?? 0;
     const frames = info
       .unwind(thread.registers, DEEPEST_FINALIZER)

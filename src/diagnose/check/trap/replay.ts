@@ -1,5 +1,5 @@
 import { ReplayDiverged } from "../../../../emu/linux/files/recording.ts";
-import type { Outcome } from "../../../../emu/linux/outcome.ts";
+import type { Outcome } from "../../../../emu/linux/kernel/outcome.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
 import type { AnsweringProbe, Recording } from "../../replay/recording.ts";
 import { TRAP_EVENTS, Trap, type TrapResults, type Violation } from "./trap.ts";

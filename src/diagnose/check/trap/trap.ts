@@ -1,11 +1,11 @@
-import type { Machine } from "../../../../emu/linux/machine.ts";
+import type { Process } from "../../../../emu/linux/kernel/process.ts";
+import type { Thread } from "../../../../emu/linux/kernel/thread.ts";
 import { SYSCALLS } from "../../../../emu/linux/syscalls/table.ts";
-import type { Thread } from "../../../../emu/linux/thread.ts";
-import type { Guard, Watcher } from "../../../../emu/memory/guard.ts";
+import type { AccessWatcher, Guard } from "../../../../emu/memory/guard.ts";
 import { Access, type Address, PAGE_SIZE, pageOf } from "../../../../emu/memory/pages.ts";
 import { hex } from "../../../../emu/text.ts";
-import type { Allocation, CollectionCause, Observer } from "../../../gc/observer.ts";
-import type { Root } from "../../../gc/roots.ts";
+import type { Allocation, CollectionCause, Observer } from "../../../gc/stats/observer.ts";
+import type { Root } from "../../../gc/tracing/roots.ts";
 import { GRANULE } from "../../../gc/units.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
 import { type Block, describeBlock } from "../../describe/blocks.ts";
@@ -35,8 +35,8 @@ export interface Violation {
   previousBlock?: Block;
 }
 
-function systemCallOf({ routine, registers, machine }: Thread): string | undefined {
-  if (!routine || machine.memory.view.getUint16(registers.eip - 2, true) !== INT_0X80) return undefined;
+function systemCallOf({ routine, registers, process }: Thread): string | undefined {
+  if (!routine || process.memory.view.getUint16(registers.eip - 2, true) !== INT_0X80) return undefined;
   return Object.keys(SYSCALLS).find((name) => SYSCALLS[name].number === registers.eax);
 }
 
@@ -53,7 +53,7 @@ export const TRAP_EVENTS: readonly ProbeEvent[] = [
   "unmapped",
   "allocated",
   "resized",
-  "sizeTold",
+  "sizeExposed",
   "collectionStarted",
   "condemned",
   "finalizing",
@@ -62,8 +62,8 @@ export const TRAP_EVENTS: readonly ProbeEvent[] = [
 ];
 
 /** Stops the machine at the first use of a dead block, and at the first write outside a live one. */
-export class Trap implements Observer, Watcher {
-  private readonly machine: Machine;
+export class Trap implements Observer, AccessWatcher {
+  private readonly process: Process;
   private readonly exemptions: Exemptions;
   private readonly guard: Guard;
   private readonly shadow: Shadow;
@@ -77,17 +77,17 @@ export class Trap implements Observer, Watcher {
     private readonly results: TrapResults,
     expected?: BadAccess,
   ) {
-    this.machine = hosted.machine;
+    this.process = hosted.process;
     this.exemptions = new Exemptions(hosted);
-    this.guard = this.machine.memory.addGuard(this);
+    this.guard = this.process.memory.addGuard(this);
     this.shadow = new Shadow(expected ? narrowed(this.guard, expected) : this.guard);
     // A collector may have mapped its first pools as it was created.
     for (const { start, size } of hosted.collector.inspector.regions()) this.mapped(start, size);
-    this.machine.once("exec", () => this.dispose());
+    this.process.once("exec", () => this.dispose());
   }
 
   dispose(): void {
-    this.machine.memory.removeGuard(this.guard);
+    this.process.memory.removeGuard(this.guard);
   }
 
   mapped(address: Address, size: number): void {
@@ -112,7 +112,7 @@ export class Trap implements Observer, Watcher {
     }
   }
 
-  sizeTold(address: Address, size: number): void {
+  sizeExposed(address: Address, size: number): void {
     if (!this.shadow.isDead(address)) this.shadow.setLive(address, address + size, address + size);
   }
 
@@ -140,7 +140,7 @@ export class Trap implements Observer, Watcher {
     this.report(kind, { operation: "free", address });
   }
 
-  objects(address: Address, size: number, access: Access): boolean {
+  shouldTrap(address: Address, size: number, access: Access): boolean {
     const { shadow, finalized } = this;
     if ((++this.accessCount & (REFRESH_PERIOD - 1)) === 0) shadow.refreshGuard(address);
     if (access === Access.Read ? this.allowsRead(address, size) : shadow.allowsWrite(address, size))
@@ -148,9 +148,9 @@ export class Trap implements Observer, Watcher {
     return !(address >= finalized.start && address < finalized.end && this.hosted.collector.inFinalizer);
   }
 
-  tripped(start: Address, length: number, access: Access): void {
-    const { shadow, machine } = this;
-    const thread = machine.currentThread;
+  onTrap(start: Address, length: number, access: Access): void {
+    const { shadow, process } = this;
+    const thread = process.kernel.currentThread;
     const isRead = access === Access.Read;
     const address = isRead ? (shadow.deadIn(start, length) ?? start) : start;
     const size = start + length - address;
@@ -163,7 +163,7 @@ export class Trap implements Observer, Watcher {
       systemCall: systemCallOf(thread),
     });
     // `stop` prevents an instruction's access, but a system call would run on unless it is halted.
-    if (thread.routine) machine.halt({ kind: "paused", thread });
+    if (thread.routine) process.kernel.halt({ kind: "paused", thread });
   }
 
   /** For a debugger: describes an address in a freed block, which the collector no longer knows. */
@@ -190,7 +190,7 @@ export class Trap implements Observer, Watcher {
   private report(kind: CheckKind, details: Omit<BadAccess, "thread" | "stack" | "inFinalizer">): void {
     const { address, operation } = details;
     const { inFinalizer, inspector } = this.hosted.collector;
-    const thread = this.machine.currentThread as Thread;
+    const thread = this.process.kernel.currentThread as Thread;
     const follows = kind !== "overflow" && operation === "write" && this.shadow.allowsWrite(address - 1, 1);
     const previous = follows ? inspector.blockAt(address - 1) : undefined;
     this.results.violation ??= {
@@ -199,7 +199,7 @@ export class Trap implements Observer, Watcher {
       addressInBlock: kind === "overflow" ? this.blockBefore(address) : address,
       previousBlock: previous && describeBlock(previous),
     };
-    this.machine.stop({ kind: "paused", thread });
+    this.process.kernel.stop({ kind: "paused", thread });
   }
 
   /**

@@ -1,6 +1,6 @@
-import type { Region } from "../../../gc/heap.ts";
-import type { Observer } from "../../../gc/observer.ts";
-import type { Root } from "../../../gc/roots.ts";
+import type { Region } from "../../../gc/spaces/space.ts";
+import type { Observer } from "../../../gc/stats/observer.ts";
+import type { Root } from "../../../gc/tracing/roots.ts";
 import type { Address } from "../../../gc/units.ts";
 import type { Advice } from "../../../runtime/advice.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
@@ -50,12 +50,12 @@ export async function captureHeaps(recording: Recording, chosen: Map<number, Cho
         collection,
         chosenAs,
         roots,
-        fingerprint: fingerprinter.take(hosted.machine),
+        fingerprint: fingerprinter.take(hosted.process),
         pools: hosted.collector.inspector.regions(),
         variables: findVariables(hosted, roots, graph),
-        returnSlots: findReturnSlots(hosted.machine, roots, graph),
+        returnSlots: findReturnSlots(hosted.process, roots, graph),
       });
-      if (captures.length === chosen.size) endReplay(hosted.machine);
+      if (captures.length === chosen.size) endReplay(hosted.process);
     },
   });
   await recording.replay({

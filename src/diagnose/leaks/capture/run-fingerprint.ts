@@ -1,5 +1,5 @@
-import type { Machine } from "../../../../emu/linux/machine.ts";
-import type { Allocation } from "../../../gc/observer.ts";
+import type { Process } from "../../../../emu/linux/kernel/process.ts";
+import type { Allocation } from "../../../gc/stats/observer.ts";
 
 const FNV_PRIME = 0x01000193;
 
@@ -26,7 +26,7 @@ export class Fingerprinter {
     this.sizes = Math.imul(this.sizes ^ requested, FNV_PRIME);
   }
 
-  take({ instructions }: Machine): RunFingerprint {
+  take({ kernel: { instructions } }: Process): RunFingerprint {
     return { allocations: this.allocations, sizes: this.sizes, instructions };
   }
 }

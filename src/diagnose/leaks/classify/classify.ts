@@ -2,7 +2,7 @@
 // follows.
 
 import { ReplayDiverged } from "../../../../emu/linux/files/recording.ts";
-import type { Observer } from "../../../gc/observer.ts";
+import type { Observer } from "../../../gc/stats/observer.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
 import { endReplay, type Recording } from "../../replay/recording.ts";
 import type { Capture } from "../capture/capture.ts";
@@ -27,7 +27,7 @@ type Reached = Map<Capture, { agreement: Agreement; changedAt: EdgeClassifier["c
 
 /** Classifies the edges of each capture as the replay reaches its collection, and adds it to `reached`. */
 function classifying(hosted: Hosted, captures: Capture[], reached: Reached): Observer {
-  const { machine } = hosted;
+  const { process } = hosted;
   const fingerprinter = new Fingerprinter();
   const pending = captures.map((capture) => new EdgeClassifier(capture, hosted));
   return {
@@ -39,13 +39,13 @@ function classifying(hosted: Hosted, captures: Capture[], reached: Reached): Obs
       for (const classifier of pending) classifier.pollRoots(collection);
       const [classifier] = pending;
       if (classifier.capture.collection !== collection) return;
-      const agreement = compare(classifier.capture.fingerprint, fingerprinter.take(machine));
-      if (agreement === "different") endReplay(machine);
+      const agreement = compare(classifier.capture.fingerprint, fingerprinter.take(process));
+      if (agreement === "different") endReplay(process);
       classifier.classify(roots, agreement);
       classifier.dispose();
       reached.set(classifier.capture, { agreement, changedAt: classifier.changedAt });
       pending.shift();
-      if (pending.length === 0) endReplay(machine);
+      if (pending.length === 0) endReplay(process);
     },
   };
 }
@@ -61,10 +61,10 @@ async function replayShifted(recording: Recording, survey: Survey, captures: Cap
       attach: (hosted) => ({ observers: [classifying(hosted, captures, reached)] }),
       observers: [shift],
       placePool: (size, space) => shift.place(size, space),
-      decideMark: ({ machine }, _marked, collection) => decisions.repeatMark(machine, collection),
+      decideMark: ({ process }, _marked, collection) => decisions.repeatMark(process, collection),
       paceChild: (work, child) => decisions.repeatChild(work, child),
       run(session) {
-        session.machine.options.maxInstructions = INSTRUCTION_LIMIT_FACTOR * instructions;
+        session.process.kernel.options.maxInstructions = INSTRUCTION_LIMIT_FACTOR * instructions;
         return session.run();
       },
     });

@@ -1,7 +1,7 @@
 import { Access } from "../../../../emu/memory/pages.ts";
-import { CONSERVATIVE } from "../../../gc/layouts.ts";
-import type { Allocation } from "../../../gc/observer.ts";
-import type { Root } from "../../../gc/roots.ts";
+import { CONSERVATIVE } from "../../../gc/blocks/layouts.ts";
+import type { Allocation } from "../../../gc/stats/observer.ts";
+import type { Root } from "../../../gc/tracing/roots.ts";
 import { type Address, WORD } from "../../../gc/units.ts";
 import { peek } from "../../../runtime/host/guest-data.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
@@ -57,13 +57,13 @@ export class EdgeClassifier {
     this.layouts = new Uint16Array(graph.base.length);
     this.edgesByYoungerEnd = indicesByKey(youngerEnds(graph), graph.base.length);
     this.hadValueEarly = new Uint8Array(graph.target.length);
-    this.unwritten = new WordWatcher(hosted.machine, Access.Write, {
+    this.unwritten = new WordWatcher(hosted.process, Access.Write, {
       accessed: (word) => {
         this.unwritten.delete(word);
         return false;
       },
     });
-    this.stackWrites = new WriteOrder(hosted.machine);
+    this.stackWrites = new WriteOrder(hosted.process);
     this.changedAt = new Uint32Array(this.rootEdges);
     this.polled = new Uint32Array(this.rootEdges);
     const { instructions } = fingerprint;
@@ -72,7 +72,7 @@ export class EdgeClassifier {
   }
 
   allocated({ serial, address, layout }: Allocation): void {
-    if (this.hosted.machine.instructions >= this.stackWatchStart) this.watchStacks();
+    if (this.hosted.process.kernel.instructions >= this.stackWatchStart) this.watchStacks();
     if (this.allocatedNodes === this.inAllocationOrder.length) return;
     const node = this.inAllocationOrder[this.allocatedNodes];
     if (this.graph.serial[node] !== serial) return;
@@ -85,7 +85,7 @@ export class EdgeClassifier {
 
   pollRoots(collection: number): void {
     for (let edge = 0; edge < this.rootEdges; edge++) {
-      const value = peek(this.hosted.machine, this.graph.address[edge]);
+      const value = peek(this.hosted.process, this.graph.address[edge]);
       if (value !== this.polled[edge]) this.changedAt[edge] = collection;
       this.polled[edge] = value;
     }
@@ -94,19 +94,19 @@ export class EdgeClassifier {
   /** At the captured collection: adds this replay's evidence to the capture's classification. */
   classify(roots: readonly Root[], agreement: Agreement): void {
     const { graph, capture } = this;
-    const { machine } = this.hosted;
+    const { process } = this.hosted;
     const places = new Places(this.hosted);
     const matches = matchRoots(capture.roots, roots);
     for (let edge = 0; edge < this.rootEdges; edge++) {
       const [root, match] = [capture.roots[graph.source[edge]], matches[graph.source[edge]]];
       if (match && "start" in match && "start" in root) {
-        const word = peek(machine, graph.address[edge] + match.start - root.start);
+        const word = peek(process, graph.address[edge] + match.start - root.start);
         this.classifyEdge(edge, word, agreement, match.start === root.start, places);
       } else if (match && "value" in match && match.kind === "register") {
         this.classifyEdge(edge, match.value, agreement, true, places);
       }
     }
-    const { words } = machine.memory;
+    const { words } = process.memory;
     for (let edge = this.rootEdges; edge < graph.target.length; edge++) {
       this.classifyEdge(edge, words[this.addressOf(edge) >>> 2] >>> 0, agreement, true, places);
     }
@@ -126,7 +126,7 @@ export class EdgeClassifier {
     if (isRoot && capture.returnSlots.has(edge) && this.variableOf(edge)?.holds === "not-a-pointer") {
       this.watchStackWord(edge);
     }
-    if (hosted.machine.memory.words[address >>> 2] >>> 0 !== this.movedValueOf(edge)) return;
+    if (hosted.process.memory.words[address >>> 2] >>> 0 !== this.movedValueOf(edge)) return;
     // The collector is about to copy a reallocated block here, and no guard sees it write.
     if (!isRoot && this.graph.source[edge] === allocatedNode && hosted.collector.roots.pinned.size > 0)
       return;
@@ -200,7 +200,7 @@ export class EdgeClassifier {
     const holder = graph.source[edge];
     if (this.layouts[holder] === CONSERVATIVE) return false;
     const layout = this.hosted.collector.layouts.all[this.layouts[holder]];
-    const index = (graph.address[edge] - graph.base[holder]) / WORD - layout.firstWord(graph.bytes[holder]);
+    const index = (graph.address[edge] - graph.base[holder] - layout.headerBytes(graph.bytes[holder])) / WORD;
     return !layout.damaged && !layout.scans(index);
   }
 

@@ -1,7 +1,7 @@
-import { SyscallError } from "../../../../emu/linux/errno.ts";
+import { SyscallError } from "../../../../emu/linux/abi/errno.ts";
 import type { AddressSpace } from "../../../../emu/linux/space/address-space.ts";
 import { Access, type Address } from "../../../../emu/memory/pages.ts";
-import type { Observer } from "../../../gc/observer.ts";
+import type { Observer } from "../../../gc/stats/observer.ts";
 import { MIB, roundUp } from "../../../gc/units.ts";
 import type { PoolAddresses } from "../survey/pool-addresses.ts";
 

@@ -1,4 +1,4 @@
-import type { Machine } from "../../../../emu/linux/machine.ts";
+import type { Process } from "../../../../emu/linux/kernel/process.ts";
 import { Access, type Address } from "../../../../emu/memory/pages.ts";
 import { WORD } from "../../../gc/units.ts";
 import { WordWatcher } from "../../instruments/word-watcher.ts";
@@ -10,8 +10,8 @@ export class WriteOrder {
   private readonly watcher: WordWatcher;
   private writes = 0;
 
-  constructor(machine: Machine) {
-    this.watcher = new WordWatcher(machine, Access.Write, {
+  constructor(process: Process) {
+    this.watcher = new WordWatcher(process, Access.Write, {
       accessed: (word) => {
         this.latest.set(word >>> 2, ++this.writes);
         return false;

@@ -1,12 +1,12 @@
-import type { Machine } from "../../../../emu/linux/machine.ts";
-import type { Thread } from "../../../../emu/linux/thread.ts";
+import type { Process } from "../../../../emu/linux/kernel/process.ts";
+import type { Thread } from "../../../../emu/linux/kernel/thread.ts";
 import { Access, type Address } from "../../../../emu/memory/pages.ts";
-import type { Allocation, Observer } from "../../../gc/observer.ts";
+import type { Allocation, Observer } from "../../../gc/stats/observer.ts";
 import { StackTrace } from "../../describe/stacks.ts";
 import { WordWatcher } from "../../instruments/word-watcher.ts";
 
 /** Each write stops the guest, so a word that is written more often than this is no longer watched. */
-const MOST_WRITES = 2000;
+const MAX_WRITES = 2000;
 
 /** The part of a run in which a word got its value. */
 export interface Period {
@@ -43,11 +43,11 @@ export class LastWriters implements Observer {
   private serial = 0;
 
   constructor(
-    private readonly machine: Machine,
+    private readonly process: Process,
     private readonly periods: Period[],
   ) {
     this.boundaries = new Set(periods.flatMap(({ fromSerial, untilSerial }) => [fromSerial, untilSerial]));
-    this.watcher = new WordWatcher(machine, Access.Write, {
+    this.watcher = new WordWatcher(process, Access.Write, {
       trapped: (word, thread) => this.written(word, thread),
     });
     for (const period of this.periods) if (!period.fromSerial && !period.fromCollection) this.start(period);
@@ -56,7 +56,7 @@ export class LastWriters implements Observer {
   allocated({ serial }: Allocation): void {
     this.serial = serial;
     for (const period of this.polled) {
-      if (this.machine.memory.view.getUint32(period.address, true) !== period.value) this.narrow(period);
+      if (this.process.memory.view.getUint32(period.address, true) !== period.value) this.narrow(period);
     }
     if (!this.boundaries.has(serial)) return;
     for (const period of this.periods) {
@@ -75,7 +75,7 @@ export class LastWriters implements Observer {
 
   private written(word: Address, thread: Thread | undefined): void {
     const write = this.found.get(word) as LastWrite;
-    const isTooHot = ++write.writes > MOST_WRITES;
+    const isTooHot = ++write.writes > MAX_WRITES;
     write.trace = thread && !isTooHot ? new StackTrace(thread) : undefined;
     if (isTooHot) this.pollInstead(write.period);
   }

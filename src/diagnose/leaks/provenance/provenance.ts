@@ -1,5 +1,5 @@
 // A last replay learns where the few words and blocks of the report came from.
-import type { Observer } from "../../../gc/observer.ts";
+import type { Observer } from "../../../gc/stats/observer.ts";
 import type { Address } from "../../../gc/units.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
 import type { Block } from "../../describe/blocks.ts";
@@ -99,15 +99,15 @@ export async function findProvenance(
   const writers = await recording.replay({
     events: ["allocated", "collectionStarted"],
     attach(hosted) {
-      const writers = new LastWriters(hosted.machine, periods);
+      const writers = new LastWriters(hosted.process, periods);
       const ending: Observer = {
         allocated(): void {
-          if (words.length === 0 && allocations.isComplete) endReplay(hosted.machine);
+          if (words.length === 0 && allocations.isComplete) endReplay(hosted.process);
         },
         collectionStarted(collection): void {
           if (collection !== heap.collection) return;
           provenance.namePlaces(hosted, words);
-          endReplay(hosted.machine);
+          endReplay(hosted.process);
         },
       };
       const ofWords = words.length > 0 ? [sites.observer(hosted), writers] : [];
@@ -132,11 +132,11 @@ async function findLastWrites(
 ): Promise<Map<Address, LastWrite>> {
   const found = await recording.replay({
     events: ["allocated", "collectionStarted"],
-    attach({ machine }) {
-      const writers = new LastWriters(machine, periods);
+    attach({ process }) {
+      const writers = new LastWriters(process, periods);
       const ending: Observer = {
         collectionStarted(collection): void {
-          if (collection === untilCollection) endReplay(machine);
+          if (collection === untilCollection) endReplay(process);
         },
       };
       return { observers: [writers, ending], answer: () => writers.found };

@@ -6,7 +6,7 @@ import type { FalsePointer, LeakFinding } from "../finding.ts";
 import type { Provenance } from "../provenance/provenance.ts";
 import { falseBytesFrom, type Partition, shareFalseBytes } from "./partition.ts";
 
-const MOST_FINDINGS = 10;
+const MAX_FINDINGS = 10;
 const WORDS_PER_FINDING = 3;
 /**
  * A group is listed if it keeps LEAST_ALONE of the false bytes by itself, or LEAST_TOGETHER with other
@@ -49,8 +49,8 @@ export class FalseRetainers {
     ).alone;
     // Allocation sites are known only after the replay that must watch these words, so group by block size
     // for now.
-    const { groups } = this.group((holder) => graph.requested[holder], 2 * MOST_FINDINGS);
-    const overall = heaviest(partition.falseEdges.keys(), (index) => this.weightOf(index), MOST_FINDINGS);
+    const { groups } = this.group((holder) => graph.requested[holder], 2 * MAX_FINDINGS);
+    const overall = heaviest(partition.falseEdges.keys(), (index) => this.weightOf(index), MAX_FINDINGS);
     this.traced = new Set([...groups.flatMap(({ members }) => this.heaviestOf(members)), ...overall]);
   }
 
@@ -68,7 +68,7 @@ export class FalseRetainers {
   }
 
   findings(provenance: Provenance): FalseRetention {
-    const { groups, sharedBytes } = this.group((holder) => provenance.siteNumber(holder), MOST_FINDINGS);
+    const { groups, sharedBytes } = this.group((holder) => provenance.siteNumber(holder), MAX_FINDINGS);
     const { falseEdges, falseBytes } = this.partition;
     const findings = groups.flatMap(({ members, bytes }, rank): FalseRetention["findings"] => {
       const edges = members.map((index) => falseEdges[index]);

@@ -1,5 +1,5 @@
 // The figures of a classified heap. They need no names, and so no further replay.
-import type { Region } from "../../../gc/heap.ts";
+import type { Region } from "../../../gc/spaces/space.ts";
 import { type Edge, rootEdgeCount } from "../../heap-graph/graph.ts";
 import { MIB_SHIFT } from "../../heap-graph/live-graph.ts";
 import type { ClassifiedHeap } from "../classify/classify.ts";

@@ -12,7 +12,7 @@ import { Evidence } from "../evidence.ts";
 import type { Retainer, Step } from "../finding.ts";
 import type { Partition } from "./partition.ts";
 
-const MOST_RETAINERS = 5;
+const MAX_RETAINERS = 5;
 /** A retainer is listed if it keeps this share of the really reached bytes. */
 const LEAST_SHARE = 0.01;
 const LONGEST_PATH = 6;
@@ -50,7 +50,7 @@ export function findRetainers(
   const holders = { count: bytes.length, edges: variables.of.map((_, edge) => edge), of: variables.of };
   const { alone } = share(graph, holders, (edge) => classification.evidence[edge] === Evidence.None);
   const least = Math.max(1, LEAST_SHARE * bytes.reduce((sum, each) => sum + each, 0));
-  return heaviest(bytes.keys(), (variable) => bytes[variable], MOST_RETAINERS)
+  return heaviest(bytes.keys(), (variable) => bytes[variable], MAX_RETAINERS)
     .filter((variable) => bytes[variable] >= least)
     .map((variable) => ({
       variable: variables.all[variable],

@@ -1,9 +1,9 @@
 // Which blocks each collection of the first run marked, and when its marking ended. In a shifted heap, false
 // pointers hit other blocks, so the marker would keep different garbage and take a different time. The
 // shifted replay therefore takes both from this record.
-import type { Machine } from "../../../../emu/linux/machine.ts";
-import type { Steps, Task, Time } from "../../../../emu/linux/task.ts";
-import { runToEnd } from "../../../gc/pools/marker.ts";
+import type { Process } from "../../../../emu/linux/kernel/process.ts";
+import type { Steps, Task, Time } from "../../../../emu/linux/scheduling/task.ts";
+import { runToEnd } from "../../../gc/host.ts";
 import { Column } from "../../tables/column.ts";
 
 /** A task's clocks, at the end of some marking. */
@@ -35,8 +35,9 @@ export class MarkDecisions {
   private nextBit = 0;
   private collection = 0;
 
-  recordMark(machine: Machine, collection: number, marked: boolean): void {
-    if (collection !== this.collection) this.markEnds.push(clocksOf(machine.scheduler.current as Task));
+  recordMark(process: Process, collection: number, marked: boolean): void {
+    if (collection !== this.collection)
+      this.markEnds.push(clocksOf(process.kernel.scheduler.current as Task));
     this.collection = collection;
     const { marks } = this;
     if ((this.nextBit & 31) === 0) marks.push(0);
@@ -69,10 +70,10 @@ export class DecisionReplayer {
 
   constructor(private readonly decisions: MarkDecisions) {}
 
-  repeatMark(machine: Machine, collection: number): boolean {
+  repeatMark(process: Process, collection: number): boolean {
     if (collection !== this.collection) {
       const clocks = this.decisions.markEnds[this.markEnds++];
-      if (clocks) setClocks(machine.scheduler.current as Task, clocks);
+      if (clocks) setClocks(process.kernel.scheduler.current as Task, clocks);
       this.collection = collection;
     }
     const marked = ((this.decisions.marks.values[this.word] >>> this.bit) & 1) === 1;

@@ -1,5 +1,5 @@
 import type { Address } from "../../../../emu/memory/pages.ts";
-import type { Observer } from "../../../gc/observer.ts";
+import type { Observer } from "../../../gc/stats/observer.ts";
 
 /** The address of each mapping that the first run's collector asked for, or undefined where it got none. */
 export class PoolAddresses implements Observer {

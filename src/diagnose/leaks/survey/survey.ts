@@ -1,4 +1,4 @@
-import type { CollectionCause, Observer } from "../../../gc/observer.ts";
+import type { CollectionCause, Observer } from "../../../gc/stats/observer.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
 import type { Instruments } from "../../../session/session.ts";
 import type { Instrumentation } from "../../replay/probe.ts";
@@ -43,8 +43,8 @@ export class Survey {
         this.collections = [];
         return { observers: [this.observer(hosted)] };
       },
-      decideMark: ({ machine }, marked, collection, blockSize) => {
-        this.decisions.recordMark(machine, collection, marked);
+      decideMark: ({ process }, marked, collection, blockSize) => {
+        this.decisions.recordMark(process, collection, marked);
         const tally = this.collections[collection - 1];
         tally.isMarkComplete = true;
         if (!marked) tally.deadBytes += blockSize;

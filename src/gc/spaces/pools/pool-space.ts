@@ -1,14 +1,14 @@
 import type { LayoutId } from "../../blocks/layouts.ts";
 import type { Context } from "../../context.ts";
 import { type Address, LARGEST_SMALL, MIB, PAGE_SHIFT, PAGE_SIZE, pagesFor } from "../../units.ts";
-import type { LatestAllocation, QuickPath, ReclamationHook, Space, WithheldBlocks } from "../space.ts";
+import type { FastPath, LatestAllocation, ReclamationHook, Space, WithheldBlocks } from "../space.ts";
 import { Bins } from "./bins.ts";
+import { PoolFastPath } from "./fast-path.ts";
 import { type Bin, NO_BIN, ROW_SHIFT } from "./geometry.ts";
 import { PoolMarks } from "./pool-marks.ts";
 import { PoolMetadata } from "./pool-metadata.ts";
 import { PoolSpaceStats } from "./pool-stats.ts";
 import { Pools } from "./pools.ts";
-import { PoolQuickPath } from "./quick-path.ts";
 import { Sweeper } from "./sweeper.ts";
 import { Tables } from "./tables.ts";
 import { WithheldBins } from "./withheld-bins.ts";
@@ -41,8 +41,8 @@ export class PoolSpace implements Space<Bin> {
     }
   }
 
-  quickPath(latest: LatestAllocation): QuickPath {
-    return new PoolQuickPath(this.context, this.tables, this.bins, latest);
+  fastPath(latest: LatestAllocation): FastPath {
+    return new PoolFastPath(this.context, this.tables, this.bins, latest);
   }
 
   deferReuse(hook: ReclamationHook): WithheldBlocks {

@@ -14,7 +14,7 @@ import { describeRegisters, everyBit, firstDifference, ignore, roundOff } from "
 import { runOnHost, suitsHost } from "./host.ts";
 import type { Instruction } from "./instruction.ts";
 import { erratumIn, faultsInItsOwnWay, isApproximate, isUndefined, undefinedFlagsOf } from "./references.ts";
-import { MOST_INSTRUCTIONS, Runner } from "./runner.ts";
+import { MAX_INSTRUCTIONS, Runner } from "./runner.ts";
 import { Place, Trial } from "./trial.ts";
 
 export const SEED = Number(process.env.GCEMU_SEED ?? 1);
@@ -107,7 +107,7 @@ class Harness {
   private differenceIn(one: Case, host: Trial | undefined, random: Random) {
     const { trial, instructions, undefinedFlags } = one;
     const { interpreter, translator } = this;
-    const budget = random.below(4) === 0 ? random.below(20) : MOST_INSTRUCTIONS;
+    const budget = random.below(4) === 0 ? random.below(20) : MAX_INSTRUCTIONS;
     const [interpreted, translated] = [interpreter, translator].map((tier) =>
       tier.run(trial, budget, random),
     );

@@ -6,7 +6,7 @@ import type { Random } from "../../../../emu/random.ts";
 import { CODE, CODE_SIZE, DATA, DATA_SIZE, FILLER, Place, SEGMENT_BASE, Trial } from "./trial.ts";
 
 export const TLS_SELECTOR = (FIRST_TLS_ENTRY << 3) | 3;
-export const MOST_INSTRUCTIONS = 100_000;
+export const MAX_INSTRUCTIONS = 100_000;
 
 /** Runs trials on an engine. */
 export class Runner {
@@ -33,7 +33,7 @@ export class Runner {
     const cpu = this.load(trial, random);
     let exit = Exit.Preempted;
     this.schedule = [];
-    for (let count = 0; exit === Exit.Preempted && count < MOST_INSTRUCTIONS; count += cpu.executed) {
+    for (let count = 0; exit === Exit.Preempted && count < MAX_INSTRUCTIONS; count += cpu.executed) {
       exit = cpu.run(this.registers, budget);
       this.schedule.push(this.registers.eip, cpu.executed);
     }
@@ -41,7 +41,7 @@ export class Runner {
   }
 
   step(trial: Trial, random: Random) {
-    return this.outcome(this.load(trial, random).step(this.registers, MOST_INSTRUCTIONS));
+    return this.outcome(this.load(trial, random).step(this.registers, MAX_INSTRUCTIONS));
   }
 
   dispose() {

@@ -26,7 +26,7 @@ test("an access reports the watched words that it overlaps, and only their pages
 
     const overlapping = (from, length) => [...watched].filter((at) => at + 4 > from && at < from + length);
     const expected = overlapping(start, size).sort((a, b) => a - b);
-    expect(watcher.objects(start, size, Access.Write)).toBe(expected.length > 0);
+    expect(watcher.shouldTrap(start, size, Access.Write)).toBe(expected.length > 0);
     expect(reported).toEqual(expected);
     for (const page of [BOUNDARY - PAGE_SIZE, BOUNDARY]) {
       expect(guard.covered[pageOf(page)] !== 0).toBe(overlapping(page, PAGE_SIZE).length > 0);

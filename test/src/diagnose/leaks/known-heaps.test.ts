@@ -126,9 +126,9 @@ test("no real word is blamed, every false one is proved, and the bytes are exact
     layout: fc.constantFrom("top-down", "legacy"),
     seed: fc.nat(1000),
   });
-  const property = fc.asyncProperty(wishes, machines, async (wished, machine) => {
+  const property = fc.asyncProperty(wishes, machines, async (wished, process) => {
     const steps = stepsOf(wished);
-    const { stdoutBytes } = await run({ program, ...machine, stdin: scriptOf(steps) });
+    const { stdoutBytes } = await run({ program, ...process, stdin: scriptOf(steps) });
     const addresses = [...new Uint32Array(Uint8Array.from(stdoutBytes).buffer)];
     const words = modelOf(steps, addresses);
     const liveBytes = bytesReached(words);
@@ -136,7 +136,7 @@ test("no real word is blamed, every false one is proved, and the bytes are exact
 
     const { result, status } = await leaks({
       program,
-      ...machine,
+      ...process,
       minBytes: 1,
       stdin: scriptOf(steps, addresses),
     });

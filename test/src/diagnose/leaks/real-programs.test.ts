@@ -4,6 +4,7 @@
 import { expect, test } from "vitest";
 import type { Guard } from "../../../../emu/memory/guard.ts";
 import { Access } from "../../../../emu/memory/pages.ts";
+import { RUNS } from "../../../../scripts/small-runs.ts";
 import { captureHeaps } from "../../../../src/diagnose/leaks/capture/capture.ts";
 import { classifyHeaps } from "../../../../src/diagnose/leaks/classify/classify.ts";
 import { partitionOf } from "../../../../src/diagnose/leaks/retention/measure.ts";
@@ -12,7 +13,6 @@ import { Survey } from "../../../../src/diagnose/leaks/survey/survey.ts";
 import { Recording } from "../../../../src/diagnose/replay/recording.ts";
 import { leaks } from "../../../../src/index.ts";
 import { capturing } from "../../../../src/session/run.ts";
-import { RUNS } from "../../../guest/small-runs.ts";
 import { compile } from "../../../support/compile.ts";
 import { w3mOnTable } from "../../../support/debian.ts";
 import { LONG } from "../../../support/long.ts";
@@ -42,13 +42,13 @@ async function usesOfBlamed(recording, heaps) {
       }
     },
   };
-  const attach = ({ machine, collector }) => {
+  const attach = ({ process, collector }) => {
     const objects = (address, size) => {
       const collection = size < VECTOR && blamed.get(collector.inspector.blockAt(address)?.base);
       if (collection) uses.push({ address, collection });
       return false;
     };
-    guard = machine.memory.addGuard({ objects, tripped() {} });
+    guard = process.memory.addGuard({ objects, onTrap() {} });
     return { observers: [observer] };
   };
   await recording.replay({ events: ["freed", "condemned", "collectionStarted"], attach });

@@ -235,7 +235,7 @@ describe.each(COLLECTING)("%s", (configuration) => {
     expect(survivors(program, pointers)).not.toContain(false);
   });
 
-  test("the quick path and the waiting path give the same blocks at the same times", () => {
+  test("the fast path and the waiting path give the same blocks at the same times", () => {
     const trace = (quick: boolean) => {
       const program = start();
       const { gc, host } = program;

@@ -1,4 +1,4 @@
-// The options for hunting a fault: stomping, sentinels, mprotect, no_free and the log.
+// The options for finding a fault: stomping, sentinels, mprotect, no_free and the log.
 import { describe, expect, test } from "vitest";
 import { Attr } from "../../../../src/gc/blocks/attr.ts";
 import { COLLECTOR_NAMES } from "../../../../src/gc/options.ts";

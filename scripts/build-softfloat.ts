@@ -1,4 +1,4 @@
-// Compiles the soft-float kernel. That takes seconds, so the result is cached under a hash of its inputs.
+// Compiles the soft-float library. That takes seconds, so the result is cached under a hash of its inputs.
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import {
@@ -33,11 +33,11 @@ function compile(sources: [name: string, text: string][], output: string): void 
   mkdirSync(CACHE, { recursive: true });
   const cwd = mkdtempSync(join(CACHE, "x87-"));
   try {
-    mkdirSync(join(cwd, "kernel"));
+    mkdirSync(join(cwd, "softfloat"));
     for (const [name, text] of sources) writeFileSync(join(cwd, name), text);
     // In a process of its own, since tsx would spend twenty seconds on transforming the compiler.
     const asc = require.resolve("assemblyscript/bin/asc.js");
-    const args = ["--enable-source-maps", asc, "kernel/index.as.ts", "--outFile", "x87.wasm", ...OPTIONS];
+    const args = ["--enable-source-maps", asc, "softfloat/index.as.ts", "--outFile", "x87.wasm", ...OPTIONS];
     execFileSync(process.execPath, args, { cwd, stdio: "inherit" });
     renameSync(join(cwd, "x87.wasm"), output);
   } finally {
@@ -45,8 +45,8 @@ function compile(sources: [name: string, text: string][], output: string): void 
   }
 }
 
-export function buildKernel(output: string): void {
-  const names = ["layout.ts", ...readdirSync(join(SOURCES, "kernel")).map((name) => `kernel/${name}`)];
+export function buildSoftFloat(output: string): void {
+  const names = ["layout.ts", ...readdirSync(join(SOURCES, "softfloat")).map((name) => `softfloat/${name}`)];
   const sources = names.map((name): [string, string] => [name, readSource(name)]);
   const inputs = JSON.stringify([sources, OPTIONS, require("assemblyscript/package.json").version]);
   const cached = join(CACHE, `x87-${createHash("sha256").update(inputs).digest("hex").slice(0, 16)}.wasm`);

@@ -4,7 +4,7 @@ import type { Layout, LayoutId } from "../../blocks/layouts.ts";
 import type { Context } from "../../context.ts";
 import { type Host, type HostMemory, Work } from "../../host.ts";
 import { GRANULE, LARGEST_SMALL, PAGE_SHIFT, WORD } from "../../units.ts";
-import type { LatestAllocation, QuickPath } from "../space.ts";
+import type { FastPath, LatestAllocation } from "../space.ts";
 import type { Bins } from "./bins.ts";
 import { clearBit, lowestBit, setBit } from "./bitmap.ts";
 import { ROW_SHIFT } from "./geometry.ts";
@@ -14,7 +14,7 @@ import type { Tables } from "./tables.ts";
  * Allocates a small block from a free list. It does the work of `Blocks.take` and the layers below in one
  * function and without boxed numbers, which is several times quicker. A test holds the two equal.
  */
-export class PoolQuickPath implements QuickPath {
+export class PoolFastPath implements FastPath {
   private readonly host: Host;
   private readonly memory: HostMemory;
   private readonly format: BlockFormat;

@@ -1,2 +1,0 @@
-// SHIM
-export * from "./gdb/core.ts";

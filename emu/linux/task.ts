@@ -1,2 +1,0 @@
-// SHIM
-export * from "./scheduling/task.ts";

@@ -1,2 +1,0 @@
-// SHIM
-export { default } from "./seeds/worker.ts";

@@ -1,2 +1,0 @@
-// SHIM
-export { searchSeeds as huntIn } from "./seeds/seed-search.ts";

@@ -1,2 +1,0 @@
-// SHIM
-export * from "./spaces/space.ts";

@@ -1,2 +1,0 @@
-// SHIM
-export * from "./blocks/pointer-map.ts";

@@ -1,2 +1,0 @@
-// SHIM
-export { runToEnd } from "../host.ts";

@@ -1,2 +1,0 @@
-// SHIM
-export * from "../../scripts/small-runs.ts";
