@@ -12,6 +12,8 @@ export interface ArrayLayout {
   elementsOffset(size: number): number;
   /** The address after the last element, or undefined if the block holds no array. */
   endOfElements(memory: DataView, block: BlockDetails): Address | undefined;
+  /** Whether memory that a function of this name gets from malloc is the runtime's own cache of arrays. */
+  allocatesCache(name: string): boolean;
 }
 
 /** All that sets one runtime apart from the others. Collectors and diagnoses read this, and never test a name. */

@@ -12,6 +12,8 @@ const LARGEST_BYTE_LENGTH_BLOCK = 256;
 export const D_ARRAYS: ArrayLayout = {
   elementsOffset: (size) => (size > LARGEST_SMALL ? LARGE_ARRAY_PREFIX : 0),
 
+  allocatesCache: (name) => /^(rt\.lifetime\.|_d_array)/.test(name),
+
   endOfElements(memory, { base, size, known, attr }) {
     // druntime asks for the size of every array that it makes.
     if (!(attr & Attr.Appendable) || known !== size) return undefined;

@@ -20,7 +20,6 @@ import { expectPause } from "../trap/replay.ts";
 /** A word further than this above the stack pointer is not taken for part of a coroutine's stack. */
 const LARGEST_COROUTINE = 1 << 20;
 const SAVES_CONTEXT = /^_*(swap|get|make)context$/;
-const DRUNTIME_ARRAYS = /^(rt\.lifetime\.|_d_array)/;
 
 /** The write that put a pointer into a word. */
 interface Store {
@@ -123,15 +122,19 @@ function refine(
   const provenance = { storedAt: store?.trace.site(), foreignBlock: foreignBlocks.get(address) };
   if (block && region === "heap") candidate.place = new Places(hosted).inBlock(block, address);
   if (candidate.cause !== "foreignMemory") return provenance;
-  candidate.cause = causeOfForeign(provenance, store);
+  candidate.cause = causeOfForeign(hosted, provenance, store);
   if (store?.onStack) candidate.place = store.onStack.place;
   return provenance;
 }
 
-function causeOfForeign({ storedAt, foreignBlock }: Provenance, store: Store | undefined): CauseName {
+function causeOfForeign(
+  { rules }: Hosted,
+  { storedAt, foreignBlock }: Provenance,
+  store: Store | undefined,
+): CauseName {
   const innermost = (site: Site | undefined): string => site?.stack[0]?.function ?? "";
   if (foreignBlock?.freed) return "freedMemory";
   if (store?.onStack) return store.onStack.isOwn ? "exitedThread" : "coroutine";
   if (SAVES_CONTEXT.test(innermost(storedAt))) return "coroutine";
-  return DRUNTIME_ARRAYS.test(innermost(foreignBlock?.allocatedAt)) ? "arrayCache" : "foreignMemory";
+  return rules.arrays?.allocatesCache(innermost(foreignBlock?.allocatedAt)) ? "arrayCache" : "foreignMemory";
 }
