@@ -43,12 +43,12 @@ async function usesOfBlamed(recording, heaps) {
     },
   };
   const attach = ({ process, collector }) => {
-    const objects = (address, size) => {
+    const shouldTrap = (address, size) => {
       const collection = size < VECTOR && blamed.get(collector.inspector.blockAt(address)?.base);
       if (collection) uses.push({ address, collection });
       return false;
     };
-    guard = process.memory.addGuard({ objects, onTrap() {} });
+    guard = process.memory.addGuard({ shouldTrap, onTrap() {} });
     return { observers: [observer] };
   };
   await recording.replay({ events: ["freed", "condemned", "collectionStarted"], attach });
