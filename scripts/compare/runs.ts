@@ -21,7 +21,9 @@ const COLLECTOR_OPTIONS = [
 ];
 
 function compiled(source: string, ...flags: string[]): string {
-  return executable(packagePath(source), [...flags, ...(source.includes("boehm") ? ["-lgc"] : [])]);
+  // A report shortens the path of a source file that is gone, so the checkout's place must not be in it.
+  const anywhere = `-ffile-prefix-map=${packagePath()}=.`;
+  return executable(packagePath(source), [anywhere, ...flags, ...(source.includes("boehm") ? ["-lgc"] : [])]);
 }
 
 function* bundledRuns(): Generator<Run> {
