@@ -201,7 +201,7 @@ export abstract class Collector<Block = unknown> {
 
   /** Maps free memory ahead of need. Returns how much. */
   reserve(size: number): number {
-    return size === 0 ? 0 : this.space.grow(size);
+    return size === 0 ? 0 : (this.space.reserve?.(size) ?? this.space.grow(size));
   }
 
   *minimize(): Steps {

@@ -32,7 +32,7 @@ export interface CollectorSetup extends Instruments {
 /** Creating a collector may map memory, read the clock and create files, so the host must be ready for that. */
 export function createCollector(name: CollectorName, host: Host, setup: CollectorSetup = {}): Collector {
   const { policy = {}, observers = [] } = setup;
-  const options = { ...defaultOptions(name), ...policy.defaults, ...setup.options, ...policy.required };
+  const options = optionsFor(name, policy, setup.options ?? {});
   const layouts = new Layouts(host);
   const format = new BlockFormat(host, layouts, options, policy);
   const sentinels = options.sentinel ? new Sentinels(host) : undefined;
@@ -51,6 +51,15 @@ export function createCollector(name: CollectorName, host: Host, setup: Collecto
     stomper,
   };
   return new COLLECTORS[name](context);
+}
+
+function optionsFor(name: CollectorName, policy: RuntimePolicy, given: Partial<Options>): Options {
+  const options = defaultOptions(name);
+  if (policy.sizeClassOf) options.size_classes = "runtime";
+  // These tune the collector's own rule, so whoever gives one means that rule.
+  const tunesGrowth = given.min_free !== undefined || given.pre_alloc || given.early_collect;
+  if (policy.growth && !tunesGrowth) options.growth = "runtime";
+  return { ...options, ...policy.defaults, ...given, ...policy.required };
 }
 
 function* reporters(host: Host, options: Options, layouts: Layouts): Generator<Observer> {

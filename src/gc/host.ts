@@ -77,6 +77,8 @@ export interface Host {
   /** Maps zeroed, writable pages. Returns 0 if there is no room. */
   map(size: number): Address;
   unmap(address: Address, size: number): void;
+  /** How much of the address space is not mapped, by the collector or by anything else. */
+  unmappedBytes(): number;
   /** Sets PROT_READ | PROT_WRITE, or PROT_NONE. */
   protect(address: Address, size: number, accessible: boolean): void;
 

@@ -95,6 +95,12 @@ export const OPTIONS = {
     only: MARK_POOLS,
     except: { basic: 0 },
   }),
+  growth: option(
+    oneOf("collector", "runtime"),
+    "collector",
+    "Whose rule says when to collect, and how far to grow.",
+    { only: POOLS },
+  ),
   pre_alloc: option(poolSizes, null, "Start with N pools of S MiB.", { only: POOLS }),
 
   conservative: option(flag, true, "Ignore pointer maps.", { except: { cdgc: false } }),
@@ -106,9 +112,9 @@ export const OPTIONS = {
   max_depth: option(integer(2 ** 30), 100, "How deep hybrid marking recurses.", { only: MARK_POOLS }),
   lazy_sweep: option(flag, false, "Spread the sweep over allocations.", { only: MARK_POOLS }),
   size_classes: option(
-    oneOf("pow2", "fine"),
+    oneOf("pow2", "fine", "runtime"),
     "pow2",
-    "Small blocks in powers of two, or steps of 16 bytes.",
+    "Small blocks in powers of two, steps of 16 bytes, or the runtime's own sizes.",
     {
       only: POOLS,
     },

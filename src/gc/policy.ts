@@ -1,5 +1,6 @@
 import type { Steps } from "./host.ts";
 import type { Options } from "./options.ts";
+import type { GrowthRule } from "./spaces/growth.ts";
 import type { Address } from "./units.ts";
 
 /** The result of marking, which a runtime may read and add to. Any address inside a block names it. */
@@ -18,6 +19,13 @@ export interface RuntimePolicy {
   defaults?: Partial<Options>;
   /** Options that override even the user's. */
   required?: Partial<Options>;
+  /**
+   * The size of the block that a small request gets, padding included. It is asked once for each size, when
+   * that size is first requested. Stating it makes `size_classes=runtime` the default.
+   */
+  sizeClassOf?(bytes: number): number;
+  /** Stating it makes `growth=runtime` the default. */
+  growth?: GrowthRule;
   /** Bytes added to each request, so that a pointer just past its end stays inside the block. */
   padding?: number;
   /** How many bytes into a NO_INTERIOR block a pointer may lie, and still keep it. */

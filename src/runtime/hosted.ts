@@ -47,7 +47,8 @@ export class Hosted {
     this.host = new MachineHost(this);
     this.runtime = kind.create(this, module);
     const { observer } = this.runtime;
-    const policy = { ...this.rules.collector, ...this.runtime.policy };
+    const [fixed, varying] = [this.rules.collector, this.runtime.policy];
+    const policy = { ...fixed, ...varying, defaults: { ...fixed.defaults, ...varying.defaults } };
     const observers = [...(observer ? [observer] : []), ...(setup.observers ?? [])];
     this.collector = createCollector(setup.collector, this.host, { ...setup, policy, observers });
     // With these options, any call may report the time, abort with a stack, or change a mapping.

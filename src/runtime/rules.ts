@@ -21,7 +21,10 @@ export interface RuntimeRules {
   /** For results and messages only. */
   readonly name: RuntimeName;
   /** What the collector must do differently: its defaults, spare bytes, and which pointers count. */
-  readonly collector: Pick<RuntimePolicy, "defaults" | "required" | "padding" | "noInteriorReach">;
+  readonly collector: Pick<
+    RuntimePolicy,
+    "defaults" | "required" | "sizeClassOf" | "padding" | "noInteriorReach"
+  >;
   /** Whether the thread-local storage of a thread that the runtime knows is among the roots. */
   readonly scansThreadLocals: boolean;
   /** The guest functions that handle the signals by which the runtime's own collector stops threads. */

@@ -18,8 +18,8 @@ export type EntryPoints = Record<string, EntryPoint>;
 
 /** The program's side of a collector: its entry points, its threads, its roots and its finalizers. */
 export interface Runtime {
-  /** What the collector asks of the runtime as it works. The fixed answers are in `RuntimeRules`. */
-  readonly policy: Pick<RuntimePolicy, "afterMark" | "mayCollect" | "needsStoppedMark">;
+  /** What depends on the program, or changes as it runs. It overrides the fixed answers in `RuntimeRules`. */
+  readonly policy: RuntimePolicy;
   readonly observer?: Observer;
   /** The most that the collector may map, if the program has set a limit. */
   readonly heapLimit?: number;

@@ -159,7 +159,8 @@ export class Session {
       );
     } else {
       this.forgetRuntime();
-      const options = settings.optionsFor(process);
+      // A runtime may turn the fork off by default, but whoever names cdgc asks for it.
+      const options = { ...(this.options.gc === "cdgc" && { fork: true }), ...settings.optionsFor(process) };
       for (const warning of idleOptions(options, collector)) process.kernel.warn(warning);
       this.runtime = kind;
       this.hosted = new Hosted(process, kind, module, {

@@ -21,12 +21,12 @@ export class Basic extends Collector<Bin> {
 
   protected *makeRoom(bytes: number): Steps {
     const { space } = this;
-    if (this.shouldCollect) {
+    if (this.shouldCollectFor(bytes)) {
       const usedBefore = space.stats.usedBytes;
       yield* this.collectStopped("exhaustion", true);
       const freedEnough = usedBefore - space.stats.usedBytes >= WORTH_RETRYING * space.pools.count;
-      if ((bytes <= LARGEST_SMALL || freedEnough) && space.findRoom(bytes)) return;
-      if (bytes > LARGEST_SMALL) space.minimize();
+      if ((bytes <= LARGEST_SMALL || freedEnough || space.growth) && space.findRoom(bytes)) return;
+      if (bytes > LARGEST_SMALL && !space.growth) space.minimize();
     }
     space.grow(bytes);
   }
@@ -37,6 +37,7 @@ export class Basic extends Collector<Bin> {
   }
 
   protected override resizeHeap(): void {
+    if (this.space.growth) return;
     const shortfall = this.space.shortfall(this.options.min_free);
     if (shortfall > 0) this.space.grow(shortfall);
   }
@@ -46,6 +47,13 @@ export class Basic extends Collector<Bin> {
     return (
       this.mayCollect && (this.space.stats.usedBytes > 0 || this.space.pools.blacklist?.hasMarked === false)
     );
+  }
+
+  /** Whether to collect, rather than only grow, when there is no room for a block. */
+  protected shouldCollectFor(bytes: number): boolean {
+    const { growth, figures, pools } = this.space;
+    if (!this.shouldCollect) return false;
+    return !growth || pools.blacklist?.hasMarked === false || growth.shouldCollect(bytes, figures);
   }
 
   protected *collectStopped(cause: CollectionCause, withStacks: boolean): Steps {
@@ -80,6 +88,7 @@ export class Basic extends Collector<Bin> {
       // 10. Free whole pages, and rebuild the free lists.
       sweeper.rebuildFreeLists();
     }
+    if (this.space.growth?.collected(this.space.figures)) this.space.minimize();
     this.accounting.endCollection(collection);
   }
 

@@ -10,16 +10,17 @@ import type { Root } from "../tracing/roots.ts";
 import { type Address, MIB } from "../units.ts";
 import { Basic } from "./basic.ts";
 
-/** What eager allocation may add during one mark, so that a fast allocator cannot fill the address space. */
-const EAGER_ALLOWANCE = 256 * MIB;
+/** Eager allocation may take the heap to this many times what is live, and always to the size below. */
+const EAGER_FACTOR = 4;
+const EAGER_MINIMUM = 64 * MIB;
 
 /** A collection whose mark has been forked, and whose marks have not been merged yet. */
 interface ForkedMark {
   collection: Collection;
   marker: PoolMarker;
   child: Child;
-  /** The size of the heap from which allocations wait for the child. */
-  heapLimit: number;
+  /** At the fork. */
+  usedBytes: number;
 }
 
 /**
@@ -32,6 +33,8 @@ export class Cdgc extends Basic {
   /** Whether the child has marked all that it will. */
   private childIsDone = false;
   private canFork: boolean;
+  /** What the latest forked mark reached. The blocks that were allocated meanwhile are not counted. */
+  private liveBytes: number | undefined;
   /** The child's copy of the tables, which a real fork would make along with the rest of memory. */
   private childTables: Tables | undefined;
 
@@ -42,7 +45,8 @@ export class Cdgc extends Basic {
 
   override free(address: Address): void {
     super.free(address);
-    if (this.space.pools.emptied && !this.accounting.current) this.space.trim(this.options.min_free);
+    const { space } = this;
+    if (space.pools.emptied && !space.growth && !this.accounting.current) space.trim(this.options.min_free);
     this.updateLowWater();
   }
 
@@ -57,11 +61,10 @@ export class Cdgc extends Basic {
     // With no block placed yet, there is no work to overlap, and the blacklist is needed at once.
     const waits = !this.options.eager_alloc || space.stats.usedBytes === 0;
     if (this.forked && this.mayCollect) {
-      const { child, heapLimit } = this.forked;
-      if (waits || space.stats.mappedBytes >= heapLimit || child.poll()) yield* this.finishCollection();
-    } else if (this.shouldCollect) {
+      if (waits || this.isAtEagerLimit || this.forked.child.poll()) yield* this.finishCollection();
+    } else if (this.shouldCollectFor(bytes)) {
       yield* this.startCollection("exhaustion", true);
-      if (waits) yield* this.finishCollection();
+      if (waits || this.isAtEagerLimit) yield* this.finishCollection();
     }
     if (!space.findRoom(bytes)) space.grow(bytes);
     this.updateLowWater();
@@ -82,7 +85,7 @@ export class Cdgc extends Basic {
   }
 
   protected override resizeHeap(): void {
-    if (this.forked) return;
+    if (this.forked || this.space.growth) return;
     if (this.space.shortfall(this.options.min_free) > 0) super.resizeHeap();
     else this.space.trim(this.options.min_free);
     this.updateLowWater();
@@ -111,6 +114,14 @@ export class Cdgc extends Basic {
     return this.canFork && !this.context.policy.needsStoppedMark?.();
   }
 
+  /** The heap may also take no more than half of the addresses that it could, so that malloc keeps some. */
+  private get isAtEagerLimit(): boolean {
+    if (!this.forked) return false;
+    const { mappedBytes } = this.space.figures;
+    const limit = Math.max(EAGER_FACTOR * (this.liveBytes ?? this.forked.usedBytes), EAGER_MINIMUM);
+    return mappedBytes >= Math.min(limit, this.host.unmappedBytes());
+  }
+
   /** Forks a mark. Where it cannot, it does the whole collection as the basic collector does. */
   private *startCollection(cause: CollectionCause, withStacks: boolean): Steps {
     const collection = this.begin(cause);
@@ -131,8 +142,7 @@ export class Cdgc extends Basic {
     const marker = this.markerFor(collection, this.childTables);
     this.childIsDone = false;
     const child = this.host.fork((snapshot) => this.markInChild(marker, roots, snapshot));
-    const heapLimit = this.space.stats.mappedBytes + EAGER_ALLOWANCE;
-    if (child) this.forked = { collection, marker, child, heapLimit };
+    if (child) this.forked = { collection, marker, child, usedBytes: this.space.stats.usedBytes };
     else this.host.warn("the collector could not fork: from now on it marks with the world stopped");
     this.canFork = collection.forked = child !== undefined;
     return this.canFork;
@@ -148,7 +158,7 @@ export class Cdgc extends Basic {
   /** Waits for the child, if there is one, and sweeps by its marks. */
   private *finishCollection(): Steps {
     if (!this.forked || !this.childTables) return;
-    const { collection, child } = this.forked;
+    const { collection, child, usedBytes } = this.forked;
     this.accounting.resumeWork(collection);
     yield* child.wait();
     this.space.marks.merge(this.childTables);
@@ -158,6 +168,7 @@ export class Cdgc extends Basic {
     if (stopsAgain) yield* this.phases.stopWorld();
     yield* this.phases.finishMarking(collection, this.markerFor(collection));
     if (stopsAgain) yield* this.phases.resumeWorld(collection);
+    this.liveBytes = usedBytes - this.space.sweeper.deadBytes;
     yield* this.sweep(collection);
   }
 

@@ -28,6 +28,8 @@ export interface Placement<Block> {
 
   /** Maps room for a block. Returns how many bytes that made free, or 0. */
   grow(bytes: number): number;
+  /** Maps memory ahead of need, if that differs from `grow`. */
+  reserve?(bytes: number): number;
   /** Unmaps what is wholly free. */
   minimize(): void;
   /** Whether an address is in the space's mappings, allocated or not. */

@@ -6,7 +6,7 @@ export const BOEHM_RULES: RuntimeRules = {
   name: "Boehm",
   collector: {
     // Only typed allocations have a layout, and the real collector is precise for those too.
-    defaults: { conservative: false },
+    defaults: { conservative: false, fork: false },
     required: { type_info: "outside" },
     padding: 1,
     // NO_INTERIOR stands for ignore_off_page.

@@ -12,7 +12,8 @@ import { StaticData } from "../host/static-data.ts";
 import { registerRoots } from "../host/thread-roots.ts";
 import type { Hosted, RuntimeKind } from "../hosted.ts";
 import type { EntryPoint, EntryPoints, Runtime } from "../runtime.ts";
-import { readGcopt } from "./gcopt.ts";
+import { type Gcopt, readGcopt } from "./gcopt.ts";
+import { DruntimeGrowth } from "./growth.ts";
 import { DRUNTIME_RULES } from "./rules.ts";
 import { DThreads } from "./threads.ts";
 import { TypeInfos } from "./type-info.ts";
@@ -32,10 +33,7 @@ const LOCKING: Record<string, number | undefined> = {
 
 /** D's runtime, as gdc and LDC ship it. */
 class Druntime implements Runtime {
-  readonly policy: Runtime["policy"] = {
-    mayCollect: () => this.threads.isAttached(this.currentThread),
-    afterMark: (marks) => this.threads.processMarks(this.currentThread, marks),
-  };
+  readonly policy: Runtime["policy"];
 
   private readonly threads: DThreads;
   private readonly staticData: StaticData;
@@ -46,7 +44,7 @@ class Druntime implements Runtime {
   private readonly segments = new Map<Address, RootRange>();
   private readonly addresses = new Map<string, Address | undefined>();
   private types: TypeInfos | undefined;
-  private gcopt: Map<string, string> | undefined;
+  private readonly gcopt: Gcopt;
   /** Per thread, since one may wait for a collection while another allocates. */
   private readonly latestTypes = new WeakMap<Thread, Address>();
 
@@ -56,6 +54,14 @@ class Druntime implements Runtime {
   ) {
     this.threads = new DThreads(hosted.process, module, (name) => this.addressOf(name));
     this.staticData = new StaticData(hosted);
+    this.gcopt = readGcopt(hosted.process);
+    const { fork, gc } = this.gcopt;
+    this.policy = {
+      defaults: { fork, conservative: gc !== "precise", no_collect: gc === "manual" },
+      growth: new DruntimeGrowth(this.gcopt),
+      mayCollect: () => this.threads.isAttached(this.currentThread),
+      afterMark: (marks) => this.threads.processMarks(this.currentThread, marks),
+    };
   }
 
   entryPoints(): EntryPoints {
@@ -65,6 +71,8 @@ class Druntime implements Runtime {
     const types = new TypeInfos(hosted.process, collector.layouts);
     this.types = types;
     collector.cleanupLevel = CleanupLevel.IgnoreStacks;
+    if (this.gcopt.disable) collector.disable();
+    collector.reserve(this.gcopt.initReserve);
     const table: EntryPoints = {
       ...dInterface(hosted, {
         layoutOf: (type, attr) => {
@@ -126,29 +134,13 @@ class Druntime implements Runtime {
     return this.hosted.abort({ kind: "unsupported", message });
   }
 
-  /** Applies the settings that change what the program sees. The others describe the real collector. */
-  private configure(): Map<string, string> {
-    const { process, collector } = this.hosted;
-    const gcopt = readGcopt(process);
-    if (gcopt.get("disable") === "1") collector.disable();
-    for (const [name, value] of gcopt) {
-      if (name === "disable" || name === "cleanup") continue;
-      process.kernel.warn(
-        `gcopt ${name}:${value} is a setting of druntime's collector, and acts only with --gc own`,
-      );
-    }
-    return gcopt;
-  }
-
   private *terminate(thread: Thread): Steps {
-    const cleanup = this.gcopt?.get("cleanup") ?? "collect";
+    const { cleanup } = this.gcopt;
     if (cleanup === "collect") yield* this.hosted.collector.terminate();
     if (cleanup === "finalize") yield* this.runFinalizers(thread, WHOLE_ADDRESS_SPACE, 0);
   }
 
   private addRange(start: Address, size: number): void {
-    // This is druntime's first call, and by then the loader has relocated rt_options.
-    this.gcopt ??= this.configure();
     const module = this.hosted.process.modules.at(start);
     const isSegment = module?.elf.loads.some(({ address }) => (address + module.bias) >>> 2 === start >>> 2);
     if (isSegment)

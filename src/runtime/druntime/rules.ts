@@ -21,10 +21,13 @@ function isOwnFinalizer(frames: readonly Location[], programPath: string): boole
   return !frames.some(isInProgram) || frames.some((frame) => DISPOSE_EVENTS.includes(frame.function ?? ""));
 }
 
+const BINS = [16, 32, 48, 64, 96, 128, 176, 256, 368, 512, 816, 1024, 1360, 2048];
+
 export const DRUNTIME_RULES: RuntimeRules = {
   name: "druntime",
   collector: {
-    defaults: { conservative: true },
+    defaults: { conservative: true, fork: false },
+    sizeClassOf: (bytes) => BINS.find((bin) => bin >= bytes) as number,
     // An array keeps its length at the block's end, where a map's address would go.
     required: { type_info: "outside" },
   },

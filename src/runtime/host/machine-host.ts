@@ -89,6 +89,11 @@ export class MachineHost implements Host {
     this.systemCall("munmap", [address, size], () => this.process.space.unmap(address, size));
   }
 
+  unmappedBytes(): number {
+    const { space } = this.process;
+    return space.layout.taskSize - space.mappedBytes;
+  }
+
   protect(address: Address, size: number, accessible: boolean): void {
     const access = accessible ? Access.ReadWrite : Access.None;
     this.systemCall("mprotect", [address, size, access], () =>

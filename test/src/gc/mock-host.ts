@@ -85,6 +85,10 @@ export class MockHost implements Host {
     return this.mapAt(address, size);
   }
 
+  unmappedBytes() {
+    return this.room;
+  }
+
   unmap(address: number, size: number) {
     if (mappings.get(address) !== size) throw new Error(`no mapping of ${size} bytes at ${address}`);
     this.calls.push(`unmap ${size}`);

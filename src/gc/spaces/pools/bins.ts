@@ -13,7 +13,7 @@ import {
   type Row,
 } from "./geometry.ts";
 import type { Pools } from "./pools.ts";
-import { binsPerPage, classTable } from "./size-classes.ts";
+import { binsPerPage, sizeClassFor } from "./size-classes.ts";
 import type { Tables } from "./tables.ts";
 import type { WithheldBins } from "./withheld-bins.ts";
 
@@ -30,21 +30,22 @@ export class Bins {
   linkedUpTo: Row = Number.POSITIVE_INFINITY;
 
   private readonly host: Host;
-  private readonly classOf: Uint8Array;
+  /** By the bytes requested, and filled as they are: a runtime's sizes may depend on the earlier requests. */
+  private readonly classOf = new Uint8Array(LARGEST_SMALL + 1);
   /** The pages past `linkedUpTo` that have been divided into bins since, and so are linked too. */
   private readonly carvedAhead = new Set<Row>();
 
   constructor(
-    context: Context,
+    private readonly context: Context,
     private readonly tables: Tables,
     private readonly pools: Pools,
   ) {
     this.host = context.host;
-    this.classOf = classTable(context.options.size_classes);
   }
 
   classFor(bytes: number): number {
-    return this.classOf[(bytes + GRANULE - 1) >>> 4];
+    this.classOf[bytes] ||= sizeClassFor(bytes, this.context);
+    return this.classOf[bytes];
   }
 
   /** The size of a small request's bin. */
@@ -53,8 +54,8 @@ export class Bins {
   }
 
   hasRoom(bytes: number): boolean {
-    if (bytes > LARGEST_SMALL) return this.pools.hasRun(pagesFor(bytes));
-    return this.freeLists[this.classFor(bytes)].length > 0 || this.pools.hasRun(1);
+    if (bytes > LARGEST_SMALL) return this.pools.large.has(pagesFor(bytes));
+    return this.freeLists[this.classFor(bytes)].length > 0 || this.pools.small.has(1);
   }
 
   take(bytes: number): Bin {
@@ -135,8 +136,8 @@ export class Bins {
   }
 
   private carvePage(sizeClass: number): boolean {
-    if (!this.pools.hasRun(1)) return false;
-    const row = this.pools.take(1);
+    if (!this.pools.small.has(1)) return false;
+    const row = this.pools.take(this.pools.small, 1);
     this.tables.kinds[row] = sizeClass;
     this.remainderBytes += PAGE_SIZE % (sizeClass * GRANULE);
     if (row >= this.linkedUpTo) this.carvedAhead.add(row);
@@ -159,8 +160,8 @@ export class Bins {
   }
 
   private takeLarge(pages: number): Bin {
-    if (!this.pools.hasRun(pages)) return NO_BIN;
-    const row = this.pools.take(pages);
+    if (!this.pools.large.has(pages)) return NO_BIN;
+    const row = this.pools.take(this.pools.large, pages);
     this.tables.kinds[row] = Page.Large;
     this.setSpan(row, 0, pages);
     clearBit(this.tables.free, row << ROW_SHIFT);

@@ -1,9 +1,11 @@
 import type { LayoutId } from "../../blocks/layouts.ts";
 import type { Context } from "../../context.ts";
 import { type Address, LARGEST_SMALL, MIB, PAGE_SHIFT, PAGE_SIZE, pagesFor } from "../../units.ts";
+import type { GrowthRule, HeapFigures } from "../growth.ts";
 import type { FastPath, LatestAllocation, ReclamationHook, Space, WithheldBlocks } from "../space.ts";
 import { Bins } from "./bins.ts";
 import { PoolFastPath } from "./fast-path.ts";
+import type { FreeRuns } from "./free-runs.ts";
 import { type Bin, NO_BIN, ROW_SHIFT } from "./geometry.ts";
 import { PoolMarks } from "./pool-marks.ts";
 import { PoolMetadata } from "./pool-metadata.ts";
@@ -21,15 +23,18 @@ export class PoolSpace implements Space<Bin> {
   readonly metadata: PoolMetadata;
   readonly marks: PoolMarks;
   readonly stats: PoolSpaceStats;
+  /** The runtime's, if it is in force. Otherwise the plan decides when to collect and to resize. */
+  readonly growth: GrowthRule | undefined;
   private readonly bins: Bins;
 
   constructor(
     private readonly context: Context,
     { commitsLazily }: { commitsLazily: boolean },
   ) {
-    const { host, format, options } = context;
+    const { host, format, options, policy } = context;
     const { tables } = this;
-    this.pools = new Pools(context, tables, commitsLazily);
+    this.growth = options.growth === "runtime" ? policy.growth : undefined;
+    this.pools = new Pools(context, tables, commitsLazily, this.growth?.separatesLarge ?? false);
     this.bins = new Bins(context, tables, this.pools);
     this.sweeper = new Sweeper(host, tables, this.pools, this.bins);
     this.metadata = new PoolMetadata(tables, format.precise);
@@ -39,6 +44,16 @@ export class PoolSpace implements Space<Bin> {
     for (let count = 0; pre_alloc && count < pre_alloc.pools; count++) {
       if (this.grow(pre_alloc.mebibytes * MIB) === 0) host.warn("pre_alloc: not all of its pools fit");
     }
+  }
+
+  get figures(): HeapFigures {
+    const { stats } = this;
+    return {
+      mappedBytes: this.capacity,
+      pools: this.pools.count,
+      usedBytes: stats.usedBytes,
+      usedPages: () => stats.usedPages(),
+    };
   }
 
   fastPath(latest: LatestAllocation): FastPath {
@@ -86,7 +101,17 @@ export class PoolSpace implements Space<Bin> {
   }
 
   grow(bytes: number): number {
-    return (this.pools.grow(pagesFor(bytes))?.pages ?? 0) * PAGE_SIZE;
+    return this.mapPool(bytes, this.growth?.poolSize(bytes, this.figures), this.pools.freePagesFor(bytes));
+  }
+
+  /** As in druntime, the pool is for small blocks. */
+  reserve(bytes: number): number {
+    const { growth } = this;
+    return this.mapPool(
+      bytes,
+      growth && (growth.reserveSize?.(bytes, this.figures) ?? bytes),
+      this.pools.small,
+    );
   }
 
   minimize(): void {
@@ -100,8 +125,7 @@ export class PoolSpace implements Space<Bin> {
 
   /** The bytes by which the free part falls short of `percent` of the space, or exceeds it if negative. */
   shortfall(percent: number): number {
-    const { stats } = this;
-    const capacity = stats.mappedBytes + (this.bins.withheld?.capacityCorrection ?? 0);
+    const { stats, capacity } = this;
     return (capacity * percent) / 100 - (capacity - stats.usedBytes - stats.unusableBytes);
   }
 
@@ -120,5 +144,18 @@ export class PoolSpace implements Space<Bin> {
       }
     }
     this.pools.emptied = false;
+  }
+
+  /** What would be mapped if no block were withheld. */
+  private get capacity(): number {
+    return this.stats.mappedBytes + (this.bins.withheld?.capacityCorrection ?? 0);
+  }
+
+  private mapPool(bytes: number, preferredBytes: number | undefined, freePages: FreeRuns): number {
+    const { pools } = this;
+    const needed = pagesFor(bytes);
+    const pages = preferredBytes ? Math.max(pagesFor(preferredBytes), needed) : pools.usualSize(needed);
+    const pool = pools.map(pages, needed, freePages) ?? pools.map(needed, needed, freePages);
+    return (pool?.pages ?? 0) * PAGE_SIZE;
   }
 }

@@ -2,7 +2,7 @@ import type { Context } from "../../context.ts";
 import { PAGE_SIZE } from "../../units.ts";
 import type { PoolStats, Region, SpaceStats } from "../space.ts";
 import type { Bins } from "./bins.ts";
-import { GRANULES_PER_PAGE } from "./geometry.ts";
+import { BITMAP_WORDS_PER_PAGE, GRANULES_PER_PAGE, holdsBlocks, Page } from "./geometry.ts";
 import type { Pools } from "./pools.ts";
 import type { Sweeper } from "./sweeper.ts";
 import type { Tables } from "./tables.ts";
@@ -43,6 +43,23 @@ export class PoolSpaceStats implements SpaceStats {
     const bitmaps = 5 + (format.ignoresSlack ? 1 : 0);
     const records = Number(format.ignoresSlack) + Number(format.precise && options.type_info === "outside");
     return this.pools.mappedPages * (1 + (bitmaps / 8 + 2 * records) * GRANULES_PER_PAGE);
+  }
+
+  /** The pages with a block that is allocated and not dead. Call it outside a mark. */
+  usedPages(): { small: number; large: number } {
+    const { kinds, spans, mark, free, rows } = this.tables;
+    const pages = { small: 0, large: 0 };
+    for (let row = 1; row < rows; row++) {
+      if (!holdsBlocks(kinds[row])) continue;
+      let live = 0;
+      for (let word = row * BITMAP_WORDS_PER_PAGE; word < (row + 1) * BITMAP_WORDS_PER_PAGE; word++) {
+        live |= mark[word] & ~free[word];
+      }
+      if (live === 0) continue;
+      if (kinds[row] === Page.Large) pages.large += spans[row];
+      else pages.small++;
+    }
+    return pages;
   }
 
   regions(): Region[] {

@@ -1,5 +1,5 @@
 import type { Context } from "../../context.ts";
-import { type Address, MIB, PAGE_COUNT, PAGE_SHIFT, PAGE_SIZE, roundUp } from "../../units.ts";
+import { type Address, LARGEST_SMALL, MIB, PAGE_COUNT, PAGE_SHIFT, PAGE_SIZE, roundUp } from "../../units.ts";
 import { Blacklist } from "./blacklist.ts";
 import { FreeRuns } from "./free-runs.ts";
 import { BITMAP_WORDS_PER_PAGE, Page, type Row } from "./geometry.ts";
@@ -16,6 +16,8 @@ export interface Pool {
   readonly start: Address;
   readonly first: Row;
   readonly pages: number;
+  /** Where its free pages are listed: `Pools.small` or `Pools.large`. */
+  readonly freePages: FreeRuns;
   /** The pages from here on have never been used, and no pass over the heap visits them. */
   committed: number;
   usedPages: number;
@@ -29,6 +31,9 @@ export interface Pool {
 export class Pools {
   /** In the order of their rows. */
   readonly all: Pool[] = [];
+  /** The free pages for each kind of block. They are one and the same, unless the growth rule separates them. */
+  readonly small = new FreeRuns();
+  readonly large: FreeRuns;
   readonly blacklist: Blacklist | undefined;
   mappedPages = 0;
   peakPages = 0;
@@ -37,7 +42,6 @@ export class Pools {
   /** Whether a pool has become empty since this was last cleared. */
   emptied = false;
 
-  private readonly freePages = new FreeRuns();
   /** The rows of pools that are gone. */
   private readonly unusedRows = new FreeRuns();
   private readonly poolAt: (Pool | undefined)[] = [undefined];
@@ -47,7 +51,9 @@ export class Pools {
     private readonly tables: Tables,
     /** Whether pages are committed as they are needed, or all at once. */
     private readonly commitsLazily: boolean,
+    separatesLarge: boolean,
   ) {
+    this.large = separatesLarge ? new FreeRuns() : this.small;
     this.blacklist = context.options.blacklist ? new Blacklist() : undefined;
   }
 
@@ -56,15 +62,18 @@ export class Pools {
     return this.all.reduce((sum, pool) => sum + Number(pool.countsForGrowth), 0);
   }
 
-  /** Maps a pool of the usual size, with room for a run of `needed` pages. */
-  grow(needed: number): Pool | undefined {
+  /** The pages of the next pool by the collector's own rule, with room for a run of `needed`. */
+  usualSize(needed: number): number {
     const least = this.commitsLazily ? roundUp(needed, COMMIT_PAGES) : needed;
     const preferred = least > PAGES_PER_MIB ? least + (least >>> 1) : PAGES_PER_MIB;
-    const pages = Math.max(preferred, Math.min(this.count, LARGEST_USUAL_POOL) * PAGES_PER_MIB);
-    return this.map(pages, needed) ?? this.map(needed, needed);
+    return Math.max(preferred, Math.min(this.count, LARGEST_USUAL_POOL) * PAGES_PER_MIB);
   }
 
-  map(pages: number, needed: number): Pool | undefined {
+  freePagesFor(bytes: number): FreeRuns {
+    return bytes > LARGEST_SMALL ? this.large : this.small;
+  }
+
+  map(pages: number, needed: number, freePages: FreeRuns): Pool | undefined {
     const { host, observer } = this.context;
     if (pages >= PAGE_COUNT) return undefined;
     const clean = this.blacklist?.mapClean(host, pages, needed) ?? 0;
@@ -73,9 +82,18 @@ export class Pools {
 
     const first = this.findRows(pages);
     const heedsBlacklist = clean !== 0;
-    const pool = { start, first, pages, committed: 0, usedPages: 0, heedsBlacklist, countsForGrowth: true };
+    const pool = {
+      start,
+      first,
+      pages,
+      freePages,
+      committed: 0,
+      usedPages: 0,
+      heedsBlacklist,
+      countsForGrowth: true,
+    };
     this.register(pool);
-    this.freePages.add(first, pages);
+    freePages.add(first, pages);
     if (!this.commitsLazily || heedsBlacklist) this.commit(pool, pages);
     if (heedsBlacklist) this.filterFreePages(pool);
     this.peakPages = Math.max(this.peakPages, this.mappedPages);
@@ -100,25 +118,21 @@ export class Pools {
     observer.unmapped?.(start, pages * PAGE_SIZE);
   }
 
-  hasRun(pages: number): boolean {
-    return this.freePages.has(pages);
-  }
-
   /** The free pages that start at this row. */
   runAt(row: Row): number {
-    return this.freePages.lengthAt(row);
+    return this.poolAt[row]?.freePages.lengthAt(row) ?? 0;
   }
 
   /** Takes the first run that fits. The caller fills in the page table. */
-  take(pages: number): Row {
-    const row = this.freePages.firstFit(pages);
+  take(freePages: FreeRuns, pages: number): Row {
+    const row = freePages.firstFit(pages);
     this.takeAt(row, pages);
     return row;
   }
 
   takeAt(row: Row, pages: number): void {
     const pool = this.poolAt[row] as Pool;
-    this.freePages.take(row, pages);
+    pool.freePages.take(row, pages);
     pool.usedPages += pages;
     const reach = row + pages - pool.first;
     if (reach > pool.committed) this.commit(pool, Math.min(roundUp(reach, COMMIT_PAGES), pool.pages));
@@ -127,7 +141,7 @@ export class Pools {
   giveBack(row: Row, pages: number): void {
     const pool = this.poolAt[row] as Pool;
     this.tables.kinds.fill(Page.Free, row, row + pages);
-    this.freePages.add(row, pages);
+    pool.freePages.add(row, pages);
     pool.usedPages -= pages;
     if (pool.usedPages === 0) this.emptied = true;
   }
@@ -146,7 +160,7 @@ export class Pools {
         kinds[row] = Page.Blacklisted;
         this.blacklistedPages++;
       } else {
-        this.freePages.add(row, 1);
+        pool.freePages.add(row, 1);
       }
     }
   }
@@ -155,8 +169,8 @@ export class Pools {
   private unlistFreePages(pool: Pool): void {
     const { kinds } = this.tables;
     for (let row = pool.first; row < pool.first + pool.pages; row++) {
-      const run = this.freePages.lengthAt(row);
-      if (run > 0) this.freePages.take(row, run);
+      const run = pool.freePages.lengthAt(row);
+      if (run > 0) pool.freePages.take(row, run);
       if (kinds[row] !== Page.Blacklisted) continue;
       kinds[row] = Page.Free;
       this.blacklistedPages--;

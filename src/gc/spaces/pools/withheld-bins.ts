@@ -2,6 +2,7 @@ import { type Address, PAGE_SHIFT, PAGE_SIZE, pagesFor } from "../../units.ts";
 import type { ReclamationHook, SpaceStats, WithheldBlocks } from "../space.ts";
 import type { Bins } from "./bins.ts";
 import { clearBit, countBits, setBit } from "./bitmap.ts";
+import type { FreeRuns } from "./free-runs.ts";
 import { BITMAP_WORDS_PER_PAGE, type Bin, Page, ROW_SHIFT, type Row } from "./geometry.ts";
 import { COMMIT_PAGES, type Pool, type Pools } from "./pools.ts";
 import { binsPerPage } from "./size-classes.ts";
@@ -13,8 +14,11 @@ import type { Tables } from "./tables.ts";
  */
 export class WithheldBins implements WithheldBlocks {
   private bytes = 0;
-  /** The room that the space would have without the hook, less the room that it has. It may be negative. */
-  private deficit = 0;
+  /**
+   * For each list of free pages, the room that the space would have without the hook, less the room that it
+   * has. It may be negative.
+   */
+  private readonly deficits = new Map<FreeRuns, number>();
 
   constructor(
     private readonly hook: ReclamationHook,
@@ -26,7 +30,7 @@ export class WithheldBins implements WithheldBlocks {
 
   /** What the space would have mapped without the hook, less what it has mapped. */
   get capacityCorrection(): number {
-    return this.deficit - this.bytes;
+    return [...this.deficits.values()].reduce((sum, deficit) => sum + deficit, -this.bytes);
   }
 
   /** Withholds a run of bins that have just become free. It is bound, so that a sweep can pass it on. */
@@ -36,7 +40,7 @@ export class WithheldBins implements WithheldBlocks {
     for (let index = 0; index < length; index++) setBit(tables.withheld, first + index * stride);
     const bytes = length * tables.sizeOf(first);
     this.bytes += bytes;
-    this.deficit += bytes;
+    this.addDeficit(this.pools.freePagesFor(tables.sizeOf(first)), bytes);
     this.hook(tables.startOf(first), length, bytes);
   };
 
@@ -48,7 +52,7 @@ export class WithheldBins implements WithheldBlocks {
     const kind = tables.kinds[row];
     const bytes = length * tables.sizeOf(first);
     this.bytes -= bytes;
-    this.deficit -= bytes;
+    this.addDeficit(this.pools.freePagesFor(tables.sizeOf(first)), -bytes);
     // On a page that is not linked, the sweep will find the bins.
     const recycleNow = kind === Page.Large || bins.isLinked(row);
     for (let index = 0; index < length; index++) {
@@ -73,19 +77,21 @@ export class WithheldBins implements WithheldBlocks {
 
   /** Maps a pool for a request, if withheld bins might have served it. */
   replace(bytes: number): boolean {
-    if (this.deficit < bytes) return false;
-    const pool = this.pools.map(Math.max(pagesFor(this.deficit), COMMIT_PAGES), pagesFor(bytes));
+    const freePages = this.pools.freePagesFor(bytes);
+    const deficit = this.deficitOf(freePages);
+    if (deficit < bytes) return false;
+    const pool = this.pools.map(Math.max(pagesFor(deficit), COMMIT_PAGES), pagesFor(bytes), freePages);
     if (!pool) return false;
     pool.countsForGrowth = false;
-    this.deficit -= pool.pages * PAGE_SIZE;
+    this.addDeficit(freePages, -pool.pages * PAGE_SIZE);
     return true;
   }
 
   /** Whether an empty pool exists only because of the hook. If so, the caller must unmap it. */
   dropIfExcess(pool: Pool): boolean {
     const size = pool.pages * PAGE_SIZE;
-    if (this.deficit > -size) return false;
-    this.deficit += size;
+    if (this.deficitOf(pool.freePages) > -size) return false;
+    this.addDeficit(pool.freePages, size);
     return true;
   }
 
@@ -93,8 +99,17 @@ export class WithheldBins implements WithheldBlocks {
   discountIfOnlyWithheld(pool: Pool): void {
     if (this.bytes === 0 || !this.isAllFree(pool)) return;
     const reusableBytes = this.stats.freeBytes - this.bytes;
-    this.deficit -= Math.min(pool.pages * PAGE_SIZE, Math.max(0, this.deficit + reusableBytes));
+    const room = Math.max(0, this.deficitOf(pool.freePages) + reusableBytes);
+    this.addDeficit(pool.freePages, -Math.min(pool.pages * PAGE_SIZE, room));
     pool.countsForGrowth = false;
+  }
+
+  private deficitOf(freePages: FreeRuns): number {
+    return this.deficits.get(freePages) ?? 0;
+  }
+
+  private addDeficit(freePages: FreeRuns, bytes: number): void {
+    this.deficits.set(freePages, this.deficitOf(freePages) + bytes);
   }
 
   private isAllFree({ first, pages }: Pool): boolean {

@@ -125,11 +125,17 @@ describe("cdgc", () => {
     expect(program.gc.totals.maxStopTheWorldNs).toBe(0);
   });
 
-  test("waits after all, once it has added 256 MiB during one mark", () => {
+  test.each([
+    { live: 0, room: 3000, limit: 64 },
+    { live: 40, room: 3000, limit: 160 },
+    { live: 40, room: 200, limit: 100 },
+  ])("with $live MiB live and room for $room, waits once the heap has $limit", ({ live, room, limit }) => {
     const program = new Program("cdgc");
-    program.forkMark();
-    while (program.host.isMarking) program.malloc(4 * MIB, Attr.NoScan);
-    expect(program.gc.totals.peakHeapBytes / MIB).toBeCloseTo(256, -1.5);
+    program.host.room = room * MIB;
+    if (live) program.gc.roots.add(program.malloc(live * MIB, Attr.NoScan));
+    for (let count = 0; count < 500; count++) program.malloc(4 * MIB, Attr.NoScan);
+    expect(program.gc.totals.peakHeapBytes / MIB).toBeGreaterThanOrEqual(limit);
+    expect(program.gc.totals.peakHeapBytes / MIB).toBeLessThan(limit + 32);
   });
 
   test.each(["eager_alloc=0", "fork=0"])("with %s, the allocation waits and reuses the pool", (options) => {
