@@ -133,6 +133,7 @@ describe("cdgc", () => {
     const program = new Program("cdgc");
     program.host.room = room * MIB;
     if (live) program.gc.roots.add(program.malloc(live * MIB, Attr.NoScan));
+    program.collect();
     for (let count = 0; count < 500; count++) program.malloc(4 * MIB, Attr.NoScan);
     expect(program.gc.totals.peakHeapBytes / MIB).toBeGreaterThanOrEqual(limit);
     expect(program.gc.totals.peakHeapBytes / MIB).toBeLessThan(limit + 32);
