@@ -5,6 +5,7 @@ export { type CheckOptions, check } from "./diagnose/check/library.ts";
 export type { LeakFinding } from "./diagnose/leaks/finding.ts";
 export { type LeaksOptions, leaks } from "./diagnose/leaks/library.ts";
 export { PointerMap } from "./gc/blocks/pointer-map.ts";
+export { type Captured, type CaptureOptions, run } from "./session/capture.ts";
 export type { RunOptions } from "./session/options.ts";
 export type { CollectorResult, RunExit, RunResult } from "./session/result.ts";
-export { type Captured, type CaptureOptions, type Report, run } from "./session/run.ts";
+export type { Report } from "./session/run.ts";

@@ -36,8 +36,8 @@ it("every link leads to a file, and to a heading in it", () => {
 
 it.each([
   ["run", ["run"]],
-  ["check", ["run", "check"]],
-  ["leaks", ["run", "leaks"]],
+  ["check", ["run", "ci", "check"]],
+  ["leaks", ["run", "ci", "leaks"]],
   ["build", ["build"]],
 ])("the options of %s are those of the manual", (command, pages) => {
   const inHelp = captures(gcemu([command, "--help"]).stdout, /^ {2}(?:-\w, )?(--(?!help)[\w-]+)/gm);

@@ -4,8 +4,8 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { cpus, release, tmpdir } from "node:os";
 import { join } from "node:path";
 import { packagePath } from "../../emu/package-root.ts";
+import { run } from "../../src/session/capture.ts";
 import { namedCosts } from "../../src/session/costs.ts";
-import { run } from "../../src/session/run.ts";
 
 const ROUNDS = 5;
 const PROGRAMS = ["sort", "tree", "text", "hash", "matrix"];

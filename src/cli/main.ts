@@ -1,15 +1,14 @@
-import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { GcemuError, Status } from "../../emu/failure.ts";
-import { packagePath } from "../../emu/package-root.ts";
 import { printable } from "../../emu/text.ts";
+import { VERSION } from "../session/version.ts";
 import { addBuildCommand } from "./build.ts";
 import { addCheckCommand } from "./check.ts";
 import { addExperimentCommand } from "./experiment.ts";
 import { addLeaksCommand } from "./leaks.ts";
 import { addReportCommand } from "./report.ts";
 import { addRunCommand } from "./run.ts";
-import { print, say } from "./terminal.ts";
+import { copyToStandardError, print, say } from "./terminal.ts";
 
 function statusOf(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : Status.usage;
@@ -25,7 +24,7 @@ function statusOf(error: unknown): number {
 
 const gcemu = new Command("gcemu")
   .description("Run 32-bit x86 Linux programs under a hosted garbage collector, exactly repeatably.")
-  .version(JSON.parse(readFileSync(packagePath("package.json"), "utf8")).version)
+  .version(VERSION)
   .enablePositionalOptions()
   .exitOverride()
   .configureOutput({
@@ -52,5 +51,7 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
   process.exit(error.code === "EPIPE" ? 0 : statusOf(error));
 });
 gcemu.parseAsync().catch((error) => {
+  // Whoever reads the log, and whoever reads standard error, must each learn why the command failed.
+  copyToStandardError();
   process.exitCode = statusOf(error);
 });

@@ -10,15 +10,16 @@ import {
   type RunOptions,
   SMALLEST_STACK,
 } from "../session/options.ts";
-import { integer, memoryLimit, repeated, size, variable } from "./values.ts";
+import { integer, memoryLimit, repeated, seconds, size, type Variables, variable } from "./values.ts";
 
 /** The options as commander hands them over. */
 export interface RunFlags extends Omit<RunOptions, "program" | "args" | "env" | "kernel"> {
   gcOpts?: string;
   kernel?: "32" | "64";
-  env?: Record<string, string>;
+  env?: Variables;
   dir?: string[];
   json?: string;
+  logFile?: string;
   gdb?: number;
   core?: string;
   quiet?: boolean;
@@ -70,27 +71,32 @@ export function guestCommand(parent: Command, name: string, description: string)
     .addOption(choice("--engine <name>", "the CPU", ENGINES, DEFAULTS.engine))
     .option("--cost-scale <factor>", "multiply every modelled cost but an instruction's", scale)
     .optionsGroup("What the guest may use:")
-    .option("--env <name=value>", "set a variable; the guest inherits none", variable)
+    .option("--env <name[=value]>", "set a variable, or pass the host's; the guest inherits none", variable)
     .option("--dir <path[:ro]>", "let the guest use one more directory", repeated)
     .option("--sysroot <dir>", "lies read-only over the guest's root, as with qemu-i386 -L")
     .option("--max-instructions <n>", "stop with status 124 after this many", integer(1))
     .option("--max-memory <size>", "stop with status 124 once the guest has written more", memoryLimit)
+    .option("--timeout <seconds>", "stop with status 124 after this much host time", seconds)
     .optionsGroup("Debugging:")
     .option("--gdb <port>", "wait for gdb on this loopback port; 0 takes any free one", integer(0, 65535))
     .option("--core <file>", "write an ELF core at a fatal signal, finding, deadlock or limit")
     .optionsGroup("Output:")
     .option("--strace", "show system calls and signals, the collector's included")
-    .option("--json <file>", "write the result as JSON")
+    .option("--json <file>", "write the result as JSON; - is standard output, after the guest's")
+    .option("--log-file <file>", "write gcemu's own messages there, and not to standard error")
     .option("-q, --quiet", "no closing summary or progress")
     .addHelpText("after", () => `\nCollector options:\n${optionHelp()}`);
 }
 
 export function runOptionsOf(program: string, args: string[], flags: RunFlags): RunOptions {
   const { gc, collectEvery, layout, stackLimit, aslr, seed, cpus, engine, costScale } = flags;
-  const { env, sysroot, maxInstructions, maxMemory, strace } = flags;
+  const { sysroot, maxInstructions, maxMemory, timeout, strace } = flags;
+  const variables = Object.entries(flags.env ?? {});
   return {
     ...{ program, args, gc, collectEvery, layout, stackLimit, aslr, seed, cpus, engine, costScale },
-    ...{ env, sysroot, maxInstructions, maxMemory, strace },
+    ...{ sysroot, maxInstructions, maxMemory, timeout, strace },
+    env: Object.fromEntries(variables.map(([name, value]) => [name, value ?? ""])),
+    passEnv: variables.flatMap(([name, value]) => (value === null ? [name] : [])),
     gcOptions: flags.gcOpts,
     kernel: flags.kernel && (flags.kernel === "64" ? 64 : 32),
     directories: flags.dir,

@@ -1,4 +1,4 @@
-// gcemu's own messages. They go to standard error, since the guest owns standard output.
+// gcemu's own messages. They go to standard error or to --log-file, since the guest owns standard output.
 import { writeSync } from "node:fs";
 import { isatty } from "node:tty";
 
@@ -6,8 +6,19 @@ const STDERR = 2;
 const CLEAR_LINE = "\r\x1b[K";
 const COLOURS = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 
-export const isTerminal = isatty(STDERR) && process.env.TERM !== "dumb";
+export let isTerminal = isatty(STDERR) && process.env.TERM !== "dumb";
+let destinations = [STDERR];
 let statusShown = false;
+
+/** Sends all later messages to an open file instead. */
+export function redirect(file: number): void {
+  destinations = [file];
+  isTerminal = false;
+}
+
+export function copyToStandardError(): void {
+  destinations = [...new Set([...destinations, STDERR])];
+}
 
 /** Colours text, on a terminal only. */
 export function paint(colour: keyof typeof COLOURS, text: string): string {
@@ -15,15 +26,19 @@ export function paint(colour: keyof typeof COLOURS, text: string): string {
 }
 
 /** Synchronous, to stay in order with the guest's writes. Errors have nowhere to go, and are ignored. */
-function write(text: string): void {
+function writeTo(file: number, text: string): void {
   let bytes = Buffer.from(text);
   while (bytes.length > 0) {
     try {
-      bytes = bytes.subarray(writeSync(STDERR, bytes));
+      bytes = bytes.subarray(writeSync(file, bytes));
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code !== "EAGAIN") return;
     }
   }
+}
+
+function write(text: string): void {
+  for (const file of destinations) writeTo(file, text);
 }
 
 /** Shows a line that the next output replaces, on a terminal only. */

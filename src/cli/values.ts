@@ -1,5 +1,6 @@
 // Parsers for the values of options. Commander puts the option's name before their messages.
 import { InvalidArgumentError } from "commander";
+import { LONGEST_TIMEOUT } from "../session/options.ts";
 import { parseSize } from "../session/quantities.ts";
 
 /** Also reads 1_000_000 and 5e9. */
@@ -23,10 +24,18 @@ export function memoryLimit(text: string): number {
   throw new InvalidArgumentError("Give a size above 0, such as 512M.");
 }
 
-export function variable(text: string, earlier: Record<string, string> = {}): Record<string, string> {
-  const equals = text.indexOf("=");
-  if (equals < 1) throw new InvalidArgumentError("Give NAME=VALUE.");
-  return { ...earlier, [text.slice(0, equals)]: text.slice(equals + 1) };
+/** A variable with no value is to have the host's. */
+export type Variables = Record<string, string | null>;
+
+export function variable(text: string, earlier: Variables = {}): Variables {
+  const [name, ...value] = text.split("=");
+  if (name === "") throw new InvalidArgumentError("Give NAME=VALUE, or NAME for the host's value.");
+  return { ...earlier, [name]: value.length > 0 ? value.join("=") : null };
+}
+
+export function seconds(text: string): number {
+  if (/^[\d.]+$/.test(text) && Number(text) > 0 && Number(text) <= LONGEST_TIMEOUT) return Number(text);
+  throw new InvalidArgumentError(`Give a number of seconds above 0, up to ${LONGEST_TIMEOUT}.`);
 }
 
 /** For an option that may be given many times. */

@@ -13,7 +13,7 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { GcemuError } from "../../emu/failure.ts";
-import { fileFailure } from "./file-failure.ts";
+import { fileFailure } from "../session/file-failure.ts";
 
 const REPORT_FILES = {
   "index.html": /^<!doctype html>\s*<!-- Written by gcemu/,

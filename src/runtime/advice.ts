@@ -34,6 +34,8 @@ export interface Advice {
   finalizerOrder: string;
   /** What to do about a use of a block that the program has freed. */
   dropFree: string;
+  /** How to free a block, given a pointer inside it. */
+  freeBase: string;
 
   // For `leaks`, in phrases that it builds its sentences from.
   /** Whether the compiler puts constants in read-only memory, which is not scanned. */

@@ -29,7 +29,11 @@ function wordsOf(options: RunOptions, name: FlagName): string[] {
     case "aslr":
       return options.aslr === false ? [flag] : [];
     case "env":
-      return Object.entries(options.env ?? {}).flatMap(([variable, value]) => [flag, `${variable}=${value}`]);
+      // The value of a variable from the host may be a secret.
+      return Object.entries(options.env ?? {}).flatMap(([variable, value]) => [
+        flag,
+        options.passEnv?.includes(variable) ? variable : `${variable}=${value}`,
+      ]);
     case "directories":
       return (options.directories ?? []).flatMap((directory) => [flag, directory]);
     default:

@@ -7,7 +7,8 @@ import { PAGE_FAULT, PageFault } from "../../emu/linux/signals/faults.ts";
 import { Signal, type SignalInfo, signalName } from "../../emu/linux/signals/signal.ts";
 import { type Address, PAGE_SIZE } from "../../emu/memory/pages.ts";
 import { hex, printable } from "../../emu/text.ts";
-import { formatBytes, formatCount } from "./quantities.ts";
+import { counted, formatBytes, formatCount } from "./quantities.ts";
+import { TIMED_OUT } from "./result.ts";
 import type { Session } from "./session.ts";
 
 const CRASH_FRAMES = 16;
@@ -27,14 +28,19 @@ class Ending {
   }
 
   async describe(outcome: Outcome): Promise<string[]> {
-    const { process, options, hosted } = this.session;
+    const { process, options, hosted, surroundings } = this.session;
     switch (outcome.kind) {
       case "killed":
         return this.crash(outcome.thread, outcome.info);
       case "deadlock":
         return this.deadlock([...process.threads.values()]);
       case "interrupted":
-        return [`interrupted by ${signalName(outcome.signal)}`];
+        if (surroundings.signal?.reason !== TIMED_OUT)
+          return [`interrupted by ${signalName(outcome.signal)}`];
+        return [
+          `stopped by --timeout, after ${options.timeout} s and ${counted(process.kernel.instructions, "instruction")}`,
+          ...this.stack(process.kernel.currentThread ?? [...process.threads.values()][0], WAITING_FRAMES),
+        ];
       case "limit":
         return [
           outcome.limit === "memory"

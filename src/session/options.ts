@@ -6,6 +6,8 @@ import { COLLECTOR_NAMES } from "../gc/options.ts";
 export const GC_CHOICES = [...COLLECTOR_NAMES, "own"] as const;
 export const LAYOUTS = ["top-down", "legacy"] as const;
 export const MAX_CPUS = 1024;
+/** In seconds. Node's timers reach no further. */
+export const LONGEST_TIMEOUT = 2_000_000;
 export const SMALLEST_STACK = 64 * 1024;
 
 /** What to run, and on what machine. These are the options of `gcemu run`; sizes are in bytes. */
@@ -28,8 +30,10 @@ export interface RunOptions {
   /** Multiplies every modelled cost but that of an instruction. */
   costScale?: number;
   strace?: boolean;
-  /** The guest's whole environment. */
+  /** The guest's environment. It inherits nothing. */
   env?: Record<string, string>;
+  /** Variables that the guest also gets, with the host's values. */
+  passEnv?: string[];
   /** The guest's working directory. The default is the process's. */
   cwd?: string;
   /** More directories for the guest, each PATH or PATH:ro. */
@@ -37,6 +41,8 @@ export interface RunOptions {
   sysroot?: string;
   maxInstructions?: number;
   maxMemory?: number;
+  /** In seconds of host time. */
+  timeout?: number;
 }
 
 export const DEFAULTS = {
@@ -63,9 +69,9 @@ export function integer(least: number, most = Number.MAX_SAFE_INTEGER): Rule {
 }
 
 const isText = (value: unknown): boolean => typeof value === "string" && !value.includes("\0");
-const text: Rule = ["a string", isText];
-const texts: Rule = ["an array of strings", (value) => Array.isArray(value) && value.every(isText)];
-const flag: Rule = oneOf([true, false]);
+export const text: Rule = ["a string", isText];
+export const texts: Rule = ["an array of strings", (value) => Array.isArray(value) && value.every(isText)];
+export const flag: Rule = oneOf([true, false]);
 const [stackSize, isStackSize] = integer(SMALLEST_STACK, 2 ** 32 - 1);
 
 const RULES: Record<keyof RunOptions, Rule> = {
@@ -84,11 +90,16 @@ const RULES: Record<keyof RunOptions, Rule> = {
   costScale: ["a number from 0.001 to 1000", (value) => Number(value) >= 0.001 && Number(value) <= 1000],
   strace: flag,
   env: ["an object of strings", (value) => value instanceof Object && Object.values(value).every(isText)],
+  passEnv: texts,
   cwd: text,
   directories: texts,
   sysroot: text,
   maxInstructions: integer(1),
   maxMemory: integer(1),
+  timeout: [
+    `a number of seconds above 0, up to ${LONGEST_TIMEOUT}`,
+    (value) => typeof value === "number" && value > 0 && value <= LONGEST_TIMEOUT,
+  ],
 };
 
 /** The library is also called from plain JavaScript, where no compiler has looked at the options. */
@@ -101,9 +112,14 @@ export function checkOptions(options: RunOptions, rules: Record<string, Rule> = 
   }
 }
 
-/** A misspelt option would otherwise be ignored. `others` are those that the caller adds to RunOptions. */
-export function checkNames(options: object, others: readonly string[]): void {
-  const names = [...Object.keys(RULES), ...others];
-  const unknown = Object.keys(options).find((name) => !names.includes(name));
-  if (unknown !== undefined) throw new GcemuError(`there is no option ${unknown}. Use ${names.join(", ")}.`);
+/** As `checkOptions`, for a caller that adds options of its own. A misspelt one would otherwise be ignored. */
+export function checkAll(options: RunOptions, added: Record<string, Rule>): void {
+  if (typeof options !== "object" || !options)
+    throw new GcemuError('the options must be an object, such as { program: "./app" }');
+  const rules = { ...RULES, ...added };
+  const unknown = Object.keys(options).find((name) => !Object.hasOwn(rules, name));
+  if (unknown !== undefined) {
+    throw new GcemuError(`there is no option ${unknown}. Use ${Object.keys(rules).join(", ")}.`);
+  }
+  checkOptions(options, rules);
 }

@@ -4,9 +4,12 @@ import { Signal, signalName } from "../../emu/linux/signals/signal.ts";
 import type { CollectorName } from "../gc/options.ts";
 import type { RuntimeName } from "../runtime/rules.ts";
 import type { Session } from "./session.ts";
+import { VERSION } from "./version.ts";
 
 export const RESULT_FORMAT = 1;
 export const SIGNALLED = 128;
+/** The reason with which --timeout aborts a run's signal. */
+export const TIMED_OUT = "timeout";
 
 export interface RunExit {
   /** The guest's own status, if it exited. */
@@ -14,7 +17,14 @@ export interface RunExit {
   /** The name of the signal that killed it, if one did. */
   signal: string | null;
   /** Present when it was gcemu that ended the run. */
-  stopped?: "max-instructions" | "max-memory" | "deadlock" | "interrupted" | "finding" | "unsupported";
+  stopped?:
+    | "max-instructions"
+    | "max-memory"
+    | "timeout"
+    | "deadlock"
+    | "interrupted"
+    | "finding"
+    | "unsupported";
 }
 
 /** Times are modelled. */
@@ -36,6 +46,8 @@ export interface CollectorResult {
 /** The document that --json writes. The same inputs give the same one, apart from `host`. */
 export interface RunResult<Finding = never> {
   format: typeof RESULT_FORMAT;
+  /** gcemu's. A seed repeats exactly within one version. */
+  version: string;
   program: string;
   args: string[];
   seed: number;
@@ -51,11 +63,16 @@ export interface RunResult<Finding = never> {
   /** Null where no collector is hosted. */
   gc: CollectorResult | null;
   findings: Finding[];
+  /** All that the command would print as warnings. */
+  warnings: string[];
   host: { wallMs: number };
 }
 
 /** How the run ended, and the exit status of the command that goes with it. */
-export function exitOf({ hosted }: Session, outcome: Outcome): { exit: RunExit; status: number } {
+export function exitOf(
+  { hosted, surroundings }: Session,
+  outcome: Outcome,
+): { exit: RunExit; status: number } {
   const killed = (signal: number) => ({
     exit: { code: null, signal: signalName(signal) },
     status: SIGNALLED + signal,
@@ -75,6 +92,7 @@ export function exitOf({ hosted }: Session, outcome: Outcome): { exit: RunExit; 
     case "deadlock":
       return stopped("deadlock", Status.limit);
     case "interrupted":
+      if (surroundings.signal?.reason === TIMED_OUT) return stopped("timeout", Status.limit);
       return stopped("interrupted", SIGNALLED + outcome.signal);
     default:
       if (hosted?.aborted?.kind === "damage") return killed(Signal.SIGABRT);
@@ -104,6 +122,7 @@ export function resultOf(session: Session, outcome: Outcome): RunResult {
   const { process, options } = session;
   return {
     format: RESULT_FORMAT,
+    version: VERSION,
     program: options.program,
     args: options.args ?? [],
     seed: process.kernel.options.seed,
@@ -115,6 +134,7 @@ export function resultOf(session: Session, outcome: Outcome): RunResult {
     opaque: session.isOpaque,
     gc: collectorResult(session),
     findings: [],
+    warnings: [],
     host: { wallMs: Math.round(performance.now() - session.startedAt) },
   };
 }

@@ -28,7 +28,9 @@ export class OwnStreams implements HostStreams {
   private disposed = false;
 
   /** `beforeOutput` lets the caller clear a progress line. */
-  constructor(private readonly beforeOutput?: (bytes: Uint8Array, toTerminal: boolean) => void) {}
+  constructor(
+    private readonly beforeOutput?: (bytes: Uint8Array, toTerminal: boolean, stream: StandardStream) => void,
+  ) {}
 
   terminal(stream: StandardStream): { rows: number; columns: number } | undefined {
     if (!isatty(stream)) return undefined;
@@ -41,7 +43,7 @@ export class OwnStreams implements HostStreams {
   }
 
   writeOutput(stream: StandardStream, bytes: Uint8Array): void | Promise<void> {
-    this.beforeOutput?.(bytes, this.terminals[stream]);
+    this.beforeOutput?.(bytes, this.terminals[stream], stream);
     const rest = writeSome(stream, bytes);
     return rest.length > 0 ? this.writeLater(stream, rest) : undefined;
   }

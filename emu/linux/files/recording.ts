@@ -115,9 +115,14 @@ export class Recorder implements Boundary {
     this.host.close();
   }
 
-  /** A boundary that answers as the host did, and never touches it. */
-  replay(): Boundary {
-    return new Replay(this.exchanges);
+  /** A boundary that answers as the host did, and never touches it. It may be told to accept any output. */
+  replay({ ignoresOutput = false } = {}): Boundary {
+    if (!ignoresOutput) return new Replay(this.exchanges);
+    const rest = new Replay(this.exchanges.filter(({ request }) => !request.startsWith("writeOutput(")));
+    return {
+      call: (name, ...args) => (name === "writeOutput" ? (undefined as never) : rest.call(name, ...args)),
+      close() {},
+    };
   }
 
   /** Drops the recording, once no more replays are wanted. */

@@ -1,74 +1,132 @@
 import { Status } from "../../../emu/failure.ts";
+import { ReplayDiverged } from "../../../emu/linux/files/recording.ts";
 import { MIB } from "../../gc/units.ts";
-import type { RuntimeName } from "../../runtime/rules.ts";
-import { rulesOf } from "../../runtime/runtimes.ts";
-import type { RunOptions } from "../../session/options.ts";
-import { type Report, reportOf } from "../../session/run.ts";
+import type { RunResult } from "../../session/result.ts";
+import type { Report } from "../../session/run.ts";
 import type { Surroundings } from "../../session/session.ts";
-import { unpainted } from "../describe/report-text.ts";
-import type { Instrumentation, Probe } from "../replay/probe.ts";
+import type { DiagnosisOptions, Prepared } from "../diagnosis.ts";
+import { type Budget, shortestPeriod } from "../replay/forced-collections.ts";
 import { Recording } from "../replay/recording.ts";
 import { repeatCommand } from "../replay/repeat-command.ts";
-import { explainViolation } from "./explain.ts";
-import type { CheckFinding } from "./finding.ts";
-import { findingLines } from "./report.ts";
-import { TRAP_EVENTS, Trap, type TrapResults } from "./trap/trap.ts";
+import { type SuppressionCount, Suppressions } from "../suppressions.ts";
+import type { CheckFinding, CheckSummary } from "./finding.ts";
+import { Pass } from "./pass.ts";
 
 const DEFAULT_QUARANTINE = 256 * MIB;
+/** A run with fewer collections than this is repeated with forced ones. */
+const ENOUGH_COLLECTIONS = 8;
+const FORCED_BUDGET: Budget = { collections: 256, wordsScanned: 2 ** 26 };
 
-export interface CheckOptions extends RunOptions {
+export interface CheckOptions extends DiagnosisOptions {
   /** How many bytes of dead blocks are kept from reuse. */
   quarantine?: number;
+  /** Goes on after a finding. */
+  keepGoing?: boolean;
+  /** False leaves a program that seldom collects at that. */
+  forceCollections?: boolean;
 }
 
 export interface CheckReport extends Report<CheckFinding> {
-  /** The collections that could have freed a block too early: all but the one at exit. */
-  collections: number;
-  /** After a seed search: how many seeds were tried, and the command for the run that is reported. */
-  seedSearch?: { seeds: number; repeat: string };
+  result: RunResult<CheckFinding> & { check: CheckSummary; suppressed: SuppressionCount[] };
 }
 
 export function commandOf(options: CheckOptions, { inheritedGcOptions }: Surroundings): string {
-  const own = options.quarantine === undefined ? [] : ["--quarantine", String(options.quarantine)];
+  const own = [
+    ...(options.quarantine === undefined ? [] : ["--quarantine", String(options.quarantine)]),
+    ...(options.keepGoing ? ["--keep-going"] : []),
+    ...[options.suppress ?? []].flat().flatMap((file) => ["--suppress", file]),
+  ];
   return repeatCommand(["check", ...own], options, inheritedGcOptions);
 }
 
-/** Runs a program under the trap, and explains the first violation. */
-export async function checkIn(options: CheckOptions, surroundings: Surroundings): Promise<CheckReport> {
+export function hasError({ findings }: RunResult<CheckFinding>): boolean {
+  // The first release had only errors, and stored no severity.
+  return findings.some(({ severity = "error" }) => severity === "error");
+}
+
+function passOf(recording: Recording, options: Prepared<CheckOptions>): Pass {
+  const repeat = commandOf(options, recording.surroundings);
+  return new Pass(recording, new Suppressions(options.suppressions), options.keepGoing ?? false, repeat);
+}
+
+/** The period of forced collections that a run calls for, if it does. */
+function forcedPeriod(first: Pass, { gc, exit }: RunResult, options: CheckOptions): number | undefined {
+  const isWanted = options.forceCollections !== false && options.collectEvery === undefined;
+  const isCutShort = exit.code === null && !exit.stopped?.startsWith("max-");
+  const hasNothingToAdd =
+    first.collections >= ENOUGH_COLLECTIONS || (first.log.hasError && !options.keepGoing);
+  if (!gc?.allocations || !isWanted || isCutShort || hasNothingToAdd) return undefined;
+  return Math.ceil(shortestPeriod(gc, FORCED_BUDGET));
+}
+
+/** Returns how the forced run fell short of the first, if it did. */
+async function runForced(pass: Pass, first: RunResult): Promise<string | undefined> {
+  try {
+    const { result, ending } = await pass.run();
+    if (result.exit.code === first.exit.code || pass.log.hasError) return undefined;
+    return ending[0] ?? `the program exited with status ${result.exit.code}`;
+  } catch (error) {
+    if (!(error instanceof ReplayDiverged)) throw error;
+    return "the program asked for other input or files, and was stopped there";
+  }
+}
+
+/** Runs a program under the detectors, again with forced collections if it had few, and explains what they find. */
+export async function checkIn(
+  options: Prepared<CheckOptions>,
+  surroundings: Surroundings,
+): Promise<CheckReport> {
   const { quarantine = DEFAULT_QUARANTINE } = options;
   const recording = new Recording(options, surroundings, { quarantineBytes: quarantine, exactFrees: true });
-  const results: TrapResults = { collections: 0 };
-  let explained: Promise<CheckFinding> | undefined;
-  const explain = (runtime: RuntimeName | null | undefined): Promise<CheckFinding> | undefined => {
-    if (!results.violation || !runtime) return undefined;
-    const repeat = commandOf(options, surroundings);
-    explained ??= explainViolation(recording, results.violation, rulesOf(runtime).advice, repeat);
-    return explained;
-  };
-  const instrumentation: Instrumentation = {
-    events: TRAP_EVENTS,
-    attach(hosted): Probe {
-      const trap = new Trap(hosted, results);
-      return {
-        observers: [trap],
-        describeAddress: (address) => trap.describe(address),
-        detach: () => trap.dispose(),
-      };
-    },
-    async explainPause({ runtime }): Promise<string[]> {
-      const finding = await explain(runtime?.rules.name);
-      return finding && runtime ? findingLines(finding, runtime.rules.name, unpainted) : [];
-    },
-  };
+  let again: Recording | undefined;
   try {
-    const report = await recording.live(instrumentation, async (session) => {
-      const report = { ...(await reportOf(session, await session.run())), collections: results.collections };
-      const missing = recording.missingCollector(session);
-      return missing ? { ...report, status: Status.usage, ending: [missing, ...report.ending] } : report;
-    });
-    const finding = await explain(report.result.runtime);
-    return finding ? { ...report, result: { ...report.result, findings: [finding] } } : report;
+    const first = passOf(recording, options);
+    const report = await first.run();
+    const passes = [first];
+    const every = surroundings.debugging ? undefined : forcedPeriod(first, report.result, options);
+    let forced: CheckSummary["forced"];
+    if (every !== undefined) {
+      again = recording.withForcedCollections(every);
+      const second = passOf(again, { ...options, collectEvery: every });
+      second.log.ignore(first.log);
+      const cutShort = await runForced(second, report.result);
+      forced = { every, collections: second.collections, cutShort };
+      passes.push(second);
+    }
+    const result = { ...report.result, ...(await resultsOf(passes, forced)) };
+    return { ...report, result, status: hasError(result) ? Status.finding : report.status };
   } finally {
+    again?.dispose();
     recording.dispose();
   }
+}
+
+/** Both passes see mostly the same accesses, so a count is the greater of the two, not their sum. */
+async function resultsOf(
+  passes: Pass[],
+  forced: CheckSummary["forced"],
+): Promise<Pick<CheckReport["result"], "findings" | "check" | "suppressed">> {
+  const [first] = passes;
+  const most = (count: (pass: Pass) => number): number => Math.max(...passes.map(count));
+  const all: CheckFinding[] = [];
+  for (const pass of passes) all.push(...(await pass.findings()));
+  const ofSeverity = (wanted: CheckFinding["severity"]): CheckFinding[] =>
+    all.filter(({ severity }) => severity === wanted);
+  return {
+    findings: [...ofSeverity("error"), ...ofSeverity("warning")],
+    check: {
+      collections: first.collections,
+      forced,
+      notes: ofSeverity("note"),
+      unlisted: most(({ log }) => log.unlisted),
+      exempted: {
+        readAhead: most(({ log }) => log.exempted.readAhead),
+        runtimeFinalizer: most(({ log }) => log.exempted.runtimeFinalizer),
+      },
+    },
+    suppressed: first.suppressions.counts.map((line, index) => ({
+      ...line,
+      count: most(({ suppressions }) => suppressions.counts[index].count),
+    })),
+  };
 }

@@ -3,6 +3,7 @@
 
 import { ReplayDiverged } from "../../../emu/linux/files/recording.ts";
 import type { Advice } from "../../runtime/advice.ts";
+import type { RuntimeRules } from "../../runtime/rules.ts";
 import { describeBlock } from "../describe/blocks.ts";
 import type { Recording } from "../replay/recording.ts";
 import type { CheckFinding, CheckKind, Holder } from "./finding.ts";
@@ -11,7 +12,7 @@ import { type Candidate, explainsAccess, isStale, ranked } from "./holders/candi
 import { causeNamed, inWordsOf, type Wording } from "./holders/causes.ts";
 import { findHolders } from "./holders/holder-search.ts";
 import { findProvenance, type Provenance } from "./provenance/provenance.ts";
-import type { Violation } from "./trap/trap.ts";
+import type { Violation } from "./violations.ts";
 
 /** The last replay finds the allocating and storing stacks for this many holders. */
 const TRACED_HOLDERS = 32;
@@ -23,29 +24,26 @@ const FIXES: Record<CheckKind, Wording> = {
   "use-after-free": (advice) => advice.dropFree,
   "double-free": "Free the block once, or leave it to the collector.",
   overflow: "Allocate enough for all that you write, or mend the index or the length.",
+  "ignored-free": (advice) => advice.freeBase,
 };
+
+/** What is known without a replay. */
+export function unexplained(violation: Violation, { advice }: RuntimeRules, repeat: string): CheckFinding {
+  const { addressInBlock: _, ...seen } = violation;
+  const fix = inWordsOf(advice, FIXES[violation.kind]);
+  return { ...seen, count: 1, block: null, holders: [], disguises: [], fix, repeat };
+}
 
 /** A replay that diverges costs the finding only what that replay and the later ones would have added. */
 export async function explainViolation(
   recording: Recording,
   violation: Violation,
-  advice: Advice,
+  rules: RuntimeRules,
   repeat: string,
 ): Promise<CheckFinding> {
-  const { kind, access, previousBlock } = violation;
-  const fix = inWordsOf(advice, FIXES[kind]);
-  const finding: CheckFinding = {
-    kind,
-    access,
-    block: null,
-    previousBlock,
-    holders: [],
-    disguises: [],
-    fix,
-    repeat,
-  };
+  const finding = unexplained(violation, rules, repeat);
   try {
-    await addDetails(finding, recording, violation, advice);
+    await addDetails(finding, recording, violation, rules.advice);
   } catch (error) {
     if (!(error instanceof ReplayDiverged)) throw error;
     finding.incomplete = error.message;

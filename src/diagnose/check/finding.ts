@@ -4,8 +4,12 @@ import type { Block } from "../describe/blocks.ts";
 import type { Place } from "../describe/places.ts";
 import type { Site } from "../describe/stacks.ts";
 import type { ForeignBlock } from "../instruments/foreign-blocks.ts";
+import type { Severity } from "../sarif.ts";
 
-export type CheckKind = "use-after-sweep" | "use-after-free" | "double-free" | "overflow";
+export type CheckKind = "use-after-sweep" | "use-after-free" | "double-free" | "overflow" | "ignored-free";
+
+/** A use of a dead block that a correct program makes. */
+export type Exemption = "readAhead" | "runtimeFinalizer";
 
 /** Why a collection passed over a word. */
 export type MissReason =
@@ -57,6 +61,10 @@ export interface Disguise extends Copy {
 
 export interface CheckFinding {
   kind: CheckKind;
+  /** Only an error fails the check. A note is on the runtime's library, which the user cannot mend. */
+  severity: Severity;
+  /** How often it happened, with this kind and stack. */
+  count: number;
   access: BadAccess;
   /** Null for a write that is near no block. */
   block: Block | null;
@@ -74,4 +82,20 @@ export interface CheckFinding {
   repeat: string;
   /** Present if a replay failed, so that some fields are missing: the reason. */
   incomplete?: string;
+}
+
+/** What was tested, and what was left out of the findings. */
+export interface CheckSummary {
+  /** The collections that could have freed a block too early: all but the one at exit. */
+  collections: number;
+  /** Present if the run was repeated with forced collections. `cutShort` says how it then fell short. */
+  forced?: { every: number; collections: number; cutShort?: string };
+  /** After a seed search: how many were tried, and the command for the run that is reported. */
+  seeds?: { tried: number; repeat: string };
+  notes: CheckFinding[];
+  /** The occurrences that came after the limit on findings had been reached. */
+  unlisted: number;
+  exempted: Record<Exemption, number>;
+  /** Whether the program made a system call that gcemu lacks. */
+  unsupportedCalls?: boolean;
 }

@@ -1,14 +1,17 @@
-import { checkNames, checkOptions, integer, type Rule } from "../../session/options.ts";
-import { type Captured, type CaptureOptions, capturing, type Report } from "../../session/run.ts";
-import { checkIn, type CheckOptions as RunCheckOptions } from "./check.ts";
-import type { CheckFinding } from "./finding.ts";
-import type { SeedSearch } from "./seeds/seed-search.ts";
+import { type Captured, type CaptureOptions, capture } from "../../session/capture.ts";
+import { flag, integer, type Rule } from "../../session/options.ts";
+import { DIAGNOSIS_RULES, diagnosisJob } from "../diagnosis.ts";
+import type { CheckReport } from "./check.ts";
+import { type CheckOptions as AllOptions, CHECK } from "./diagnosis.ts";
 
 /** The options of `gcemu check`. */
-export type CheckOptions = RunCheckOptions & Partial<Pick<SeedSearch, "seeds" | "jobs">>;
+export type CheckOptions = Omit<AllOptions, "progress">;
 
 const [, isCount] = integer(0);
 const RULES: Record<string, Rule> = {
+  ...DIAGNOSIS_RULES,
+  keepGoing: flag,
+  forceCollections: flag,
   quarantine: ["a whole number of bytes", isCount],
   jobs: integer(1),
   seeds: [
@@ -23,14 +26,6 @@ const RULES: Record<string, Rule> = {
 };
 
 /** `gcemu check`, with input and output captured. It rejects with a GcemuError if the guest cannot start. */
-export async function check(given: CheckOptions & CaptureOptions): Promise<Report<CheckFinding> & Captured> {
-  checkNames(given, [...Object.keys(RULES), "stdin", "signal"]);
-  checkOptions(given, RULES);
-  const { seeds, jobs, stdin, signal, ...options } = given;
-  return capturing({ stdin, signal }, async (surroundings) => {
-    const { status, result, ending } = seeds
-      ? await (await import("./seeds/seed-search.ts")).searchSeeds(options, { seeds, jobs }, surroundings)
-      : await checkIn(options, surroundings);
-    return { status, result, ending };
-  });
+export function check(given: CheckOptions & CaptureOptions): Promise<CheckReport & Captured> {
+  return capture(given, RULES, (options: CheckOptions) => diagnosisJob(CHECK, options));
 }

@@ -16,7 +16,8 @@ import {
   withArticle,
 } from "../describe/report-text.ts";
 import type { Site } from "../describe/stacks.ts";
-import type { CheckFinding, CheckKind, Disguise, Holder } from "./finding.ts";
+import type { CheckFinding, Disguise, Holder } from "./finding.ts";
+import { KINDS } from "./kinds.ts";
 
 const WIDTH = 100;
 const FRAMES = 12;
@@ -24,18 +25,11 @@ const FRAMES = 12;
 const BRIEF_FRAMES = 4;
 const MORE_HOLDERS = 5;
 
-const KIND_TEXTS: Record<CheckKind, string> = {
-  "use-after-sweep": "in a block that the collector had freed",
-  "use-after-free": "in a block that the program had freed",
-  "double-free": "a block that the program had freed already",
-  overflow: "past the end of a block",
-};
-
 const COLLECTION_CAUSES: Record<CollectionCause, string> = {
   exhaustion: "when the heap was full",
   early: "when the heap ran low",
   explicit: "on request",
-  forced: "for --collect-every",
+  forced: "because gcemu forced it",
   exit: "as the runtime shut down",
   "out-of-memory": "when memory had run out",
 };
@@ -79,21 +73,39 @@ class FindingText {
     return sections.filter((lines) => lines.length > 0).flatMap((lines) => [...lines, ""]);
   }
 
+  /** The headline, the likeliest holder and the fix, in one paragraph. */
+  summary(): string {
+    const { holders, fix } = this.finding;
+    const holder = holders[0]?.stale === false ? [`${this.place(holders[0])}.`, holders[0].explanation] : [];
+    return [`${this.headline()}.`, ...(holder.length > 0 ? ["The pointer was", ...holder] : []), fix].join(
+      " ",
+    );
+  }
+
   private access(): string[] {
-    const { kind, access, block } = this.finding;
+    return [this.headline(), ...indented(stackLines(this.finding.access, this.paint, FRAMES))];
+  }
+
+  private headline(): string {
+    const { kind, access, block, count, severity = "error" } = this.finding;
     const { operation, address, size, systemCall, inFinalizer } = access;
     const act =
       size === undefined
         ? `free of ${hex(address)}`
         : `${operation} of ${counted(size, "byte")} at ${hex(address)}`;
-    const target = kind === "overflow" && !block ? "where the heap has no block" : KIND_TEXTS[kind];
+    const target =
+      kind === "overflow" && !block && !this.finding.incomplete
+        ? "where the heap has no block"
+        : KINDS[kind].target;
     const agent = [
       systemCall && ` by the system call ${systemCall}`,
       inFinalizer ? " by a finalizer" : "",
       this.by(access),
     ];
-    const headline = `${this.paint("red", kind)}: ${act}${agent.find(Boolean) ?? ""}, ${target}`;
-    return [headline, ...indented(stackLines(access, this.paint, FRAMES))];
+    const title =
+      severity === "error" ? this.paint("red", kind) : `${this.paint("yellow", `${severity}:`)} ${kind}`;
+    const times = count > 1 ? ` (${counted(count, "time")})` : "";
+    return `${title}: ${act}${agent.find(Boolean) ?? ""}, ${target}${times}`;
   }
 
   private block(): string[] {
@@ -232,4 +244,8 @@ class FindingText {
 /** A headline, then the rest, ending with an empty line. They are safe for a terminal. */
 export function findingLines(finding: CheckFinding, runtime: RuntimeName | null, paint: Paint): string[] {
   return new FindingText(finding, runtime, paint).lines();
+}
+
+export function summaryText(finding: CheckFinding, runtime: RuntimeName | null, paint: Paint): string {
+  return new FindingText(finding, runtime, paint).summary();
 }

@@ -7,6 +7,7 @@ import { FIRST_PID } from "../../../emu/linux/kernel/kernel.ts";
 import { hex, printable } from "../../../emu/text.ts";
 import type { RuntimeName } from "../../runtime/rules.ts";
 import { rulesOf } from "../../runtime/runtimes.ts";
+import type { Paint } from "../../session/messages.ts";
 import { formatCount } from "../../session/quantities.ts";
 import type { Block } from "./blocks.ts";
 import type { Place } from "./places.ts";
@@ -20,9 +21,7 @@ const LONGEST_NAME = 120;
 const HOST_CALL = "__gcemu_host_call";
 const IN_LIBRARY = /^(operator new|gc_|_d_|_aa|rt\.|core\.(memory|internal|lifetime)\.)/;
 
-export type Paint = (colour: "bold" | "dim" | "red" | "green" | "yellow" | "cyan", text: string) => string;
-
-export const unpainted: Paint = (_colour, text) => text;
+export type { Paint };
 
 export function threadText(id: number): string {
   return id === FIRST_PID ? "the main thread" : `thread ${id}`;

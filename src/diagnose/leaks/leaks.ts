@@ -3,11 +3,11 @@
 // (provenance/).
 import { Status } from "../../../emu/failure.ts";
 import { MIB } from "../../gc/units.ts";
-import type { RunOptions } from "../../session/options.ts";
 import { counted } from "../../session/quantities.ts";
 import { type RunResult, SIGNALLED } from "../../session/result.ts";
 import { type Report, reportOf } from "../../session/run.ts";
 import { type Instruments, type Surroundings, signalOf } from "../../session/session.ts";
+import type { DiagnosisOptions } from "../diagnosis.ts";
 import { Recording } from "../replay/recording.ts";
 import { heaviest } from "../tables/column.ts";
 import { captureHeaps } from "./capture/capture.ts";
@@ -23,7 +23,7 @@ import { type Selection, Survey } from "./survey/survey.ts";
 
 const DEFAULT_MIN_BYTES = MIB;
 
-export interface LeaksOptions extends RunOptions {
+export interface LeaksOptions extends DiagnosisOptions {
   /** Examine this collection only. They count from 1. */
   at?: Selection;
   /** There are findings once false pointers keep this many bytes. The default is 1 MiB. */

@@ -3,6 +3,7 @@ import { Recorder } from "../../../emu/linux/files/recording.ts";
 import type { Process } from "../../../emu/linux/kernel/process.ts";
 import { printable } from "../../../emu/text.ts";
 import type { RunOptions } from "../../session/options.ts";
+import { TIMED_OUT } from "../../session/result.ts";
 import { type Instruments, Session, type Surroundings } from "../../session/session.ts";
 import { type Instrumentation, type Probe, ProbeSlot } from "./probe.ts";
 
@@ -49,6 +50,13 @@ export function endReplay(process: Process): never {
   return process.kernel.halt({ kind: "paused", thread: process.kernel.currentThread });
 }
 
+/** A time limit or a first Ctrl-C ends only the live run, which is then examined as far as it came. */
+function laterInterruption(signal: AbortSignal | undefined): AbortSignal {
+  const later = new AbortController();
+  signal?.addEventListener("abort", () => signal.reason !== TIMED_OUT && later.abort(signal.reason));
+  return later.signal;
+}
+
 /** A run that the user sees once, and that a diagnosis may then repeat without any effect on the host. */
 export class Recording {
   private readonly recorder: Recorder;
@@ -85,11 +93,35 @@ export class Recording {
     const slot = new ProbeSlot(instrumentation, this.collectors - 1);
     const silent = { boundary: this.recorder.replay(), log() {}, warn() {}, isReplay: true };
     const options = { ...this.options, strace: false };
-    const opening = Session.open(options, { ...this.surroundings, ...silent }, slot.instruments(this.shared));
+    const signal = laterInterruption(this.surroundings.signal);
+    const opening = Session.open(
+      options,
+      { ...this.surroundings, ...silent, signal },
+      slot.instruments(this.shared),
+    );
     return within(opening, async (session) => {
       await (run ? run(session) : session.run());
       return slot.probe?.answer?.();
     });
+  }
+
+  /**
+   * After the live run: a recording of another run on the same input, with a collection every so many
+   * allocations. It has no effect on the host. It may print something else, but its `live` rejects with
+   * ReplayDiverged if it asks the host for anything else.
+   */
+  withForcedCollections(collectEvery: number): Recording {
+    const silent = {
+      boundary: this.recorder.replay({ ignoresOutput: true }),
+      log() {},
+      warn() {},
+      isReplay: true,
+    };
+    return new Recording(
+      { ...this.options, collectEvery, strace: false },
+      { ...this.surroundings, ...silent },
+      this.shared,
+    );
   }
 
   /** After the live run: why it hosted no collector, if it hosted none. "No findings" would then mislead. */

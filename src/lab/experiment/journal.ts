@@ -4,9 +4,9 @@
 import { appendFileSync, existsSync, readFileSync, truncateSync } from "node:fs";
 import { z } from "zod";
 import { GcemuError } from "../../../emu/failure.ts";
-import { fileFailure } from "../file-failure.ts";
+import { fileFailure } from "../../session/file-failure.ts";
+import { forEachLine, NOT_UNICODE, readText, type Text } from "../../session/input-text.ts";
 import type { Folder } from "../folder.ts";
-import { forEachLine, NOT_UNICODE, readText, type Text } from "../input/text.ts";
 import { RESULTS_FORMAT, type Results, type RunRecord, resultsSchema, runRecordSchema } from "../results.ts";
 import type { Shard } from "./plan.ts";
 

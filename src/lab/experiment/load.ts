@@ -3,9 +3,9 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, parse } from "node:path";
 import { GcemuError } from "../../../emu/failure.ts";
 import { packagePath } from "../../../emu/package-root.ts";
+import { readText, readWhole } from "../../session/input-text.ts";
 import { bundledGuests } from "../../session/program.ts";
 import { JsonFile } from "../input/json.ts";
-import { readText, readWhole } from "../input/text.ts";
 import {
   type Claim,
   EXPERIMENT_FORMAT,

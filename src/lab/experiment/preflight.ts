@@ -3,9 +3,9 @@ import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { CapturedStreams } from "../../../emu/linux/files/host-streams.ts";
 import { LiveBoundary } from "../../../emu/linux/files/live-boundary.ts";
+import { fileFailure } from "../../session/file-failure.ts";
 import { findProgram } from "../../session/program.ts";
 import { Session } from "../../session/session.ts";
-import { fileFailure } from "../file-failure.ts";
 import { groupBy } from "./cells.ts";
 import type { PlannedRun, Settings } from "./plan.ts";
 

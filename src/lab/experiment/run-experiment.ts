@@ -1,7 +1,6 @@
 // Performs the runs that the journal does not have yet, in parallel on the host's cores.
 import { createHash } from "node:crypto";
-import { readFileSync } from "node:fs";
-import { packagePath } from "../../../emu/package-root.ts";
+import { VERSION } from "../../session/version.ts";
 import type { Folder } from "../folder.ts";
 import { MISSING, RESULTS_FORMAT, type Results, resultsSchema, withRecords } from "../results.ts";
 import { mean } from "../verdicts.ts";
@@ -70,7 +69,7 @@ export async function runExperiment(
   options: RunExperimentOptions,
 ): Promise<Results> {
   const { folder, jobs, quick, shard, fresh, warn, progress } = options;
-  const { version } = JSON.parse(readFileSync(packagePath("package.json"), "utf8"));
+  const version = VERSION;
   const digests = await preflight(planned);
   const runs = planned.map((run) => {
     const { program, stdin } = run.settings;

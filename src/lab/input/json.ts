@@ -9,7 +9,7 @@ import {
 } from "jsonc-parser";
 import type { z } from "zod";
 import { GcemuError } from "../../../emu/failure.ts";
-import { NOT_UNICODE } from "./text.ts";
+import { NOT_UNICODE } from "../../session/input-text.ts";
 
 /** Above this size only strict JSON is read, since a syntax tree would take gigabytes. */
 const LARGEST_WITH_POSITIONS = 2 ** 22;

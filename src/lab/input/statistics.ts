@@ -1,11 +1,11 @@
 // The two statistics files of CDGC, from gcemu or from the original. Neither is ever held in memory.
 import { blockSizeFor } from "../../gc/spaces/pools/size-classes.ts";
 import { COLLECTION_COLUMNS } from "../../gc/stats/statistics.ts";
+import type { Text } from "../../session/input-text.ts";
 import { BinTally } from "../bins.ts";
 import type { Row } from "../results.ts";
 import { type HeapUsage, TimelineRecorder } from "../timeline.ts";
 import { readTable, type TableKind, type TableRow } from "./table.ts";
-import type { Text } from "./text.ts";
 
 const WORD = 4;
 

@@ -1,9 +1,9 @@
 // Streams a table of numbers, as a program wrote it or as a spreadsheet saved it again.
 import { parse } from "csv-parse/sync";
 import { GcemuError } from "../../../emu/failure.ts";
+import { forEachLine, type Text } from "../../session/input-text.ts";
 import { counted } from "../../session/quantities.ts";
 import { BadValue, NumberReader } from "./numbers.ts";
-import { forEachLine, type Text } from "./text.ts";
 
 const DELIMITERS = [",", ";", "\t", "|"];
 const MAX_LINES_ABOVE_HEADER = 100;

@@ -22,6 +22,7 @@ export type Part =
   | { kind: "paragraph"; text: string }
   | { kind: "heading"; text: string }
   | { kind: "command"; text: string }
+  | { kind: "listing"; lines: string[] }
   | { kind: "claims"; claims: ClaimDescription[] }
   | { kind: "charts"; title?: string; charts: Chart[] }
   | Table;

@@ -4,16 +4,19 @@ import { gaps, merge } from "../merge.ts";
 import { RESULTS_FORMAT, type Results, type Summary, summarySchema } from "../results.ts";
 import { experimentReport, summaryReport } from "./compose.ts";
 import type { Report } from "./document.ts";
+import { findingSections } from "./findings.ts";
 
 /** Reports on the parts of one experiment, or on statistics files and the results of single runs. */
 export async function reportFromFiles(
   paths: string[],
   warn: (message: string) => void,
 ): Promise<{ report: Report; data: Results | Summary }> {
-  const { parts, rows } = await readSources(paths, warn);
+  const { parts, rows, results } = await readSources(paths, warn);
   if (parts.length === 0) {
     const data = summarySchema.parse({ kind: "gcemu summary", format: RESULTS_FORMAT, runs: rows });
-    return { report: summaryReport(data), data };
+    const report = summaryReport(data);
+    report.sections.push(...findingSections(results));
+    return { report, data };
   }
   if (rows.length > 0) {
     throw new GcemuError(

@@ -97,6 +97,8 @@ function part(content: Part): Markup {
       return html`<h3>${content.text}</h3>\n`;
     case "command":
       return html`<pre>${content.text}</pre>\n`;
+    case "listing":
+      return html`<pre>${content.lines.join("\n")}</pre>\n`;
     case "claims":
       return html`<ul class="claims">${content.claims.map(claim)}</ul>\n`;
     case "charts":

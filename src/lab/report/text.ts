@@ -56,6 +56,7 @@ function claimLines({
 
 function paragraphs(part: Part): string[][] {
   if (part.kind === "table") return [tableLines(part)];
+  if (part.kind === "listing") return [part.lines];
   if (part.kind === "claims") return part.claims.map(claimLines);
   return part.kind === "charts" ? [] : [wrap(part.text)];
 }

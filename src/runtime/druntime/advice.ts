@@ -32,6 +32,8 @@ export const DRUNTIME_ADVICE: Advice = {
   alignField: "Align the field to 4 bytes: move it, or drop align(1).",
   finalizerOrder:
     "Do not follow references to collected objects in a destructor that the collector runs: test GC.inFinalizer first. Or call GC.addRoot on what it needs, and GC.removeRoot in the destructor.",
+  freeBase:
+    "Pass the start of the block: GC.free(GC.addrOf(p)). The .ptr of a large array is not its block's start.",
   dropFree:
     "Drop that call of GC.free or __delete, and leave the block to the collector. After GC.realloc, use only the pointer that it returns.",
 

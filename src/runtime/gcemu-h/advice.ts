@@ -30,6 +30,7 @@ export const GCEMU_H_ADVICE: Advice = {
   alignField: "Align the field to 4 bytes: move it, or drop the struct's packed attribute.",
   finalizerOrder:
     "Do not follow pointers to collected blocks in a finalizer. Take what it needs from malloc, or call gc_addRoot on that, and gc_removeRoot in the finalizer.",
+  freeBase: "Pass the start of the block: gc_free(gc_addrOf(p)).",
   dropFree:
     "Drop that call of gc_free, and leave the block to the collector. After gc_realloc, use only the pointer that it returns.",
 

@@ -111,11 +111,29 @@ describe("what was not checked is not called clean", () => {
   });
 
   test.each([
-    ["C", () => guest("int main(void) { return !gc_malloc(1, 0, 0); }")],
-    ["D, which collects at exit", () => compileText("void main() { new Object; }", { file: "brief.d" })],
-  ])("no collection, in %s", (_name, program) => {
-    const { status, stderr } = gcemu(["check", "-q", program()]);
-    expect([status, stderr]).toEqual([0, expect.stringContaining("no collection ran")]);
+    ["no allocation", "", /inconclusive: no collection/],
+    ["a failure", "gc_collect(); return 1;", /inconclusive: the program exited with status 1/],
+    ["a crash", "gc_collect(); abort();", /inconclusive: the program did not run to its end/],
+  ])("%s", async (_name, body, verdict) => {
+    const { report } = await check({ program: guest(`int main(void) { gc_enable(); ${body} }`) });
+    expect(report).toMatch(verdict);
+    expect(report).not.toContain("no findings");
+  });
+
+  test("a program that collects only at exit is run again with forced collections", async () => {
+    const source = `import core.stdc.stdlib, core.stdc.stdio, core.memory;
+      void main() {
+        auto slots = cast(int**) calloc(50, 4);
+        foreach (i; 0 .. 50) { slots[i] = new int; printf("%zu\\n", GC.stats.usedSize); }
+        foreach (i; 0 .. 50) *slots[i] = 1;
+      }`;
+    const program = compileText(source, { file: "brief.d" });
+    const { status, result, report, stdout } = await check({ program });
+    expect([status, result.check.collections, stdout.split("\n").length]).toEqual([23, 0, 51]);
+    expect(result.findings[0].repeat).toContain(`--collect-every ${result.check.forced.every}`);
+    expect(report).toContain("so it was run again");
+    const { warnings } = await check({ program, forceCollections: false });
+    expect(warnings).toEqual([expect.stringContaining("no collection ran")]);
   });
 });
 

@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { measureRetention } from "../../../src/diagnose/leaks/leaks.ts";
 import { valueText } from "../../../src/diagnose/leaks/report.ts";
 import { leaks, run } from "../../../src/index.ts";
-import { capturing } from "../../../src/session/run.ts";
+import { capturing } from "../../support/capturing.ts";
 import { compileText } from "../../support/compile.ts";
 import { gcemu, gcemuJson, native, temporaryDirectory } from "../../support/run.ts";
 
@@ -137,14 +137,14 @@ test("a program without a hosted collector is refused", () => {
   expect(gcemu(["leaks", "--gc", "own", "startup"]).status).toBe(125);
 });
 
-test("an analysis that is interrupted does not pass for a clean one", async () => {
+test("a run that is interrupted does not pass for a clean one", async () => {
   const interruption = new AbortController();
   const { status, ending } = await capturing({ signal: interruption.signal }, (surroundings) =>
     measureRetention({ program: "false-pointer" }, surroundings, {
       observers: [{ collectionStarted: () => interruption.abort() }],
     }),
   );
-  expect([status, ending[0]]).toEqual([130, expect.stringContaining("nothing was examined")]);
+  expect([status, ending[0]]).toEqual([130, expect.stringContaining("interrupted")]);
 });
 
 test("an experiment gets the bytes by kind of holder, and the words by address", async () => {

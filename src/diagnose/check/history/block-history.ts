@@ -11,8 +11,8 @@ import { type Site, StackTrace, siteOf } from "../../describe/stacks.ts";
 import type { DeadBlocks } from "../../heap-graph/dead-graph.ts";
 import { Serials } from "../../instruments/serials.ts";
 import type { Recording } from "../../replay/recording.ts";
-import { replayToViolation } from "../trap/replay.ts";
-import type { Violation } from "../trap/trap.ts";
+import { replayToViolation } from "../replay.ts";
+import type { Violation } from "../violations.ts";
 
 /** A collection, and the bounds of every block that it found dead. */
 export interface Sweep extends DeadBlocks {
@@ -34,7 +34,7 @@ export async function findHistory(
   recording: Recording,
   violation: Violation,
 ): Promise<BlockHistory | undefined> {
-  const { addressInBlock, kind } = violation;
+  const { addressInBlock } = violation;
   if (addressInBlock === undefined) return undefined;
   return replayToViolation(recording, violation, (hosted) => {
     const serials = new Serials();
@@ -42,8 +42,8 @@ export async function findHistory(
     return {
       observers: [serials, tracker],
       answer(): BlockHistory | undefined {
-        // A block that overflows is still live, so no sweep or free has recorded it.
-        if (kind === "overflow") tracker.record();
+        // No sweep or free has recorded a block that is still live.
+        if (hosted.collector.inspector.blockAt(addressInBlock)?.dead === false) tracker.record();
         return tracker.history;
       },
     };

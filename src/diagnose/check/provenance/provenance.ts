@@ -15,7 +15,7 @@ import { WordWatcher } from "../../instruments/word-watcher.ts";
 import type { Recording } from "../../replay/recording.ts";
 import type { Candidate } from "../holders/candidates.ts";
 import type { CauseName } from "../holders/causes.ts";
-import { expectPause } from "../trap/replay.ts";
+import { expectPause } from "../replay.ts";
 
 /** A word further than this above the stack pointer is not taken for part of a coroutine's stack. */
 const LARGEST_COROUTINE = 1 << 20;

@@ -2,20 +2,19 @@
 import { availableParallelism } from "node:os";
 import { pathToFileURL } from "node:url";
 import Tinypool from "tinypool";
+import { Status } from "../../../../emu/failure.ts";
 import type { Boundary } from "../../../../emu/linux/files/boundary.ts";
 import { signalName } from "../../../../emu/linux/signals/signal.ts";
 import { packagePath } from "../../../../emu/package-root.ts";
 import { Random } from "../../../../emu/random.ts";
-import { WORD } from "../../../gc/units.ts";
-import { type CollectorResult, SIGNALLED } from "../../../session/result.ts";
+import { type CollectorResult, SIGNALLED, TIMED_OUT } from "../../../session/result.ts";
 import { type Surroundings, signalOf } from "../../../session/session.ts";
-import { type CheckOptions, type CheckReport, commandOf } from "../check.ts";
+import type { Prepared } from "../../diagnosis.ts";
+import { type Budget, shortestPeriod } from "../../replay/forced-collections.ts";
+import { type CheckOptions, type CheckReport, commandOf, hasError } from "../check.ts";
 import { runSeed, type SeedRequest, type SeedRun } from "./worker.ts";
 
-/** A seed's forced collections scan about this many words at most, within the bounds on their number below. */
-const WORD_BUDGET = 2 ** 28;
-const FEWEST_COLLECTIONS = 8;
-const MAX_COLLECTIONS = 1024;
+const SEED_BUDGET: Budget = { collections: 1024, wordsScanned: 2 ** 28 };
 /** The longest period between forced collections is this many times the shortest. */
 const PERIOD_RANGE = 32;
 
@@ -29,14 +28,11 @@ export interface SeedSearch {
 }
 
 /** The number of allocations between a seed's forced collections. Most seeds get a short period. */
-function periodFor(seed: number, { allocations, peakHeapBytes }: CollectorResult): number {
-  const affordable = Math.max(
-    FEWEST_COLLECTIONS,
-    Math.min(WORD_BUDGET / (peakHeapBytes / WORD), MAX_COLLECTIONS),
-  );
-  const shortestPeriod = Math.max(1, allocations / affordable);
+function periodFor(seed: number, gc: CollectorResult): number {
   const draw = new Random(seed, "collection points").word() / 2 ** 32;
-  return Math.floor(shortestPeriod * Math.max(1, Math.min(PERIOD_RANGE, allocations)) ** (draw * draw));
+  return Math.floor(
+    shortestPeriod(gc, SEED_BUDGET) * Math.max(1, Math.min(PERIOD_RANGE, gc.allocations)) ** (draw * draw),
+  );
 }
 
 /** Reads the real standard input, and keeps it for the other seeds. */
@@ -45,8 +41,17 @@ class SharedInput {
 
   constructor(private readonly host: Boundary) {}
 
-  get bytes(): Uint8Array {
-    return Buffer.concat(this.chunks);
+  /** Moves it into memory that all workers share, so that none gets a copy. */
+  share(): Uint8Array {
+    const shared = new Uint8Array(
+      new SharedArrayBuffer(this.chunks.reduce((sum, { length }) => sum + length, 0)),
+    );
+    let at = 0;
+    for (const chunk of this.chunks.splice(0)) {
+      shared.set(chunk, at);
+      at += chunk.length;
+    }
+    return shared;
   }
 
   async read(size: number): Promise<Uint8Array> {
@@ -56,14 +61,16 @@ class SharedInput {
   }
 }
 
-const hasFinding = ({ report }: SeedRun): boolean => report.result.findings.length > 0;
+const hasFinding = ({ report }: SeedRun): boolean => hasError(report.result);
 const endedBadly = ({ report }: SeedRun): boolean => report.result.exit.code === null;
 
 class SeedSearcher {
   /** The lowest seed with a finding, or else the lowest that ended badly. */
   best: SeedRun | undefined;
   tried = 0;
-  collections = 0;
+  private collections = 0;
+  /** For each suppression, how often it applied in all the seeds. */
+  private readonly suppressed: number[] = [];
   private next: number;
   /** One shared number: the highest seed whose result is still wanted. The workers poll it. */
   private readonly highestWanted = new Float64Array(new SharedArrayBuffer(8));
@@ -94,6 +101,15 @@ class SeedSearcher {
     }
   }
 
+  /** Makes the reported run's counts those of the first run and all the seeds together. */
+  addTotals({ report: { result: first } }: SeedRun, { report: { result } }: SeedRun): void {
+    result.check.collections = first.check.collections + this.collections;
+    result.suppressed = first.suppressed.map((line, index) => ({
+      ...line,
+      count: line.count + (this.suppressed[index] ?? 0),
+    }));
+  }
+
   /** After a finding, lower seeds still run to their ends, so that the result never depends on a race. */
   private async runSeeds(pool: Tinypool): Promise<void> {
     const { highestWanted } = this;
@@ -103,7 +119,10 @@ class SeedSearcher {
       if (seed > highestWanted[0]) return;
       this.tried++;
       this.search.progress?.(this.tried);
-      this.collections += run.report.collections;
+      const { check, suppressed } = run.report.result;
+      this.collections += check.collections;
+      for (const [line, { count }] of suppressed.entries())
+        this.suppressed[line] = (this.suppressed[line] ?? 0) + count;
       const { best } = this;
       if (hasFinding(run)) {
         highestWanted[0] = seed;
@@ -122,42 +141,55 @@ async function show({ output, warnings, log }: SeedRun, surroundings: Surroundin
   for (const warning of warnings) surroundings.warn(warning);
 }
 
+function cutShort(report: CheckReport, signal: AbortSignal): CheckReport {
+  const number = signalOf(signal);
+  const [stopped, status, ending] =
+    signal.reason === TIMED_OUT
+      ? (["timeout", Status.limit, "stopped by --timeout"] as const)
+      : (["interrupted", SIGNALLED + number, `interrupted by ${signalName(number)}`] as const);
+  return {
+    status,
+    ending: [ending],
+    result: { ...report.result, exit: { code: null, signal: null, stopped } },
+  };
+}
+
 /**
  * The first seed runs once by itself, which reads standard input and shows how much the program allocates.
  * Only the run that is reported shows its output.
  */
 export async function searchSeeds(
-  options: CheckOptions,
+  given: Prepared<CheckOptions>,
   search: SeedSearch,
   surroundings: Surroundings,
 ): Promise<CheckReport> {
   const { boundary, signal, inheritedGcOptions } = surroundings;
   const [first] = search.seeds;
+  const options = { ...given, forceCollections: false };
   try {
     const input = new SharedInput(boundary);
     const firstRun = await runSeed({ ...options, seed: first }, (size) => input.read(size), surroundings);
     const { gc } = firstRun.report.result;
     let [chosen, seeds] = [firstRun, 1];
     if (gc && !hasFinding(firstRun) && !signal?.aborted) {
-      const stdin = input.bytes;
+      const stdin = input.share();
       const searcher = new SeedSearcher(search, (seed) => ({
         options: { ...options, seed, collectEvery: options.collectEvery ?? periodFor(seed, gc) },
         stdin,
         inheritedGcOptions,
       }));
       await searcher.run(signal);
-      const { best, collections } = searcher;
+      const { best } = searcher;
       const isFound = best !== undefined && hasFinding(best);
       chosen = best && (isFound || !endedBadly(firstRun)) ? best : firstRun;
       seeds = isFound ? best.report.result.seed - first + 1 : searcher.tried;
-      chosen.report.collections = firstRun.report.collections + collections;
+      // How many later seeds ran beside the one with a finding depends on a race, so they do not count.
+      if (!isFound) searcher.addTotals(firstRun, chosen);
     }
     await show(chosen, surroundings);
-    const seedSearch = { seeds, repeat: commandOf(chosen.options, surroundings) };
-    const report = { ...chosen.report, seedSearch };
-    if (!signal?.aborted || hasFinding(chosen)) return report;
-    const number = signalOf(signal);
-    return { ...report, status: SIGNALLED + number, ending: [`interrupted by ${signalName(number)}`] };
+    const { report } = chosen;
+    report.result.check.seeds = { tried: seeds, repeat: commandOf(chosen.options, surroundings) };
+    return signal?.aborted && !hasFinding(chosen) ? cutShort(report, signal) : report;
   } finally {
     boundary.close();
   }

@@ -1,14 +1,16 @@
 // Runs one seed of a seed search. The default export runs in a worker thread.
-import type { HostStreams, StandardStream } from "../../../../emu/linux/files/boundary.ts";
-import { ByteQueue } from "../../../../emu/linux/files/byte-queue.ts";
-import { LiveBoundary } from "../../../../emu/linux/files/live-boundary.ts";
+import type { StandardStream } from "../../../../emu/linux/files/boundary.ts";
+import { inMemory } from "../../../session/capture.ts";
+import { HeldOutput } from "../../../session/held-output.ts";
 import type { Surroundings } from "../../../session/session.ts";
+import type { Prepared } from "../../diagnosis.ts";
 import { type CheckOptions, type CheckReport, checkIn } from "../check.ts";
 
 const POLL_MS = 50;
 
 export interface SeedRequest {
-  options: CheckOptions;
+  options: Prepared<CheckOptions>;
+  /** In shared memory. */
   stdin: Uint8Array;
   inheritedGcOptions?: string;
   /** One shared number: the highest seed whose result is still wanted. */
@@ -25,22 +27,18 @@ export interface SeedRun {
 }
 
 export async function runSeed(
-  options: CheckOptions,
-  readInput: HostStreams["readInput"],
+  options: Prepared<CheckOptions>,
+  input: Parameters<typeof inMemory>[1],
   { signal, progress, inheritedGcOptions }: Partial<Surroundings>,
 ): Promise<SeedRun> {
-  const held: Pick<SeedRun, "output" | "warnings" | "log"> = { output: [], warnings: [], log: [] };
+  const held = new HeldOutput();
+  const warnings: string[] = [];
   const report = await checkIn(options, {
-    boundary: new LiveBoundary({
-      terminal: () => undefined,
-      readInput,
-      writeOutput: (stream, bytes) => void held.output.push([stream, new Uint8Array(bytes)]),
-    }),
-    log: (line) => held.log.push(line),
-    warn: (message) => held.warnings.push(message),
+    ...inMemory(held, input),
+    warn: (message) => warnings.push(message),
     ...{ signal, progress, inheritedGcOptions },
   });
-  return { options, report, ...held };
+  return { options, report, output: held.writes, log: held.log, warnings: [...warnings, ...held.warnings] };
 }
 
 export default async function inWorker({
@@ -49,12 +47,10 @@ export default async function inWorker({
   inheritedGcOptions,
   highestWanted,
 }: SeedRequest): Promise<SeedRun> {
-  const input = new ByteQueue();
-  input.push(stdin);
   const unwanted = new AbortController();
   const poll = setInterval(() => (options.seed ?? 0) > highestWanted[0] && unwanted.abort(), POLL_MS);
   try {
-    return await runSeed(options, (size) => input.take(size), {
+    return await runSeed(options, stdin, {
       signal: unwanted.signal,
       inheritedGcOptions,
     });

@@ -45,20 +45,17 @@ export class Exemptions {
     return Math.abs(displacement) < CACHE_LINE && shadow.at(address - displacement) <= State.Slack;
   }
 
-  /**
-   * Whether the access is by one of the runtime's own finalizers, to a block that dies in the same
-   * collection.
-   */
-  isRuntimeFinalizing(thread: Thread, address: Address): boolean {
+  /** If a finalizer makes the access, to a block that dies in the same collection: whose code that is. */
+  finalizerOwner(thread: Thread, address: Address): "runtime" | "library" | undefined {
     const { rules, collector, process } = this.hosted;
     if (!rules.isOwnFinalizer || !collector.inFinalizer || !collector.inspector.blockAt(address))
-      return false;
+      return undefined;
     const info = debugInfoOf(process);
     const [program] = process.modules.all;
     const hostFrame = thread.guestCalls.at(-1)?.frame ?? 0;
     const frames = info
       .unwind(thread.registers, DEEPEST_FINALIZER)
       .flatMap(({ start, pc }) => (start <= hostFrame ? info.locate(pc) : []));
-    return rules.isOwnFinalizer(frames, program.path);
+    return rules.isOwnFinalizer(frames, program.path) ? "runtime" : undefined;
   }
 }

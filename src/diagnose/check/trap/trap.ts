@@ -4,14 +4,14 @@ import { SYSCALLS } from "../../../../emu/linux/syscalls/table.ts";
 import type { AccessWatcher, Guard } from "../../../../emu/memory/guard.ts";
 import { Access, type Address, PAGE_SIZE, pageOf } from "../../../../emu/memory/pages.ts";
 import { hex } from "../../../../emu/text.ts";
-import type { Allocation, CollectionCause, Observer } from "../../../gc/stats/observer.ts";
-import type { Root } from "../../../gc/tracing/roots.ts";
+import type { Allocation, Observer } from "../../../gc/stats/observer.ts";
 import { GRANULE } from "../../../gc/units.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
-import { type Block, describeBlock } from "../../describe/blocks.ts";
+import { describeBlock } from "../../describe/blocks.ts";
 import { siteOf } from "../../describe/stacks.ts";
-import type { ProbeEvent } from "../../replay/probe.ts";
+import type { Severity } from "../../sarif.ts";
 import type { BadAccess, CheckKind } from "../finding.ts";
+import { stopAt, type ViolationSink } from "../violations.ts";
 import { Exemptions } from "./exemptions.ts";
 import { Shadow, State } from "./shadow.ts";
 
@@ -26,42 +26,12 @@ const KINDS: Partial<Record<State, CheckKind>> = {
   [State.Freed]: "use-after-free",
 };
 
-/** A bad access as the trap sees it, before any replay has explained it. */
-export interface Violation {
-  kind: CheckKind;
-  access: BadAccess;
-  /** An address in the block concerned, unless the access was near no block. */
-  addressInBlock: Address | undefined;
-  previousBlock?: Block;
-}
-
 function systemCallOf({ routine, registers, process }: Thread): string | undefined {
   if (!routine || process.memory.view.getUint16(registers.eip - 2, true) !== INT_0X80) return undefined;
   return Object.keys(SYSCALLS).find((name) => SYSCALLS[name].number === registers.eax);
 }
 
-/** What the traps of one run have seen. Each collector of the run has its own trap. */
-export interface TrapResults {
-  /** The first one. */
-  violation?: Violation;
-  /** The collections that could have freed a block too early: all but the one at exit. */
-  collections: number;
-}
-
-export const TRAP_EVENTS: readonly ProbeEvent[] = [
-  "mapped",
-  "unmapped",
-  "allocated",
-  "resized",
-  "sizeExposed",
-  "collectionStarted",
-  "condemned",
-  "finalizing",
-  "freed",
-  "freeRefused",
-];
-
-/** Stops the machine at the first use of a dead block, and at the first write outside a live one. */
+/** Reports each use of a dead block, each write outside a live one, and each free that does nothing. */
 export class Trap implements Observer, AccessWatcher {
   private readonly process: Process;
   private readonly exemptions: Exemptions;
@@ -74,7 +44,7 @@ export class Trap implements Observer, AccessWatcher {
   /** A replay passes the access that it expects. Only that access's pages are then guarded, which is faster. */
   constructor(
     private readonly hosted: Hosted,
-    private readonly results: TrapResults,
+    private readonly sink: ViolationSink,
     expected?: BadAccess,
   ) {
     this.process = hosted.process;
@@ -116,10 +86,6 @@ export class Trap implements Observer, AccessWatcher {
     if (!this.shadow.isDead(address)) this.shadow.setLive(address, address + size, address + size);
   }
 
-  collectionStarted(_number: number, _roots: readonly Root[], cause: CollectionCause): void {
-    if (cause !== "exit") this.results.collections++;
-  }
-
   condemned(first: Address, blockSize: number, count: number): void {
     this.shadow.set(first - (first % GRANULE), blockSize * count, State.Swept);
   }
@@ -135,9 +101,14 @@ export class Trap implements Observer, AccessWatcher {
   }
 
   freeRefused(address: Address): void {
-    if (!this.shadow.isDead(address)) return;
-    const kind = this.shadow.at(address) === State.Freed ? "double-free" : "use-after-sweep";
-    this.report(kind, { operation: "free", address });
+    const access = { operation: "free", address } as const;
+    if (!this.shadow.isDead(address)) this.report("ignored-free", "warning", access);
+    else
+      this.report(
+        this.shadow.at(address) === State.Freed ? "double-free" : "use-after-sweep",
+        "error",
+        access,
+      );
   }
 
   shouldTrap(address: Address, size: number, access: Access): boolean {
@@ -154,16 +125,15 @@ export class Trap implements Observer, AccessWatcher {
     const isRead = access === Access.Read;
     const address = isRead ? (shadow.deadIn(start, length) ?? start) : start;
     const size = start + length - address;
-    if (!thread || this.isExempt(thread, address, size, isRead)) return;
+    const severity = thread && this.severityOf(thread, address, size, isRead);
+    if (!severity) return;
     const kind = KINDS[shadow.at(address)] ?? "overflow";
-    this.report(kind, {
+    this.report(kind, severity, {
       operation: isRead ? "read" : "write",
       address,
       size,
       systemCall: systemCallOf(thread),
     });
-    // `stop` prevents an instruction's access, but a system call would run on unless it is halted.
-    if (thread.routine) process.kernel.halt({ kind: "paused", thread });
   }
 
   /** For a debugger: describes an address in a freed block, which the collector no longer knows. */
@@ -180,26 +150,39 @@ export class Trap implements Observer, AccessWatcher {
       : this.shadow.deadIn(address, size) === undefined;
   }
 
-  private isExempt(thread: Thread, address: Address, size: number, isRead: boolean): boolean {
-    const { shadow, exemptions } = this;
-    if (!shadow.isDead(address)) return false;
-    if (this.restoreIfRevived(address) || exemptions.isRuntimeFinalizing(thread, address)) return true;
-    return isRead && exemptions.isReadingAhead(thread, address, size, shadow);
+  /** Undefined for an access that is no fault. */
+  private severityOf(thread: Thread, address: Address, size: number, isRead: boolean): Severity | undefined {
+    const { shadow, exemptions, sink } = this;
+    if (!shadow.isDead(address)) return "error";
+    if (this.restoreIfRevived(address)) return undefined;
+    if (isRead && exemptions.isReadingAhead(thread, address, size, shadow)) {
+      sink.exempt?.("readAhead");
+      return undefined;
+    }
+    const owner = exemptions.finalizerOwner(thread, address);
+    if (owner !== "runtime") return owner === "library" ? "note" : "error";
+    sink.exempt?.("runtimeFinalizer");
+    return undefined;
   }
 
-  private report(kind: CheckKind, details: Omit<BadAccess, "thread" | "stack" | "inFinalizer">): void {
+  private report(
+    kind: CheckKind,
+    severity: Severity,
+    details: Omit<BadAccess, "thread" | "stack" | "inFinalizer">,
+  ): void {
     const { address, operation } = details;
     const { inFinalizer, inspector } = this.hosted.collector;
     const thread = this.process.kernel.currentThread as Thread;
     const follows = kind !== "overflow" && operation === "write" && this.shadow.allowsWrite(address - 1, 1);
     const previous = follows ? inspector.blockAt(address - 1) : undefined;
-    this.results.violation ??= {
+    const mustStop = this.sink.add({
       kind,
+      severity,
       access: { ...details, inFinalizer, ...siteOf(thread) },
       addressInBlock: kind === "overflow" ? this.blockBefore(address) : address,
       previousBlock: previous && describeBlock(previous),
-    };
-    this.process.kernel.stop({ kind: "paused", thread });
+    });
+    if (mustStop) stopAt(thread);
   }
 
   /**

@@ -12,7 +12,7 @@ import { UNREACHED } from "../../../../src/diagnose/leaks/retention/partition.ts
 import { Survey } from "../../../../src/diagnose/leaks/survey/survey.ts";
 import { Recording } from "../../../../src/diagnose/replay/recording.ts";
 import { leaks } from "../../../../src/index.ts";
-import { capturing } from "../../../../src/session/run.ts";
+import { capturing } from "../../../support/capturing.ts";
 import { compile } from "../../../support/compile.ts";
 import { w3mOnTable } from "../../../support/debian.ts";
 import { LONG } from "../../../support/long.ts";

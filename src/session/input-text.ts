@@ -1,8 +1,8 @@
 // The one place where a user's file becomes text.
 import { createReadStream } from "node:fs";
 import { StringDecoder } from "node:string_decoder";
-import { GcemuError } from "../../../emu/failure.ts";
-import { fileFailure } from "../file-failure.ts";
+import { GcemuError } from "../../emu/failure.ts";
+import { fileFailure } from "./file-failure.ts";
 
 export type Text = AsyncIterable<string>;
 
