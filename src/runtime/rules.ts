@@ -6,6 +6,9 @@ import type { Advice } from "./advice.ts";
 
 export type RuntimeName = "gcemu.h" | "druntime" | "Boehm";
 
+/** "library" is the language's standard library, which is built on the runtime. */
+export type CodeOwner = "runtime" | "library" | "program";
+
 /** How a runtime lays out an array inside a block. */
 export interface ArrayLayout {
   /** Where the first element lies in a block of this size. */
@@ -32,9 +35,9 @@ export interface RuntimeRules {
   /** Absent if the runtime keeps nothing of its own in an array's block. */
   readonly arrays?: ArrayLayout;
   /**
-   * Whether a finalizer with these frames is the runtime's own, and so may use blocks that die in the same
-   * collection. `programPath` is the main executable's. Absent if no finalizer may.
+   * Whose a finalizer with these frames is. The runtime's own may use blocks that die in the same collection.
+   * `programPath` is the main executable's. Absent if no finalizer may.
    */
-  isOwnFinalizer?(frames: readonly Location[], programPath: string): boolean;
+  finalizerOwner?(frames: readonly Location[], programPath: string): CodeOwner;
   readonly advice: Advice;
 }

@@ -1,5 +1,5 @@
 import type { Location } from "../../../emu/debug/location.ts";
-import type { RuntimeRules } from "../rules.ts";
+import type { CodeOwner, RuntimeRules } from "../rules.ts";
 import { DRUNTIME_ADVICE } from "./advice.ts";
 import { D_ARRAYS } from "./arrays.ts";
 
@@ -11,14 +11,16 @@ const D_FUNCTION = /^\w+\.[A-Z_a-z]/;
 const DISPOSE_EVENTS = ["_d_monitordelete", "rt_detachDisposeEvent", "_d_toObject"];
 
 /**
- * The finalizers of druntime and Phobos rely on no block being reused before the last of them has run: an
- * associative array's entry needs its TypeInfo, and a regex its reference counts.
+ * druntime's finalizers rely on no block being reused before the last of them has run: an associative array's
+ * entry needs its TypeInfo. Those of Phobos have no such promise, though its reference counts rely on it too.
  */
-function isOwnFinalizer(frames: readonly Location[], programPath: string): boolean {
+function finalizerOwner(frames: readonly Location[], programPath: string): CodeOwner {
   // A stripped program has no names at all.
   const isInProgram = ({ function: name, module }: Location): boolean =>
     name === undefined ? module === programPath : D_FUNCTION.test(name) && !LIBRARY_FUNCTION.test(name);
-  return !frames.some(isInProgram) || frames.some((frame) => DISPOSE_EVENTS.includes(frame.function ?? ""));
+  if (frames.some((frame) => DISPOSE_EVENTS.includes(frame.function ?? ""))) return "runtime";
+  if (frames.some(isInProgram)) return "program";
+  return frames.some((frame) => frame.function?.startsWith("std.")) ? "library" : "runtime";
 }
 
 const BINS = [16, 32, 48, 64, 96, 128, 176, 256, 368, 512, 816, 1024, 1360, 2048];
@@ -34,6 +36,6 @@ export const DRUNTIME_RULES: RuntimeRules = {
   scansThreadLocals: true,
   stopHandlers: ["thread_suspendHandler", "thread_resumeHandler"],
   arrays: D_ARRAYS,
-  isOwnFinalizer,
+  finalizerOwner,
   advice: DRUNTIME_ADVICE,
 };

@@ -4,6 +4,7 @@ import type * as Iced from "iced-x86";
 import type { Thread } from "../../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../../emu/memory/pages.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
+import type { CodeOwner } from "../../../runtime/rules.ts";
 import { debugInfoOf } from "../../describe/stacks.ts";
 import { type Shadow, State } from "./shadow.ts";
 
@@ -46,9 +47,9 @@ export class Exemptions {
   }
 
   /** If a finalizer makes the access, to a block that dies in the same collection: whose code that is. */
-  finalizerOwner(thread: Thread, address: Address): "runtime" | "library" | undefined {
+  finalizerOwner(thread: Thread, address: Address): CodeOwner | undefined {
     const { rules, collector, process } = this.hosted;
-    if (!rules.isOwnFinalizer || !collector.inFinalizer || !collector.inspector.blockAt(address))
+    if (!rules.finalizerOwner || !collector.inFinalizer || !collector.inspector.blockAt(address))
       return undefined;
     const info = debugInfoOf(process);
     const [program] = process.modules.all;
@@ -56,6 +57,6 @@ export class Exemptions {
     const frames = info
       .unwind(thread.registers, DEEPEST_FINALIZER)
       .flatMap(({ start, pc }) => (start <= hostFrame ? info.locate(pc) : []));
-    return rules.isOwnFinalizer(frames, program.path) ? "runtime" : undefined;
+    return rules.finalizerOwner(frames, program.path);
   }
 }
