@@ -12,7 +12,7 @@ import {
   PERMISSIONS,
   virtualStatus,
 } from "./inodes.ts";
-import { type Entry, Namespace, typeOfEntry } from "./namespace.ts";
+import { type Entry, exists, Namespace, typeOfEntry } from "./namespace.ts";
 import { O_ACCMODE, O_RDONLY, type OpenFile, OpenFlag } from "./open-file.ts";
 import { type Path, textOfPath } from "./path.ts";
 import { RegularFile } from "./regular-file.ts";
@@ -52,7 +52,7 @@ export class FileContext {
     try {
       const isExclusive = flags & OpenFlag.O_CREAT && flags & OpenFlag.O_EXCL;
       const entry = this.names.resolve(path, !(flags & OpenFlag.O_NOFOLLOW || isExclusive));
-      const creates = flags & OpenFlag.O_CREAT && (isExclusive || typeOfEntry(entry) === undefined);
+      const creates = flags & OpenFlag.O_CREAT && (isExclusive || !exists(entry));
       if (creates && path.endsWith("/")) fail(Errno.EISDIR);
       file = creates ? this.createFile(entry, flags, mode) : this.openExisting(entry, flags);
       return file;
@@ -204,7 +204,7 @@ export class FileContext {
 
   /** The host's path for a name that is to be made. */
   private hostPathToCreate(entry: Entry): Path {
-    if (typeOfEntry(entry) !== undefined && entry.right > Right.None) fail(Errno.EEXIST);
+    if (exists(entry)) fail(Errno.EEXIST);
     return this.names.require(entry, Right.Write).hostPath as Path;
   }
 

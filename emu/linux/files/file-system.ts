@@ -5,6 +5,7 @@ import { FileMappings } from "./file-mappings.ts";
 import { Inodes } from "./inodes.ts";
 import { Libraries } from "./libraries.ts";
 import type { Path } from "./path.ts";
+import { Refusals } from "./refusals.ts";
 import { Sandbox, type SandboxOptions } from "./sandbox.ts";
 
 /** The state of files that all processes share. Each process works on it through its own FileContext. */
@@ -12,13 +13,12 @@ export class FileSystem {
   readonly inodes: Inodes;
   readonly sandbox: Sandbox;
   readonly libraries: Libraries;
+  readonly refusals: Refusals;
   readonly mappings = new FileMappings();
   /** The threads in poll or select. A change to any pipe or eventfd wakes them all. */
   readonly pollers = new WaitQueue();
   /** The host's directory behind the guest's private /tmp. It is made at first use. */
   temporaryDirectory: Path | undefined;
-  /** Only the first path that the sandbox denies gets a warning. */
-  hasWarnedOfDenial = false;
 
   constructor(
     readonly boundary: Boundary,
@@ -27,6 +27,7 @@ export class FileSystem {
     readonly warn: (message: string) => void,
   ) {
     this.inodes = new Inodes(now);
+    this.refusals = new Refusals(warn);
     this.sandbox = new Sandbox(boundary, options);
     this.libraries = new Libraries(boundary, this.sandbox);
   }

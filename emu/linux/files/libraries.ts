@@ -34,7 +34,7 @@ export class Libraries {
     const isInSysroot = (path: Path) => boundary.call("canonical", sysroot + path) === sysroot + path;
     this.inSysroot = sysroot ? DIRECTORIES.filter(isInSysroot) : [];
     this.onHost = DIRECTORIES.flatMap((path) => sandbox.grant(path, FileType.Directory, Right.Read) ?? []);
-    // The loader searches these directories last, and would report an EACCES there in place of ENOENT.
+    // The loader tests whether these directories exist before it searches them.
     for (const path of LOADERS) sandbox.allowLookup(posix.dirname(path));
   }
 

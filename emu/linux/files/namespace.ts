@@ -1,19 +1,19 @@
 import { posix } from "node:path";
-import { printable } from "../../text.ts";
 import { Errno, fail } from "../abi/errno.ts";
 import { GUEST_USER } from "../abi/identity.ts";
 import type { HostStatus } from "./boundary.ts";
 import type { FileSystem } from "./file-system.ts";
 import { FileType, typeOf } from "./inodes.ts";
 import type { OpenFile } from "./open-file.ts";
-import { isWithin, type Path, textOfPath } from "./path.ts";
+import { isWithin, type Path } from "./path.ts";
+import type { Refusal } from "./refusals.ts";
 import { Right } from "./sandbox.ts";
 import type { VirtualFile, VirtualTree } from "./virtual-file.ts";
 
 const TEMPORARY = "/tmp";
 const MAXSYMLINKS = 40;
 const NAME_MAX = 255;
-/** Files that the C library looks for, but can do without. They give ENOENT, and no warning. */
+/** Files that the C library looks for, but can do without. They are never listed as hidden. */
 const OPTIONAL = [
   "/etc/ld.so.cache",
   "/etc/ld.so.preload",
@@ -45,6 +45,8 @@ export interface Entry {
   path: Path;
   right: Right;
   layer: "host" | "sysroot" | "temporary" | "virtual";
+  /** The directory in which `resolve` found it. */
+  directory?: Entry;
   /** Where it is, or would be, on the host. */
   hostPath?: Path;
   status?: HostStatus;
@@ -63,6 +65,15 @@ const VIRTUAL_TYPES = {
 /** Undefined if no file has the name. */
 export function typeOfEntry({ status, virtual }: Entry): FileType | undefined {
   return status ? typeOf(status) : virtual && VIRTUAL_TYPES[virtual.kind];
+}
+
+/** Whether the guest can see a file there. What lies outside the sandbox is absent, as in a container. */
+export function exists(entry: Entry): boolean {
+  return typeOfEntry(entry) !== undefined && entry.right > Right.None;
+}
+
+function refusalOf(entry: Entry, writes: boolean): Refusal {
+  return { path: entry.path, isDirectory: typeOfEntry(entry) === FileType.Directory, writes };
 }
 
 /**
@@ -88,21 +99,23 @@ export class Namespace {
       const directory = walked[walked.length - 1];
       const type = typeOfEntry(directory);
       if (type === undefined && name === "" && names.every((rest) => rest === "")) break;
-      if (type !== FileType.Directory) this.refuse(directory, type ? Errno.ENOTDIR : Errno.ENOENT);
+      if (type === undefined) this.absent(directory, false);
+      if (type !== FileType.Directory) fail(directory.right > Right.None ? Errno.ENOTDIR : Errno.ENOENT);
       if (name === "" || name === ".") continue;
       if (name === "..") {
-        this.require(directory, Right.Lookup);
+        this.existing(directory, Right.Lookup);
         if (walked.length > 1) walked.pop();
         continue;
       }
-      const entry = this.child(directory, name, staysOnHost);
+      if (name.length > NAME_MAX) fail(directory.right > Right.None ? Errno.ENAMETOOLONG : Errno.ENOENT);
+      const entry: Entry = { ...this.child(directory, name, staysOnHost), directory };
       staysOnHost ||= entry.layer === "host" && entry.right >= Right.Read;
       if (typeOfEntry(entry) !== FileType.Link || (names.length === 0 && !follows)) {
         walked.push(entry);
       } else if (entry.virtual?.kind === "link" && entry.virtual.file) {
         walked.push({ ...entry, file: entry.virtual.file });
       } else {
-        if (++links > MAXSYMLINKS) fail(Errno.ELOOP);
+        if (++links > MAXSYMLINKS) fail(entry.right > Right.None ? Errno.ELOOP : Errno.ENOENT);
         const target = this.targetOf(entry);
         if (target.startsWith("/")) walked.length = 1;
         names.push(...target.split("/").reverse());
@@ -112,7 +125,6 @@ export class Namespace {
   }
 
   child(directory: Entry, name: Path, staysOnHost = false): Entry {
-    if (name.length > NAME_MAX) fail(Errno.ENAMETOOLONG);
     const { sandbox, libraries } = this.system;
     const path = posix.join(directory.path, name);
     if (isVirtual(path)) return this.virtualEntry(path, this.virtualFileAt(path));
@@ -135,8 +147,8 @@ export class Namespace {
     if (entry.right === Right.None && DEFAULT_FILES.has(path))
       return this.virtualEntry(path, DEFAULT_FILES.get(path));
     const isInLibraries = directory.layer === "virtual" && !isVirtual(directory.path);
-    const isHidden = entry.right === Right.None && OPTIONAL.some((optional) => isWithin(path, optional));
-    return isInLibraries || isHidden ? this.virtualEntry(path, undefined) : entry;
+    const isOptional = entry.right === Right.None && OPTIONAL.some((optional) => isWithin(path, optional));
+    return isInLibraries || isOptional ? this.virtualEntry(path, undefined) : entry;
   }
 
   targetOf(link: Entry): Path {
@@ -152,43 +164,30 @@ export class Namespace {
     ).toSorted();
   }
 
-  /** Fails unless the entry exists, and the guest has the right to it. */
+  /** Fails unless the guest can see the entry, and has the right to it. */
   existing(entry: Entry, right: Right): Entry {
-    if (typeOfEntry(entry) === undefined) this.refuse(entry, Errno.ENOENT);
+    if (!exists(entry)) this.absent(entry, right === Right.Write);
     return this.require(entry, right);
   }
 
+  /** As `existing`, for a name that need not exist so long as its directory does. */
   require(entry: Entry, right: Right): Entry {
     if (entry.right >= right) return entry;
     if (entry.layer === "sysroot") fail(Errno.EROFS);
     if (entry.layer === "virtual") fail(Errno.EACCES);
-    return this.deny(entry, right);
+    const refusal = refusalOf(entry, right === Right.Write);
+    const isHidden = entry.right === Right.None && entry.directory?.right === Right.None;
+    if (isHidden) this.system.refusals.hid(refusal);
+    else this.system.refusals.denied(refusal);
+    return fail(isHidden ? Errno.ENOENT : Errno.EACCES);
   }
 
-  /** Fails with `errno`, unless that would reveal a file that the guest may not see. */
-  private refuse(entry: Entry, errno: Errno): never {
-    const { path, layer, status } = entry;
-    if (layer === "temporary" && posix.dirname(path) === TEMPORARY && !status) {
-      const hidden = this.onHost(path);
-      if (hidden.status) this.deny(hidden, Right.Read);
-    }
-    if (status) this.require(entry, Right.Lookup);
-    // The loader would report EACCES from its search as the reason why a library is missing.
-    const isSearched = isWithin(path, "/lib") || isWithin(path, "/usr/lib");
-    return fail(entry.right > Right.None || isSearched ? errno : Errno.EACCES);
-  }
-
-  private deny(entry: Entry, right: Right): never {
-    if (!this.system.hasWarnedOfDenial) {
-      const shown = (path: Path) => printable(textOfPath(path));
-      const directory = typeOfEntry(entry) === FileType.Directory ? entry.path : posix.dirname(entry.path);
-      const [verb, suffix] = right === Right.Write ? ["write", ""] : ["read", ":ro"];
-      this.system.warn(
-        `the guest may not ${verb} ${shown(entry.path)}. Allow it with --dir ${shown(directory)}${suffix}`,
-      );
-    }
-    this.system.hasWarnedOfDenial = true;
-    return fail(Errno.EACCES);
+  /** Fails with ENOENT, and notes the path if the host does have it. */
+  private absent(entry: Entry, writes: boolean): never {
+    const { path, layer, directory } = entry;
+    const real = layer === "temporary" && directory?.virtual ? this.onHost(path) : entry;
+    if (real.status) this.system.refusals.hid(refusalOf(real, writes));
+    return fail(Errno.ENOENT);
   }
 
   private hostEntry(path: Path, layer: Entry["layer"], hostPath: Path, right: Right): Entry {

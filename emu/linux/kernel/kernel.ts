@@ -11,7 +11,7 @@ import { Scheduler } from "../scheduling/scheduler.ts";
 import { type Steps, Task } from "../scheduling/task.ts";
 import { signalForFault } from "../signals/faults.ts";
 import { chooseLayout, type KernelBits, type Layout } from "../space/layout.ts";
-import type { Outcome } from "./outcome.ts";
+import { isFailure, type Outcome } from "./outcome.ts";
 import type { Process } from "./process.ts";
 import { Thread } from "./thread.ts";
 import type { Tracer } from "./tracer.ts";
@@ -174,6 +174,7 @@ export class Kernel {
     this.tracer?.stopped(outcome);
     if (outcome.kind !== "paused" && outcome.kind !== "breakpoint") {
       for (const process of this.processes) process.end(outcome);
+      if (isFailure(outcome)) this.fileSystem.refusals.listHidden();
     }
     return outcome;
   }

@@ -14,3 +14,8 @@ export type Outcome =
   | { kind: "paused"; thread?: Thread }
   /** A thread reached a breakpoint, or finished a single step. */
   | { kind: "breakpoint"; thread: Thread };
+
+/** Whether a run that is over has ended badly. */
+export function isFailure(outcome: Outcome): boolean {
+  return outcome.kind === "exited" ? outcome.code !== 0 : outcome.kind !== "interrupted";
+}

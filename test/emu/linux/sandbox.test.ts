@@ -36,33 +36,55 @@ async function check(answers, options, args = []) {
 }
 
 describe("the sandbox", () => {
-  it("gives the working directory, and EACCES with one hint for the rest", async () => {
+  it("gives the working directory, and nothing of the rest", async () => {
     const { workingDirectory, outside, secret, root } = setting();
     const answers = [
       ["read mine", "ok mine"],
       ["read ../work/sub/../mine", "ok mine"],
       ["write new", "ok"],
       ["read none", "ENOENT"],
-      [`read ${secret}`, "EACCES"],
-      ["read ../outside/secret", "EACCES"],
-      ["read ../outside/none", "EACCES"],
-      ["read ../outside/../work/mine", "EACCES"],
-      [`stat ${secret}`, "EACCES"],
+      [`read ${secret}`, "ENOENT"],
+      ["read ../outside/secret", "ENOENT"],
+      ["read ../outside/none", "ENOENT"],
+      ["read ../outside/../work/mine", "ENOENT"],
+      [`stat ${secret}`, "ENOENT"],
       ["write ../escaped", "EACCES"],
       ["write ../../escaped", "EACCES"],
       ["mkdir ../escaped", "EACCES"],
       ["list ..", "EACCES"],
-      [`remove ${secret}`, "EACCES"],
-      [`link ${secret} hard`, "EACCES"],
-      [`rename ${secret} taken`, "EACCES"],
+      [`remove ${secret}`, "ENOENT"],
+      [`link ${secret} hard`, "ENOENT"],
+      [`rename ${secret} taken`, "ENOENT"],
       ["rename mine ../given", "EACCES"],
-      [`chdir ${outside}`, "EACCES"],
-      [`exec ${secret}`, "EACCES"],
-      ["read /proc/self/cwd/../outside/secret", "EACCES"],
+      [`chdir ${outside}`, "ENOENT"],
+      [`exec ${secret}`, "ENOENT"],
+      ["read /proc/self/cwd/../outside/secret", "ENOENT"],
     ];
     const warnings = await check(answers, { workingDirectory });
-    expect(warnings).toEqual([`the guest may not read ${secret}. Allow it with --dir ${outside}:ro`]);
+    expect(warnings).toEqual([`the guest may not write ${root}/escaped. Allow it with --dir ${root}`]);
     expect(readdirSync(root)).toEqual(["outside", "work"]);
+  });
+
+  it("answers the same whether or not the host has a hidden path", async () => {
+    const { workingDirectory, outside } = setting();
+    symlinkSync("loop", join(outside, "loop"));
+    const paths = ["outside", "nowhere"].flatMap((top) =>
+      ["secret", "secret/below", "loop", "new", "n".repeat(300)].map((name) => `../${top}/${name}`),
+    );
+    const answers = ["read", "write", "stat", "mkdir", "remove", "chdir"].flatMap((verb) =>
+      paths.map((path) => [`${verb} ${path}`, "ENOENT"]),
+    );
+    expect(await check(answers, { workingDirectory })).toEqual([]);
+  });
+
+  it("lists what it hid when the run ends badly", async () => {
+    const { workingDirectory, outside, secret } = setting();
+    const input = `read ${secret} read ${outside}/none read /etc/localtime write ${outside}/new exit 1`;
+    const { warnings } = await runGuest(guest("files"), ["obey"], { workingDirectory, input });
+    expect(warnings).toEqual([
+      `the sandbox hid ${secret} from the guest. Show it with --dir ${outside}:ro`,
+      `the sandbox hid ${outside}/new from the guest. Show it with --dir ${outside}`,
+    ]);
   });
 
   it("judges a link by where it leads", async () => {
@@ -70,16 +92,16 @@ describe("the sandbox", () => {
     symlinkSync(outside, join(workingDirectory, "door"));
     symlinkSync(workingDirectory, join(outside, "back"));
     const answers = [
-      ["read door/secret", "EACCES"],
+      ["read door/secret", "ENOENT"],
       [`symlink ${secret} soft`, "ok"],
-      ["read soft", "EACCES"],
+      ["read soft", "ENOENT"],
       ["symlink ../outside/new dangling", "ok"],
-      ["write dangling", "EACCES"],
+      ["write dangling", "ENOENT"],
       [`read ${outside}/back/mine`, "ok mine"],
       ["chdir sub", "ok"],
       ["rename ../sub ../moved", "ok"],
       [`symlink ${outside} ${workingDirectory}/sub`, "ok"],
-      ["read secret", "EACCES"],
+      ["read secret", "ENOENT"],
     ];
     await check(answers, { workingDirectory });
   });

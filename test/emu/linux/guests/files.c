@@ -298,6 +298,7 @@ PART(obey) {
     if (IS("link")) result = link(path, other);
     if (IS("symlink")) result = symlink(path, other);
     if (IS("rename")) result = rename(path, other);
+    if (IS("exit")) exit(atoi(path));
     if (IS("exec")) result = execl(path, path, NULL);
     if (result < 0) puts(strerrorname_np(errno));
     else printf("ok%s%.*s\n", length ? " " : "", length, text);
