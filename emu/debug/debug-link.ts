@@ -9,7 +9,7 @@ const DEBUG_DIRECTORY = "/usr/lib/debug";
 /** A note's header, and the name "GNU". */
 const BUILD_ID_OFFSET = 16;
 
-function readRegularFile(path: string): Uint8Array | undefined {
+export function readRegularFile(path: string): Uint8Array | undefined {
   try {
     return statSync(path).isFile() ? readFileSync(path) : undefined;
   } catch {

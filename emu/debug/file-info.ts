@@ -28,9 +28,13 @@ export class FileInfo {
     const separate = stripped ? this.debugSections().symbols() : undefined;
     return new SymbolIndex(separate ? [separate] : tables, this.elf.sections.all);
   });
-  readonly dwarf = lazy(() => new Dwarf(this.debugSections()));
-  readonly statics = lazy(() => this.globalsIn("memory", ({ start }) => start > 1 && this.contains(start)));
-  readonly threadLocals = lazy(() => this.globalsIn("thread-local", () => true));
+  readonly dwarf = lazy(() => new Dwarf(this.debugSections(), this.path));
+  readonly statics = lazy(
+    () => new RangeIndex(this.globalsIn("memory").filter(({ start }) => start > 1 && this.contains(start))),
+  );
+  readonly threadLocals = lazy(
+    () => new RangeIndex(this.globalsIn("thread-local").map((each) => this.inTlsBlock(each))),
+  );
 
   private readonly ehFrame = lazy(() => this.readEhFrame());
   private readonly debugFrame = lazy(
@@ -83,13 +87,15 @@ export class FileInfo {
     return without(trusted, mayPoint);
   }
 
-  private globalsIn(
-    space: Variable["space"],
-    wasLinked: (variable: Variable) => boolean,
-  ): RangeIndex<Variable> {
-    return new RangeIndex(
-      this.dwarf().globals.filter((global) => global.space === space && wasLinked(global)),
-    );
+  private globalsIn(space: Variable["space"]): Variable[] {
+    return this.dwarf().globals.filter((global) => global.space === space);
+  }
+
+  /** In a split unit, GCC gives a thread-local variable's address in the image of TLS, and not its offset. */
+  private inTlsBlock(variable: Variable): Variable {
+    const { address = 0, memorySize = 0 } = this.elf.tls ?? {};
+    if (variable.start < Math.max(address, memorySize)) return variable;
+    return { ...variable, start: variable.start - address, end: variable.end - address };
   }
 
   private rulesFromTables(pc: Address): FrameRules | undefined {

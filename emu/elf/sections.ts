@@ -1,3 +1,4 @@
+import { createRequire } from "node:module";
 import { inflateSync } from "node:zlib";
 import type { Address } from "../memory/pages.ts";
 import { Reader, stringAt, unlessDamaged } from "./reader.ts";
@@ -7,6 +8,7 @@ const SECTION_HEADER_SIZE = 40;
 /** Both kinds of compressed section start with twelve bytes that give the size. */
 const COMPRESSION_HEADER_SIZE = 12;
 const MAX_INFLATED_BYTES = 2 ** 30;
+const ELFCOMPRESS_ZSTD = 2;
 
 enum SectionType {
   Symbols = 2,
@@ -32,6 +34,24 @@ export interface Section {
   link: number;
 }
 
+/** Throws if the section is damaged. */
+function inflate(stored: Uint8Array): Uint8Array {
+  const header = new Reader(stored);
+  const [type, size] = [header.u32(), header.u32()];
+  const body = stored.subarray(COMPRESSION_HEADER_SIZE);
+  if (type !== ELFCOMPRESS_ZSTD) return inflateSync(body, { maxOutputLength: MAX_INFLATED_BYTES });
+
+  // Node 20 has no zstd. A stream lets a section that is larger than it claims be refused early.
+  const { Decompress }: typeof import("fzstd") = createRequire(import.meta.url)("fzstd");
+  const inflated = new Uint8Array(Math.min(size, MAX_INFLATED_BYTES));
+  let length = 0;
+  new Decompress((chunk) => {
+    inflated.set(chunk, length);
+    length += chunk.length;
+  }).push(body, true);
+  return inflated.subarray(0, length);
+}
+
 /** The sections of an ELF file, which need not be one that can run. */
 export class SectionTable {
   /** Empty if the table is stripped or damaged. */
@@ -52,10 +72,8 @@ export class SectionTable {
     if (!section || !stored) return undefined;
     if (!(section.flags & SectionFlag.Compressed) && section.name === name) return stored;
     try {
-      const options = { maxOutputLength: MAX_INFLATED_BYTES };
-      return inflateSync(stored.subarray(COMPRESSION_HEADER_SIZE), options);
+      return inflate(stored);
     } catch {
-      // Damaged, or compressed with zstd, which Node 20 lacks.
       return undefined;
     }
   }

@@ -60,8 +60,14 @@ export enum Attribute {
   StringOffsetsBase = 0x72,
   AddressBase = 0x73,
   RangeListsBase = 0x74,
+  SplitName = 0x76,
   LocationListsBase = 0x8c,
   MipsLinkageName = 0x2007,
+  // GNU's split DWARF, before version 5.
+  GnuSplitName = 0x2130,
+  GnuSplitId,
+  GnuRangesBase,
+  GnuAddressBase,
 }
 
 export enum Form {
@@ -108,6 +114,8 @@ export enum Form {
   AddressIndex2,
   AddressIndex3,
   AddressIndex4,
+  GnuAddressIndex = 0x1f01,
+  GnuStringIndex,
   GnuAlternateReference = 0x1f20,
   GnuAlternateString,
 }

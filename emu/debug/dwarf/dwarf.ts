@@ -8,6 +8,7 @@ import { type Context, evaluate, locate, type Piece } from "./expression.ts";
 import { LineTable, type SourceLine } from "./lines.ts";
 import { codeRanges, expressionAt } from "./lists.ts";
 import { recordsNamed } from "./named-types.ts";
+import { SplitFiles } from "./split-files.ts";
 import { TypeReader } from "./type-reader.ts";
 import { type Entry, type Unit, Units } from "./units.ts";
 
@@ -52,6 +53,8 @@ function namesOf(entry: Entry): Activation {
 /** What a file's DWARF says of its code and data. Addresses are the file's. What is damaged is left out. */
 export class Dwarf {
   private readonly units: Unit[];
+  private readonly splitFiles: SplitFiles;
+  private readonly wholeUnits = new Map<Unit, Unit>();
   private readonly types = new TypeReader();
   private readonly lineTables = new Map<Unit, LineTable | undefined>();
   private readonly functions = new Map<Unit, RangeIndex<Code>>();
@@ -60,14 +63,16 @@ export class Dwarf {
   private unitsByCode: RangeIndex<Code> | undefined;
   private knownGlobals: Variable[] | undefined;
 
-  constructor(sections: SectionTable) {
-    this.units = new Units(sections).index.ranges;
+  /** Split units are looked for near `path`. */
+  constructor(sections: SectionTable, path: string) {
+    this.units = new Units((name) => sections.contents(`.debug_${name}`)).index.ranges;
+    this.splitFiles = new SplitFiles(path);
   }
 
   /** The variables with a fixed address, or a fixed offset into the TLS block. */
   get globals(): Variable[] {
     this.knownGlobals ??= this.units
-      .flatMap((unit) => unlessDamaged(() => unit.entriesTagged(Tag.Variable)) ?? [])
+      .flatMap((unit) => unlessDamaged(() => this.whole(unit).entriesTagged(Tag.Variable)) ?? [])
       .flatMap((entry) => unlessDamaged(() => this.parts(entry, entry.block(Attribute.Location), {})) ?? [])
       .filter(({ space }) => space === "memory" || space === "thread-local");
     return this.knownGlobals;
@@ -113,7 +118,10 @@ export class Dwarf {
   typesNamed(name: string): Type[] {
     const types =
       this.records.get(name) ??
-      recordsNamed(this.units, name).flatMap((entry) => unlessDamaged(() => this.types.read(entry)) ?? []);
+      recordsNamed(
+        this.units.map((unit) => this.whole(unit)),
+        name,
+      ).flatMap((entry) => unlessDamaged(() => this.types.read(entry)) ?? []);
     this.records.set(name, types);
     return types;
   }
@@ -122,7 +130,9 @@ export class Dwarf {
     return unlessDamaged(() => {
       const owner = entry.owner(Attribute.DeclarationFile);
       const line = entry.owner(Attribute.DeclarationLine)?.constant(Attribute.DeclarationLine);
-      return owner && this.linesOf(owner.unit)?.sourceLine(owner.constant(Attribute.DeclarationFile), line);
+      return (
+        owner && this.linesOf(owner.unit.linked)?.sourceLine(owner.constant(Attribute.DeclarationFile), line)
+      );
     });
   }
 
@@ -136,6 +146,13 @@ export class Dwarf {
       const end = at + (space === "register" ? 1 : (size ?? Math.max(1, type.size)));
       return { name, type, space, start: at, end, offset, entry };
     });
+  }
+
+  /** A skeleton's split unit, if that can be found. Any other unit is whole already. */
+  private whole(unit: Unit): Unit {
+    const whole = this.wholeUnits.get(unit) ?? unlessDamaged(() => unit.findSplit(this.splitFiles)) ?? unit;
+    this.wholeUnits.set(unit, whole);
+    return whole;
   }
 
   private unitAt(pc: Address): Unit | undefined {
@@ -161,7 +178,8 @@ export class Dwarf {
     const unit = this.unitAt(pc);
     if (!unit) return [];
     const functions =
-      this.functions.get(unit) ?? codeIndex(unlessDamaged(() => unit.entriesTagged(Tag.Subprogram)) ?? []);
+      this.functions.get(unit) ??
+      codeIndex(unlessDamaged(() => this.whole(unit).entriesTagged(Tag.Subprogram)) ?? []);
     this.functions.set(unit, functions);
     const outermost = functions.find(pc)?.entry;
     return outermost ? [outermost, ...scopesWithin(outermost, pc)] : [];

@@ -32,6 +32,8 @@ enum Op {
   AddressIndex = 0xa1,
   ConstantIndex,
   GnuTlsAddress = 0xe0,
+  GnuAddressIndex = 0xfb,
+  GnuConstantIndex,
   GnuUninitialized = 0xf0,
 }
 
@@ -173,8 +175,10 @@ function compute(op: Op, reader: Reader, stack: number[], context: Context): num
     case Op.Address:
       return reader.u32() + (context.bias ?? 0);
     case Op.AddressIndex:
+    case Op.GnuAddressIndex:
       return plus(context.addressAt?.(reader.uleb()), context.bias ?? 0);
     case Op.ConstantIndex:
+    case Op.GnuConstantIndex:
       return context.addressAt?.(reader.uleb());
     case Op.Deref:
       return context.readWord?.(pop(stack) >>> 0);

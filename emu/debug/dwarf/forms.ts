@@ -49,6 +49,8 @@ export function readForm(reader: Reader, form: Form): RawValue {
     case Form.AddressIndex:
     case Form.LocationListIndex:
     case Form.RangeListIndex:
+    case Form.GnuAddressIndex:
+    case Form.GnuStringIndex:
       return reader.uleb();
     case Form.String:
       return reader.string();
@@ -76,11 +78,19 @@ export function isConstant(form: Form): boolean {
 }
 
 export function isStringIndex(form: Form): boolean {
-  return form === Form.StringIndex || (form >= Form.StringIndex1 && form <= Form.StringIndex4);
+  return (
+    form === Form.StringIndex ||
+    form === Form.GnuStringIndex ||
+    (form >= Form.StringIndex1 && form <= Form.StringIndex4)
+  );
 }
 
 export function isAddressIndex(form: Form): boolean {
-  return form === Form.AddressIndex || (form >= Form.AddressIndex1 && form <= Form.AddressIndex4);
+  return (
+    form === Form.AddressIndex ||
+    form === Form.GnuAddressIndex ||
+    (form >= Form.AddressIndex1 && form <= Form.AddressIndex4)
+  );
 }
 
 /** Whether the value is the offset of an entry from the start of its unit. */

@@ -1,4 +1,4 @@
-// Range lists and location lists, in the formats of DWARF 4 and of DWARF 5.
+// Range lists and location lists, in the formats of DWARF 4, of its split units and of DWARF 5.
 
 import { damaged, Reader } from "../../elf/reader.ts";
 import type { Address } from "../../memory/pages.ts";
@@ -57,9 +57,14 @@ function readList(entry: Entry, attribute: Attribute, kind: Kind): Iterable<List
   const { unit } = entry;
   const form = entry.value(attribute)?.form;
   let offset = entry.offsetOf(attribute);
-  if (unit.version < 5) return oldItems(new Reader(unit.file.section(kind.old), offset), unit, kind);
+  const { linked } = unit;
+  if (unit.version < 5 && linked !== unit) {
+    if (kind === LOCATIONS) return oldSplitItems(new Reader(unit.file.section(kind.old), offset), unit);
+    if (linked.root.has(Attribute.GnuRangesBase)) offset += linked.root.offsetOf(Attribute.GnuRangesBase);
+  }
+  if (unit.version < 5) return oldItems(new Reader(linked.file.section(kind.old), offset), linked, kind);
   if (form === Form.RangeListIndex || form === Form.LocationListIndex) {
-    offset = unit.root.offsetOf(kind.base) + unit.tableEntry(kind.section, kind.base, offset);
+    offset = unit.tableStart(kind.section, kind.base) + unit.tableEntry(kind.section, kind.base, offset);
   }
   return items(new Reader(unit.file.section(kind.section), offset), unit, kind);
 }
@@ -79,8 +84,16 @@ function* oldItems(reader: Reader, unit: Unit, { hasExpressions }: Kind): Iterab
   }
 }
 
+/** Compilers write only this one kind of item. */
+function* oldSplitItems(reader: Reader, unit: Unit): Iterable<ListItem> {
+  while (reader.u8() === Item.IndexAndLength) {
+    const start = unit.addressAt(reader.uleb());
+    yield { start, end: start + reader.u32(), expression: reader.take(reader.u16()) };
+  }
+}
+
 function* items(reader: Reader, unit: Unit, { hasExpressions }: Kind): Iterable<ListItem> {
-  let base = unit.root.address(Attribute.LowPc) ?? 0;
+  let base = unit.linked.root.address(Attribute.LowPc) ?? 0;
   const indexed = (): Address => unit.addressAt(reader.uleb());
   const withLength = (start: Address): Range => ({ start, end: start + reader.uleb() });
   const readRange = (item: Item): Range => {

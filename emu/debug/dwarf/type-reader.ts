@@ -2,7 +2,7 @@ import { damaged } from "../../elf/reader.ts";
 import { type Holds, type Member, scalar, type Type } from "../types.ts";
 import { Attribute, Encoding, LANGUAGE_D, Tag } from "./constants.ts";
 import { evaluate } from "./expression.ts";
-import type { Entry } from "./units.ts";
+import type { Entry, Unit } from "./units.ts";
 
 const POINTER_SIZE = 4;
 /** The integer types of C in which programs keep addresses. On i386, most are aliases of a plain int. */
@@ -83,16 +83,17 @@ function isRawByte(element: Entry | undefined): boolean {
 
 /** Builds the layouts of one file's types. It says "not-a-pointer" only where it is sure. */
 export class TypeReader {
-  /** By the offset of their entries. Undefined while one is being read. */
-  private readonly known = new Map<number, Type | undefined>();
+  /** By unit, and by the offset of their entries. Undefined while one is being read. */
+  private readonly byUnit = new Map<Unit, Map<number, Type | undefined>>();
 
   read(entry: Entry | undefined): Type {
     if (!entry) return UNKNOWN;
-    if (this.known.has(entry.offset))
-      return this.known.get(entry.offset) ?? damaged("a type contains itself");
-    this.known.set(entry.offset, undefined);
+    const known = this.byUnit.get(entry.unit) ?? new Map();
+    this.byUnit.set(entry.unit, known);
+    if (known.has(entry.offset)) return known.get(entry.offset) ?? damaged("a type contains itself");
+    known.set(entry.offset, undefined);
     const type = this.build(entry, nameOf(entry));
-    this.known.set(entry.offset, type);
+    known.set(entry.offset, type);
     return type;
   }
 

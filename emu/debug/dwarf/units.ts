@@ -2,7 +2,6 @@
 // has megabytes of them, and a report needs a few.
 
 import { damaged, Reader, stringAt, unlessDamaged } from "../../elf/reader.ts";
-import type { SectionTable } from "../../elf/sections.ts";
 import type { Address } from "../../memory/pages.ts";
 import { type Range, RangeIndex } from "../ranges.ts";
 import { Attribute, Form, type Tag } from "./constants.ts";
@@ -14,6 +13,7 @@ import {
   type RawValue,
   readForm,
 } from "./forms.ts";
+import type { SectionSource, SplitFiles } from "./split-files.ts";
 
 /** How many abstract origins and specifications may stand between an entry and one of its attributes. */
 const MAX_ORIGIN_CHAIN = 8;
@@ -23,7 +23,12 @@ enum UnitType {
   Type,
   Partial,
   Skeleton,
+  SplitCompile,
+  SplitType,
 }
+
+/** A split unit's tables start right after their headers, so it has no attributes that say where. */
+const HEADER_SIZES: Record<string, number> = { str_offsets: 8, rnglists: 12, loclists: 12 };
 
 interface Abbreviation {
   tag: Tag;
@@ -41,7 +46,11 @@ export class Units {
   readonly index: RangeIndex<Unit>;
   private readonly contents = new Map<string, Uint8Array>();
 
-  constructor(private readonly sections: SectionTable) {
+  /** A file of split units has the `skeleton` for which it was opened. */
+  constructor(
+    private readonly source: SectionSource,
+    readonly skeleton?: Unit,
+  ) {
     const units: Unit[] = [];
     unlessDamaged(() => {
       for (const reader = new Reader(this.section("info")); !reader.done; ) {
@@ -55,7 +64,7 @@ export class Units {
 
   /** The section .debug_NAME, or no bytes. */
   section(name: string): Uint8Array {
-    const bytes = this.contents.get(name) ?? this.sections.contents(`.debug_${name}`) ?? new Uint8Array();
+    const bytes = this.contents.get(name) ?? this.source(name) ?? new Uint8Array();
     this.contents.set(name, bytes);
     return bytes;
   }
@@ -67,6 +76,8 @@ export class Unit implements Range {
   readonly end: number;
   readonly version: number;
   readonly root: Entry;
+  /** What a skeleton and its split unit have in common. */
+  private readonly splitId: number | undefined;
   private readonly bytes: Uint8Array;
   private readonly abbreviations = new Map<number, Abbreviation>();
   /** At the first abbreviation that has not been needed yet. */
@@ -83,9 +94,28 @@ export class Unit implements Range {
     if (this.version < 2 || this.version > 5) damaged(`version ${this.version}`);
     const type = this.version === 5 ? header.u16() & 0xff : UnitType.Compile;
     this.unreadAbbreviations = new Reader(file.section("abbrev"), header.u32());
-    // The size of an address, which is known; a type's signature and offset; the name of a split unit.
-    header.take(this.version < 5 ? 1 : type === UnitType.Type ? 12 : type === UnitType.Skeleton ? 8 : 0);
+    // The size of an address, which is known; or a type's signature and offset.
+    header.take(this.version < 5 ? 1 : type === UnitType.Type || type === UnitType.SplitType ? 12 : 0);
+    const id = type === UnitType.Skeleton || type === UnitType.SplitCompile ? header.u64() : undefined;
     this.root = this.entryAt(header.at) ?? damaged("an empty unit");
+    this.splitId = id ?? this.root.constant(Attribute.GnuSplitId);
+  }
+
+  /** The unit that was linked into the program, and so has the addresses and the line table. */
+  get linked(): Unit {
+    return this.file.skeleton ?? this;
+  }
+
+  /** If this is a skeleton: the unit with its entries. One that is left from another build is ignored. */
+  findSplit(files: SplitFiles): Unit | undefined {
+    const { root, splitId } = this;
+    const name = root.text(Attribute.SplitName) ?? root.text(Attribute.GnuSplitName);
+    if (name === undefined || splitId === undefined) return undefined;
+    for (const source of files.candidates(splitId, name, root.text(Attribute.CompilationDirectory) ?? "")) {
+      const split = new Units(source, this).index.ranges.find((unit) => unit.splitId === splitId);
+      if (split) return split;
+    }
+    return undefined;
   }
 
   readerAt(offset: number): Reader {
@@ -123,13 +153,23 @@ export class Unit implements Range {
     return abbreviation;
   }
 
-  /** Word `index` of this unit's part of a section, whose start the attribute `base` gives. */
+  /** Where this unit's part of a section starts, which the attribute `base` says. */
+  tableStart(section: string, base: Attribute): number {
+    if (!this.file.skeleton) return this.root.offsetOf(base);
+    return this.version < 5 ? 0 : HEADER_SIZES[section];
+  }
+
+  /** Word `index` of that part. */
   tableEntry(section: string, base: Attribute, index: number): number {
-    return new Reader(this.file.section(section), this.root.offsetOf(base) + 4 * index).u32();
+    return new Reader(this.file.section(section), this.tableStart(section, base) + 4 * index).u32();
   }
 
   addressAt(index: number): Address {
-    return this.tableEntry("addr", Attribute.AddressBase, index);
+    return this.linked.tableEntry(
+      "addr",
+      this.version < 5 ? Attribute.GnuAddressBase : Attribute.AddressBase,
+      index,
+    );
   }
 
   text({ form, raw }: Value): string | undefined {
