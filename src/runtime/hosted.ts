@@ -5,6 +5,7 @@ import type { Address } from "../../emu/memory/pages.ts";
 import type { Collector } from "../gc/collector.ts";
 import { type CollectorSetup, createCollector } from "../gc/create.ts";
 import type { CollectorName } from "../gc/options.ts";
+import type { Hazard } from "./hazards.ts";
 import { type Abort, type HostSetup, MachineHost } from "./host/machine-host.ts";
 import { SlowPath } from "./host/slow-path.ts";
 import type { RuntimeRules } from "./rules.ts";
@@ -35,6 +36,8 @@ export class Hosted {
   readonly rules: RuntimeRules;
   readonly slowPath = new SlowPath();
   aborted: Abort | undefined;
+  /** Gets each hazard on the slow path. It may halt the machine. Returning true replaces the warning. */
+  onHazard: ((hazard: Hazard) => boolean) | undefined;
   private readonly bound = new Map<Module, Address[]>();
 
   constructor(
@@ -81,6 +84,10 @@ export class Hosted {
   /** False once the library that had the runtime has been unloaded. */
   get isBound(): boolean {
     return this.bound.size > 0;
+  }
+
+  reportHazard(hazard: Hazard): void {
+    if (!this.onHazard?.(hazard)) this.process.kernel.warn(hazard.message);
   }
 
   abort(abort: Abort): never {

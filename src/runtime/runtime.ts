@@ -32,6 +32,10 @@ export interface Runtime {
   finalize(thread: Thread, address: Address, size: number, attr: number): Steps;
   /** That of the current thread, if it took the slow path. The name is the guest's text, and a struct's is mangled. */
   typeOfLatestAllocation?(): { kind: string; name: string } | undefined;
+  /** The object whose finalizer the thread is running, if the runtime and not the collector has called it. */
+  finalizedBy?(thread: Thread): Address | undefined;
+  /** The blocks for which the runtime keeps a finalizer that is not due yet. */
+  finalizable?(): Iterable<Address>;
   threadStarted?(thread: Thread): void;
   threadExited?(thread: Thread): void;
 }
