@@ -30,6 +30,8 @@ export interface RuntimePolicy {
   padding?: number;
   /** How many bytes into a NO_INTERIOR block a pointer may lie, and still keep it. */
   noInteriorReach?: number;
+  /** Whether the dead blocks of one collection are finalized from the lowest address up. */
+  finalizesByAddress?: boolean;
   /** Runs between mark and sweep with the world stopped: after a forked mark, in a second short stop. */
   afterMark?(marks: Marks): Steps;
   /** False while the runtime cannot allow any collection, not even an explicit one. */

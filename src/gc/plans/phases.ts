@@ -62,6 +62,9 @@ export class Phases<Block> {
     const { space } = this;
     const dead: Block[] = [];
     space.marks.forEachDead(Attr.Finalize, (block) => dead.push(block));
+    if (this.context.policy.finalizesByAddress) {
+      dead.sort((a, b) => space.metadata.startOf(a) - space.metadata.startOf(b));
+    }
     let done = false;
     try {
       for (const block of dead)
@@ -76,6 +79,7 @@ export class Phases<Block> {
     const { space, blocks } = this;
     const candidates: Address[] = [];
     space.metadata.forEachBlock(Attr.Finalize, (block) => candidates.push(blocks.reader.baseOf(block)));
+    if (this.context.policy.finalizesByAddress) candidates.sort((a, b) => a - b);
     // Other threads may free blocks whenever guest code runs, so each is looked up again.
     for (const base of candidates) {
       const block = blocks.at(base);

@@ -30,6 +30,7 @@ export const DRUNTIME_RULES: RuntimeRules = {
   collector: {
     defaults: { conservative: true, fork: false },
     sizeClassOf: (bytes) => BINS.find((bin) => bin >= bytes) as number,
+    finalizesByAddress: true,
     // An array keeps its length at the block's end, where a map's address would go.
     required: { type_info: "outside" },
   },
