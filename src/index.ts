@@ -4,6 +4,7 @@ export type { CheckFinding } from "./diagnose/check/finding.ts";
 export { type CheckOptions, check } from "./diagnose/check/library.ts";
 export type { LeakFinding } from "./diagnose/leaks/finding.ts";
 export { type LeaksOptions, leaks } from "./diagnose/leaks/library.ts";
+export { type ProfileOptions, profile } from "./diagnose/profile/library.ts";
 export { PointerMap } from "./gc/blocks/pointer-map.ts";
 export { type Captured, type CaptureOptions, run } from "./session/capture.ts";
 export type { RunOptions } from "./session/options.ts";

@@ -6,6 +6,7 @@ import { addBuildCommand } from "./build.ts";
 import { addCheckCommand } from "./check.ts";
 import { addExperimentCommand } from "./experiment.ts";
 import { addLeaksCommand } from "./leaks.ts";
+import { addProfileCommand } from "./profile.ts";
 import { addReportCommand } from "./report.ts";
 import { addRunCommand } from "./run.ts";
 import { copyToStandardError, print, say } from "./terminal.ts";
@@ -43,6 +44,7 @@ const gcemu = new Command("gcemu")
 addRunCommand(gcemu);
 addCheckCommand(gcemu);
 addLeaksCommand(gcemu);
+addProfileCommand(gcemu);
 addExperimentCommand(gcemu);
 addReportCommand(gcemu);
 addBuildCommand(gcemu);

@@ -48,6 +48,8 @@ export abstract class Collector<Block = unknown> {
   private allocations = 0;
   /** The count of allocations at which the next one is preceded by a forced collection. */
   private nextForcedCollection: number;
+  /** Whether a forced collection runs even if the program has disabled collections. */
+  private overridesDisable = false;
   private disabled = 0;
   /** The depth of calls made by guest code, such as a finalizer, that the lock's holder is running. */
   private nested = 0;
@@ -89,7 +91,7 @@ export abstract class Collector<Block = unknown> {
   }
 
   /** Whether a collection that the program did not ask for may start. */
-  protected get mayCollect(): boolean {
+  get mayCollect(): boolean {
     return this.disabled === 0 && this.canCollect;
   }
 
@@ -186,6 +188,12 @@ export abstract class Collector<Block = unknown> {
     yield* this.locked(this.collectFully(cause, withStacks));
   }
 
+  /** For a replay that ends there: a collection comes first, even if the program has disabled them. */
+  collectAtNextAllocation(): void {
+    this.nextForcedCollection = this.allocations;
+    this.overridesDisable = true;
+  }
+
   *terminate(): Steps {
     if (this.cleanupLevel === CleanupLevel.Nothing) return;
     yield* this.collect("exit", this.cleanupLevel === CleanupLevel.Collect);
@@ -269,7 +277,8 @@ export abstract class Collector<Block = unknown> {
     const bytes = this.blocks.bytesFor(size, attr, layout);
     if (this.allocations >= this.nextForcedCollection) {
       this.nextForcedCollection += this.context.instruments.collectEvery ?? 0;
-      if (this.mayCollect) yield* this.collectFully("forced", true);
+      if (this.overridesDisable ? this.nested === 0 : this.mayCollect)
+        yield* this.collectFully("forced", true);
     }
     if (this.isLow()) yield* this.onLowMemory();
     if (!space.findRoom(bytes)) yield* this.makeRoom(bytes);

@@ -46,4 +46,17 @@ export interface Advice {
   scanPrecisely: string;
   /** A clause: how to have interior pointers to a block ignored. */
   ignoreInterior: string;
+  /** The call that frees the block that `p` points into. */
+  freeCall: string;
+  /** A clause: how to give free memory back to the system. */
+  shrinkHeap: string;
+
+  // For `leaks`, in whole sentences.
+  /** How to have garbage collected in a program that has disabled collections. */
+  enableCollections: string;
+  /** How to take back a root that the program has added, and a range. */
+  removeRoot: string;
+  removeRange: string;
+  /** Absent if the runtime finalizes a cycle as it does any other garbage. */
+  breakFinalizerCycle?: string;
 }

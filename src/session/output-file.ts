@@ -60,6 +60,6 @@ export function checkWritable(path: string): void {
   if (!existed) rmSync(path);
 }
 
-export function writeWhole(path: string, text: string): void {
-  onHostFile(path, () => writeFileSync(path, text));
+export function writeWhole(path: string, contents: string | Uint8Array): void {
+  onHostFile(path, () => writeFileSync(path, contents));
 }

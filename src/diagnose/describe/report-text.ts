@@ -43,7 +43,7 @@ function isLibrary({ function: name = "", file = "" }: StackFrame): boolean {
   return IN_LIBRARY.test(name) || file.includes("/include/c++/");
 }
 
-function frameText(frame: StackFrame): string {
+export function frameText(frame: StackFrame): string {
   if (frame.function === HOST_CALL) return "(the collector)";
   const { function: name = "" } = frame;
   const half = LONGEST_NAME / 2;

@@ -19,6 +19,10 @@ export const MIB_SHIFT = 20;
 export interface LiveGraph extends HeapGraph {
   /** For each node: the size that the program asked for. */
   requested: Uint32Array;
+  /** For each node: the bytes that the program has a use for. An array may use less than it asked for. */
+  used: Uint32Array;
+  /** For each node: the start of all that it takes from the heap. */
+  start: Uint32Array;
   /** For each node: its attributes. */
   attr: Uint32Array;
   /** For each node: the serial number of its allocation. */
@@ -37,6 +41,10 @@ export interface HeapScan {
   hittingSlack: Uint32Array;
   /** How many words, other than zeros, have a value in each MiB of the address space. */
   scannedWords: Uint32Array;
+  /** The blocks outside the graph that the collection keeps, since they or their holders have finalizers. */
+  finalizable: Pick<LiveGraph, "start" | "bytes" | "serial">;
+  /** Whether the block at this base is in the graph, or is one of those. */
+  survives(base: Address): boolean;
 }
 
 /** Traces the heap as the collector is about to, and records every edge. The world must be stopped. */
@@ -53,6 +61,8 @@ class Scanner {
   private readonly scannedWords = new Uint32Array(2 ** (32 - MIB_SHIFT));
   private readonly graph = new GraphBuilder();
   private readonly requested = new Column();
+  private readonly used = new Column();
+  private readonly start = new Column();
   private readonly attr = new Column();
   private readonly serial = new Column();
   private readonly inDeadSpace = new Column();
@@ -70,22 +80,43 @@ class Scanner {
       if ("value" in root) this.follow(index, NO_ADDRESS, root.value >>> 0, false);
       else this.scanRange(index, root);
     }
-    // Scanning a node may add more, so this is a breadth-first search.
-    for (let node = 0; node < this.graph.nodeCount; node++) {
-      this.graph.startNextNode();
-      if (!(this.attr.values[node] & Attr.NoScan)) this.scanBlock(node);
-    }
+    this.scanNodesFrom(0);
+    const { nodes } = this;
     return {
       graph: {
         ...this.graph.finish(),
         requested: this.requested.filled,
+        used: this.used.filled,
+        start: this.start.filled,
         attr: this.attr.filled,
         serial: this.serial.filled,
       },
       inDeadSpace: this.inDeadSpace.filled,
       hittingSlack: this.hittingSlack.filled,
-      scannedWords: this.scannedWords,
+      scannedWords: this.scannedWords.slice(),
+      finalizable: this.scanFinalizable(),
+      survives: (base) => nodes.get(granuleOf(base)) !== 0,
     };
+  }
+
+  /** Scanning a node may add more, so this is a breadth-first search. */
+  private scanNodesFrom(first: Node): void {
+    for (let node = first; node < this.graph.nodeCount; node++) {
+      this.graph.startNextNode();
+      if (!(this.attr.values[node] & Attr.NoScan)) this.scanBlock(node);
+    }
+  }
+
+  /** Goes on past the end of the columns that the graph has taken. */
+  private scanFinalizable(): HeapScan["finalizable"] {
+    const first = this.graph.nodeCount;
+    for (const address of this.hosted.runtime.finalizable?.() ?? []) {
+      const block = this.inspector.blockAt(address);
+      if (block) this.nodeOf(block);
+    }
+    this.scanNodesFrom(first);
+    const [start, bytes, serial] = [this.start.filled, this.graph.finish().bytes, this.serial.filled];
+    return { start: start.subarray(first), bytes: bytes.subarray(first), serial: serial.subarray(first) };
   }
 
   private scanRange(root: number, range: RootRange): void {
@@ -125,11 +156,14 @@ class Scanner {
     return true;
   }
 
-  private nodeOf({ base, start, end, requested, attr }: BlockDetails): Node {
+  private nodeOf(block: BlockDetails): Node {
+    const { base, start, end, requested, attr } = block;
     const known = this.nodes.get(granuleOf(base));
     if (known !== 0) return known - 1;
     const node = this.graph.addNode(base, end - start);
     this.requested.push(requested);
+    this.used.push(Math.min(endOfUse(this.hosted, block), end) - base);
+    this.start.push(start);
     this.attr.push(attr);
     this.serial.push(this.serials.of(base));
     this.nodes.set(granuleOf(base), node + 1);

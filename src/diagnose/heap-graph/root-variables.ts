@@ -1,6 +1,7 @@
 import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Root, RootKind } from "../../gc/tracing/roots.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
+import { isLibraryData } from "../describe/library-data.ts";
 import { type Place, Places } from "../describe/places.ts";
 import { type Edge, type HeapGraph, NO_ADDRESS, rootEdgeCount } from "./graph.ts";
 
@@ -13,6 +14,8 @@ export interface Variable {
   root: RootKind;
   /** The place of its first word. A root that was added by value has none. */
   place?: Place;
+  /** Whether it is static or thread-local data whose declaration the user cannot change. */
+  inLibrary: boolean;
 }
 
 export interface Variables {
@@ -51,7 +54,11 @@ export function findVariables(hosted: Hosted, roots: readonly Root[], graph: Hea
       place?.frame?.function,
       place?.symbol ?? place?.register,
     ].join();
-    if (!byKey.has(key)) byKey.set(key, all.push({ root: root.kind, place }) - 1);
+    if (!byKey.has(key))
+      byKey.set(
+        key,
+        all.push({ root: root.kind, place, inLibrary: isLibraryData(hosted.process, place) }) - 1,
+      );
     of[edge] = byKey.get(key) as number;
   };
   const nameBetween = (first: Edge, last: Edge): void => {

@@ -1,8 +1,8 @@
 import { Column } from "../tables/column.ts";
 import type { Edge, Graph } from "./graph.ts";
 
-const NO_HOLDER = -1;
-const SEVERAL = -2;
+export const NO_HOLDER = -1;
+export const SEVERAL = -2;
 
 /** Some edges, each of which belongs to one holder. */
 export interface Holders {
@@ -19,12 +19,13 @@ export interface Shares {
   shared: number;
 }
 
-/** Divides the reachable bytes among the holders, following only the edges that `isFollowed` accepts. */
-export function share(graph: Graph, holders: Holders, isFollowed: (edge: Edge) => boolean): Shares {
+/** For each node: the one holder that reaches it by edges that `isFollowed` accepts, NO_HOLDER or SEVERAL. */
+export function holdersOfNodes(
+  graph: Graph,
+  holders: Holders,
+  isFollowed: (edge: Edge) => boolean,
+): Int32Array {
   const { bytes, firstEdge, target } = graph;
-  const alone = new Float64Array(holders.count);
-  if (holders.edges.length === 0) return { alone, shared: 0 };
-
   // A node's holder changes at most twice, from none to one to several, so it is visited at most twice.
   const holderOf = new Int32Array(bytes.length).fill(NO_HOLDER);
   const changed = new Column();
@@ -39,7 +40,15 @@ export function share(graph: Graph, holders: Holders, isFollowed: (edge: Edge) =
     const node = changed.values[--changed.length];
     for (let edge = firstEdge[node]; edge < firstEdge[node + 1]; edge++) keep(edge, holderOf[node]);
   }
+  return holderOf;
+}
 
+/** Divides the reachable bytes among the holders, following only the edges that `isFollowed` accepts. */
+export function share(graph: Graph, holders: Holders, isFollowed: (edge: Edge) => boolean): Shares {
+  const { bytes } = graph;
+  const alone = new Float64Array(holders.count);
+  if (holders.edges.length === 0) return { alone, shared: 0 };
+  const holderOf = holdersOfNodes(graph, holders, isFollowed);
   let shared = 0;
   for (let node = 0; node < bytes.length; node++) {
     if (holderOf[node] === SEVERAL) shared += bytes[node];

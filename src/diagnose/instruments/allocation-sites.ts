@@ -48,7 +48,7 @@ export class AllocationSites {
   }
 }
 
-function typeOfLatestAllocation({ runtime }: Hosted, attr: number): string | undefined {
+export function typeOfLatestAllocation({ runtime }: Hosted, attr: number): string | undefined {
   const type = runtime.typeOfLatestAllocation?.();
   if (!type) return undefined;
   // A struct's mangled name is S and a qualified name. With _D before it and Z after, it demangles as a

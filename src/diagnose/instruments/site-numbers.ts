@@ -8,7 +8,8 @@ import { observeAllocations } from "./allocation-sites.ts";
 /** Enough frames to reach the program's own code from inside druntime's allocators. */
 const SITE_DEPTH = 10;
 
-function keyOf(site: Site): string {
+/** The same for stacks that have one line of the program's own innermost. */
+export function siteKey(site: Site): string {
   const [{ file, line, address }] = ownFrames(site);
   return file === undefined ? String(address) : `${file}:${line}`;
 }
@@ -46,7 +47,7 @@ export class SiteNumbers {
   private numberOf(trace: StackTrace): number {
     const stack = trace.pcs.join();
     if (!this.byStack.has(stack)) {
-      const site = keyOf(trace.site());
+      const site = siteKey(trace.site());
       if (!this.bySite.has(site)) this.bySite.set(site, this.bySite.size);
       this.byStack.set(stack, this.bySite.get(site) as number);
     }

@@ -2,17 +2,13 @@ import { formatBytes } from "../../session/quantities.ts";
 import { placeText } from "../describe/report-text.ts";
 import type { Diagnosis } from "../diagnosis.ts";
 import { type LeaksOptions, type LeaksReport, leaksIn } from "./leaks.ts";
-import { reportLines } from "./report.ts";
+import { reportLines } from "./report/report.ts";
 
 export const LEAKS: Diagnosis<LeaksOptions, LeaksReport> = {
   name: "leaks",
   run: leaksIn,
 
   messages(result, { paint, isQuiet }) {
-    if (result.gc?.collections === 0) {
-      const advice = "To force some, add --collect-every N.";
-      return [[`${paint("yellow", "no collection ran")}, so none was examined. ${advice}`]];
-    }
     const lines = reportLines(result, paint);
     return lines.length > 0 && (result.findings.length > 0 || !isQuiet) ? [[...lines, ""]] : [];
   },

@@ -6,16 +6,18 @@ export enum Evidence {
   Type,
   PointerMap,
   DeadSpace,
+  PastSize,
   OlderThanFrame,
   UnmovedButDiverged,
   /** From here on, evidence is proof. */
+  AsLoaded,
   OlderThanHolder,
   OlderThanBlock,
   Unmoved,
 }
 
 export const ANY_EVIDENCE = Evidence.HitsSlack;
-export const PROOF = Evidence.OlderThanHolder;
+export const PROOF = Evidence.AsLoaded;
 
 /** As JSON has them. */
 export const EVIDENCE_NAMES = {
@@ -23,8 +25,10 @@ export const EVIDENCE_NAMES = {
   [Evidence.Type]: "type",
   [Evidence.PointerMap]: "pointer-map",
   [Evidence.DeadSpace]: "dead-space",
+  [Evidence.PastSize]: "past-size",
   [Evidence.OlderThanFrame]: "older-than-frame",
   [Evidence.UnmovedButDiverged]: "unmoved-off-course",
+  [Evidence.AsLoaded]: "as-loaded",
   [Evidence.OlderThanHolder]: "older-than-holder",
   [Evidence.OlderThanBlock]: "older-than-block",
   [Evidence.Unmoved]: "unmoved",

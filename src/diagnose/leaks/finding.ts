@@ -19,9 +19,13 @@ export interface FalsePointer extends Place {
   writtenAt?: Site;
   /** Present if no code wrote it: the program was loaded with it. */
   initial?: true;
+  /** Present if it is in the data of a library, or in data that has no name. */
+  inLibrary?: true;
+  /** If it lies past the size of a std::vector: where that vector is. */
+  vector?: Place;
 }
 
-/** The false pointers of one variable, frame or allocation site. */
+/** The false pointers of one variable, frame, allocation site or library, or of several that keep the same memory. */
 export interface LeakFinding {
   kind: "false-pointer";
   certainty: "proved" | "suspected";
@@ -32,12 +36,21 @@ export interface LeakFinding {
   collection: number;
   /** How many there are. `holders` has those that keep most. */
   words: number;
+  /** How many variables, frames, allocation sites and libraries they lie in. */
+  places: number;
   holders: FalsePointer[];
   remedies: string[];
 }
 
 /** "other" is a range that the program or its runtime has added to the roots. */
 export type HolderKind = "static-data" | "thread-local" | "stack" | "register" | "heap" | "other";
+
+/**
+ * The parts of a heap: what the program uses of the blocks that it really reaches; the blocks that only false
+ * pointers keep; those that only wait for finalizers; the rest of the real blocks; the rest of the pages that
+ * all these lie on; and the other pages.
+ */
+export type Share = "live" | "false" | "finalizable" | "waste" | "stuck" | "free";
 
 export interface ExaminedCollection {
   collection: number;
@@ -52,6 +65,13 @@ export interface ExaminedCollection {
   falseBytesByHolder: Record<HolderKind | "shared", number>;
   /** How well the replay with a shifted heap agreed with the first run. Only "same" proves anything. */
   shiftedRun: Agreement;
+  /** All that the collector has mapped for blocks. The shares add up to it. */
+  heapBytes: number;
+  shares: Record<Share, number>;
+  /** What this collection frees. It is counted as stuck or as free. */
+  garbageBytes: number;
+  /** Whether the program had turned collections off. */
+  disabled: boolean;
 }
 
 /** A block on a path, and the offset at which the block before it points to it. */
@@ -64,6 +84,8 @@ export interface Step {
 export interface Retainer {
   root: RootKind;
   place?: Place;
+  /** As in a false pointer. */
+  inLibrary?: true;
   /**
    * Each block counts for its nearest retainer only, and for a stack or register only if no other root
    * reaches it.
@@ -73,11 +95,50 @@ export interface Retainer {
   aloneBytes: number;
   /** From the root towards most of those bytes. */
   path: Step[];
+  /** If the path ends in a list: how many more blocks it has, and the offset of their link. */
+  list?: { length: number; offset: number };
+}
+
+/** What one line of the program has allocated. The figures are estimates, from a sample. */
+export interface SiteBytes {
+  bytes: number;
+  blocks: number;
+  /** The type and the stack of one of the blocks. */
+  type?: string;
+  allocatedAt: Site;
+  /** If that block is live: how much of it the program uses, and how much it takes from the heap. */
+  example?: { usedBytes: number; blockBytes: number };
+}
+
+/** Where a large share of the heap comes from, and what to do about it. */
+export interface ExplainedShare {
+  share: Share;
+  sites: SiteBytes[];
+  remedies: string[];
+}
+
+/** A site that has more live bytes at each collection than at the one before. */
+export interface Growth extends SiteBytes {
+  history: { collection: number; bytes: number }[];
+  /** The index of the real retainer that keeps its example, if that one is listed. */
+  retainer?: number;
+}
+
+/** The frees with one stack that were given an address inside a block, and so did nothing. */
+export interface IgnoredFree {
+  at: Site;
+  count: number;
+  /** Of the blocks that they did not free. */
+  bytes: number;
+  /** The first of those blocks, and how far into it the address was. */
+  block: Block;
+  offset: number;
+  remedy: string;
 }
 
 export interface LeakSummary {
   collections: ExaminedCollection[];
-  /** The collection that the findings and the fields below describe: the one with the most false bytes. */
+  /** The collection that the findings and the fields below describe. */
   reported: number | null;
   minBytes: number;
   /**
@@ -87,4 +148,8 @@ export interface LeakSummary {
   sharedBytes: number;
   unlistedBytes: number;
   retainers: Retainer[];
+  /** The largest share comes first. */
+  explained: ExplainedShare[];
+  growth: Growth[];
+  ignoredFrees: IgnoredFree[];
 }

@@ -1,24 +1,21 @@
 // `gcemu leaks`. The user sees one run (survey/). Replays then build its heap graph (capture/) and find the
-// false edges (classify/). retention/ measures what those keep, and a last replay finds their stacks
-// (provenance/).
+// false edges (classify/). retention/ measures what those keep, and shares/ what else fills the heap. If there
+// are findings, a last replay finds their stacks (provenance/).
 import { Status } from "../../../emu/failure.ts";
 import { MIB } from "../../gc/units.ts";
-import { counted } from "../../session/quantities.ts";
 import { type RunResult, SIGNALLED } from "../../session/result.ts";
 import { type Report, reportOf } from "../../session/run.ts";
 import { type Instruments, type Surroundings, signalOf } from "../../session/session.ts";
-import type { DiagnosisOptions } from "../diagnosis.ts";
+import type { DiagnosisOptions, Prepared } from "../diagnosis.ts";
 import { Recording } from "../replay/recording.ts";
+import { type SuppressionCount, Suppressions } from "../suppressions.ts";
 import { heaviest } from "../tables/column.ts";
-import { captureHeaps } from "./capture/capture.ts";
+import { type Capture, captureHeaps } from "./capture/capture.ts";
 import { type ClassifiedHeap, classifyHeaps } from "./classify/classify.ts";
-import type { LeakFinding, LeakSummary } from "./finding.ts";
-import { findProvenance } from "./provenance/provenance.ts";
-import { remediesFor } from "./remedies.ts";
-import { FalseRetainers } from "./retention/false-retainers.ts";
+import { type Examined, explain, NOTHING, serialsToExplain } from "./explain.ts";
+import type { ExaminedCollection, LeakFinding, LeakSummary } from "./finding.ts";
 import { measure, partitionOf, type Retention, retentionOf } from "./retention/measure.ts";
-import type { Partition } from "./retention/partition.ts";
-import { describeRetainer, findRetainers } from "./retention/real-retainers.ts";
+import { suppress } from "./suppress.ts";
 import { type Selection, Survey } from "./survey/survey.ts";
 
 const DEFAULT_MIN_BYTES = MIB;
@@ -31,7 +28,7 @@ export interface LeaksOptions extends DiagnosisOptions {
 }
 
 export interface LeaksReport extends Report<LeakFinding> {
-  result: RunResult<LeakFinding> & { leaks: LeakSummary };
+  result: RunResult<LeakFinding> & { leaks: LeakSummary; suppressed: SuppressionCount[] };
 }
 
 interface Examination {
@@ -39,91 +36,87 @@ interface Examination {
   heaps: ClassifiedHeap[];
 }
 
-type Explanation = Pick<LeakSummary, "sharedBytes" | "unlistedBytes" | "retainers"> & {
-  findings: LeakFinding[];
-};
-
-const NOTHING: Explanation = { findings: [], sharedBytes: 0, unlistedBytes: 0, retainers: [] };
-
 function unexamined(report: Report, status: number, why: string): Examination {
   return { report: { ...report, status, ending: [why, ...report.ending] }, heaps: [] };
 }
 
 async function examine(
   recording: Recording,
-  at?: Selection,
+  at: Selection | undefined,
+  serialsWanted: (capture: Capture) => number[],
   instruments?: Instruments,
 ): Promise<Examination> {
   const survey = new Survey();
   const [report, missing] = await recording.live(survey.instrumentation(instruments), async (session) => {
     return [await reportOf(session, await session.run()), recording.missingCollector(session)] as const;
   });
-  if (missing) return unexamined(report, Status.usage, missing);
+  const refusal = missing ?? survey.whyAbsent(at);
+  if (refusal) return unexamined(report, Status.usage, refusal);
   const chosen = survey.choose(at);
-  if (typeof at === "number" && chosen.size === 0) {
-    const collections = counted(report.result.gc?.collections ?? 0, "collection");
+  const { signal } = recording.surroundings;
+  const wasInterrupted = signal?.aborted;
+  const captures = await captureHeaps(recording, survey, chosen);
+  const heaps = await classifyHeaps(recording, survey, captures, captures.flatMap(serialsWanted));
+  if (heaps.length < chosen.length && signal?.aborted && !wasInterrupted) {
     return unexamined(
       report,
-      Status.usage,
-      `there is no collection ${at} to examine: the run had ${collections}.`,
+      SIGNALLED + signalOf(signal),
+      "a replay was interrupted, so nothing was examined.",
     );
   }
-  const captures = chosen.size > 0 ? await captureHeaps(recording, chosen) : [];
-  const heaps = await classifyHeaps(recording, survey, captures);
-  const { signal } = recording.surroundings;
-  if (heaps.length === chosen.size) return { report, heaps };
-  if (!signal?.aborted)
-    return unexamined(report, Status.usage, "the replay took another course, so nothing was examined.");
-  const advice = "To examine a program that does not end, add --max-instructions N.";
-  return unexamined(report, SIGNALLED + signalOf(signal), `interrupted, so nothing was examined. ${advice}`);
+  // A collector that never collects cannot be forced to.
+  if (heaps.length >= chosen.filter(({ forcedBefore }) => !forcedBefore).length) return { report, heaps };
+  return unexamined(report, Status.usage, "the replay took another course, so nothing was examined.");
 }
 
-async function explain(
-  recording: Recording,
-  heap: ClassifiedHeap,
-  partition: Partition,
-  listsFalsePointers: boolean,
-): Promise<Explanation> {
-  const { graph, advice } = heap;
-  const falseRetainers = listsFalsePointers ? new FalseRetainers(heap, partition) : undefined;
-  const real = findRetainers(heap, partition);
-  const provenance = await findProvenance(recording, heap, {
-    words: falseRetainers?.words ?? [],
-    holders: falseRetainers?.holders ?? new Uint32Array(),
-    blocks: real.flatMap(({ path }) => path.map((edge) => graph.target[edge])),
-  });
-  const retainers = real.map((each) => describeRetainer(graph, each, (node) => provenance.block(node)));
-  if (!falseRetainers) return { ...NOTHING, retainers };
-
-  const { findings, sharedBytes } = falseRetainers.findings(provenance);
-  const listedBytes = findings.reduce((sum, { retainedBytes }) => sum + retainedBytes, 0);
-  return {
-    findings: findings.map((finding) => ({ ...finding, remedies: remediesFor(finding.holders, advice) })),
-    sharedBytes,
-    unlistedBytes: partition.falseBytes - listedBytes - sharedBytes,
-    retainers,
-  };
+function whyNothing({ gc }: RunResult): string {
+  const why = gc?.allocations
+    ? "no collection ran, and none could be forced"
+    : "the program allocated nothing from its collector";
+  return `${why}, so no heap was examined`;
 }
 
-export async function leaksIn(options: LeaksOptions, surroundings: Surroundings): Promise<LeaksReport> {
+/** The memory that the collector cannot reuse for any block, or would not without being told to collect. */
+function heldBytes({ heapBytes, shares, disabled, garbageBytes }: ExaminedCollection): number {
+  return heapBytes - shares.free + (disabled ? garbageBytes : 0);
+}
+
+export async function leaksIn(
+  options: Prepared<LeaksOptions>,
+  surroundings: Surroundings,
+): Promise<LeaksReport> {
   const { at, minBytes = DEFAULT_MIN_BYTES } = options;
-  const isFinding = ({ falseBytes }: Partition): boolean => falseBytes >= Math.max(1, minBytes);
+  const isFinding = ({ falseBytes }: ExaminedCollection): boolean => falseBytes >= Math.max(1, minBytes);
   const recording = new Recording(options, surroundings);
   try {
-    const { report, heaps } = await examine(recording, at);
-    const partitions = heaps.map(partitionOf);
-    const collections = heaps.map((heap, index) => measure(heap, partitions[index]));
-    // If false pointers keep too little for a finding, report the collection with the most live memory.
-    const rankedBy = partitions.some(isFinding) ? "falseBytes" : "liveBytes";
-    const [worst] = heaviest(heaps.keys(), (index) => collections[index][rankedBy], 1);
+    const { report, heaps } = await examine(recording, at, serialsToExplain);
+    const examined = heaps.map((heap): Examined => {
+      const partition = partitionOf(heap);
+      return { heap, partition, collection: measure(heap, partition) };
+    });
+    const collections = examined.map(({ collection }) => collection);
+    const weightOf = collections.some(isFinding)
+      ? ({ falseBytes }: ExaminedCollection) => falseBytes
+      : heldBytes;
+    const [worst] = heaviest(collections.keys(), (index) => weightOf(collections[index]), 1);
+    const suppressions = new Suppressions(options.suppressions);
     const { findings, ...details } =
       heaps.length === 0
         ? NOTHING
-        : await explain(recording, heaps[worst], partitions[worst], isFinding(partitions[worst]));
+        : suppress(
+            await explain(recording, examined[worst], isFinding(collections[worst])),
+            suppressions,
+            minBytes,
+          );
+    if (heaps.length === 0 && report.ending.length === 0) surroundings.warn(whyNothing(report.result));
 
     const leaks = { collections, reported: heaps[worst]?.collection ?? null, minBytes, ...details };
     const status = findings.length > 0 ? Status.finding : report.status;
-    return { ...report, status, result: { ...report.result, findings, leaks } };
+    return {
+      ...report,
+      status,
+      result: { ...report.result, findings, leaks, suppressed: suppressions.counts },
+    };
   } finally {
     recording.dispose();
   }
@@ -137,7 +130,7 @@ export async function measureRetention(
 ): Promise<Report & { retention: Retention[] }> {
   const recording = new Recording(options, surroundings);
   try {
-    const { report, heaps } = await examine(recording, options.at, instruments);
+    const { report, heaps } = await examine(recording, options.at, () => [], instruments);
     return { ...report, retention: heaps.map(retentionOf) };
   } finally {
     recording.dispose();

@@ -4,7 +4,10 @@ import { PAGE_SIZE } from "../../gc/units.ts";
 import type { Advice } from "../../runtime/advice.ts";
 import type { FalsePointer } from "./finding.ts";
 
-function forStale({ region, evidence, symbol }: FalsePointer): string {
+function forStale({ region, evidence, symbol, vector }: FalsePointer): string {
+  if (vector) {
+    return `Call shrink_to_fit() on ${vector.path ?? "the vector"} after you shrink it, or zero its elements before you remove them.`;
+  }
   if (region === "stack" || region === "register") {
     return symbol && region === "stack"
       ? `Initialise ${symbol}, so that it does not keep what an earlier call left there.`
@@ -12,13 +15,31 @@ function forStale({ region, evidence, symbol }: FalsePointer): string {
   }
   if (evidence === "older-than-holder") return "Zero the holding block when it is allocated.";
   if (evidence === "dead-space") return "Set the elements to null before shrinking the array.";
-  return "Set the pointer to null when its block is freed or shrunk.";
+  return `Set ${symbol ?? "the pointer"} to null when its block is freed or shrunk.`;
 }
 
-function forData({ region, initial }: FalsePointer, advice: Advice): string {
-  if (region === "heap") return `Move the data to ${advice.unscannedBlock}, or ${advice.scanPrecisely}.`;
-  if (initial && advice.hasReadOnlyConstants) return "Make it const, which puts it where no collector looks.";
-  return `Move the data to ${advice.unscannedBlock}${initial ? "" : ", or clear it after use"}.`;
+function forData({ region, initial, symbol, type, block }: FalsePointer, advice: Advice): string {
+  if (region === "heap") {
+    const mixed = type !== undefined && block?.type !== undefined;
+    return mixed
+      ? `That field shares its block with pointers, so ${advice.scanPrecisely}, or move the field to ${advice.unscannedBlock}.`
+      : `Move the data to ${advice.unscannedBlock}, or ${advice.scanPrecisely}.`;
+  }
+  const name = symbol ?? "the data";
+  if (initial && advice.hasReadOnlyConstants) {
+    return `If nothing writes to ${name}, make it const, which puts it where no collector looks. Otherwise move it to ${advice.unscannedBlock}.`;
+  }
+  return `Move ${name} to ${advice.unscannedBlock}${initial ? "" : ", or clear it after use"}.`;
+}
+
+/** The user cannot change a library's word, but can change the block that it hits. */
+function forLibrary(advice: Advice): string {
+  return `You cannot change those words. Free the block that they hit once it is done with, by ${advice.freeCall}.`;
+}
+
+function forHolder(word: FalsePointer, advice: Advice): string {
+  if (word.inLibrary) return forLibrary(advice);
+  return word.reason === "stale" ? forStale(word) : forData(word, advice);
 }
 
 function optionsFor(holders: FalsePointer[]): string[] {
@@ -32,9 +53,8 @@ function optionsFor(holders: FalsePointer[]): string[] {
 }
 
 export function remediesFor(holders: FalsePointer[], advice: Advice): string[] {
-  const [word] = holders;
-  const { reason, target, value } = word;
-  const remedies = [reason === "stale" ? forStale(word) : forData(word, advice)];
+  const [{ reason, target, value }] = holders;
+  const remedies = [...new Set(holders.map((word) => forHolder(word, advice)))];
   if (reason === "not-a-pointer" && value >= target.address + PAGE_SIZE) {
     remedies.push(
       `If the program always keeps a pointer to the start of the block that is hit, ${advice.ignoreInterior}.`,

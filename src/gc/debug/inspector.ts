@@ -48,6 +48,12 @@ export class Inspector<Block> {
     for (const block of blocks) yield this.detailsOf(block);
   }
 
+  /** As `blocks`, but quicker: it gives only each block's base, and all that it takes from its space. */
+  forEachBlock(visit: (base: Address, bytes: number) => void): void {
+    const { metadata } = this.space;
+    metadata.forEachBlock(0, (block) => visit(this.allocated.reader.baseOf(block), metadata.sizeOf(block)));
+  }
+
   regions(): Region[] {
     return this.space.stats.regions();
   }

@@ -40,4 +40,12 @@ export const BOEHM_ADVICE: Advice = {
   unscannedBlock: "a block from GC_MALLOC_ATOMIC",
   scanPrecisely: "describe the block with GC_MALLOC_EXPLICITLY_TYPED",
   ignoreInterior: "allocate it with GC_MALLOC_IGNORE_OFF_PAGE",
+  freeCall: "GC_FREE(GC_base(p))",
+  shrinkHeap: "call GC_gcollect_and_unmap()",
+
+  enableCollections: "Drop the call of GC_disable, or call GC_enable and GC_gcollect from time to time.",
+  removeRoot: "Clear the root once its block is done with.",
+  removeRange: "Call GC_remove_roots on that memory once it is done with, or clear it.",
+  breakFinalizerCycle:
+    "Register the finalizer with GC_register_finalizer_no_order. An ordered one never runs for a block on a cycle, and frees a chain by one block in each collection.",
 };

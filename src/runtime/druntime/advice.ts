@@ -39,7 +39,15 @@ export const DRUNTIME_ADVICE: Advice = {
 
   // gdc puts even immutable data with the rest.
   hasReadOnlyConstants: false,
-  unscannedBlock: "an array whose elements have no pointers",
+  unscannedBlock: "an array from new or .dup, which is NO_SCAN if its elements have no pointers",
   scanPrecisely: "scan precisely (--DRT-gcopt=gc:precise; here --gc-opts conservative=0)",
   ignoreInterior: "allocate it with GC.BlkAttr.NO_INTERIOR",
+  freeCall: "GC.free(GC.addrOf(p))",
+  shrinkHeap: "call GC.collect() and then GC.minimize()",
+
+  enableCollections: "Drop the call of GC.disable, or call GC.collect() from time to time.",
+  removeRoot:
+    "Call GC.removeRoot(p) once the block is done with. The block's own destructor cannot: a root never dies.",
+  removeRange:
+    "Call GC.removeRange(p) once that memory is done with. A destructor cannot, if the range keeps its object alive.",
 };

@@ -38,4 +38,12 @@ export const GCEMU_H_ADVICE: Advice = {
   unscannedBlock: "a block with GC_NO_SCAN",
   scanPrecisely: "give the block a pointer map (GC_POINTER_MAP), which --gc cdgc heeds",
   ignoreInterior: "allocate it with GC_NO_INTERIOR",
+  freeCall: "gc_free(gc_addrOf(p))",
+  shrinkHeap: "call gc_collect() and then gc_minimize()",
+
+  enableCollections: "Drop the call of gc_disable, or call gc_collect() from time to time.",
+  removeRoot:
+    "Call gc_removeRoot(p) once the block is done with. The block's own finalizer cannot: a root never dies.",
+  removeRange:
+    "Call gc_removeRange(p) once that memory is done with. A finalizer cannot, if the range keeps its block alive.",
 };

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { measureRetention } from "../../../src/diagnose/leaks/leaks.ts";
-import { valueText } from "../../../src/diagnose/leaks/report.ts";
+import { valueText } from "../../../src/diagnose/leaks/report/false-pointers.ts";
 import { leaks, run } from "../../../src/index.ts";
 import { capturing } from "../../support/capturing.ts";
 import { compileText } from "../../support/compile.ts";
@@ -38,7 +38,9 @@ test("the bundled example names its table, the code that filled it, and the reme
   const { status, stdout, stderr, json } = gcemuJson(["leaks", "false-pointer"]);
   expect(status).toBe(23);
   expect(stdout).toMatch(/^50 frames done, \d+ bytes in use\n$/);
-  expect(stderr).toMatch(/^gcemu: of [\d.]+ MiB live, [\d.]+ MiB is kept only by false pointers \(proved\)/);
+  expect(stderr).toMatch(
+    /^gcemu: the heap is [\d.]+ MiB at [\s\S]*MiB +\d+% +kept only by false pointers \(proved\)/,
+  );
   expect(stderr).toMatch(
     /^1\. .* false pointers in crc_table\n +word +crc_table\[\d\]\[\d+\], in static data/m,
   );
@@ -70,8 +72,8 @@ test("the run that is examined is the one that `run` makes", async () => {
 test("below --min-bytes there is no finding, and the status is the guest's", () => {
   const { status, stderr, json } = pinning(["--min-bytes", "17M"]);
   expect([status, json.findings]).toEqual([3, []]);
-  expect(stderr).toContain("16.0 MiB is kept only by false pointers");
-  expect(stderr).toContain("That is less than 17.0 MiB");
+  expect(stderr).toContain("The largest share, 16.0 MiB, is kept only by false pointers");
+  expect(stderr).toContain("False pointers keep less than 17.0 MiB");
   expect(pinning(["--min-bytes", "16M", "-q"]).status).toBe(23);
 });
 
@@ -115,10 +117,12 @@ test("the collection before running out of memory is examined, though the progra
   expect(last.falseBytes).toBe(0);
 });
 
-test("a run without a collection says so", () => {
+test("a run that allocates nothing says that nothing was examined", () => {
   const { status, stderr, json } = pinning([], "none");
   expect([status, json.leaks.reported]).toEqual([0, null]);
-  expect(stderr).toContain("no collection ran");
+  expect(stderr).toContain(
+    "warning: the program allocated nothing from its collector, so no heap was examined",
+  );
 });
 
 test("without debug information, a holder is named by its symbol or its address", () => {

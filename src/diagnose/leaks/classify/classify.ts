@@ -4,11 +4,15 @@
 import { ReplayDiverged } from "../../../../emu/linux/files/recording.ts";
 import type { Observer } from "../../../gc/stats/observer.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
+import { AllocationSites } from "../../instruments/allocation-sites.ts";
+import type { Probe } from "../../replay/probe.ts";
 import { endReplay, type Recording } from "../../replay/recording.ts";
 import type { Capture } from "../capture/capture.ts";
 import { type Agreement, compare, Fingerprinter } from "../capture/run-fingerprint.ts";
+import { isVectorStorage, type Vector } from "../capture/vectors.ts";
+import { Evidence } from "../evidence.ts";
 import { DecisionReplayer } from "../survey/mark-decisions.ts";
-import type { Survey } from "../survey/survey.ts";
+import { forcing, type Survey } from "../survey/survey.ts";
 import { EdgeClassifier } from "./edge-classifier.ts";
 import { HeapShift } from "./heap-shift.ts";
 
@@ -20,17 +24,26 @@ export interface ClassifiedHeap extends Capture {
   /** How well the shifted replay agreed with the first run, up to this collection. */
   shiftedRun: Agreement;
   changedAt: EdgeClassifier["changedAt"];
+  /** The types and stacks of the blocks that were asked about. */
+  allocations: AllocationSites;
 }
 
 /** The captures that one replay reached, with how well it agreed with the first run at each. */
-type Reached = Map<Capture, { agreement: Agreement; changedAt: EdgeClassifier["changedAt"] }>;
+type Reached = Map<Capture, Pick<ClassifiedHeap, "changedAt" | "allocations"> & { agreement: Agreement }>;
+
+/** What one replay is to learn: about the edges of these captures, and the blocks with these serials. */
+interface Questions {
+  captures: Capture[];
+  serials: ReadonlySet<number>;
+}
 
 /** Classifies the edges of each capture as the replay reaches its collection, and adds it to `reached`. */
-function classifying(hosted: Hosted, captures: Capture[], reached: Reached): Observer {
+function classifying(hosted: Hosted, { captures, serials }: Questions, reached: Reached): Probe {
   const { process } = hosted;
   const fingerprinter = new Fingerprinter();
   const pending = captures.map((capture) => new EdgeClassifier(capture, hosted));
-  return {
+  const allocations = new AllocationSites(serials);
+  const observer: Observer = {
     allocated(allocation): void {
       fingerprinter.allocated(allocation);
       for (const classifier of pending) classifier.allocated(allocation);
@@ -43,22 +56,23 @@ function classifying(hosted: Hosted, captures: Capture[], reached: Reached): Obs
       if (agreement === "different") endReplay(process);
       classifier.classify(roots, agreement);
       classifier.dispose();
-      reached.set(classifier.capture, { agreement, changedAt: classifier.changedAt });
+      reached.set(classifier.capture, { agreement, changedAt: classifier.changedAt, allocations });
       pending.shift();
       if (pending.length === 0) endReplay(process);
     },
   };
+  return { observers: [observer, allocations.observer(hosted), ...forcing(hosted, captures)] };
 }
 
-async function replayShifted(recording: Recording, survey: Survey, captures: Capture[]): Promise<Reached> {
+async function replayShifted(recording: Recording, survey: Survey, questions: Questions): Promise<Reached> {
   const reached: Reached = new Map();
   const decisions = new DecisionReplayer(survey.decisions);
   const shift = new HeapShift(survey.pools);
-  const { instructions } = (captures.at(-1) as Capture).fingerprint;
+  const { instructions } = (questions.captures.at(-1) as Capture).fingerprint;
   try {
     await recording.replay({
       events: ["allocated", "collectionStarted"],
-      attach: (hosted) => ({ observers: [classifying(hosted, captures, reached)] }),
+      attach: (hosted) => classifying(hosted, questions, reached),
       observers: [shift],
       placePool: (size, space) => shift.place(size, space),
       decideMark: ({ process }, _marked, collection) => decisions.repeatMark(process, collection),
@@ -74,29 +88,51 @@ async function replayShifted(recording: Recording, survey: Survey, captures: Cap
   return reached;
 }
 
-async function replayUnshifted(recording: Recording, captures: Capture[]): Promise<Reached> {
+async function replayUnshifted(recording: Recording, questions: Questions): Promise<Reached> {
   const reached: Reached = new Map();
-  if (captures.length === 0) return reached;
+  if (questions.captures.length === 0) return reached;
   await recording.replay({
     events: ["allocated", "collectionStarted"],
-    attach: (hosted) => ({ observers: [classifying(hosted, captures, reached)] }),
+    attach: (hosted) => classifying(hosted, questions, reached),
   });
   return reached;
 }
 
-/** If a replay is interrupted, the captures that it did not reach are left out. */
+/**
+ * The replay also takes the stacks of the allocations with the `wanted` serials. If it is interrupted, the
+ * captures that it did not reach are left out.
+ */
 export async function classifyHeaps(
   recording: Recording,
   survey: Survey,
   captures: Capture[],
+  wanted: number[] = [],
 ): Promise<ClassifiedHeap[]> {
   if (captures.length === 0) return [];
-  const shifted = await replayShifted(recording, survey, captures);
+  const storages = captures.flatMap(({ graph, vectors }) =>
+    vectors.map(({ storage }) => graph.serial[storage]),
+  );
+  const serials = new Set([...wanted, ...storages]);
+  const shifted = await replayShifted(recording, survey, { captures, serials });
   const diverged = captures.filter((capture) => shifted.get(capture)?.agreement !== "same");
-  const unshifted = await replayUnshifted(recording, diverged);
+  const unshifted = await replayUnshifted(recording, { captures: diverged, serials });
   return captures.flatMap((capture) => {
     const last = (diverged.includes(capture) ? unshifted : shifted).get(capture);
+    if (!last) return [];
+    const { changedAt, allocations } = last;
     const shiftedRun = shifted.get(capture)?.agreement ?? "different";
-    return last ? [{ ...capture, shiftedRun, changedAt: last.changedAt }] : [];
+    return [
+      { ...capture, vectors: confirmVectors(capture, allocations), shiftedRun, changedAt, allocations },
+    ];
   });
+}
+
+/** Returns the vectors whose storage a std::vector allocated, and holds their spare slots against them. */
+function confirmVectors({ graph, vectors, classification }: Capture, allocations: AllocationSites): Vector[] {
+  const confirmed = vectors.filter(({ storage }) =>
+    isVectorStorage(allocations.bySerial.get(graph.serial[storage]) ?? {}),
+  );
+  for (const { pastSize } of confirmed)
+    for (const edge of pastSize) classification.add(edge, Evidence.PastSize);
+  return confirmed;
 }

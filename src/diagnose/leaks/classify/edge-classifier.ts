@@ -126,7 +126,8 @@ export class EdgeClassifier {
     if (isRoot && capture.returnSlots.has(edge) && this.variableOf(edge)?.holds === "not-a-pointer") {
       this.watchStackWord(edge);
     }
-    if (hosted.process.memory.words[address >>> 2] >>> 0 !== this.movedValueOf(edge)) return;
+    const word = hosted.process.memory.words[address >>> 2] >>> 0;
+    if (word !== this.movedValueOf(edge) && !this.mayBeRounded(edge, word)) return;
     // The collector is about to copy a reallocated block here, and no guard sees it write.
     if (!isRoot && this.graph.source[edge] === allocatedNode && hosted.collector.roots.pinned.size > 0)
       return;
@@ -156,15 +157,24 @@ export class EdgeClassifier {
     const shift = this.shifts[this.graph.target[edge]];
     const followsBlock = word === this.movedValueOf(edge);
     if (followsBlock && shift !== 0) classification.moved[edge] = 1;
-    // A real pointer also stays the same if the program rounds it to a multiple of more than the shift.
-    if (word === this.graph.value[edge] && (word & -word) >>> 0 <= Math.abs(shift)) {
+    const mayBeRounded = this.mayBeRounded(edge, word);
+    if (word === this.graph.value[edge] && !mayBeRounded) {
       classification.add(edge, agreement === "same" ? Evidence.Unmoved : Evidence.UnmovedButDiverged);
     }
+    if (!classification.moved[edge] && this.capture.loadedWords.has(edge)) {
+      classification.add(edge, Evidence.AsLoaded);
+    }
     if (agreement !== "same" || !inPlace) return;
-    if (followsBlock) classification.add(edge, this.byAge(edge));
+    if (followsBlock || mayBeRounded) classification.add(edge, this.byAge(edge));
     // A word that has moved was made from an address, whatever its type.
     if (!classification.moved[edge] && !classification.evidence[edge])
       classification.add(edge, this.byType(edge, places));
+  }
+
+  /** A real pointer stays the same too, if the program rounds it to a multiple of more than the shift. */
+  private mayBeRounded(edge: Edge, word: number): boolean {
+    const { value, target } = this.graph;
+    return word === value[edge] && (word & -word) >>> 0 > Math.abs(this.shifts[target[edge]]);
   }
 
   private byAge(edge: Edge): Evidence {

@@ -1,4 +1,4 @@
-// A last replay learns where the few words and blocks of the report came from.
+// A last replay learns where the few words and blocks of the report came from, unless that is known already.
 import type { Observer } from "../../../gc/stats/observer.ts";
 import type { Address } from "../../../gc/units.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
@@ -12,6 +12,7 @@ import { SiteNumbers } from "../../instruments/site-numbers.ts";
 import { endReplay, type Recording } from "../../replay/recording.ts";
 import type { ClassifiedHeap } from "../classify/classify.ts";
 import { Evidence } from "../evidence.ts";
+import { forcing, type Moment } from "../survey/survey.ts";
 import { type LastWrite, LastWriters, type Period } from "./last-writers.ts";
 
 export interface Questions {
@@ -29,6 +30,8 @@ export class Provenance {
   readonly sites: SiteNumbers;
   readonly lastWrites = new Map<Address, LastWrite>();
   private readonly places = new Map<Edge, Place | undefined>();
+  /** For each word past the size of a vector: where that vector is. */
+  readonly vectors = new Map<Edge, Place>();
 
   constructor(
     private readonly heap: ClassifiedHeap,
@@ -36,14 +39,21 @@ export class Provenance {
   ) {
     const { serial, source, target } = heap.graph;
     const ends = words.flatMap((edge) => (this.isRoot(edge) ? [target[edge]] : [target[edge], source[edge]]));
-    this.allocations = new AllocationSites(new Set([...blocks, ...ends].map((node) => serial[node])));
+    const wanted = [...blocks, ...ends].map((node) => serial[node]);
+    this.allocations = new AllocationSites(
+      new Set(wanted.filter((each) => !heap.allocations.bySerial.has(each))),
+    );
     const serials = holders.map((node) => serial[node]).sort();
     this.sites = new SiteNumbers(serials.filter((each, index) => each !== serials[index - 1]));
   }
 
   block(node: Node): Block {
-    const { graph } = this.heap;
-    return { ...blockOf(graph, node), ...this.allocations.bySerial.get(graph.serial[node]) };
+    const { graph, allocations } = this.heap;
+    const serial = graph.serial[node];
+    return {
+      ...blockOf(graph, node),
+      ...(allocations.bySerial.get(serial) ?? this.allocations.bySerial.get(serial)),
+    };
   }
 
   siteNumber(holder: Node): number {
@@ -66,7 +76,7 @@ export class Provenance {
 
   /** The machine must be stopped at the captured collection. */
   namePlaces(hosted: Hosted, words: Edge[]): void {
-    const { graph, roots } = this.heap;
+    const { graph, roots, vectors } = this.heap;
     const places = new Places(hosted);
     for (const edge of words) {
       const [source, address] = [graph.source[edge], graph.address[edge]];
@@ -74,6 +84,8 @@ export class Provenance {
         this.places.set(edge, placeOfRootEdge(hosted, places, roots[source], address));
       } else {
         this.places.set(edge, places.inBlock(this.block(source), address));
+        const vector = vectors.find(({ storage, pastSize }) => storage === source && pastSize.includes(edge));
+        if (vector) this.vectors.set(edge, wholeVector(places.at(vector.address)));
       }
     }
   }
@@ -81,6 +93,11 @@ export class Provenance {
   private isRoot(edge: Edge): boolean {
     return edge < rootEdgeCount(this.heap.graph);
   }
+}
+
+/** The place of a vector's first word is named for a member that the user has never heard of. */
+function wholeVector(place: Place): Place {
+  return { ...place, path: place.path?.replace(/\._M_impl\b.*/, ""), type: undefined, holds: undefined };
 }
 
 export async function findProvenance(
@@ -91,7 +108,7 @@ export async function findProvenance(
   const { words } = questions;
   const provenance = new Provenance(heap, questions);
   const { allocations, sites, lastWrites } = provenance;
-  if (allocations.isComplete) return provenance;
+  if (words.length === 0 && allocations.isComplete) return provenance;
 
   const periods = words
     .filter((edge) => heap.graph.address[edge] !== NO_ADDRESS)
@@ -111,13 +128,16 @@ export async function findProvenance(
         },
       };
       const ofWords = words.length > 0 ? [sites.observer(hosted), writers] : [];
-      return { observers: [allocations.observer(hosted), ...ofWords, ending], answer: () => writers };
+      return {
+        observers: [allocations.observer(hosted), ...ofWords, ending, ...forcing(hosted, [heap])],
+        answer: () => writers,
+      };
     },
   });
 
   for (const [address, write] of writers?.found ?? []) lastWrites.set(address, write);
   if (writers && writers.narrowed.length > 0) {
-    for (const [address, { trace }] of await findLastWrites(recording, writers.narrowed, heap.collection)) {
+    for (const [address, { trace }] of await findLastWrites(recording, writers.narrowed, heap)) {
       (lastWrites.get(address) as LastWrite).trace = trace;
     }
   }
@@ -128,18 +148,19 @@ export async function findProvenance(
 async function findLastWrites(
   recording: Recording,
   periods: Period[],
-  untilCollection: number,
+  until: Moment,
 ): Promise<Map<Address, LastWrite>> {
   const found = await recording.replay({
     events: ["allocated", "collectionStarted"],
-    attach({ process }) {
+    attach(hosted) {
+      const { process } = hosted;
       const writers = new LastWriters(process, periods);
       const ending: Observer = {
         collectionStarted(collection): void {
-          if (collection === untilCollection) endReplay(process);
+          if (collection === until.collection) endReplay(process);
         },
       };
-      return { observers: [writers, ending], answer: () => writers.found };
+      return { observers: [writers, ending, ...forcing(hosted, [until])], answer: () => writers.found };
     },
   });
   return found ?? new Map();

@@ -4,6 +4,7 @@ import type { ClassifiedHeap } from "../classify/classify.ts";
 import { EVIDENCE_NAMES, Evidence, PROOF } from "../evidence.ts";
 import type { FalsePointer, LeakFinding } from "../finding.ts";
 import type { Provenance } from "../provenance/provenance.ts";
+import { joinHolders } from "./co-retention.ts";
 import { falseBytesFrom, type Partition, shareFalseBytes } from "./partition.ts";
 
 const MAX_FINDINGS = 10;
@@ -15,14 +16,23 @@ const WORDS_PER_FINDING = 3;
 const LEAST_ALONE = 0.01;
 const LEAST_TOGETHER = 0.25;
 
-const STALE = [Evidence.HitsSlack, Evidence.DeadSpace, Evidence.OlderThanFrame, Evidence.OlderThanHolder];
+const STALE = [
+  Evidence.HitsSlack,
+  Evidence.DeadSpace,
+  Evidence.PastSize,
+  Evidence.OlderThanFrame,
+  Evidence.OlderThanHolder,
+];
 
-/** The false edges of one variable, frame or allocation site. */
+/** The false edges of one holder, or of several that keep the same memory. */
 interface Group {
   /** Indices into the partition's `falseEdges`. */
   members: Uint32Array;
   /** What they keep alone. */
   bytes: number;
+  holderCount: number;
+  /** The members that a report shows: those that keep most, from as many holders as can be. */
+  shown: number[];
 }
 
 export interface FalseRetention {
@@ -30,7 +40,7 @@ export interface FalseRetention {
   sharedBytes: number;
 }
 
-/** The false words that keep memory, grouped by variable, frame or allocation site. */
+/** The false words that keep memory, by holder: a variable, a frame, an allocation site or a library's data. */
 export class FalseRetainers {
   /** For each false edge: the bytes that it keeps alone. */
   private readonly alone: Float64Array;
@@ -51,7 +61,7 @@ export class FalseRetainers {
     // for now.
     const { groups } = this.group((holder) => graph.requested[holder], 2 * MAX_FINDINGS);
     const overall = heaviest(partition.falseEdges.keys(), (index) => this.weightOf(index), MAX_FINDINGS);
-    this.traced = new Set([...groups.flatMap(({ members }) => this.heaviestOf(members)), ...overall]);
+    this.traced = new Set([...groups.flatMap(({ shown }) => shown), ...overall]);
   }
 
   /** The false edges that a report is likely to show, and that the last replay should therefore trace. */
@@ -70,55 +80,82 @@ export class FalseRetainers {
   findings(provenance: Provenance): FalseRetention {
     const { groups, sharedBytes } = this.group((holder) => provenance.siteNumber(holder), MAX_FINDINGS);
     const { falseEdges, falseBytes } = this.partition;
-    const findings = groups.flatMap(({ members, bytes }, rank): FalseRetention["findings"] => {
-      const edges = members.map((index) => falseEdges[index]);
-      const reached = sharedBytes > 0 ? falseBytesFrom(this.heap.graph, this.partition, edges) : bytes;
-      if (rank > 0 && bytes < LEAST_ALONE * falseBytes && reached < LEAST_TOGETHER * falseBytes) return [];
-      return [
-        {
-          kind: "false-pointer",
-          certainty: this.isProved(edges[0]) ? "proved" : "suspected",
-          retainedBytes: bytes,
-          sharedBytes: reached - bytes,
-          collection: this.heap.collection,
-          words: members.length,
-          holders: this.heaviestOf(members).map((index) => this.describe(index, provenance)),
-        },
-      ];
-    });
+    const findings = groups.flatMap(
+      ({ members, bytes, holderCount, shown }, rank): FalseRetention["findings"] => {
+        const edges = members.map((index) => falseEdges[index]);
+        const reached = sharedBytes > 0 ? falseBytesFrom(this.heap.graph, this.partition, edges) : bytes;
+        if (rank > 0 && bytes < LEAST_ALONE * falseBytes && reached < LEAST_TOGETHER * falseBytes) return [];
+        const suspected = edges.filter((edge) => !this.isProved(edge));
+        const suspectedBytes = falseBytesFrom(this.heap.graph, this.partition, suspected);
+        return [
+          {
+            kind: "false-pointer",
+            certainty: 2 * suspectedBytes < reached ? "proved" : "suspected",
+            retainedBytes: bytes,
+            sharedBytes: reached - bytes,
+            collection: this.heap.collection,
+            words: members.length,
+            places: holderCount,
+            holders: shown.map((index) => this.describe(index, provenance)),
+          },
+        ];
+      },
+    );
     return { findings, sharedBytes };
   }
 
   private group(siteOf: (holder: number) => number, most: number): { groups: Group[]; sharedBytes: number } {
-    const { graph, variables } = this.heap;
-    const { falseEdges } = this.partition;
-    const numbers = new Map<number, number>();
-    const groupOf = falseEdges.map((edge) => {
-      const isRoot = edge < rootEdgeCount(graph);
-      const owner = isRoot ? variables.of[edge] : variables.all.length + siteOf(graph.source[edge]);
-      const key = 2 * owner + Number(this.isProved(edge));
-      if (!numbers.has(key)) numbers.set(key, numbers.size);
-      return numbers.get(key) as number;
-    });
-    const { alone, shared } = shareFalseBytes(
-      graph,
-      this.partition,
-      numbers.size,
-      (_edge, index) => groupOf[index],
-    );
-    const { first, items } = indicesByKey(groupOf, numbers.size);
+    const { graph } = this.heap;
+    const { partition } = this;
+    const { holderOf, count } = this.numberHolders(siteOf);
+    const joined = joinHolders(graph, partition, holderOf, count);
+    const groupOf = holderOf.map((holder) => joined[holder]);
+    const { alone, shared } = shareFalseBytes(graph, partition, count, (_edge, index) => groupOf[index]);
+    const { first, items } = indicesByKey(groupOf, count);
     // Groups that keep nothing alone are ordered by the largest block that they hit.
-    const hits = new Float64Array(numbers.size);
+    const hits = new Float64Array(count);
     for (const [index, group] of groupOf.entries()) hits[group] = Math.max(hits[group], this.hitBy(index));
-    const groups = heaviest(alone.keys(), (group) => alone[group] + hits[group], most).map((group) => ({
-      members: items.subarray(first[group], first[group + 1]),
-      bytes: alone[group],
-    }));
+    const groups = heaviest(new Set(joined), (group) => alone[group] + hits[group], most).map((group) => {
+      const members = items.subarray(first[group], first[group + 1]);
+      return { members, bytes: alone[group], ...this.choose(members, holderOf, group) };
+    });
     return { groups, sharedBytes: shared };
   }
 
-  private heaviestOf(members: Uint32Array): number[] {
-    return heaviest(members, (index) => this.weightOf(index), WORDS_PER_FINDING);
+  /** Numbers the holder of each false edge. The user can change no variable of a library, so all are one. */
+  private numberHolders(siteOf: (holder: number) => number): { holderOf: Uint32Array; count: number } {
+    const { graph, variables } = this.heap;
+    const numbers = new Map<number | string | undefined, number>();
+    const holderOf = this.partition.falseEdges.map((edge) => {
+      const isRoot = edge < rootEdgeCount(graph);
+      const owner = isRoot ? variables.of[edge] : variables.all.length + siteOf(graph.source[edge]);
+      const key = this.isInLibrary(edge) ? variables.all[owner].place?.module : owner;
+      if (!numbers.has(key)) numbers.set(key, numbers.size);
+      return numbers.get(key) as number;
+    });
+    return { holderOf, count: numbers.size };
+  }
+
+  /** The words of the holder that keeps most by itself, `leader`, come first. */
+  private choose(
+    members: Uint32Array,
+    holderOf: Uint32Array,
+    leader: number,
+  ): Pick<Group, "shown" | "holderCount"> {
+    const weightOf = (index: number): number => this.weightOf(index);
+    const bests = new Map<number, number>();
+    for (const index of members) {
+      const best = bests.get(holderOf[index]);
+      if (best === undefined || weightOf(index) > weightOf(best)) bests.set(holderOf[index], index);
+    }
+    const ranked = [bests.values(), members].flatMap((words) => heaviest(words, weightOf, WORDS_PER_FINDING));
+    const shown = [...new Set([bests.get(leader) as number, ...ranked])].slice(0, WORDS_PER_FINDING);
+    return { shown, holderCount: bests.size };
+  }
+
+  private isInLibrary(edge: Edge): boolean {
+    const { graph, variables } = this.heap;
+    return edge < rootEdgeCount(graph) && variables.all[variables.of[edge]].inLibrary;
   }
 
   /** Among words that keep as much, a traced one goes first, and then the one that hits the larger block. */
@@ -137,7 +174,7 @@ export class FalseRetainers {
   }
 
   private describe(index: number, provenance: Provenance): FalsePointer {
-    const { graph, classification, changedAt } = this.heap;
+    const { graph, classification, changedAt, loadedWords } = this.heap;
     const edge = this.partition.falseEdges[index];
     const evidence: Exclude<Evidence, Evidence.None> = classification.evidence[edge];
     const place = provenance.place(edge);
@@ -148,7 +185,8 @@ export class FalseRetainers {
       classification.moved[edge] ||
       STALE.includes(evidence) ||
       (evidence === Evidence.OlderThanBlock && likelyHeldAddress);
-    const isInitial = place.region === "static-data" && changedAt[edge] === 1 && lastWrite?.writes === 0;
+    const isUnwritten = place.region === "static-data" && changedAt[edge] === 1 && lastWrite?.writes === 0;
+    const isInitial = isUnwritten || (loadedWords.has(edge) && !classification.moved[edge]);
     return {
       ...place,
       reason: isStale ? "stale" : "not-a-pointer",
@@ -156,8 +194,10 @@ export class FalseRetainers {
       value: graph.value[edge],
       retainedBytes: this.alone[index],
       target: provenance.block(graph.target[edge]),
-      writtenAt: lastWrite?.trace?.site(),
+      writtenAt: isInitial ? undefined : lastWrite?.trace?.site(),
       initial: isInitial || undefined,
+      inLibrary: this.isInLibrary(edge) || undefined,
+      vector: provenance.vectors.get(edge),
     };
   }
 }

@@ -2,9 +2,10 @@
 import type { Region } from "../../../gc/spaces/space.ts";
 import { type Edge, rootEdgeCount } from "../../heap-graph/graph.ts";
 import { MIB_SHIFT } from "../../heap-graph/live-graph.ts";
+import type { Capture } from "../capture/capture.ts";
 import type { ClassifiedHeap } from "../classify/classify.ts";
 import { Evidence, PROOF } from "../evidence.ts";
-import type { ExaminedCollection, HolderKind } from "../finding.ts";
+import type { ExaminedCollection, HolderKind, Share } from "../finding.ts";
 import { type Partition, partitionGraph, shareFalseBytes } from "./partition.ts";
 
 const HOLDER_KINDS: HolderKind[] = ["static-data", "thread-local", "stack", "register", "heap", "other"];
@@ -22,7 +23,7 @@ function holderKindOf({ graph, roots }: ClassifiedHeap, edge: Edge): HolderKind 
 }
 
 /** A global variable explains more than the local one that happens to point into the same structure. */
-export function partitionOf({ graph, classification, roots }: ClassifiedHeap): Partition {
+export function partitionOf({ graph, classification, roots }: Capture): Partition {
   const isLastResort = (edge: Edge): boolean =>
     ["stack", "register"].includes(roots[graph.source[edge]].kind);
   return partitionGraph(graph, classification.evidence, { isLastResort });
@@ -35,8 +36,7 @@ export function measure(heap: ClassifiedHeap, partition: Partition): ExaminedCol
     HOLDER_KINDS.indexOf(holderKindOf(heap, edge)),
   );
   const byKind = Object.fromEntries(HOLDER_KINDS.map((kind, index) => [kind, alone[index]]));
-  let liveBytes = 0;
-  for (let node = 0; node < graph.bytes.length; node++) liveBytes += graph.bytes[node];
+  const { heapBytes, liveBytes, garbageBytes, isDisabled } = heap.occupancy;
   return {
     collection,
     chosenAs,
@@ -46,6 +46,24 @@ export function measure(heap: ClassifiedHeap, partition: Partition): ExaminedCol
     provedBytes: falseBytes && partitionGraph(graph, classification.evidence, { least: PROOF }).falseBytes,
     falseBytesByHolder: { ...(byKind as Record<HolderKind, number>), shared },
     shiftedRun,
+    heapBytes,
+    shares: sharesOf(heap, partition),
+    garbageBytes,
+    disabled: isDisabled,
+  };
+}
+
+function sharesOf({ graph, occupancy }: Capture, { real, falseBytes }: Partition): Record<Share, number> {
+  const { heapBytes, liveBytes, finalizableBytes, stuckBytes } = occupancy;
+  let live = 0;
+  for (let index = 0; index < real.length; index++) live += graph.used[real[index]];
+  return {
+    live,
+    false: falseBytes,
+    finalizable: finalizableBytes,
+    waste: liveBytes - falseBytes - live,
+    stuck: stuckBytes,
+    free: heapBytes - liveBytes - finalizableBytes - stuckBytes,
   };
 }
 

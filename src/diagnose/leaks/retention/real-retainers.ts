@@ -4,10 +4,9 @@
 import type { Block } from "../../describe/blocks.ts";
 import { type Edge, type Node, rootEdgeCount } from "../../heap-graph/graph.ts";
 import type { LiveGraph } from "../../heap-graph/live-graph.ts";
-import type { Variable } from "../../heap-graph/root-variables.ts";
 import { share } from "../../heap-graph/sharing.ts";
 import { heaviest } from "../../tables/column.ts";
-import type { ClassifiedHeap } from "../classify/classify.ts";
+import type { Capture } from "../capture/capture.ts";
 import { Evidence } from "../evidence.ts";
 import type { Retainer, Step } from "../finding.ts";
 import type { Partition } from "./partition.ts";
@@ -16,21 +15,22 @@ const MAX_RETAINERS = 5;
 /** A retainer is listed if it keeps this share of the really reached bytes. */
 const LEAST_SHARE = 0.01;
 const LONGEST_PATH = 6;
+/** A shorter run of blocks of one size may be a branch of a tree. */
+const SHORTEST_LIST = 100;
 const NO_NODE = -1;
 
 export interface RealRetainer {
-  variable: Variable;
+  /** An index into the capture's variables. */
+  variable: number;
   bytes: number;
-  aloneBytes: number;
   /** The first is a root edge. */
   path: Edge[];
+  /** If the path ends in a list: how many more blocks it has, and the edge to the first of them. */
+  list?: { length: number; link: Edge };
 }
 
 /** Sums the bytes under each root in the tree of shortest real paths. */
-export function findRetainers(
-  { graph, classification, variables }: ClassifiedHeap,
-  partition: Partition,
-): RealRetainer[] {
+export function findRetainers({ graph, variables }: Capture, partition: Partition): RealRetainer[] {
   const { real, reachedBy } = partition;
   const rootEdges = rootEdgeCount(graph);
   const weights = new Float64Array(graph.bytes);
@@ -47,17 +47,16 @@ export function findRetainers(
     else credit(weights, heaviestChild, graph.source[edge], real[index]);
   }
 
-  const holders = { count: bytes.length, edges: variables.of.map((_, edge) => edge), of: variables.of };
-  const { alone } = share(graph, holders, (edge) => classification.evidence[edge] === Evidence.None);
   const least = Math.max(1, LEAST_SHARE * bytes.reduce((sum, each) => sum + each, 0));
   return heaviest(bytes.keys(), (variable) => bytes[variable], MAX_RETAINERS)
     .filter((variable) => bytes[variable] >= least)
-    .map((variable) => ({
-      variable: variables.all[variable],
-      bytes: bytes[variable],
-      aloneBytes: alone[variable],
-      path: pathFrom(graph, heaviestBlock[variable], heaviestChild).map((node) => reachedBy[node]),
-    }));
+    .map((variable) => {
+      const nodes = pathFrom(graph, heaviestBlock[variable], heaviestChild);
+      const next = heaviestChild[nodes[nodes.length - 1]];
+      const length = runLength(graph, next, heaviestChild);
+      const list = length >= SHORTEST_LIST ? { length, link: reachedBy[next] } : undefined;
+      return { variable, bytes: bytes[variable], path: nodes.map((node) => reachedBy[node]), list };
+    });
 }
 
 /** The path ends where the next block has the same size as the last, as in a list or a tree. */
@@ -71,17 +70,47 @@ function pathFrom({ requested }: LiveGraph, first: Node, heaviestChild: Int32Arr
   return path;
 }
 
-export function describeRetainer(
-  graph: LiveGraph,
-  { variable: { root, place }, bytes, aloneBytes, path }: RealRetainer,
+/** How many blocks of one size follow each other. */
+function runLength({ requested }: LiveGraph, first: Node, heaviestChild: Int32Array): number {
+  let length = 0;
+  for (
+    let node = first;
+    node !== NO_NODE && requested[node] === requested[first];
+    node = heaviestChild[node]
+  ) {
+    length++;
+  }
+  return length;
+}
+
+export function describeRetainers(
+  { graph, classification, variables }: Capture,
+  retainers: RealRetainer[],
   blockOf: (node: Node) => Block,
-): Retainer {
+): Retainer[] {
+  const holders = {
+    count: variables.all.length,
+    edges: variables.of.map((_, edge) => edge),
+    of: variables.of,
+  };
+  const { alone } = share(graph, holders, (edge) => classification.evidence[edge] === Evidence.None);
+  const offsetOf = (edge: Edge): number => graph.address[edge] - graph.base[graph.source[edge]];
   const stepOf = (edge: Edge, index: number): Step => ({
-    offset: index === 0 ? undefined : graph.address[edge] - graph.base[graph.source[edge]],
+    offset: index === 0 ? undefined : offsetOf(edge),
     block: blockOf(graph.target[edge]),
   });
-  // The place was named for the variable's first word. The path may start at another.
-  const address = graph.address[path[0]] || undefined;
-  const whole = place && { ...place, address, path: place.symbol, type: undefined, holds: undefined };
-  return { root, place: whole, bytes, aloneBytes, path: path.map(stepOf) };
+  return retainers.map(({ variable, bytes, path, list }) => {
+    const { root, place, inLibrary } = variables.all[variable];
+    // The place was named for the variable's first word. The path may start at another.
+    const address = graph.address[path[0]] || undefined;
+    return {
+      root,
+      place: place && { ...place, address, path: place.symbol, type: undefined, holds: undefined },
+      inLibrary: inLibrary || undefined,
+      bytes,
+      aloneBytes: alone[variable],
+      path: path.map(stepOf),
+      list: list && { length: list.length, offset: offsetOf(list.link) },
+    };
+  });
 }

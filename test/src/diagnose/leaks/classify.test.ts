@@ -83,14 +83,14 @@ test("a block that a real path also reaches is not retained falsely", async () =
   expect((await examine(program, { args: ["drop"] })).falseBytes).toBe(BIG);
 });
 
-test("bytes that two holders keep together are counted once", async () => {
+test("words that keep the same memory together are one finding", async () => {
   const program = guest(`
     unsigned one = ${GUESS}, other = ${GUESS} + 8;
     int main(void) { big(); wipe(); gc_collect(); }`);
   const { falseBytes, sharedBytes, findings } = await examine(program);
-  expect([falseBytes, sharedBytes]).toEqual([BIG, BIG]);
-  expect(findings.map(({ holders }) => holders[0].symbol).sort()).toEqual(["one", "other"]);
-  for (const finding of findings) expect(finding).toMatchObject({ retainedBytes: 0, sharedBytes: BIG });
+  expect([falseBytes, sharedBytes]).toEqual([BIG, 0]);
+  expect(findings).toMatchObject([{ retainedBytes: BIG, sharedBytes: 0, words: 2, places: 2 }]);
+  expect(findings[0].holders.map(({ symbol }) => symbol).sort()).toEqual(["one", "other"]);
 });
 
 test("a real retainer is shown with its path", async () => {
@@ -204,8 +204,8 @@ test.each(["cdgc", "basic", "naive"] as const)(
     const { shiftedRun, findings, collection } = await examine(program, { gc });
     expect(collection).toBeGreaterThan(2);
     expect(shiftedRun).toBe("same");
-    const guess = findings.find(({ holders }) => holders[0].symbol === "guess");
-    expect(guess?.holders[0]).toMatchObject({
+    const guess = findings.flatMap(({ holders }) => holders).find(({ symbol }) => symbol === "guess");
+    expect(guess).toMatchObject({
       region: "thread-local",
       evidence: "unmoved",
       target: { size: BIG },

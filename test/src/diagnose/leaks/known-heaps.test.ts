@@ -144,7 +144,7 @@ test("no real word is blamed, every false one is proved, and the bytes are exact
       { liveBytes, falseBytes, provedBytes: falseBytes, shiftedRun: "same" },
     ]);
     expect(status).toBe(falseBytes > 0 ? 23 : 0);
-    for (const { holders, retainedBytes } of result.findings) {
+    for (const { holders, retainedBytes, places } of result.findings) {
       for (const holder of holders) {
         const word = words.find(
           ({ key }) => key === (holder.region === "heap" ? holder.address : holder.path),
@@ -153,8 +153,9 @@ test("no real word is blamed, every false one is proved, and the bytes are exact
         expect(holder.retainedBytes).toBe(liveBytes - bytesReached(words.filter((other) => other !== word)));
         seen.add(`${holder.region} ${holder.evidence}`);
       }
-      if (holders[0].region === "heap") continue;
-      const corrected = words.filter(({ key, isReal }) => isReal || !`${key}`.startsWith(holders[0].symbol));
+      const symbols = new Set(holders.map(({ symbol }) => symbol));
+      if (symbols.has(undefined) || symbols.size < places) continue;
+      const corrected = words.filter(({ key, isReal }) => isReal || !symbols.has(`${key}`.split("[")[0]));
       expect(retainedBytes).toBe(liveBytes - bytesReached(corrected));
     }
   });

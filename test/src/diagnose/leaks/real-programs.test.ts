@@ -66,8 +66,8 @@ function audit(options) {
     const numbers = Array.from({ length: SAMPLES }, (_, index) =>
       Math.ceil(((index + 1) * collections) / SAMPLES),
     );
-    const chosen = new Map(collections > 0 ? numbers.map((number) => [number, []]) : []);
-    const heaps = await classifyHeaps(recording, survey, await captureHeaps(recording, chosen));
+    const chosen = [...new Set(collections > 0 ? numbers : [])].flatMap((number) => survey.choose(number));
+    const heaps = await classifyHeaps(recording, survey, await captureHeaps(recording, survey, chosen));
     const uses = await usesOfBlamed(recording, heaps);
     recording.dispose();
     const falseBytes = heaps.reduce((sum, heap) => sum + partitionOf(heap).falseBytes, 0);
