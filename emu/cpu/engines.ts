@@ -5,9 +5,10 @@ import type { Cpu } from "./cpu.ts";
 export const ENGINES = ["wasm", "unicorn"] as const;
 export type EngineName = (typeof ENGINES)[number];
 
+export type Engine = new (memory: Memory) => Cpu;
+
 /** Loads only the engine that is asked for. */
-export async function createCpu(name: EngineName, memory: Memory): Promise<Cpu> {
-  if (name === "wasm") return new (await import("./wasm/wasm-cpu.ts")).WasmCpu(memory);
-  const { UnicornCpu } = await import("./unicorn/unicorn-cpu.ts");
-  return new UnicornCpu(memory);
+export async function loadEngine(name: EngineName): Promise<Engine> {
+  if (name === "wasm") return (await import("./wasm/wasm-cpu.ts")).WasmCpu;
+  return (await import("./unicorn/unicorn-cpu.ts")).UnicornCpu;
 }

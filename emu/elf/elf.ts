@@ -279,9 +279,6 @@ export class ElfFile {
 
 function describeNonElf(bytes: Uint8Array): string {
   const start = String.fromCharCode(...bytes.subarray(0, 8));
-  if (start.startsWith("#!")) {
-    return "is a script; gcemu runs 32-bit x86 executables. Name the program that the script starts.";
-  }
   if (start.startsWith("!<arch>")) return "is an archive, not an executable. Link it into a program first.";
   if (start.startsWith("MZ")) return `is a Windows executable; gcemu runs 32-bit x86 Linux. ${BUILD_ADVICE}`;
   if (start.slice(1, 4) === "\xfa\xed\xfe") {

@@ -1,8 +1,6 @@
 import { posix } from "node:path";
-import type { Cpu } from "../cpu/cpu.ts";
-import { createCpu, ENGINES, type EngineName } from "../cpu/engines.ts";
+import { ENGINES, type EngineName, loadEngine } from "../cpu/engines.ts";
 import { GcemuError, Status } from "../failure.ts";
-import { Memory } from "../memory/memory.ts";
 import { printable } from "../text.ts";
 import { Errno, SyscallError } from "./abi/errno.ts";
 import { Limits } from "./abi/limits.ts";
@@ -10,7 +8,7 @@ import { FileType, typeOf } from "./files/inodes.ts";
 import { pathFromText } from "./files/path.ts";
 import { StreamFile } from "./files/stream-file.ts";
 import { commitExec, prepareExec } from "./kernel/exec.ts";
-import { FIRST_PID, Kernel, type KernelOptions } from "./kernel/kernel.ts";
+import { Kernel, type KernelOptions } from "./kernel/kernel.ts";
 import { Process } from "./kernel/process.ts";
 import { type Layout, Personality } from "./space/layout.ts";
 import { systemCall } from "./syscalls/dispatch.ts";
@@ -38,25 +36,20 @@ const CANNOT_START: Partial<Record<Errno, string>> = {
  * closes it when it is disposed of.
  */
 export async function boot(options: BootOptions): Promise<Process> {
-  const Strace = options.strace && (await import("./strace.ts")).Strace;
-  const memory = new Memory();
-  let cpu: Cpu | undefined;
   try {
-    cpu = await createCpu(options.engine ?? ENGINES[0], memory);
-    const kernel = new Kernel(options, systemCall);
+    const Strace = options.strace && (await import("./strace.ts")).Strace;
+    const kernel = new Kernel(options, await loadEngine(options.engine ?? ENGINES[0]), systemCall);
     if (Strace && options.strace) kernel.tracer = new Strace(kernel, options.strace);
-    const process = new Process(kernel, memory, cpu, {
-      parentId: FIRST_PID - 1,
-      limits: new Limits(options.stackLimit ?? DEFAULT_STACK_LIMIT),
-      personality:
-        (options.layout === "legacy" ? Personality.ADDR_COMPAT_LAYOUT : 0) |
-        (options.randomize === false ? Personality.ADDR_NO_RANDOMIZE : 0),
-    });
+    const stackLimit = options.stackLimit ?? DEFAULT_STACK_LIMIT;
+    const personality =
+      (options.layout === "legacy" ? Personality.ADDR_COMPAT_LAYOUT : 0) |
+      (options.randomize === false ? Personality.ADDR_NO_RANDOMIZE : 0);
+    const memory = kernel.nextLayout(personality, stackLimit);
+    const process = new Process(kernel, { limits: new Limits(stackLimit), personality, memory });
+    process.keepsMemory = true;
     openStandardStreams(process);
     return process;
   } catch (error) {
-    cpu?.dispose();
-    memory.dispose();
     options.boundary.close();
     throw error;
   }

@@ -1,12 +1,14 @@
 import { getSystemErrorMap } from "node:util";
 import type { Memory } from "../memory/memory.ts";
 import { Errno } from "./abi/errno.ts";
+import { ChildCode } from "./kernel/family.ts";
 import type { Kernel } from "./kernel/kernel.ts";
-import type { Outcome } from "./kernel/outcome.ts";
+import type { Termination } from "./kernel/outcome.ts";
+import type { Process } from "./kernel/process.ts";
 import { Thread } from "./kernel/thread.ts";
 import type { Tracer } from "./kernel/tracer.ts";
 import type { Task } from "./scheduling/task.ts";
-import { SignalCode, type SignalInfo, signalName } from "./signals/signal.ts";
+import { Signal, SignalCode, type SignalInfo, signalName } from "./signals/signal.ts";
 import { hexadecimal, pointer } from "./syscalls/arguments.ts";
 import type { Syscall } from "./syscalls/syscall.ts";
 import { SYSCALLS } from "./syscalls/table.ts";
@@ -15,6 +17,7 @@ const RESULT_COLUMN = 39;
 const UNKNOWN: Pick<Syscall, "args" | "result"> = { args: new Array(6).fill(hexadecimal) };
 const FAULT_CODES: Record<string, string[]> = {
   SIGSEGV: ["SEGV_MAPERR", "SEGV_ACCERR"],
+  SIGBUS: ["BUS_ADRALN", "BUS_ADRERR"],
   SIGILL: ["ILL_ILLOPC", "ILL_ILLOPN"],
   SIGFPE: ["FPE_INTDIV", "FPE_INTOVF", "FPE_FLTDIV", "FPE_FLTOVF", "FPE_FLTUND", "FPE_FLTRES", "FPE_FLTINV"],
 };
@@ -39,14 +42,21 @@ interface Entered {
   inputs: (string | undefined)[];
   /** How many of them an unfinished line has shown. */
   shown?: number;
+  /** The line to print after it, if it has ended its process. */
+  lastLine?: string;
 }
 
 function memoryOf(task: Task): Memory | undefined {
   return task instanceof Thread ? task.process.memory : undefined;
 }
 
+function prefixOf({ id }: Task | Process): string {
+  return `[pid ${String(id).padStart(5)}] `;
+}
+
 function describeError(errno: Errno): string {
   if (errno === Errno.ERESTARTSYS) return "? ERESTARTSYS (To be restarted if SA_RESTART is set)";
+  if (errno === Errno.ERESTARTNOINTR) return "? ERESTARTNOINTR (To be restarted)";
   if (errno === Errno.ERESTARTNOHAND) return "? ERESTARTNOHAND (To be restarted if no handler)";
   const text = ERROR_TEXTS[errno] ?? getSystemErrorMap().get(-errno)?.[1] ?? "unknown error";
   return `-1 ${Errno[errno]} (${text[0].toUpperCase()}${text.slice(1)})`;
@@ -85,6 +95,7 @@ export class Strace implements Tracer {
     const start = shown === undefined ? `${name}(` : `<... ${name} resumed>`;
     const value = result < 0 ? describeError(-result) : (row.result ?? String)(result);
     this.line(task, `${start}${words.slice(shown).join(", ")})`, ` = ${value}`);
+    if (entered.lastLine) this.print(entered.lastLine);
   }
 
   call(task: Task, name: string, args: number[], result: number): void {
@@ -92,17 +103,45 @@ export class Strace implements Tracer {
     this.leave(task, result);
   }
 
-  signal(task: Task, { signal, code, pid, fault }: SignalInfo): void {
+  signal(task: Task, { signal, code, pid, value = 0, fault }: SignalInfo): void {
     const name = signalName(signal);
+    if (signal === Signal.SIGCHLD && code in ChildCode) {
+      const status = code === ChildCode.CLD_EXITED ? value : signalName(value);
+      this.line(
+        task,
+        `--- ${name} {si_signo=${name}, si_code=${ChildCode[code]}, si_pid=${pid}, si_status=${status}} ---`,
+      );
+      return;
+    }
     const cause = FAULT_CODES[name]?.[code - 1] ?? SignalCode[code] ?? code;
     const detail = fault ? `, si_addr=${pointer(fault.address)}` : pid ? `, si_pid=${pid}` : "";
     this.line(task, `--- ${name} {si_signo=${name}, si_code=${cause}${detail}} ---`);
   }
 
-  stopped(outcome: Outcome): void {
+  started({ id }: Process): void {
     this.showUnfinished();
-    if (outcome.kind === "exited") this.print(`+++ exited with ${outcome.code} +++`);
-    if (outcome.kind === "killed") this.print(`+++ killed by ${signalName(outcome.info.signal)} +++`);
+    this.print(`strace: Process ${id} attached`);
+  }
+
+  ended(process: Process, termination: Termination): void {
+    const how =
+      termination.kind === "exited"
+        ? `exited with ${termination.code}`
+        : `killed by ${signalName(termination.info.signal)}`;
+    const { current } = this.kernel.scheduler;
+    for (const thread of process.threads.values()) if (thread !== current) this.entered.delete(thread);
+    const call = current instanceof Thread && current.process === process && this.entered.get(current);
+    const line = `${this.kernel.processes.live.size > 1 ? prefixOf(process) : ""}+++ ${how} +++`;
+    if (call) {
+      call.lastLine = line;
+    } else {
+      this.showUnfinished();
+      this.print(line);
+    }
+  }
+
+  stopped(): void {
+    this.showUnfinished();
   }
 
   private showUnfinished(): void {
@@ -118,11 +157,12 @@ export class Strace implements Tracer {
     );
   }
 
+  /** As in strace, a line has its task's id unless that task is the only one. */
   private line(task: Task, text: string, result = ""): void {
     this.showUnfinished();
-    const { threadCount } = this.kernel;
-    const isAlone = threadCount === 0 || (threadCount === 1 && this.kernel.findThread(task.id) !== undefined);
-    const line = isAlone ? text : `[pid ${String(task.id).padStart(5)}] ${text}`;
+    const { threads } = this.kernel;
+    const isAlone = threads.size === 0 || (threads.size === 1 && threads.has(task.id));
+    const line = isAlone ? text : prefixOf(task) + text;
     this.print(result ? line.padEnd(RESULT_COLUMN) + result : line);
   }
 }

@@ -12,6 +12,7 @@ import {
   pageOf,
 } from "./pages.ts";
 import { Snapshot } from "./snapshot.ts";
+import { MemoryUsage } from "./usage.ts";
 
 /** The bits of a page's state. The low three are its protection. */
 enum Page {
@@ -23,6 +24,10 @@ enum Page {
   Code = 32,
   /** Written since the latest snapshot was taken, so a further write needs no copy. */
   Unshared = 64,
+  /** The page maps a file, and its contents must be fetched before any access. */
+  Absent = 128,
+  /** The page is shared, and its next write must be announced. */
+  Clean = 256,
 }
 
 /**
@@ -31,11 +36,13 @@ enum Page {
  */
 export type WriteFault = "firstTouch" | "copyOnWrite" | "writeAfterFork";
 
+/** The bits that say whether a page can be written with nothing to do first. */
+const READINESS = Page.Written | Page.Unshared | Page.Code | Page.Absent | Page.Clean;
 const ORDINARY = Page.Mapped | Page.Written | Page.Unshared | Access.ReadWrite;
 
 /** Why `permit` refused an access. */
 export interface Refusal {
-  cause: "unmapped" | "protection" | "limit" | "guard";
+  cause: "unmapped" | "protection" | "past-file" | "limit" | "guard";
   /** The first byte refused, or the start of the access for a guard. */
   address: Address;
   size: number;
@@ -47,6 +54,10 @@ export interface Refusal {
 export interface MemoryEvents {
   /** An access found nothing mapped. Returns true after mapping the page, as when a stack grows. */
   missing?(address: Address): boolean;
+  /** An absent page is needed. Calls `supply`, or returns false if the page lies past the end of its file. */
+  fetch?(page: PageNumber): boolean;
+  /** A clean page is about to be written. */
+  dirtied?(page: PageNumber): void;
   /** A page marked by `watchCode` is about to change, or to lose its protection. */
   codeChanged?(page: PageNumber): void;
   /** These pages lost bits in the permission table. For an engine that keeps a copy of it. */
@@ -54,8 +65,9 @@ export interface MemoryEvents {
   faulted?(fault: WriteFault): void;
 }
 
-// The host has address space for few 4 GiB memories, and V8 frees them late. So the next run reuses the last.
-let spare: Memory | undefined;
+// A 4 GiB memory is slow to make, and V8 frees it late. So later processes and runs reuse some.
+const MAX_SPARES = 16;
+const spares: Memory[] = [];
 
 /**
  * The guest's flat 4 GiB: a guest address is an offset into one WebAssembly memory. Translated code
@@ -72,12 +84,12 @@ export class Memory {
   events: MemoryEvents = {};
   /** Why the latest `permit` returned false. */
   refusal: Refusal = { cause: "unmapped", address: 0, size: 0, access: Access.None };
-  /** `permit` refuses to make more than this many bytes resident. */
-  limit = Number.POSITIVE_INFINITY;
   peakResidentBytes = 0;
 
-  private readonly pages = new Uint8Array(PAGE_COUNT);
+  private readonly pages = new Uint16Array(PAGE_COUNT);
   private writtenPages = 0;
+  /** What `usage` has been told of. */
+  private accountedBytes = 0;
   /** The Unshared pages. Only these can have Fast.Write, which a new snapshot must revoke. */
   private readonly unshared = new Set<PageNumber>();
   private guards: Guard[] = [];
@@ -85,23 +97,24 @@ export class Memory {
   private snapshot: Snapshot | undefined;
   private idleSnapshot: Snapshot | undefined;
 
-  constructor() {
+  /** `permit` makes no more pages resident once `usage` is over its limit. */
+  constructor(readonly usage = new MemoryUsage()) {
     const size = ADDRESS_SPACE / 0x10000;
-    this.wasm = spare?.wipe() ?? new WebAssembly.Memory({ initial: size, maximum: size });
-    spare = undefined;
+    this.wasm = spares.pop()?.wipe() ?? new WebAssembly.Memory({ initial: size, maximum: size });
     this.bytes = new Uint8Array(this.wasm.buffer);
     this.words = new Int32Array(this.wasm.buffer);
     this.view = new DataView(this.wasm.buffer);
     this.fast = new Uint8Array(this.wasm.buffer, 0, PAGE_COUNT);
   }
 
-  /** Leaves the storage for the next run to reuse. This object must not be used afterwards. */
+  /** Leaves the storage for another memory to reuse. This object must not be used afterwards. */
   dispose(): void {
     this.events = {};
     this.releaseSnapshot();
     this.guards = [];
     this.idleSnapshot = undefined;
-    spare = this;
+    this.usage.add(-this.accountedBytes);
+    if (spares.length < MAX_SPARES) spares.push(this);
   }
 
   /** Bytes in written pages, and in the snapshot's copies. */
@@ -126,6 +139,51 @@ export class Memory {
   /** Returns mapped pages to zero, as MADV_DONTNEED does. */
   discard(address: Address, size: number): void {
     this.change(address, size, (page) => page & ~Page.Written);
+  }
+
+  /** Makes mapped pages absent. They keep their old bytes, for whoever reads without `permit`. */
+  evict(address: Address, size: number): void {
+    for (let page = pageOf(address), end = page + size / PAGE_SIZE; page < end; page++) {
+      this.dropCode(page);
+      this.revoke(page, Access.ReadWrite);
+      this.fast[page] &= ~Fast.Execute;
+      this.pages[page] |= Page.Absent;
+    }
+  }
+
+  /** Gives a page its contents, which are all zeros if there are no bytes. */
+  supply(page: PageNumber, bytes: Uint8Array | undefined, isClean: boolean): void {
+    const start = page * PAGE_SIZE;
+    this.pages[page] &= ~(Page.Absent | Page.Clean);
+    if (bytes || this.isWritten(page)) {
+      this.makeReadyForWrite(page);
+      if (bytes) this.bytes.set(bytes, start);
+      this.bytes.fill(0, start + (bytes?.length ?? 0), start + PAGE_SIZE);
+    }
+    if (isClean) this.markClean(page);
+  }
+
+  /** Asks for one `dirtied` event when the page is next written. */
+  markClean(page: PageNumber): void {
+    this.pages[page] |= Page.Clean;
+    this.revoke(page, Access.Write);
+  }
+
+  /** Maps a range as a copy of another memory's, for a fork. */
+  copyFrom(other: Memory, address: Address, size: number): void {
+    const first = pageOf(address);
+    this.change(address, size, (_, page) => other.pages[page] & ~(Page.Written | Page.Unshared));
+    for (let page = first, end = first + size / PAGE_SIZE; page < end; page++) {
+      if (!other.isWritten(page)) continue;
+      this.bytes.set(other.bytes.subarray(page * PAGE_SIZE, (page + 1) * PAGE_SIZE), page * PAGE_SIZE);
+      this.pages[page] |= Page.Written;
+      this.writtenPages++;
+    }
+    this.account();
+  }
+
+  isAbsent(page: PageNumber): boolean {
+    return (this.pages[page] & Page.Absent) !== 0;
   }
 
   isMapped(page: PageNumber): boolean {
@@ -166,6 +224,10 @@ export class Memory {
       if (!this.pages[page] && !this.events.missing?.(at)) return this.refuse("unmapped", at, size, access);
       const allowed = access === Access.Read ? Page.Protection : access;
       if (!(this.pages[page] & allowed)) return this.refuse("protection", at, size, access);
+      if (this.pages[page] & Page.Absent) {
+        if (this.usage.isOverLimit) return this.refuse("limit", at, size, access);
+        if (!this.events.fetch?.(page)) return this.refuse("past-file", at, size, access);
+      }
     }
     if (access === Access.Execute) {
       for (let page = first; page <= last; page++) this.fast[page] |= Fast.Execute;
@@ -176,7 +238,7 @@ export class Memory {
     if (guard) return this.refuse("guard", address, size, access, guard);
     for (let page = first; page <= last; page++) {
       if (access === Access.Write && !this.isReadyForWrite(page)) {
-        if (this.residentBytes > this.limit) return this.refuse("limit", address, size, access);
+        if (this.usage.isOverLimit) return this.refuse("limit", address, size, access);
         this.makeReadyForWrite(page);
       }
       this.grant(page, access);
@@ -200,7 +262,7 @@ export class Memory {
 
   /** Sets the page's read bit in the permission table, if its protection and the guards allow that. */
   grantRead(page: PageNumber): void {
-    if (this.isReadable(page)) this.grant(page, Access.Read);
+    if (this.isReadable(page) && !this.isAbsent(page)) this.grant(page, Access.Read);
   }
 
   /** Prepares pages for a host write, which ignores protection and guards. False if one is unmapped. */
@@ -208,7 +270,7 @@ export class Memory {
     if (size === 0) return true;
     for (let page = pageOf(address), last = pageOf(address + size - 1); page <= last; page++) {
       if (this.fast[page] & Fast.Write || this.isReadyForWrite(page)) continue;
-      if (!this.pages[page]) return false;
+      if (!this.pages[page] || (this.isAbsent(page) && !this.events.fetch?.(page))) return false;
       this.makeReadyForWrite(page);
       if (this.pages[page] & Access.Write) this.grant(page, Access.Write);
     }
@@ -273,11 +335,16 @@ export class Memory {
     this.snapshot?.reset();
     this.idleSnapshot = this.snapshot ?? this.idleSnapshot;
     this.snapshot = undefined;
+    this.account();
   }
 
   /** Clears the storage for reuse. `dispose` does not, since most host processes make only one run. */
   private wipe(): WebAssembly.Memory {
-    this.unmap(LOWEST_MAPPING, ADDRESS_SPACE - LOWEST_MAPPING);
+    for (let page = pageOf(LOWEST_MAPPING); this.writtenPages > 0; page++) {
+      if (!this.isWritten(page)) continue;
+      this.bytes.fill(0, page * PAGE_SIZE, (page + 1) * PAGE_SIZE);
+      this.writtenPages--;
+    }
     this.bytes.fill(0, 0, LOWEST_MAPPING);
     return this.wasm;
   }
@@ -312,10 +379,14 @@ export class Memory {
   }
 
   private isReadyForWrite(page: PageNumber): boolean {
-    return (this.pages[page] & (Page.Written | Page.Unshared | Page.Code)) === (Page.Written | Page.Unshared);
+    return (this.pages[page] & READINESS) === (Page.Written | Page.Unshared);
   }
 
   private makeReadyForWrite(page: PageNumber): void {
+    if (this.pages[page] & Page.Clean) {
+      this.pages[page] &= ~Page.Clean;
+      this.events.dirtied?.(page);
+    }
     const written = this.isWritten(page);
     const copied = this.snapshot?.preserve(page, written);
     if (!written) this.events.faulted?.("firstTouch");
@@ -325,7 +396,14 @@ export class Memory {
     if (!written) this.writtenPages++;
     this.pages[page] |= Page.Written | Page.Unshared;
     this.unshared.add(page);
-    this.peakResidentBytes = Math.max(this.peakResidentBytes, this.residentBytes);
+    this.account();
+  }
+
+  private account(): void {
+    const { residentBytes } = this;
+    this.usage.add(residentBytes - this.accountedBytes);
+    this.accountedBytes = residentBytes;
+    this.peakResidentBytes = Math.max(this.peakResidentBytes, residentBytes);
   }
 
   private dropCode(page: PageNumber): void {
@@ -355,11 +433,11 @@ export class Memory {
     this.events.revoked?.(page, 1);
   }
 
-  private change(address: Address, size: number, next: (state: number) => number): void {
+  private change(address: Address, size: number, next: (state: number, page: PageNumber) => number): void {
     const first = pageOf(address);
     for (let page = first, end = first + size / PAGE_SIZE; page < end; page++) {
       const before = this.pages[page];
-      const after = next(before) & ~Page.Code;
+      const after = next(before, page) & ~Page.Code;
       if (before === after) continue;
       const written = (before & Page.Written) !== 0;
       this.snapshot?.preserve(page, written);
@@ -374,5 +452,6 @@ export class Memory {
       }
       this.pages[page] = after;
     }
+    this.account();
   }
 }

@@ -11,6 +11,7 @@ import { filesOf, type Options } from "../gc/options.ts";
 import { BufferedFile, createOutputFile } from "./output-file.ts";
 
 const VARIABLE = "D_GC_OPTS=";
+const NO_FILE: TextFile = { write: () => undefined };
 
 /** A path that the guest chose is opened as the guest would open it, inside its own directories. */
 function createGuestFile(process: Process, path: string): BufferedFile | undefined {
@@ -59,6 +60,8 @@ export class CollectorSettings {
   /** The files that the user named. They are opened before the run, and stay open across exec. */
   private readonly userFiles = new Map<string, BufferedFile | undefined>();
   private readonly guestFiles: BufferedFile[] = [];
+  /** The process that writes the user's files. */
+  private writer: Process | undefined;
 
   constructor(private readonly sources: SettingsSources) {
     const { options, problems } = parseOptions(sources.given ?? "");
@@ -84,11 +87,14 @@ export class CollectorSettings {
     return { ...options, ...this.given };
   }
 
-  createFile(process: Process, path: string): TextFile {
+  /** One file has the figures of one process: the first to open it. */
+  createFile(process: Process, path: string, isForked: boolean): TextFile {
     const isUsers = this.userFiles.has(path);
+    if (isUsers) this.writer ??= process;
+    if (isForked || (isUsers && this.writer !== process)) return NO_FILE;
     const file = isUsers ? this.userFiles.get(path) : createGuestFile(process, path);
     if (file && !isUsers) this.guestFiles.push(file);
-    return file ?? { write: () => undefined };
+    return file ?? NO_FILE;
   }
 
   close(): void {

@@ -1,7 +1,9 @@
 // Explains a run that did not end by itself. Loaded only then, since it brings in the debug readers.
 import { DebugInfo, wordsIn } from "../../emu/debug/debug-info.ts";
 import { formatLocation } from "../../emu/debug/location.ts";
+import { textOfPath } from "../../emu/linux/files/path.ts";
 import type { Outcome } from "../../emu/linux/kernel/outcome.ts";
+import type { Process } from "../../emu/linux/kernel/process.ts";
 import type { Thread } from "../../emu/linux/kernel/thread.ts";
 import { PAGE_FAULT, PageFault } from "../../emu/linux/signals/faults.ts";
 import { Signal, type SignalInfo, signalName } from "../../emu/linux/signals/signal.ts";
@@ -19,27 +21,33 @@ const DIVIDE_ERROR = 0;
 /** A fault this close to the stack pointer is taken for a stack overflow. */
 const STACK_REACH = 16 * PAGE_SIZE;
 
-class Ending {
-  private readonly info: DebugInfo;
+/** Names the process too, if the run has had several. */
+function nameOf({ id, process }: Thread): string {
+  const several = process.kernel.processes.started > 1;
+  return `thread ${id}${several ? ` of process ${process.id} (${textOfPath(process.name)})` : ""}`;
+}
 
-  constructor(private readonly session: Session) {
-    const { process } = session;
-    this.info = new DebugInfo(process.modules.all, wordsIn(process.memory));
-  }
+class Ending {
+  private readonly infos = new Map<Process, DebugInfo>();
+
+  constructor(private readonly session: Session) {}
 
   async describe(outcome: Outcome): Promise<string[]> {
-    const { process, options, hosted, surroundings } = this.session;
+    const { process, options, aborted, surroundings } = this.session;
     switch (outcome.kind) {
       case "killed":
         return this.crash(outcome.thread, outcome.info);
       case "deadlock":
-        return this.deadlock([...process.threads.values()]);
+        return this.deadlock([...process.kernel.threads.values()]);
       case "interrupted":
         if (surroundings.signal?.reason !== TIMED_OUT)
           return [`interrupted by ${signalName(outcome.signal)}`];
         return [
           `stopped by --timeout, after ${options.timeout} s and ${counted(process.kernel.instructions, "instruction")}`,
-          ...this.stack(process.kernel.currentThread ?? [...process.threads.values()][0], WAITING_FRAMES),
+          ...this.stack(
+            process.kernel.currentThread ?? [...process.kernel.threads.values()][0],
+            WAITING_FRAMES,
+          ),
         ];
       case "limit":
         return [
@@ -49,20 +57,35 @@ class Ending {
           ...this.stack(process.kernel.currentThread, WAITING_FRAMES),
         ];
       case "paused":
-        return hosted?.aborted ? [hosted.aborted.message, ...this.stack(outcome.thread, CRASH_FRAMES)] : [];
+        return aborted ? [aborted.message, ...this.stack(outcome.thread, CRASH_FRAMES)] : [];
       default:
         return [];
     }
   }
 
-  private stack(thread: Thread | undefined, frames: number): string[] {
-    const locations = thread ? this.info.backtrace(thread.registers, frames) : [];
+  private infoOf({ process }: Thread): DebugInfo {
+    const info = this.infos.get(process) ?? new DebugInfo(process.modules.all, wordsIn(process.memory));
+    this.infos.set(process, info);
+    return info;
+  }
+
+  private frames(thread: Thread, count: number): string[] {
+    const locations = this.infoOf(thread).backtrace(thread.registers, count);
     return locations.map((location, index) => `    #${index} ${formatLocation(location)}`);
+  }
+
+  private stack(thread: Thread | undefined, count: number): string[] {
+    // The memory of a child that has ended is gone.
+    if (!thread || (thread.exited && thread.process !== this.session.process)) return [];
+    return [
+      ...(thread.process === this.session.process ? [] : [`  in ${nameOf(thread)}`]),
+      ...this.frames(thread, count),
+    ];
   }
 
   private async crash(thread: Thread, info: SignalInfo): Promise<string[]> {
     const { eip } = thread.registers;
-    const name = this.info.locate(eip)[0].function;
+    const name = this.infoOf(thread).locate(eip)[0].function;
     const where = name === undefined ? `at ${hex(eip)}` : `in ${name}`;
     const which = thread.process.threads.size > 1 ? ` (thread ${thread.id})` : "";
     const cause = await this.causeOf(thread, info);
@@ -78,6 +101,8 @@ class Ending {
       const { disassembly, advice } = explainInvalidOpcode(code, fault.address);
       return `\`${disassembly}\` at ${hex(fault.address)}. ${advice}`;
     }
+    if (signal === Signal.SIGBUS)
+      return `an access to ${hex(fault.address)}, past the end of the file that is mapped there`;
     if (fault.trap === PAGE_FAULT) {
       const act =
         fault.error & PageFault.Fetch ? "jump to" : fault.error & PageFault.Write ? "write to" : "read of";
@@ -104,22 +129,24 @@ class Ending {
     const lines = threads
       .slice(0, MAX_WAITING_THREADS)
       .flatMap((thread) => [
-        `  thread ${thread.id} waits for ${this.awaited(thread, threads)}`,
-        ...this.stack(thread, WAITING_FRAMES),
+        `  ${nameOf(thread)} waits for ${this.awaited(thread)}`,
+        ...this.frames(thread, WAITING_FRAMES),
       ]);
     const more = threads.length - MAX_WAITING_THREADS;
     return ["deadlock: every thread waits for ever", ...lines, ...(more > 0 ? [`  and ${more} more`] : [])];
   }
 
-  private awaited({ waiting, suspended, process }: Thread, threads: Thread[]): string {
+  private awaited(thread: Thread): string {
+    const { waiting, suspended, stopped, process } = thread;
+    if (stopped) return "SIGCONT";
     if (suspended || !waiting) return "the collector to resume it";
     const { futex, reason } = waiting;
     if (futex === undefined) return reason;
-    const joined = threads.filter(({ clearTidAddress }) => clearTidAddress === futex);
+    const joined = [...process.threads.values()].filter(({ clearTidAddress }) => clearTidAddress === futex);
     if (joined.length === 1) return `thread ${joined[0].id} to exit`;
     // glibc's mutex has its owner's id two words after the futex.
-    const owner = process.threads.get(wordsIn(process.memory)(futex + 8) ?? 0);
-    const variable = this.info.describeStatic(futex)?.variable;
+    const owner = process.kernel.threads.get(wordsIn(process.memory)(futex + 8) ?? 0);
+    const variable = this.infoOf(thread).describeStatic(futex)?.variable;
     return reason + (variable ? ` (${variable})` : "") + (owner ? `, which thread ${owner.id} holds` : "");
   }
 }

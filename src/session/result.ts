@@ -3,6 +3,7 @@ import type { Outcome } from "../../emu/linux/kernel/outcome.ts";
 import { Signal, signalName } from "../../emu/linux/signals/signal.ts";
 import type { CollectorName } from "../gc/options.ts";
 import type { RuntimeName } from "../runtime/rules.ts";
+import { type ProcessResult, processResult } from "./process-result.ts";
 import type { Session } from "./session.ts";
 import { VERSION } from "./version.ts";
 
@@ -62,6 +63,8 @@ export interface RunResult<Finding = never> {
   opaque: boolean;
   /** Null where no collector is hosted. */
   gc: CollectorResult | null;
+  /** Every process, if there was more than one. `exit`, `runtime` and `gc` above are those of the first. */
+  processes?: ProcessResult[];
   findings: Finding[];
   /** All that the command would print as warnings. */
   warnings: string[];
@@ -70,7 +73,7 @@ export interface RunResult<Finding = never> {
 
 /** How the run ended, and the exit status of the command that goes with it. */
 export function exitOf(
-  { hosted, surroundings }: Session,
+  { aborted, surroundings }: Session,
   outcome: Outcome,
 ): { exit: RunExit; status: number } {
   const killed = (signal: number) => ({
@@ -95,12 +98,12 @@ export function exitOf(
       if (surroundings.signal?.reason === TIMED_OUT) return stopped("timeout", Status.limit);
       return stopped("interrupted", SIGNALLED + outcome.signal);
     default:
-      if (hosted?.aborted?.kind === "damage") return killed(Signal.SIGABRT);
-      return hosted?.aborted ? stopped("unsupported", Status.usage) : stopped("finding", Status.finding);
+      if (aborted?.kind === "damage") return killed(Signal.SIGABRT);
+      return aborted ? stopped("unsupported", Status.usage) : stopped("finding", Status.finding);
   }
 }
 
-function collectorResult({ hosted }: Session): CollectorResult | null {
+export function collectorResult({ hosted }: Pick<Session, "hosted">): CollectorResult | null {
   if (!hosted) return null;
   const { name, totals } = hosted.collector;
   return {
@@ -119,7 +122,8 @@ function collectorResult({ hosted }: Session): CollectorResult | null {
 }
 
 export function resultOf(session: Session, outcome: Outcome): RunResult {
-  const { process, options } = session;
+  const { process, options, hostings, ended } = session;
+  const processes = [...ended, ...[...hostings.values()].map(processResult)];
   return {
     format: RESULT_FORMAT,
     version: VERSION,
@@ -129,10 +133,11 @@ export function resultOf(session: Session, outcome: Outcome): RunResult {
     exit: exitOf(session, outcome).exit,
     instructions: process.kernel.instructions,
     modelledNs: Math.round(process.kernel.scheduler.elapsed),
-    peakResidentBytes: process.memory.peakResidentBytes,
+    peakResidentBytes: process.kernel.memoryUsage.peakBytes,
     runtime: session.runtime?.rules.name ?? null,
     opaque: session.isOpaque,
     gc: collectorResult(session),
+    ...(processes.length > 1 && { processes: processes.sort((a, b) => a.pid - b.pid) }),
     findings: [],
     warnings: [],
     host: { wallMs: Math.round(performance.now() - session.startedAt) },

@@ -1,5 +1,4 @@
 import { resolve } from "node:path";
-import type { Module } from "../../emu/elf/elf.ts";
 import { GcemuError } from "../../emu/failure.ts";
 import { boot, startProgram } from "../../emu/linux/boot.ts";
 import type { Boundary } from "../../emu/linux/files/boundary.ts";
@@ -9,12 +8,17 @@ import { Signal } from "../../emu/linux/signals/signal.ts";
 import type { Address } from "../../emu/memory/pages.ts";
 import { printable } from "../../emu/text.ts";
 import { idleOptions } from "../gc/option-text.ts";
-import { Hosted, type HostedSetup, type RuntimeKind } from "../runtime/hosted.ts";
-import { RUNTIMES } from "../runtime/runtimes.ts";
+import type { CollectorName } from "../gc/options.ts";
+import type { Abort } from "../runtime/host/machine-host.ts";
+import type { StateCopier } from "../runtime/host/state-copier.ts";
+import type { Hosted, HostedSetup, RuntimeKind } from "../runtime/hosted.ts";
+import type { RuntimeRules } from "../runtime/rules.ts";
 import { CollectorSettings } from "./collector-settings.ts";
 import { scaledCosts } from "./costs.ts";
 import type { Debugging } from "./debugger.ts";
+import { type CollectorPlan, Hosting, type HostingOwner } from "./hosting.ts";
 import { checkOptions, DEFAULTS, type RunOptions } from "./options.ts";
+import { describeCrash, type ProcessResult, processResult } from "./process-result.ts";
 import { findProgram } from "./program.ts";
 
 const PROGRESS_PERIOD_MS = 500;
@@ -42,40 +46,48 @@ export function signalOf(aborted: AbortSignal | undefined): number {
   return typeof aborted?.reason === "number" ? aborted.reason : Signal.SIGINT;
 }
 
-/** How a diagnosis or an experiment takes part in a run. */
-export interface Instruments
+/** How a diagnosis or an experiment takes part in the work of a collector. */
+export interface CollectorInstruments
   extends Pick<
     HostedSetup,
     "observers" | "quarantineBytes" | "overrideMark" | "placePool" | "paceChild" | "exactFrees"
   > {
-  /** A collector has been bound, and nothing has called it yet. After an exec there is a new one. */
-  hosted?(hosted: Hosted): void;
+  /**
+   * A collector has been bound, and nothing has called it yet. After an exec there is a new one. After a fork
+   * there is a copy, which `copier` has made.
+   */
+  hosted?(hosted: Hosted, copier?: StateCopier): void;
+}
+
+/** How it takes part in a run. Its CollectorInstruments are for the collectors of the first process. */
+export interface Instruments extends CollectorInstruments {
+  /** Chooses the instruments of each new collector instead, in any process. */
+  instrumentsFor?(process: Process, rules: RuntimeRules, forkedFrom?: Hosted): CollectorInstruments;
   /** For gdb: why the diagnosis has paused the run, in lines that are safe for a terminal. */
   explainPause?(session: Session): Promise<string[]>;
   /** For `monitor gc`: what the diagnosis knows of an address, if that is more than the collector does. */
   describeAddress?(address: Address): string[] | undefined;
 }
 
-/** One run of one program: its process, and the collector that is hosted on it. */
-export class Session {
-  /** The runtime found in the latest program, whether or not its collector is replaced. */
-  runtime: RuntimeKind | undefined;
-  hosted: Hosted | undefined;
+/** One run of one program: its processes, and the collectors that are hosted on them. */
+export class Session implements HostingOwner {
   /** In host time. */
   readonly startedAt = performance.now();
+  /** Those of the first process and of the live ones. */
+  readonly hostings = new Map<Process, Hosting>();
+  /** The other processes, in the order in which they ended. */
+  readonly ended: ProcessResult[] = [];
+  private readonly first: Hosting;
 
   private constructor(
     readonly options: RunOptions,
+    /** The first process. */
     readonly process: Process,
     readonly surroundings: Surroundings,
     readonly instruments: Instruments,
     private readonly settings: CollectorSettings,
   ) {
-    process.on("exec", () => this.forgetRuntime());
-    process.on("moduleLoad", (module) => this.findRuntime(module));
-    process.on("moduleUnload", (module) => this.hosted?.unbind(module));
-    process.on("threadStart", (thread) => this.hosted?.runtime.threadStarted?.(thread));
-    process.on("threadExit", (thread) => this.hosted?.runtime.threadExited?.(thread));
+    this.first = this.adopt(process);
   }
 
   /** Loads the program, and runs none of it. The caller must dispose of the session. */
@@ -108,6 +120,25 @@ export class Session {
     }
   }
 
+  /** The runtime of the first process's latest program, whether or not its collector is replaced. */
+  get runtime(): RuntimeKind | undefined {
+    return this.first.runtime;
+  }
+
+  /** The first process's collector. */
+  get hosted(): Hosted | undefined {
+    return this.first.hosted;
+  }
+
+  /** Why a collector of any process could not go on, if one has stopped the run. */
+  get aborted(): Abort | undefined {
+    return [...this.hostings.values()].find(({ hosted }) => hosted?.aborted)?.hosted?.aborted;
+  }
+
+  get collector(): CollectorName | "own" {
+    return this.options.gc ?? DEFAULTS.gc;
+  }
+
   /** Whether the program could have a collector that no symbol shows. */
   get isOpaque(): boolean {
     const [{ elf }] = this.process.modules.all;
@@ -132,48 +163,53 @@ export class Session {
 
   dispose(): void {
     try {
-      this.hosted?.close();
+      for (const { hosted } of this.hostings.values()) hosted?.close();
       this.settings.close();
     } finally {
       this.process.kernel.dispose();
     }
   }
 
-  private forgetRuntime(): void {
-    this.hosted?.close();
-    this.hosted = this.runtime = undefined;
+  plan(process: Process, rules: RuntimeRules, collector: CollectorName, forkedFrom?: Hosted): CollectorPlan {
+    const { settings, instruments } = this;
+    const chosen =
+      instruments.instrumentsFor?.(process, rules, forkedFrom) ??
+      (process === this.process ? instruments : {});
+    // A runtime may turn the fork off by default, but whoever names cdgc asks for it.
+    const named = this.options.gc === "cdgc" && { fork: true };
+    const options = forkedFrom?.setup.options ?? { ...named, ...settings.optionsFor(process) };
+    for (const warning of idleOptions(options, collector)) process.kernel.warn(warning);
+    const setup: HostedSetup = {
+      ...chosen,
+      collector,
+      options,
+      collectEvery: this.options.collectEvery,
+      workCosts: scaledCosts(this.options.costScale ?? DEFAULTS.costScale).work,
+      createFile: (path) => settings.createFile(process, path, forkedFrom !== undefined),
+      log: (line) =>
+        this.surroundings.log(printable(process === this.process ? line : `[pid ${process.id}] ${line}`)),
+    };
+    return { setup, created: (hosted, copier) => chosen.hosted?.(hosted, copier) };
   }
 
-  private findRuntime(module: Module): void {
-    const kind = RUNTIMES.find((kind) => kind.isIn(module));
-    if (!kind) return;
-    const collector = this.options.gc ?? DEFAULTS.gc;
-    const { process, settings, instruments, hosted } = this;
-    if (collector === "own") {
-      this.runtime ??= kind;
-    } else if (hosted?.kind === kind && kind.spansModules) {
-      hosted.bind(module);
-    } else if (hosted?.isBound) {
-      process.kernel.warn(
-        `${module.path} brings a second collector (${kind.rules.name}), which runs as guest code`,
-      );
-    } else {
-      this.forgetRuntime();
-      // A runtime may turn the fork off by default, but whoever names cdgc asks for it.
-      const options = { ...(this.options.gc === "cdgc" && { fork: true }), ...settings.optionsFor(process) };
-      for (const warning of idleOptions(options, collector)) process.kernel.warn(warning);
-      this.runtime = kind;
-      this.hosted = new Hosted(process, kind, module, {
-        ...instruments,
-        collector,
-        options,
-        collectEvery: this.options.collectEvery,
-        workCosts: scaledCosts(this.options.costScale ?? DEFAULTS.costScale).work,
-        createFile: (path) => settings.createFile(process, path),
-        log: (line) => this.surroundings.log(printable(line)),
-      });
-      instruments.hosted?.(this.hosted);
-    }
+  private adopt(process: Process): Hosting {
+    const hosting = new Hosting(process, this);
+    this.hostings.set(process, hosting);
+    process.on("fork", (child, parent) => {
+      const childHosting = this.adopt(child.process);
+      // Until its exec, a child of vfork runs in its parent's memory, and so on its parent's collector.
+      if (child.process.mm !== process.mm) childHosting.inherit(hosting, parent, child);
+    });
+    process.on("exit", (termination) => {
+      hosting.hosted?.host.close();
+      if (process === this.process) return;
+      const crash = describeCrash(termination);
+      if (crash) process.kernel.warn(crash);
+      this.ended.push(processResult(hosting));
+      this.hostings.delete(process);
+      hosting.close();
+    });
+    return hosting;
   }
 }
 

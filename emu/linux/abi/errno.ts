@@ -36,6 +36,8 @@ export enum Errno {
   ENOSYS = 38,
   ENOTEMPTY = 39,
   ELOOP = 40,
+  ENOMSG = 42,
+  EIDRM = 43,
   ENODATA = 61,
   EOVERFLOW = 75,
   ENOTSOCK = 88,
@@ -45,6 +47,8 @@ export enum Errno {
   EDQUOT = 122,
   /** Never seen by the guest: the call starts again after a handler with SA_RESTART, or gives EINTR. */
   ERESTARTSYS = 512,
+  /** Never seen by the guest: the call starts again after any handler. */
+  ERESTARTNOINTR = 513,
   /** Never seen by the guest: the call gives EINTR after any handler. */
   ERESTARTNOHAND = 514,
 }

@@ -26,7 +26,7 @@ export interface Limit {
   hard: number;
 }
 
-/** A process's resource limits. Those on the stack, the address space and descriptors are enforced. */
+/** A process's resource limits. Those on the stack, the address space, descriptors and processes are enforced. */
 export class Limits {
   private readonly limits: Map<Resource, Limit>;
 
@@ -36,6 +36,12 @@ export class Limits {
       [Resource.RLIMIT_CORE, { soft: 0, hard: UNLIMITED }],
       [Resource.RLIMIT_NOFILE, { soft: 1024, hard: 4096 }],
     ]);
+  }
+
+  copy(): Limits {
+    const copy = new Limits(0);
+    for (const [resource, limit] of this.limits) copy.limits.set(resource, limit);
+    return copy;
   }
 
   get(resource: Resource): Limit {

@@ -47,6 +47,11 @@ export class FileContext {
     this.workingDirectory = system.sandbox.workingDirectory;
   }
 
+  inherit(parent: FileContext): void {
+    this.workingDirectory = parent.workingDirectory;
+    this.umask = parent.umask;
+  }
+
   open(path: Path, flags: number, mode = 0): OpenFile {
     let file: OpenFile | undefined;
     try {

@@ -91,6 +91,11 @@ export abstract class OpenFile {
     return Poll.POLLIN | Poll.POLLOUT;
   }
 
+  /** Whether more than one descriptor or mapping holds it. */
+  get isShared(): boolean {
+    return this.references > 1;
+  }
+
   retain(): void {
     this.references++;
   }

@@ -2,7 +2,7 @@
 import { posix } from "node:path";
 import { cpuid } from "../../cpu/cpuid.ts";
 import { Reg } from "../../cpu/registers.ts";
-import { ElfFile, ElfType, type Module, PROGRAM_HEADER_SIZE, SegmentType } from "../../elf/elf.ts";
+import { ElfFile, ElfType, isElf, type Module, PROGRAM_HEADER_SIZE, SegmentType } from "../../elf/elf.ts";
 import { GcemuError, Status } from "../../failure.ts";
 import { Access, type Address, LOWEST_MAPPING, PAGE_SIZE, pageDown, pageUp } from "../../memory/pages.ts";
 import { hex, printable } from "../../text.ts";
@@ -17,6 +17,7 @@ import { type Layout, Personality } from "../space/layout.ts";
 import type { MappedFile } from "../space/mapping.ts";
 import { Aux, initialStack } from "./initial-stack.ts";
 import type { Process } from "./process.ts";
+import { interpreterWords } from "./script.ts";
 import { NAME_SIZE, type Thread } from "./thread.ts";
 import { vdsoImage } from "./vdso.ts";
 
@@ -24,6 +25,8 @@ import { vdsoImage } from "./vdso.ts";
 const INITIAL_STACK_BYTES = 128 << 10;
 /** The strings may take a quarter of the stack limit, within these bounds. */
 const ARGUMENT_BYTES = { min: 128 << 10, max: 6 << 20 };
+/** A script's interpreter may be a script, to this depth. */
+const MAX_SCRIPTS = 5;
 const MAX_EXECUTABLE_BYTES = 2 ** 30;
 
 export interface ExecRequest {
@@ -33,6 +36,12 @@ export interface ExecRequest {
   fileName: Path;
   args: Path[];
   env: Path[];
+}
+
+interface Executable {
+  path: Path;
+  inode: number;
+  bytes: Uint8Array;
 }
 
 interface Image {
@@ -48,8 +57,10 @@ export interface PreparedExec extends ExecRequest {
   layout: Layout;
 }
 
-/** The program is valid, but its dynamic loader cannot be found. */
-export class MissingLoader extends GcemuError {}
+/** The program is valid, but its dynamic loader cannot be found; or a script's interpreter cannot. */
+export class MissingInterpreter extends GcemuError {}
+/** The file is plain text. */
+export class NotAProgram extends GcemuError {}
 
 function spanOf({ loads }: ElfFile): { low: Address; high: Address } {
   return {
@@ -62,7 +73,7 @@ function refuse(name: string, why: string): never {
   throw new GcemuError(`${printable(name)} ${why}`, Status.cannotRun);
 }
 
-function readImage({ files }: Process, path: Path, name: string, layout: Layout): Image {
+function readExecutable({ files }: Process, path: Path, name: string): Executable {
   const file = files.open(path, O_RDONLY);
   file.retain();
   try {
@@ -70,34 +81,73 @@ function readImage({ files }: Process, path: Path, name: string, layout: Layout)
     const { size, inode } = file.status();
     if (size > MAX_EXECUTABLE_BYTES)
       refuse(name, "is larger than 1 GiB, which is the most that gcemu loads.");
-    const elf = new ElfFile(file.contents(), name);
-    const { low, high } = spanOf(elf);
-    const fits =
-      elf.type === ElfType.Executable
-        ? low >= LOWEST_MAPPING && high <= layout.taskSize
-        : high - low <= layout.taskSize - layout.pieBase;
-    if (!fits) {
-      const room = `${hex(LOWEST_MAPPING)} to ${hex(layout.taskSize)}`;
-      refuse(
-        name,
-        `asks for memory from ${hex(low)} to ${hex(high - 1)}, but there is only ${room}. Link it to fit.`,
-      );
-    }
-    return { path: file.name, inode, elf };
+    return { path: file.name, inode, bytes: file.contents() };
   } finally {
     file.release();
+  }
+}
+
+function imageOf({ path, inode, bytes }: Executable, name: string, layout: Layout): Image {
+  const elf = new ElfFile(bytes, name);
+  const { low, high } = spanOf(elf);
+  const fits =
+    elf.type === ElfType.Executable
+      ? low >= LOWEST_MAPPING && high <= layout.taskSize
+      : high - low <= layout.taskSize - layout.pieBase;
+  if (!fits) {
+    const room = `${hex(LOWEST_MAPPING)} to ${hex(layout.taskSize)}`;
+    refuse(
+      name,
+      `asks for memory from ${hex(low)} to ${hex(high - 1)}, but there is only ${room}. Link it to fit.`,
+    );
+  }
+  return { path, inode, elf };
+}
+
+function readInterpreter(process: Process, interpreter: Path, script: string): Executable {
+  const name = textOfPath(interpreter);
+  try {
+    return readExecutable(process, posix.resolve(process.files.workingDirectory, interpreter), name);
+  } catch (error) {
+    if (!(error instanceof SyscallError) || error.errno !== Errno.ENOENT) throw error;
+    const remedy = "Unpack its i386 package with `dpkg -x`, and name the directory with --sysroot.";
+    const message = `${script} is a script for ${name}, which the guest does not have. ${remedy}`;
+    throw new MissingInterpreter(printable(message), Status.cannotRun);
+  }
+}
+
+/** Follows #! lines to the program that will run, and gives the arguments that it gets. */
+function findProgram(
+  process: Process,
+  request: ExecRequest,
+  given: string,
+  layout: Layout,
+): Pick<PreparedExec, "program" | "args"> {
+  let { args, fileName } = request;
+  let [file, name] = [readExecutable(process, request.path, given), given];
+  for (let scripts = 0, words = interpreterWords(file.bytes); words; words = interpreterWords(file.bytes)) {
+    if (++scripts > MAX_SCRIPTS) fail(Errno.ELOOP);
+    args = [...words, fileName, ...args.slice(1)];
+    [fileName] = words;
+    [file, name] = [readInterpreter(process, fileName, name), textOfPath(fileName)];
+  }
+  try {
+    return { program: imageOf(file, name, layout), args };
+  } catch (error) {
+    const isText = error instanceof GcemuError && !isElf(file.bytes) && !file.bytes.includes(0);
+    throw isText ? new NotAProgram(error.message, error.status) : error;
   }
 }
 
 function readLoader(process: Process, interpreter: string, name: string, layout: Layout): Image {
   try {
     const path = posix.resolve(process.files.workingDirectory, pathFromText(interpreter));
-    return readImage(process, path, interpreter, layout);
+    return imageOf(readExecutable(process, path, interpreter), interpreter, layout);
   } catch (error) {
     if (!(error instanceof SyscallError)) throw error;
     const debian = interpreter.includes("musl") ? "musl:i386" : "libc6-i386";
     const message = `${name} needs the dynamic loader ${interpreter}. Link it with -static, install ${debian}, ${SYSROOT_ADVICE}`;
-    throw new MissingLoader(printable(message), Status.cannotRun);
+    throw new MissingInterpreter(printable(message), Status.cannotRun);
   }
 }
 
@@ -110,12 +160,12 @@ export function prepareExec(process: Process, request: ExecRequest, name: string
   const bytes = [...request.args, ...request.env].reduce((sum, string) => sum + string.length + 5, 0);
   if (bytes > Math.max(ARGUMENT_BYTES.min, Math.min(stackLimit / 4, ARGUMENT_BYTES.max))) fail(Errno.E2BIG);
   const layout = process.kernel.nextLayout(process.personality, stackLimit);
-  const program = readImage(process, request.path, name, layout);
+  const { program, args } = findProgram(process, request, name, layout);
   const { interpreter, entry, type } = program.elf;
   if (type === ElfType.Shared && entry === 0)
     refuse(name, "is a shared library. Name a program that uses it.");
   const loader = interpreter === undefined ? undefined : readLoader(process, interpreter, name, layout);
-  return { ...request, program, loader, layout };
+  return { ...request, args, program, loader, layout };
 }
 
 /** Maps an image at `base`, or where it was linked, or else where mmap would put it. */
@@ -141,6 +191,7 @@ function mapImage({ space, memory }: Process, image: Image, base?: Address): Mod
         fixed: true,
         name: path,
         file,
+        isPreloaded: true,
         offset: pageDown(offset),
       });
       if (memorySize > fileSize) memory.zero(fileEnd, zeros - fileEnd);
@@ -190,11 +241,10 @@ function auxiliaryVector({ elf, bias }: Module, loader: Module | undefined, vdso
  */
 export function commitExec(thread: Thread, exec: PreparedExec): void {
   const { process } = thread;
-  const { space, memory } = process;
   const { layout, args, env, fileName } = exec;
   const { elf } = exec.program;
-  process.descriptors.closeForExec();
-  space.reset(layout);
+  process.leaveImage(thread, layout);
+  const { space, memory } = process;
   const stackProtection = elf.segment(SegmentType.Stack)?.protection;
   space.readImpliesExecute =
     stackProtection === undefined || (process.personality & Personality.READ_IMPLIES_EXEC) !== 0;

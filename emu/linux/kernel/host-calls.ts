@@ -1,12 +1,11 @@
-import type { Binding } from "../../cpu/cpu.ts";
+import type { Binding, Cpu } from "../../cpu/cpu.ts";
 import { Reg } from "../../cpu/registers.ts";
 import type { Address } from "../../memory/pages.ts";
 import { Errno, fail, SyscallError } from "../abi/errno.ts";
 import type { Steps, Wait, Wakeup } from "../scheduling/task.ts";
 import { Signal, SignalCode } from "../signals/signal.ts";
-import type { Process } from "./process.ts";
 import type { Thread } from "./thread.ts";
-import { CALLBACKS, type Vdso } from "./vdso.ts";
+import { CALLBACKS, type Vdso, vdsoAt } from "./vdso.ts";
 
 /** From the Itanium C++ ABI's unwinder. */
 const UA_CLEANUP_PHASE = 2;
@@ -28,6 +27,8 @@ export interface GuestCall {
   /** The frame that the host built for it. */
   frame: Address;
   routine: Steps;
+  /** See `tailCallGuest`. */
+  isTail?: boolean;
 }
 
 /** Argument `index` of the host function that the thread is in. */
@@ -67,6 +68,38 @@ export function* callGuest(thread: Thread, target: Address, ...args: (number | U
   return registers.eax;
 }
 
+/**
+ * As `callGuest`, for a host function that returns the guest function's result, and does nothing else afterwards
+ * that a forked child would miss. A generator cannot be copied, so a child can return only through such calls.
+ */
+export function* tailCallGuest(
+  thread: Thread,
+  target: Address,
+  ...args: (number | Uint8Array)[]
+): Steps<number> {
+  const call = callGuest(thread, target, ...args);
+  call.next();
+  (thread.guestCalls.at(-1) as GuestCall).isTail = true;
+  yield;
+  return call.next().value as number;
+}
+
+/** What a forked child does when it returns to a host routine that its parent was in. */
+function* returnInChild(thread: Thread, { frame, isTail }: GuestCall): Steps {
+  const { registers, process } = thread;
+  if (isTail) {
+    registers.general[Reg.ebp] = process.memory.view.getUint32(frame, true);
+    registers.eip = process.memory.view.getUint32(frame + 4, true);
+    registers.esp = frame + 8;
+    return;
+  }
+  process.kernel.warn(
+    "a child that was forked inside a finalizer, or another callback of the collector, has returned from it. " +
+      "A hosted collector cannot go on there, so the child is aborted. Run the program with --gc own.",
+  );
+  process.kill(thread, { signal: Signal.SIGABRT, code: SignalCode.SI_KERNEL });
+}
+
 /** Waits inside a host function. The guest's signal handlers still run, as they would inside a real one. */
 export function* waitHandlingSignals(thread: Thread, wait: Wait): Steps<Wakeup> {
   const wakeup = yield* thread.wait({ ...wait, interruptible: true });
@@ -75,20 +108,21 @@ export function* waitHandlingSignals(thread: Thread, wait: Wait): Steps<Wakeup> 
   return wakeup;
 }
 
-/** The addresses in a process at which a host function runs in place of guest code. */
+/** The addresses in an address space at which a host function runs in place of guest code. */
 export class HostCalls {
+  vdso: Vdso = vdsoAt(0);
   private readonly functions = new Map<Address, HostFunction>();
   private callbacks = 0;
 
-  constructor(private readonly process: Process) {}
+  constructor(private readonly cpu: Cpu) {}
 
   bind(address: Address, replacement: HostFunction): void {
     this.functions.set(address, replacement);
-    this.process.cpu.bind(address, replacement);
+    this.cpu.bind(address, replacement);
   }
 
   unbind(address: Address): void {
-    if (this.functions.delete(address)) this.process.cpu.unbind(address);
+    if (this.functions.delete(address)) this.cpu.unbind(address);
   }
 
   isBound(address: Address): boolean {
@@ -97,13 +131,26 @@ export class HostCalls {
 
   /** Gives a host function an address, for the guest to call it by. */
   callback(body: HostFunction): Address {
-    const address = this.process.vdso.callbacks + (this.callbacks++ % CALLBACKS);
+    const address = this.vdso.callbacks + (this.callbacks++ % CALLBACKS);
     this.bind(address, body);
     return address;
   }
 
+  /** Hands out callbacks from the first again, so that a runtime's have the same addresses in a forked child. */
+  restartCallbacks(): void {
+    this.callbacks = 0;
+  }
+
+  /** Gives a forked child the frames of the host routines that its parent's thread is in. */
+  inherit(child: Thread, parent: Thread): void {
+    for (const call of parent.guestCalls)
+      child.guestCalls.push({ ...call, routine: returnInChild(child, call) });
+  }
+
   /** Forgets the old program's bindings. */
-  reset(vdso: Vdso): void {
+  reset(vdsoBase: Address): void {
+    const vdso = vdsoAt(vdsoBase);
+    this.vdso = vdso;
     for (const address of [...this.functions.keys()]) this.unbind(address);
     this.bind(vdso.personality, { run: (thread) => this.personality(thread) });
     // `enter` resumes the routine that waits here. If none does, the guest has made a wild jump.
@@ -113,7 +160,7 @@ export class HostCalls {
   /** Starts or resumes the host routine for the bound address that the thread has reached. */
   enter(thread: Thread): void {
     const { eip, esp, general } = thread.registers;
-    if (eip === this.process.vdso.hostReturn) {
+    if (eip === this.vdso.hostReturn) {
       const index = thread.guestCalls.findLastIndex(({ frame }) => frame === general[Reg.ebp]);
       if (index >= 0) {
         this.abandon(thread, index + 1);
@@ -122,7 +169,10 @@ export class HostCalls {
       }
     }
     // A call whose frame lies below the stack pointer was left by a longjmp.
-    const left = thread.guestCalls.findIndex(({ frame }) => frame <= esp && this.sameStack(frame, esp));
+    const { space } = thread.process;
+    const left = thread.guestCalls.findIndex(
+      ({ frame }) => frame <= esp && space.at(frame) === space.at(esp),
+    );
     if (left >= 0) this.abandon(thread, left);
     thread.routine = this.serve(thread, this.functions.get(eip) as HostFunction);
   }
@@ -132,26 +182,21 @@ export class HostCalls {
     while (thread.guestCalls.length > keep) thread.guestCalls.pop()?.routine.return();
   }
 
-  private sameStack(a: Address, b: Address): boolean {
-    const { space } = this.process;
-    return space.at(a) === space.at(b);
-  }
-
   private *serve(thread: Thread, replacement: HostFunction): Steps {
-    const { registers } = thread;
+    const { registers, process } = thread;
     try {
       const result = yield* replacement.run(thread);
       if (typeof result !== "number") {
         registers.eip = result.jumpTo;
         return;
       }
-      registers.eip = this.process.user.word(registers.esp);
+      registers.eip = process.user.word(registers.esp);
       registers.esp += 4 + (replacement.pops ?? 0);
       registers.eax = result;
     } catch (error) {
       if (!(error instanceof SyscallError)) throw error;
-      const fault = { address: this.process.memory.refusal.address, trap: 0, error: 0 };
-      this.process.signals.force(thread, { signal: Signal.SIGSEGV, code: SignalCode.SI_KERNEL, fault });
+      const fault = { address: process.memory.refusal.address, trap: 0, error: 0 };
+      process.signals.force(thread, { signal: Signal.SIGSEGV, code: SignalCode.SI_KERNEL, fault });
     }
   }
 

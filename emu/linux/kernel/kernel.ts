@@ -1,18 +1,25 @@
 import { setImmediate as eventLoopTurn } from "node:timers/promises";
 import { Exit } from "../../cpu/cpu.ts";
+import type { Engine } from "../../cpu/engines.ts";
 import { Reg } from "../../cpu/registers.ts";
+import { MemoryUsage } from "../../memory/usage.ts";
 import { Random } from "../../random.ts";
 import type { Boundary } from "../files/boundary.ts";
+import { FileLocks } from "../files/file-locks.ts";
 import { FileSystem } from "../files/file-system.ts";
 import type { SandboxOptions } from "../files/sandbox.ts";
+import { SystemV } from "../ipc/system-v.ts";
 import { Clock, START_SECONDS, timespecOf } from "../scheduling/clock.ts";
 import type { MachineCosts } from "../scheduling/costs.ts";
 import { Scheduler } from "../scheduling/scheduler.ts";
 import { type Steps, Task } from "../scheduling/task.ts";
 import { signalForFault } from "../signals/faults.ts";
 import { chooseLayout, type KernelBits, type Layout } from "../space/layout.ts";
+import { storeMappings } from "./exit.ts";
+import type { FutexTable } from "./futexes.ts";
 import { isFailure, type Outcome } from "./outcome.ts";
-import type { Process } from "./process.ts";
+import type { ProcessMemory } from "./process-memory.ts";
+import { ProcessTable } from "./process-table.ts";
 import { Thread } from "./thread.ts";
 import type { Tracer } from "./tracer.ts";
 
@@ -50,10 +57,15 @@ export class Kernel {
   readonly fileSystem: FileSystem;
   /** The source of getrandom, /dev/urandom and AT_RANDOM. */
   readonly entropy: Random;
-  /** The process table, oldest first. It is an array because the run loop walks it after every event. */
-  readonly processes: Process[] = [];
-  /** In bytes, or Infinity. */
-  readonly memoryLimit: number;
+  readonly processes = new ProcessTable();
+  /** The live threads of all processes, by id. */
+  readonly threads = new Map<number, Thread>();
+  readonly memoryUsage: MemoryUsage;
+  /** Those of ended processes that a report may still read. */
+  readonly keptMemories: ProcessMemory[] = [];
+  readonly sharedFutexes: FutexTable = new Map();
+  readonly fileLocks = new FileLocks();
+  readonly systemV = new SystemV();
   tracer: Tracer | undefined;
   /** How many guest instructions have run. */
   instructions = 0;
@@ -67,11 +79,12 @@ export class Kernel {
 
   constructor(
     readonly options: KernelOptions,
+    readonly engine: Engine,
     private readonly systemCall: SystemCallDispatcher,
   ) {
     const { seed, costs } = options;
     this.costs = costs;
-    this.memoryLimit = options.maxMemory ?? Number.POSITIVE_INFINITY;
+    this.memoryUsage = new MemoryUsage(options.maxMemory);
     this.scheduler = new Scheduler(options.cpus, seed, costs.instruction);
     this.entropy = new Random(seed, "entropy");
     this.layoutRandom = new Random(seed, "layout");
@@ -82,7 +95,8 @@ export class Kernel {
   /** Frees what the run holds on the host. No process's memory may be read afterwards. */
   dispose(): void {
     this.options.boundary.close();
-    for (const process of this.processes) process.release();
+    const memories = [...this.processes.live].map(({ mm }) => mm);
+    for (const memory of new Set([...memories, ...this.keptMemories])) memory.dispose();
   }
 
   /** The task that is running, if it is a guest thread. */
@@ -96,26 +110,16 @@ export class Kernel {
   }
 
   get threadCount(): number {
-    return this.processes.reduce((count, { threads }) => count + threads.size, 0);
+    return this.threads.size;
   }
 
   get residentBytes(): number {
-    let bytes = 0;
-    for (const { memory } of this.processes) bytes += memory.residentBytes;
-    return bytes;
+    return this.memoryUsage.bytes;
   }
 
   /** As in Linux, processes and threads take their ids from one sequence. */
   allocateId(): number {
     return this.nextId++;
-  }
-
-  findProcess(id: number): Process | undefined {
-    return this.processes.find((process) => process.id === id);
-  }
-
-  findThread(id: number): Thread | undefined {
-    return this.processes.find(({ threads }) => threads.has(id))?.threads.get(id);
   }
 
   /** Draws the address-space layout for a new program. */
@@ -171,9 +175,9 @@ export class Kernel {
     }
     const { outcome } = this;
     this.outcome = undefined;
-    this.tracer?.stopped(outcome);
+    this.tracer?.stopped();
     if (outcome.kind !== "paused" && outcome.kind !== "breakpoint") {
-      for (const process of this.processes) process.end(outcome);
+      for (const process of this.processes.live) storeMappings(process);
       if (isFailure(outcome)) this.fileSystem.refusals.listHidden();
     }
     return outcome;
@@ -183,14 +187,23 @@ export class Kernel {
     try {
       for (let turns = 1; !this.outcome && !this.hostWait; turns++) {
         const task = this.scheduler.current ?? this.scheduler.beginSlice();
-        if (!task) this.stop({ kind: "deadlock" });
+        if (!task) this.stopIdle();
         else if (!this.advance(task)) this.scheduler.endSlice();
-        if (this.residentBytes > this.memoryLimit) this.stop({ kind: "limit", limit: "memory" });
+        if (this.memoryUsage.isOverLimit) this.stop({ kind: "limit", limit: "memory" });
         if (turns % 8 === 0 && performance.now() > hostDeadline) return;
       }
     } catch (error) {
       if (!(error instanceof Halt)) throw error;
     }
+  }
+
+  /** No task can ever run again. Once the first process has ended, that is not a failure of the run. */
+  private stopIdle(): void {
+    const { first, live } = this.processes;
+    const names = [...live].map(({ id, name }) => `${id} (${name})`).join(", ");
+    if (first.termination)
+      this.warn(`the program has ended, and left processes that wait for ever: ${names}`);
+    this.stop(first.termination ?? { kind: "deadlock" });
   }
 
   /**
@@ -202,7 +215,7 @@ export class Kernel {
       const { done } = routine.next();
       if (done) task.routine = undefined;
       if (task instanceof Thread) this.endSingleStep(task);
-      if (done) return !task.exited;
+      if (done || task.exited) return !task.exited && !task.stopped;
       // A routine that waits for guest code or for the host has not given up the processor.
       return task.routine === undefined || this.hostWait !== undefined;
     }
@@ -211,6 +224,7 @@ export class Kernel {
       return false;
     }
     task.process.signals.deliver(task);
+    if (task.exited || task.stopped) return false;
     return this.isStopping || this.runGuestCode(task);
   }
 
@@ -240,7 +254,7 @@ export class Kernel {
     thread.mustStep = false;
     this.handleExit(thread, exit);
     this.endSingleStep(thread);
-    return exit !== Exit.Preempted;
+    return exit !== Exit.Preempted && !thread.exited;
   }
 
   /** A step into a system call or a host function ends only when the thread is back in guest code. */

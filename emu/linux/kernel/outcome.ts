@@ -1,10 +1,14 @@
 import type { SignalInfo } from "../signals/signal.ts";
 import type { Thread } from "./thread.ts";
 
+/** How a process ended. */
+export type Termination =
+  { kind: "exited"; code: number } | { kind: "killed"; thread: Thread; info: SignalInfo };
+
 /** Why the machine stopped. After "paused" and "breakpoint" the run can continue. */
 export type Outcome =
-  | { kind: "exited"; code: number }
-  | { kind: "killed"; thread: Thread; info: SignalInfo }
+  /** Every process has ended, and this is how the first did. */
+  | Termination
   /** Every thread waits, and none has a deadline. */
   | { kind: "deadlock" }
   | { kind: "limit"; limit: "instructions" | "memory" }

@@ -3,34 +3,40 @@ import type { Cpu } from "../../cpu/cpu.ts";
 import type { Module } from "../../elf/elf.ts";
 import type { Memory } from "../../memory/memory.ts";
 import type { Address } from "../../memory/pages.ts";
-import { Errno, SyscallError } from "../abi/errno.ts";
-import { type Limits, Resource } from "../abi/limits.ts";
+import type { Limits } from "../abi/limits.ts";
 import { Descriptors } from "../files/descriptors.ts";
 import { FileContext } from "../files/file-context.ts";
 import type { Path } from "../files/path.ts";
-import type { Time } from "../scheduling/task.ts";
+import type { Steps, Time } from "../scheduling/task.ts";
 import type { SignalInfo } from "../signals/signal.ts";
 import { Signals } from "../signals/signals.ts";
-import { AddressSpace } from "../space/address-space.ts";
-import { UserMemory } from "../space/user-memory.ts";
-import { Futexes } from "./futexes.ts";
-import { HostCalls } from "./host-calls.ts";
+import type { AddressSpace } from "../space/address-space.ts";
+import type { Layout } from "../space/layout.ts";
+import type { UserMemory } from "../space/user-memory.ts";
+import { endProcess, releaseRobustLocks } from "./exit.ts";
+import { Family } from "./family.ts";
+import type { Futexes } from "./futexes.ts";
+import type { HostCalls } from "./host-calls.ts";
+import { continueProcess, stopProcess } from "./job-control.ts";
 import type { Kernel } from "./kernel.ts";
-import { Modules } from "./modules.ts";
-import type { Outcome } from "./outcome.ts";
+import type { Modules } from "./modules.ts";
+import type { Termination } from "./outcome.ts";
+import { ProcessMemory } from "./process-memory.ts";
 import { Thread } from "./thread.ts";
 import type { Timer } from "./timers.ts";
-import { type Vdso, vdsoAt } from "./vdso.ts";
+import type { Vdso } from "./vdso.ts";
 import { virtualFileAt } from "./virtual-tree.ts";
-
-/** The dynamic loader's exit status when a library is missing. */
-const LOADER_FAILED = 127;
 
 /** What a new process gets from whoever starts it. */
 export interface Inheritance {
-  parentId: number;
+  /** The first process has none. */
+  parent?: Process;
   limits: Limits;
   personality: number;
+  /** Another process's memory to share, or the layout of a new, empty one. */
+  memory: ProcessMemory | Layout;
+  /** Another process's table to share. Otherwise it starts with no open file. */
+  descriptors?: Descriptors;
 }
 
 /** The program that the latest exec started. */
@@ -49,64 +55,91 @@ interface ProcessEvents {
   moduleUnload: [module: Module];
   threadStart: [thread: Thread, parent: Thread];
   threadExit: [thread: Thread];
+  /**
+   * One of its threads has started a process, whose only thread is `child`. Unless the two share their memory,
+   * the child's is still empty: whatever a listener maps or writes there is replaced by the copy.
+   */
+  fork: [child: Thread, parent: Thread];
+  /** It has ended. Its memory can be read until the listener returns. */
+  exit: [termination: Termination];
 }
 
 /** A group of threads and all that they share: Linux's thread group. It outlasts an exec. */
 export class Process extends EventEmitter<ProcessEvents> {
   /** The process id, which is also the id of its first thread. */
   readonly id: number;
-  readonly parentId: number;
+  readonly family: Family;
   readonly limits: Limits;
-  readonly space: AddressSpace;
-  readonly user: UserMemory;
   readonly files: FileContext;
-  readonly descriptors: Descriptors;
   readonly signals: Signals<Thread> = new Signals<Thread>(this);
-  readonly futexes = new Futexes();
-  readonly modules = new Modules();
-  readonly hostCalls = new HostCalls(this);
-  /** The live threads by id, oldest first. */
+  /** The threads by id, oldest first. When the process ends, those that it had then stay here. */
   readonly threads = new Map<number, Thread>();
   /** Interval timers under negative keys, and POSIX timers under their ids. */
   readonly timers = new Map<number, Timer>();
-  vdso: Vdso = vdsoAt(0);
+  descriptors: Descriptors;
+  /** Linux's mm. The getters below are short for its parts. */
+  mm: ProcessMemory;
   personality: number;
   program: Program = { path: "", args: [], env: [], stackPointer: 0 };
   /** Linux's comm. */
   name: Path = "";
+  /** How it ended, once it has. */
+  termination: Termination | undefined;
+  /** Keeps its memory readable after it has ended, for a report. */
+  keepsMemory = false;
+  /** The latest program that it failed to find, unless an exec has succeeded since. */
+  missingProgram: Path | undefined;
+  /** Brings host state that a fork will copy to rest, by waiting on the thread that forks. */
+  prepareFork: ((thread: Thread) => Steps) | undefined;
 
   private exitedProcessorTime: Time = 0;
 
-  /** Enters the process table, with no thread and no open file. It takes over the memory and the CPU. */
+  /** Enters the process table, with no thread. */
   constructor(
     readonly kernel: Kernel,
-    readonly memory: Memory,
-    readonly cpu: Cpu,
-    { parentId, limits, personality }: Inheritance,
+    { parent, limits, personality, memory, descriptors }: Inheritance,
   ) {
     super();
-    this.id = kernel.allocateId();
-    this.parentId = parentId;
     this.limits = limits;
     this.personality = personality;
-    memory.limit = kernel.memoryLimit;
-    memory.events.faulted = (fault) => kernel.scheduler.current?.charge(kernel.costs[fault]);
-    this.user = new UserMemory(memory);
-    const layout = kernel.nextLayout(personality, limits.get(Resource.RLIMIT_STACK).soft);
-    this.space = new AddressSpace(memory, limits, layout, (start, end) => {
-      for (const module of this.modules.removeWithin(start, end)) this.emit("moduleUnload", module);
-    });
+    this.mm = memory instanceof ProcessMemory ? memory.share() : new ProcessMemory(this, memory);
+    this.id = kernel.allocateId();
+    this.family = new Family(this, parent);
     this.files = new FileContext(kernel.fileSystem, (path) => virtualFileAt(this, path));
-    this.descriptors = new Descriptors(limits);
-    kernel.fileSystem.mappings.add(this.space.filePages);
-    kernel.processes.push(this);
+    this.descriptors = descriptors?.share() ?? new Descriptors(limits, kernel.fileLocks);
+    kernel.processes.add(this);
   }
 
-  /** Frees the memory and the CPU. */
-  release(): void {
-    this.removeAllListeners();
-    this.cpu.dispose();
-    this.memory.dispose();
+  get memory(): Memory {
+    return this.mm.memory;
+  }
+
+  get cpu(): Cpu {
+    return this.mm.cpu;
+  }
+
+  get space(): AddressSpace {
+    return this.mm.space;
+  }
+
+  get user(): UserMemory {
+    return this.mm.user;
+  }
+
+  get futexes(): Futexes {
+    return this.mm.futexes;
+  }
+
+  get modules(): Modules {
+    return this.mm.modules;
+  }
+
+  get hostCalls(): HostCalls {
+    return this.mm.hostCalls;
+  }
+
+  get vdso(): Vdso {
+    return this.mm.hostCalls.vdso;
   }
 
   /** Of all its threads, including those that have exited. */
@@ -119,59 +152,72 @@ export class Process extends EventEmitter<ProcessEvents> {
   addThread(id = this.kernel.allocateId()): Thread {
     const thread = new Thread(id, this);
     this.threads.set(id, thread);
+    this.kernel.threads.set(id, thread);
     this.kernel.scheduler.start(thread);
     return thread;
   }
 
   removeThread(thread: Thread): void {
-    this.hostCalls.abandon(thread, 0);
+    thread.halt();
     this.threads.delete(thread.id);
     this.exitedProcessorTime += thread.processorTime;
-    this.kernel.scheduler.remove(thread);
+    this.signals.threadExited(thread);
     this.emit("threadExit", thread);
   }
 
   /**
-   * The part of exec that concerns threads, timers and signals, once the new program is in memory. As in
-   * Linux's de_thread, only the calling thread is left, and it takes the process's id.
+   * The start of an exec, after which the old program is gone. As in Linux's de_thread, only the calling thread
+   * is left, and it takes the process's id.
    */
-  startImage(thread: Thread, image: { entry: Address; stackPointer: Address; vdso: Address }): void {
-    for (const other of [...this.threads.values()]) if (other !== thread) this.removeThread(other);
-    this.threads.clear();
+  leaveImage(thread: Thread, layout: Layout): void {
+    for (const each of [...this.threads.values()]) {
+      releaseRobustLocks(each);
+      if (each !== thread) this.removeThread(each);
+    }
+    for (const threads of [this.threads, this.kernel.threads]) {
+      threads.delete(thread.id);
+      threads.set(this.id, thread);
+    }
     thread.id = this.id;
-    this.threads.set(this.id, thread);
     for (const [id, timer] of this.timers) {
       if (id < 0) continue;
       timer.set(undefined);
       this.timers.delete(id);
     }
+    this.descriptors = this.descriptors.forExec(this.limits);
+    if (this.mm.isShared) {
+      this.mm.release();
+      this.mm = new ProcessMemory(this, layout);
+    } else {
+      this.space.reset(layout);
+    }
+    this.family.execed();
+  }
+
+  /** The end of an exec, once the new program is in memory. */
+  startImage(thread: Thread, image: { entry: Address; stackPointer: Address; vdso: Address }): void {
     thread.resetForExec(image.entry, image.stackPointer);
     this.signals.resetForExec();
-    this.vdso = vdsoAt(image.vdso);
-    this.hostCalls.reset(this.vdso);
+    this.hostCalls.reset(image.vdso);
+    this.missingProgram = undefined;
     this.emit("exec", thread);
   }
 
-  /** Ends the process, and with it the run, as exit_group does. */
+  /** Ends the process, as exit_group does. */
   exit(code: number): void {
-    this.kernel.stop({ kind: "exited", code });
+    endProcess(this, { kind: "exited", code });
   }
 
-  /** Ends the process, and with it the run, because the thread got a fatal signal. */
+  /** Ends the process, because the thread got a fatal signal. */
   kill(thread: Thread, info: SignalInfo): void {
-    this.kernel.stop({ kind: "killed", thread, info });
+    endProcess(this, { kind: "killed", thread, info });
   }
 
-  /** The run is over. Writes shared mappings back to their files, and explains a failure of the loader. */
-  end(outcome: Outcome): void {
-    const { kernel } = this;
-    const { advice } = kernel.fileSystem.libraries;
-    if (advice && outcome.kind === "exited" && outcome.code === LOADER_FAILED) kernel.warn(advice);
-    try {
-      this.space.filePages.writeBackAll();
-    } catch (error) {
-      if (!(error instanceof SyscallError)) throw error;
-      kernel.warn(`a file that the guest had mapped could not be written (${Errno[error.errno]})`);
-    }
+  stop(signal: number): void {
+    stopProcess(this, signal);
+  }
+
+  continue(): void {
+    continueProcess(this);
   }
 }

@@ -44,6 +44,22 @@ export class Thread extends SignalTarget {
     if (this.id === this.process.id) this.process.name = this.name;
   }
 
+  /** Takes what a new thread or process inherits from the thread that started it. */
+  copyFrom(parent: Thread): void {
+    this.registers.copyFrom(parent.registers);
+    this.signalMask = parent.signalMask;
+    this.tlsDescriptors = [...parent.tlsDescriptors];
+  }
+
+  /** Ends it for good. Its waiting host routines are ended too, so that they give up what they hold. */
+  halt(): void {
+    const { kernel, hostCalls } = this.process;
+    if (this !== kernel.currentThread) this.routine?.return();
+    hostCalls.abandon(this, 0);
+    kernel.scheduler.remove(this);
+    kernel.threads.delete(this.id);
+  }
+
   /** Makes it the first thread of a new program. Its signal mask and pending signals carry over. */
   resetForExec(entry: Address, stackPointer: Address): void {
     this.registers.copyFrom(new Registers());

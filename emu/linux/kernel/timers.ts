@@ -1,4 +1,5 @@
 import type { Steps, Task, Time } from "../scheduling/task.ts";
+import type { SignalInfo } from "../signals/signal.ts";
 import type { Kernel } from "./kernel.ts";
 
 /**
@@ -10,13 +11,16 @@ const MIN_INTERVAL_IN_SIGNALS = 4;
 /** An interval timer or a POSIX timer: a task that sleeps until it is due. */
 export class Timer {
   interval = 0;
+  /** For a POSIX timer: the latest signal that it queued. */
+  latestSignal: SignalInfo | undefined;
   private due: Time | undefined;
   private task: Task | undefined;
 
   constructor(
     private readonly kernel: Kernel,
     readonly clockId: number,
-    private readonly fire: () => void,
+    /** Gets the number of periods that have passed since it was last called. */
+    private readonly fire: (expirations: number) => void,
   ) {}
 
   remaining(now: Time): Time {
@@ -36,8 +40,10 @@ export class Timer {
     while (this.due !== undefined) {
       yield* task.wait({ reason: "its time", deadline: this.due });
       const interval = this.interval && Math.max(this.interval, shortest);
-      this.due = interval ? Math.max(this.due + interval, task.clock) : undefined;
-      this.fire();
+      const next: Time | undefined = interval ? Math.max(this.due + interval, task.clock) : undefined;
+      const expirations = next === undefined ? 1 : Math.floor((next - this.due) / this.interval);
+      this.due = next;
+      this.fire(Math.max(1, expirations));
     }
   }
 }

@@ -20,16 +20,24 @@ const device = (minor: number, behaviour: Omit<Device, "number">): Tree => ({
 const lines = (rows: string[]): string => rows.map((row) => `${row}\n`).join("");
 const kib = (bytes: number): string => `${bytes / 1024} kB`;
 
+function stateOf({ termination, family, threads }: Process): string {
+  if (termination) return "Z (zombie)";
+  if (family.isStopped) return "T (stopped)";
+  return [...threads.values()].every(({ waiting }) => waiting) ? "S (sleeping)" : "R (running)";
+}
+
 /** /proc/self/stat, by the field numbers of proc(5). */
 function statLine(process: Process): string {
-  const { threads, memory } = process;
+  const { threads, memory, family } = process;
   const fields: Record<number, string | number> = {
     1: process.id,
     2: `(${process.name})`,
-    3: "R",
-    4: process.parentId,
-    5: process.id,
+    3: stateOf(process)[0],
+    4: family.parentId,
+    5: family.groupId,
+    6: family.sessionId,
     14: Math.floor(process.processorTime / 1e7),
+    16: Math.floor(family.reapedUsage.processorTime / 1e7),
     20: threads.size,
     23: process.space.mappedBytes,
     24: memory.residentBytes / PAGE_SIZE,
@@ -42,9 +50,10 @@ function statusText(process: Process): string {
   const { threads, memory } = process;
   const fields = {
     Name: process.name,
-    State: "R (running)",
+    State: stateOf(process),
     Tgid: process.id,
     Pid: process.id,
+    PPid: process.family.parentId,
     Uid: new Array(4).fill(GUEST_USER).join("\t"),
     VmSize: kib(process.space.mappedBytes),
     VmHWM: kib(memory.peakResidentBytes),
@@ -101,7 +110,7 @@ function rootTree(viewer: Process): Record<Path, Tree> {
       zero: device(5, { read: zeros }),
     }),
     proc: () => ({
-      ...Object.fromEntries(kernel.processes.map((process) => [process.id, () => processTree(process)])),
+      ...Object.fromEntries([...kernel.processes].map((process) => [process.id, () => processTree(process)])),
       cpuinfo: text(() => lines(cpus.map((cpu) => `processor\t: ${cpu}\nmodel name\t: gcemu\n`))),
       meminfo: text(() =>
         lines([`MemTotal: ${kib(MEMORY_BYTES)}`, `MemFree: ${free}`, `MemAvailable: ${free}`]),

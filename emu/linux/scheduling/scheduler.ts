@@ -82,6 +82,12 @@ export class Scheduler implements RunQueue {
     this.start(task);
   }
 
+  setStopped(task: Task, stopped: boolean): void {
+    task.stopped = stopped;
+    if (stopped) this.turns.delete(task);
+    else this.start(task);
+  }
+
   remove(task: Task): void {
     this.endWait(task, "woken");
     this.turns.delete(task);
@@ -138,7 +144,7 @@ export class Scheduler implements RunQueue {
 
   private enqueue(task: Task): void {
     const at = task.waiting ? task.waiting.deadline : task.clock;
-    if (at === undefined || task.suspended || task.exited) return;
+    if (at === undefined || task.suspended || task.stopped || task.exited) return;
     const turn = { task, at: Math.max(at, task.clock), order: this.order++ };
     this.turns.set(task, turn);
     // Waits that end long before their deadline would pile up. A sorted array is a heap too.

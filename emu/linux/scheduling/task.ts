@@ -34,6 +34,8 @@ export class Task {
   wakeup: Wakeup = "woken";
   /** A suspended task does not run, though its wait may end meanwhile. */
   suspended = false;
+  /** Nor does one whose process a signal has stopped. */
+  stopped = false;
   exited = false;
   /** Woken when it exits. */
   readonly joiners = new WaitQueue();

@@ -6,6 +6,7 @@ import { Signal, SignalCode, type SignalInfo } from "./signal.ts";
 
 const SEGV_MAPERR = 1;
 const SEGV_ACCERR = 2;
+const BUS_ADRERR = 2;
 const ILL_ILLOPN = 2;
 const FPE_INTDIV = 1;
 /** si_code for each floating-point exception bit, in order of priority: invalid, zero, overflow, … */
@@ -45,6 +46,7 @@ export function signalForFault(exit: Exit, { eip, fpu }: Registers, memory: Memo
       const kind =
         access === Access.Write ? PageFault.Write : access === Access.Execute ? PageFault.Fetch : 0;
       const error = PageFault.User | kind | (mapped ? PageFault.Present : 0);
+      if (cause === "past-file") return raise(Signal.SIGBUS, BUS_ADRERR, PAGE_FAULT, address, error);
       return raise(Signal.SIGSEGV, mapped ? SEGV_ACCERR : SEGV_MAPERR, PAGE_FAULT, address, error);
     }
     case Exit.DivideError:

@@ -59,8 +59,16 @@ export function alternateStackWords(thread: SignalTarget): number[] {
   return stack ? [stack.start, isOnAlternateStack(thread) ? SS_ONSTACK : 0, stack.size] : [0, SS_DISABLE, 0];
 }
 
-export function infoWords({ signal, code, pid = 0, value = 0, fault }: SignalInfo): number[] {
-  const words = [signal, 0, code, fault ? fault.address : pid, 0, value];
+export function infoWords({
+  signal,
+  code,
+  pid = 0,
+  uid = 0,
+  overruns,
+  value = 0,
+  fault,
+}: SignalInfo): number[] {
+  const words = [signal, 0, code, fault ? fault.address : pid, overruns ?? uid, value];
   return words.concat(new Array(SIGINFO_WORDS - words.length).fill(0));
 }
 

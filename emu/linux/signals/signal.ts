@@ -55,12 +55,21 @@ export interface SignalInfo {
   code: number;
   /** The sender, or the id of a timer. */
   pid?: number;
+  /** The sender's user. */
+  uid?: number;
+  /** What the sender attached, or a child's status. */
   value?: number;
+  /** For a POSIX timer: how many more times it expired while this signal was pending. */
+  overruns?: number;
+  /** Whether it was sent to the process, so that another thread may take it. */
+  isForProcess?: boolean;
   /** Present when an instruction raised the signal. */
   fault?: { address: Address; trap: number; error: number };
 }
 
 export enum ActionFlag {
+  SA_NOCLDSTOP = 1,
+  SA_NOCLDWAIT = 2,
   SA_SIGINFO = 4,
   SA_RESTORER = 0x04000000,
   SA_ONSTACK = 0x08000000,
@@ -99,17 +108,8 @@ export function wordsOfSet(set: SignalSet): [number, number] {
 
 export const UNBLOCKABLE = setOf(Signal.SIGKILL, Signal.SIGSTOP);
 
-/** There is no job control, so the signals that would stop the process are ignored too. */
-export const IGNORED_BY_DEFAULT = setOf(
-  Signal.SIGCHLD,
-  Signal.SIGCONT,
-  Signal.SIGURG,
-  Signal.SIGWINCH,
-  Signal.SIGSTOP,
-  Signal.SIGTSTP,
-  Signal.SIGTTIN,
-  Signal.SIGTTOU,
-);
+export const IGNORED_BY_DEFAULT = setOf(Signal.SIGCHLD, Signal.SIGCONT, Signal.SIGURG, Signal.SIGWINCH);
+export const STOP_SIGNALS = setOf(Signal.SIGSTOP, Signal.SIGTSTP, Signal.SIGTTIN, Signal.SIGTTOU);
 
 export function signalName(signal: number): string {
   return Signal[signal] ?? `SIGRT_${signal - FIRST_REAL_TIME_SIGNAL}`;

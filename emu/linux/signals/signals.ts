@@ -15,6 +15,7 @@ import {
   SignalCode,
   type SignalInfo,
   type SignalSet,
+  STOP_SIGNALS,
   setOf,
   UNBLOCKABLE,
 } from "./signal.ts";
@@ -41,10 +42,15 @@ export interface SignalOwner<Thread> extends FrameSpace {
   readonly threads: ReadonlyMap<number, Thread>;
   readonly kernel: {
     readonly isStopping: boolean;
+    readonly currentThread: Thread | undefined;
     readonly costs: { signal: number };
     readonly tracer?: { signal(thread: Thread, info: SignalInfo): void };
   };
+  /** Present once the process has ended. */
+  readonly termination?: object;
   kill(thread: Thread, info: SignalInfo): void;
+  stop(signal: number): void;
+  continue(): void;
 }
 
 /** A process's signal actions (Linux's sighand_struct), and the sending and delivery of its signals. */
@@ -54,6 +60,8 @@ export class Signals<Thread extends SignalTarget> {
    * A debugger's hook, called before delivery. It returns true if it has held the signal and stopped the run.
    */
   intercept: ((thread: Thread, info: SignalInfo) => boolean) | undefined;
+  /** Called whenever a signal becomes pending, as a signalfd needs. */
+  readonly watchers = new Set<() => void>();
   /** Signals sent to the process while every thread blocked them: Linux's shared_pending. */
   private readonly shared: SignalInfo[] = [];
 
@@ -61,10 +69,11 @@ export class Signals<Thread extends SignalTarget> {
 
   setAction(signal: number, action: SignalAction): void {
     this.actions[signal] = action;
-    if (!this.isIgnored(signal)) return;
-    for (const queue of [this.shared, ...[...this.process.threads.values()].map((t) => t.pendingSignals)]) {
-      while (dequeue(queue, setOf(signal)));
-    }
+    if (this.isIgnored(signal)) this.discard(setOf(signal));
+  }
+
+  inherit(parent: Signals<Thread>): void {
+    this.actions.splice(0, this.actions.length, ...parent.actions);
   }
 
   /** As Linux's flush_signal_handlers: handlers are reset, and ignored signals stay ignored. */
@@ -76,11 +85,21 @@ export class Signals<Thread extends SignalTarget> {
 
   setMask(thread: Thread, mask: SignalSet): void {
     thread.signalMask = mask & ~UNBLOCKABLE;
+    this.retarget(thread, thread.signalMask);
     while (this.shared.length > 0) {
       const info = dequeue(this.shared, ~thread.signalMask);
       if (!info) break;
-      this.send(thread, info);
+      this.post(thread, info);
     }
+  }
+
+  threadExited(thread: Thread): void {
+    this.retarget(thread, ~0n);
+  }
+
+  /** Whether this very signal is still queued. */
+  isPending(info: SignalInfo): boolean {
+    return this.queues.some((queue) => queue.includes(info));
   }
 
   pendingFor(thread: Thread): SignalSet {
@@ -88,21 +107,13 @@ export class Signals<Thread extends SignalTarget> {
   }
 
   send(thread: Thread, info: SignalInfo): void {
-    const blocked = contains(thread.signalMask, info.signal);
-    const awaited = contains(thread.awaitedSignals, info.signal);
-    if (this.isIgnored(info.signal) && !blocked) return;
-    this.enqueue(thread.pendingSignals, info);
-    if (thread.waiting?.interruptible && (!blocked || awaited)) thread.runQueue.wake(thread, "signal");
+    if (this.prepare(info, thread)) this.post(thread, info);
   }
 
+  /** The signal itself is queued, not a copy. */
   sendToProcess(info: SignalInfo): void {
-    for (const thread of this.process.threads.values()) {
-      if (contains(~thread.signalMask | thread.awaitedSignals, info.signal)) {
-        this.send(thread, info);
-        return;
-      }
-    }
-    this.enqueue(this.shared, info);
+    info.isForProcess = true;
+    if (this.prepare(info, this.takerOf(info))) this.postToProcess(info);
   }
 
   /** Raises a signal that the thread caused, as Linux's force_sig does: if blocked or ignored, it is fatal. */
@@ -123,6 +134,7 @@ export class Signals<Thread extends SignalTarget> {
    */
   deliver(thread: Thread): void {
     while (thread.pendingSignals.length > 0 && !this.process.kernel.isStopping) {
+      if (thread.exited || thread.stopped) return;
       const info = dequeue(thread.pendingSignals, ~thread.signalMask);
       if (!info) break;
       this.dispatch(thread, info);
@@ -147,11 +159,76 @@ export class Signals<Thread extends SignalTarget> {
     return handler === SIG_IGN || (handler === SIG_DFL && contains(IGNORED_BY_DEFAULT, signal));
   }
 
+  private get queues(): SignalInfo[][] {
+    return [this.shared, ...[...this.process.threads.values()].map((thread) => thread.pendingSignals)];
+  }
+
+  private discard(set: SignalSet): void {
+    for (const queue of this.queues) while (dequeue(queue, set));
+  }
+
+  /**
+   * Does what a signal does as it is sent, as Linux's prepare_signal and complete_signal do: it may stop,
+   * continue or kill the process. Returns whether the signal is to be queued too.
+   */
+  private prepare(info: SignalInfo, taker: Thread | undefined): boolean {
+    const { process } = this;
+    const { signal } = info;
+    if (process.termination) return false;
+    if (signal === Signal.SIGCONT) {
+      this.discard(STOP_SIGNALS);
+      process.continue();
+    }
+    const stops = contains(STOP_SIGNALS, signal);
+    if (stops) this.discard(setOf(Signal.SIGCONT));
+    if (!taker || contains(taker.signalMask, signal) || this.actions[signal].handler !== SIG_DFL) return true;
+    // Neither may wait for the thread's next turn: a stop must not interrupt its call, and it may have no turn.
+    const actsNow =
+      stops || (signal === Signal.SIGKILL && !process.threads.has(process.kernel.currentThread?.id ?? 0));
+    if (actsNow) this.dispatch(taker, info);
+    return !actsNow;
+  }
+
+  private takerOf({ signal }: SignalInfo): Thread | undefined {
+    for (const thread of this.process.threads.values()) {
+      if (contains(~thread.signalMask | thread.awaitedSignals, signal)) return thread;
+    }
+    return undefined;
+  }
+
+  private post(thread: Thread, info: SignalInfo): void {
+    const blocked = contains(thread.signalMask, info.signal);
+    const awaited = contains(thread.awaitedSignals, info.signal);
+    if (this.isIgnored(info.signal) && !blocked) return;
+    this.enqueue(thread.pendingSignals, info);
+    if (thread.waiting?.interruptible && (!blocked || awaited)) thread.runQueue.wake(thread, "signal");
+  }
+
+  private postToProcess(info: SignalInfo): void {
+    const taker = this.takerOf(info);
+    if (taker) this.post(taker, info);
+    else this.enqueue(this.shared, info);
+  }
+
+  /** Hands on the process's signals that a thread will no longer take: Linux's retarget_shared_pending. */
+  private retarget({ pendingSignals }: Thread, set: SignalSet): void {
+    for (const info of pendingSignals.filter(
+      ({ signal, isForProcess }) => isForProcess && contains(set, signal),
+    )) {
+      pendingSignals.splice(pendingSignals.indexOf(info), 1);
+      this.postToProcess(info);
+    }
+  }
+
+  /** Each POSIX timer has a place of its own in the queue, so its signal neither merges nor fails. */
   private enqueue(queue: SignalInfo[], info: SignalInfo): void {
-    const merges = info.signal < FIRST_REAL_TIME_SIGNAL || info.code === SignalCode.SI_TIMER;
-    if (merges && queue.some(({ signal }) => signal === info.signal)) return;
-    if (!merges && queue.length >= QUEUE_LIMIT) fail(Errno.EAGAIN);
+    if (info.overruns === undefined) {
+      const merges = info.signal < FIRST_REAL_TIME_SIGNAL;
+      if (merges && queue.some(({ signal }) => signal === info.signal)) return;
+      if (!merges && queue.length >= QUEUE_LIMIT) fail(Errno.EAGAIN);
+    }
     queue.push(info);
+    for (const watcher of this.watchers) watcher();
   }
 
   private dispatch(thread: Thread, info: SignalInfo): void {
@@ -159,13 +236,15 @@ export class Signals<Thread extends SignalTarget> {
     if (this.isIgnored(info.signal) || this.intercept?.(thread, info)) return;
     this.process.kernel.tracer?.signal(thread, info);
     if (action.handler === SIG_DFL) {
-      this.process.kill(thread, info);
+      if (contains(STOP_SIGNALS, info.signal)) this.process.stop(info.signal);
+      else this.process.kill(thread, info);
       return;
     }
     if (action.flags & ActionFlag.SA_RESETHAND) this.actions[info.signal] = DEFAULT_ACTION;
     if (thread.interruptedCall) {
-      const restartable = thread.interruptedCall.errno === Errno.ERESTARTSYS;
-      this.finishInterruptedCall(thread, restartable && (action.flags & ActionFlag.SA_RESTART) !== 0);
+      const { errno } = thread.interruptedCall;
+      const asksToRestart = errno === Errno.ERESTARTSYS && (action.flags & ActionFlag.SA_RESTART) !== 0;
+      this.finishInterruptedCall(thread, asksToRestart || errno === Errno.ERESTARTNOINTR);
     }
     this.withFrame(thread, () => this.enterHandler(thread, info, action), info);
   }

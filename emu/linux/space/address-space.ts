@@ -5,13 +5,14 @@ import {
   type Address,
   LOWEST_MAPPING,
   PAGE_SIZE,
+  type PageNumber,
   pageDown,
   pageOf,
   pageUp,
 } from "../../memory/pages.ts";
 import { Errno, fail } from "../abi/errno.ts";
 import { type Limits, Resource } from "../abi/limits.ts";
-import { FilePages } from "./file-pages.ts";
+import { FilePages, type SharedMappings } from "./file-pages.ts";
 import type { Layout } from "./layout.ts";
 import { clip, continues, type MappedFile, type Mapping, type Source } from "./mapping.ts";
 import { MappingTree } from "./mapping-tree.ts";
@@ -29,6 +30,7 @@ export interface MapRequest {
   name?: string;
   shared?: boolean;
   file?: MappedFile;
+  isPreloaded?: boolean;
   offset?: number;
 }
 
@@ -50,11 +52,39 @@ export class AddressSpace {
     private readonly memory: Memory,
     private readonly limits: Limits,
     public layout: Layout,
+    shared: SharedMappings,
     /** Called for each range that loses its contents. */
     private readonly unmapped: (start: Address, end: Address) => void,
   ) {
-    this.filePages = new FilePages(memory);
+    this.filePages = new FilePages(memory, shared);
+    const mappingOf = (page: PageNumber): Mapping => this.at(page * PAGE_SIZE) as Mapping;
     memory.events.missing = (address) => this.growStack(address);
+    memory.events.fetch = (page) => this.filePages.fetch(mappingOf(page), page * PAGE_SIZE);
+    memory.events.dirtied = (page) => this.filePages.beforeStore(mappingOf(page), page * PAGE_SIZE);
+  }
+
+  /** Becomes a copy of another space, as Linux's dup_mmap makes one. */
+  copyFrom(parent: AddressSpace): void {
+    for (const { start, end } of this.mappings()) this.drop(start, end);
+    this.layout = parent.layout;
+    this.readImpliesExecute = parent.readImpliesExecute;
+    this.breakStart = parent.breakStart;
+    this.programBreak = parent.programBreak;
+    for (const mapping of parent.mappings()) {
+      const { start, end, source, protection } = mapping;
+      if (source.shared) {
+        this.memory.map(start, end - start, protection);
+        this.filePages.load(mapping);
+      } else {
+        this.memory.copyFrom(parent.memory, start, end - start);
+      }
+      this.replace([], [mapping]);
+    }
+  }
+
+  /** Stores what the guest has written to its shared mappings. */
+  writeBack(): void {
+    for (const mapping of this.mappings()) this.filePages.writeBack(mapping);
   }
 
   /** Empties the space for a new program. */
@@ -96,11 +126,10 @@ export class AddressSpace {
   }
 
   map(request: MapRequest): Address {
-    const { protection, name = "", shared = false, file, offset = 0 } = request;
+    const { protection, name = "", shared = false, file, isPreloaded, offset = 0 } = request;
     const size = pageUp(request.size) || fail(Errno.EINVAL);
     const start = this.place(size, request.address ?? 0, request.fixed);
-    if (file) this.filePages.beforeRead(file.inode, offset, size);
-    const source = { name, shared, file };
+    const source = { name, shared, file, isPreloaded };
     this.create({
       start,
       end: start + size,
@@ -268,7 +297,9 @@ export class AddressSpace {
     this.clear(start, end);
     memory.map(start, end - start, old.protection);
     for (let index = 0; index < size; index += PAGE_SIZE) {
-      if (!memory.isWritten(pageOf(old.start + index))) continue;
+      const page = pageOf(old.start + index);
+      if (old.source.shared || memory.isAbsent(page)) memory.evict(start + index, PAGE_SIZE);
+      if (old.source.shared || !memory.isWritten(page)) continue;
       memory.prepareWrite(start + index, PAGE_SIZE);
       memory.bytes.copyWithin(start + index, old.start + index, old.start + index + PAGE_SIZE);
       // Page by page, so that the move does not count as twice the memory.
@@ -295,7 +326,11 @@ export class AddressSpace {
     if (pieces.length === 0) return;
     this.unmapped(start, end);
     for (const piece of pieces) this.filePages.writeBack(piece);
-    for (const piece of pieces) this.memory.unmap(piece.start, piece.end - piece.start);
+    for (const piece of pieces) this.drop(piece.start, piece.end);
+  }
+
+  private drop(start: Address, end: Address): void {
+    this.memory.unmap(start, end - start);
     this.cut(start, end);
   }
 

@@ -21,7 +21,10 @@ export interface Source {
   /** A path, a label such as [stack], or nothing. */
   readonly name: string;
   readonly shared: boolean;
+  /** Every shared mapping has one. */
   readonly file?: MappedFile;
+  /** Whether it is read whole when it is made. Collectors and debuggers read modules without touching them. */
+  readonly isPreloaded?: boolean;
 }
 
 /** A run of pages with one source and one protection: Linux's vm_area_struct. */

@@ -1,11 +1,13 @@
-import { Access, type Address } from "../../memory/pages.ts";
+import type { Address } from "../../memory/pages.ts";
 import { Errno, fail } from "../abi/errno.ts";
 import { type OpenFile, OpenFlag, Whence } from "../files/open-file.ts";
 import { EventCounter, PIPE_CAPACITY, PipeEnd } from "../files/pipe.ts";
 import { RegularFile } from "../files/regular-file.ts";
 import { StreamFile } from "../files/stream-file.ts";
 import type { Thread } from "../kernel/thread.ts";
+import type { Steps } from "../scheduling/task.ts";
 import { flags, hexadecimal, int, named, output, pointer, structure, unsigned } from "./arguments.ts";
+import { LockCommand, lockRecord } from "./locks.ts";
 import { returningZero, type Syscalls } from "./syscall.ts";
 
 enum Command {
@@ -14,12 +16,6 @@ enum Command {
   F_SETFD = 2,
   F_GETFL = 3,
   F_SETFL = 4,
-  F_GETLK = 5,
-  F_SETLK = 6,
-  F_SETLKW = 7,
-  F_GETLK64 = 12,
-  F_SETLK64 = 13,
-  F_SETLKW64 = 14,
   F_DUPFD_CLOEXEC = 1030,
   F_GETPIPE_SZ = 1032,
 }
@@ -38,7 +34,6 @@ enum Request {
 }
 
 const FD_CLOEXEC = 1;
-const F_UNLCK = 2;
 const CLOSE_RANGE_CLOEXEC = 4;
 const CHANGEABLE_FLAGS = OpenFlag.O_APPEND | OpenFlag.O_NONBLOCK;
 /** A struct termios for a terminal that reads lines and echoes them. */
@@ -69,9 +64,10 @@ function closeRange({ process }: Thread, first: number, last: number, options: n
   }
 }
 
-function fcntl(thread: Thread, number: number, command: Command, value: number): number {
+function fcntl(thread: Thread, number: number, command: Command, value: number): number | Steps<number> {
   const descriptor = thread.process.descriptors.get(number);
   const { file } = descriptor;
+  if (command in LockCommand) return lockRecord(thread, file, command as number, value);
   switch (command) {
     case Command.F_DUPFD:
     case Command.F_DUPFD_CLOEXEC:
@@ -85,15 +81,6 @@ function fcntl(thread: Thread, number: number, command: Command, value: number):
       return file.flags;
     case Command.F_SETFL:
       file.flags = (file.flags & ~CHANGEABLE_FLAGS) | (value & CHANGEABLE_FLAGS);
-      return 0;
-    case Command.F_GETLK:
-    case Command.F_GETLK64:
-      thread.process.user.view(value, 2, Access.Write).setUint16(0, F_UNLCK, true);
-      return 0;
-    case Command.F_SETLK:
-    case Command.F_SETLKW:
-    case Command.F_SETLK64:
-    case Command.F_SETLKW64:
       return 0;
     case Command.F_GETPIPE_SZ:
       return file instanceof PipeEnd ? PIPE_CAPACITY : fail(Errno.EBADF);
@@ -109,7 +96,7 @@ function unreadBytes(file: OpenFile): number {
 }
 
 function terminalRequest(
-  { process: { user, id } }: Thread,
+  { process: { user, kernel } }: Thread,
   file: OpenFile,
   request: Request,
   address: Address,
@@ -117,7 +104,7 @@ function terminalRequest(
   const { rows, columns } = (file instanceof StreamFile && file.terminal) || fail(Errno.ENOTTY);
   if (request === Request.TCGETS) user.setWords(address, COOKED_TERMINAL);
   else if (request === Request.TIOCGWINSZ) user.setWords(address, [rows | (columns << 16), 0]);
-  else if (request === Request.TIOCGPGRP) user.setWord(address, id);
+  else if (request === Request.TIOCGPGRP) user.setWord(address, kernel.processes.first.id);
   else if (!(request in Request)) fail(Errno.ENOTTY);
 }
 
@@ -161,8 +148,11 @@ function eventfd2({ process }: Thread, count: number, options: number): number {
 }
 
 const pair = output(structure(2, (numbers) => `[${numbers.join(", ")}]`));
-const LOCKS = "locks always succeed, and the host does not see them";
-const FCNTL = { args: [int, named(Command), hexadecimal], run: fcntl, partial: LOCKS };
+const FCNTL = {
+  args: [int, named({ ...Command, ...LockCommand }), hexadecimal],
+  run: fcntl,
+  partial: "the host does not see locks",
+};
 
 export const DESCRIPTOR_SYSCALLS: Syscalls = {
   close: {
@@ -176,12 +166,6 @@ export const DESCRIPTOR_SYSCALLS: Syscalls = {
   dup3: { number: 330, args: [int, int, flags(OpenFlag)], run: dup3 },
   fcntl: { number: 55, ...FCNTL },
   fcntl64: { number: 221, ...FCNTL },
-  flock: {
-    number: 143,
-    args: [int, int],
-    run: returningZero((thread, number) => thread.process.descriptors.get(number)),
-    partial: LOCKS,
-  },
   ioctl: {
     number: 54,
     args: [int, named(Request), pointer],

@@ -1,10 +1,11 @@
+import { isElf } from "../../elf/elf.ts";
 import { Access, type Address, PAGE_SIZE, pageOf, pageUp } from "../../memory/pages.ts";
-import { printable } from "../../text.ts";
 import { Errno, fail } from "../abi/errno.ts";
-import { textOfPath } from "../files/path.ts";
 import { RegularFile } from "../files/regular-file.ts";
+import type { Process } from "../kernel/process.ts";
 import type { Thread } from "../kernel/thread.ts";
 import type { MapRequest } from "../space/address-space.ts";
+import { SharedMemory } from "../space/shared-memory.ts";
 import { flags, hexadecimal, int, named, pointer, unsigned } from "./arguments.ts";
 import { returningZero, type Syscall, type Syscalls } from "./syscall.ts";
 
@@ -46,28 +47,30 @@ enum Advice {
   MADV_NOHUGEPAGE = 15,
   MADV_DONTDUMP = 16,
   MADV_DODUMP = 17,
+  MADV_COLD = 20,
+  MADV_PAGEOUT = 21,
 }
 
 const ANY_ACCESS = Access.ReadWrite | Access.Execute;
 
+function mapAnonymous({ space, kernel }: Process, request: MapRequest): Address {
+  if (!request.shared) return space.map(request);
+  const file = new SharedMemory(kernel.fileSystem.inodes.newNumber(), pageUp(request.size));
+  return space.map({ ...request, name: "/dev/zero (deleted)", file });
+}
+
 function mapFile({ process }: Thread, request: MapRequest, descriptor: number, offset: number): Address {
   const { space, descriptors, modules } = process;
-  const { protection, shared, size } = request;
+  const { protection, shared } = request;
   const opened = descriptors.file(descriptor);
   if (!opened.isReadable || (shared && protection & Access.Write && !opened.isWritable)) fail(Errno.EACCES);
-  if (opened.name === "/dev/zero") return space.map(request);
+  if (opened.name === "/dev/zero") return mapAnonymous(process, request);
   if (!(opened instanceof RegularFile)) fail(Errno.ENODEV);
 
   const file = opened.forMapping();
-  const aliases = shared ? space.filePages.sharedParts(file.inode, offset, size) : [];
-  const address = space.map({ ...request, name: opened.name, file, offset });
-  if (aliases.some((alias) => alias.start !== address && (alias.protection | protection) & Access.Write)) {
-    const name = printable(textOfPath(opened.name));
-    process.kernel.warn(
-      `${name} is mapped twice; a store through one mapping shows in the other only after msync`,
-    );
-  }
-  const module = protection & Access.Execute && modules.recognize(opened, address, offset);
+  const isPreloaded = !shared && isElf(file.load(0, 4));
+  const address = space.map({ ...request, name: opened.name, file, isPreloaded, offset });
+  const module = isPreloaded && protection & Access.Execute && modules.recognize(opened, address, offset);
   if (module) process.emit("moduleLoad", module);
   return address;
 }
@@ -89,7 +92,7 @@ function mmap2(
   const shared = (options & MapFlag.MAP_SHARED) !== 0;
   const request = { address, size, fixed, shared, protection: protection & ANY_ACCESS };
   return options & MapFlag.MAP_ANONYMOUS
-    ? space.map(request)
+    ? mapAnonymous(thread.process, request)
     : mapFile(thread, request, descriptor, pageOffset * PAGE_SIZE);
 }
 
@@ -159,7 +162,7 @@ export const MEMORY_SYSCALLS: Syscalls = {
     args: [pointer, unsigned, protection, flags(MapFlag), int, (pages) => hexadecimal(pages * PAGE_SIZE)],
     run: mmap2,
     result: hexadecimal,
-    partial: "past a file's end are zeros, not SIGBUS; MAP_GROWSDOWN does not grow",
+    partial: "MAP_GROWSDOWN does not grow",
   },
   mmap: { number: 90, args: [pointer], run: oldMmap, result: hexadecimal },
   munmap: {

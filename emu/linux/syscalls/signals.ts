@@ -1,5 +1,7 @@
 import type { Address } from "../../memory/pages.ts";
 import { Errno, fail } from "../abi/errno.ts";
+import { GUEST_USER } from "../abi/identity.ts";
+import type { Process } from "../kernel/process.ts";
 import type { Thread } from "../kernel/thread.ts";
 import type { Steps } from "../scheduling/task.ts";
 import { alternateStackWords, infoWords, isOnAlternateStack, SS_DISABLE } from "../signals/frame.ts";
@@ -144,31 +146,50 @@ function sigaltstack(thread: Thread, from: Address, to: Address): number {
   return 0;
 }
 
-/** Sends to one thread, or with no `tid` to the process. Signal 0 only asks whether the target exists. */
-function send(sender: Thread, pid: number, tid: number | undefined, info: SignalInfo): number {
+/** Signal 0 only asks whether the target exists. */
+function send(processes: Process[], info: SignalInfo): number {
   if (info.signal > LAST_SIGNAL) fail(Errno.EINVAL);
-  const process = sender.process.kernel.findProcess(pid) ?? fail(Errno.ESRCH);
-  const target = tid === undefined ? undefined : (process.threads.get(tid) ?? fail(Errno.ESRCH));
-  if (info.signal === 0) return 0;
-  if (target) process.signals.send(target, info);
-  else process.signals.sendToProcess(info);
+  if (processes.length === 0) fail(Errno.ESRCH);
+  if (info.signal !== 0) for (const { signals } of processes) signals.sendToProcess({ ...info });
   return 0;
 }
 
+/** `pid`, if given, is the process that the thread must be in. */
+function sendToThread({ process }: Thread, pid: number | undefined, tid: number, info: SignalInfo): number {
+  if (info.signal > LAST_SIGNAL || (tid | 0) <= 0) fail(Errno.EINVAL);
+  const target = process.kernel.threads.get(tid);
+  if (!target || (pid !== undefined && pid !== target.process.id)) fail(Errno.ESRCH);
+  if (info.signal !== 0) target.process.signals.send(target, info);
+  return 0;
+}
+
+function sentBy({ process }: Thread, number: number, code: SignalCode): SignalInfo {
+  return { signal: number, code, pid: process.id, uid: GUEST_USER };
+}
+
+/** The processes that kill's first argument names: one, a group, or all but the caller. */
+function targetsOf({ process }: Thread, pid: number): Process[] {
+  const { processes, threads } = process.kernel;
+  if (pid === -1) return [...processes].filter((each) => each !== process);
+  if (pid <= 0) return processes.group(-pid || process.family.groupId);
+  const target = processes.find(pid) ?? threads.get(pid)?.process;
+  return target ? [target] : [];
+}
+
 function kill(thread: Thread, pid: number, number: number): number {
-  const { id } = thread.process;
-  // The process is alone in its group.
-  const target = pid === 0 || (pid | 0) === -id ? id : pid;
-  return send(thread, target, undefined, { signal: number, code: SignalCode.SI_USER, pid: id });
+  return send(targetsOf(thread, pid | 0), sentBy(thread, number, SignalCode.SI_USER));
 }
 
-function tgkill(thread: Thread, pid: number, tid: number, number: number): number {
-  return send(thread, pid, tid, { signal: number, code: SignalCode.SI_TKILL, pid: thread.process.id });
+function tgkill(thread: Thread, pid: number | undefined, tid: number, number: number): number {
+  return sendToThread(thread, pid, tid, sentBy(thread, number, SignalCode.SI_TKILL));
 }
 
-function queue(thread: Thread, pid: number, tid: number | undefined, number: number, from: Address): number {
-  const [, , code, sender, , value] = thread.process.user.words(from, 6);
-  return send(thread, pid, tid, { signal: number, code: code | 0, pid: sender, value });
+function readInfo({ process }: Thread, pid: number, number: number, address: Address): SignalInfo {
+  const [, , word, sender, uid, value] = process.user.words(address, 6);
+  const code = word | 0;
+  // No process may make a signal to another look as if the kernel or kill had sent it.
+  if ((code >= 0 || code === SignalCode.SI_TKILL) && pid !== process.id) fail(Errno.EPERM);
+  return { signal: number, code, pid: sender, uid, value };
 }
 
 export const SIGNAL_SYSCALLS: Syscalls = {
@@ -200,18 +221,24 @@ export const SIGNAL_SYSCALLS: Syscalls = {
     number: 37,
     args: [int, signal],
     run: kill,
-    partial: "signals that would stop the process are ignored",
+    partial: "a process that is alone is not stopped",
   },
   tkill: {
     number: 238,
     args: [int, signal],
-    run: (thread, tid, number) => tgkill(thread, thread.process.id, tid, number),
+    run: (thread, tid, number) => tgkill(thread, undefined, tid, number),
   },
   tgkill: { number: 270, args: [int, int, signal], run: tgkill },
   rt_sigqueueinfo: {
     number: 178,
     args: [int, signal, pointer],
-    run: (thread, pid, number, from) => queue(thread, pid, undefined, number, from),
+    run: (thread, pid, number, from) =>
+      send((pid | 0) > 0 ? targetsOf(thread, pid) : [], readInfo(thread, pid, number, from)),
   },
-  rt_tgsigqueueinfo: { number: 335, args: [int, int, signal, pointer], run: queue },
+  rt_tgsigqueueinfo: {
+    number: 335,
+    args: [int, int, signal, pointer],
+    run: (thread, pid, tid, number, from) =>
+      sendToThread(thread, pid, tid, readInfo(thread, pid, number, from)),
+  },
 };

@@ -20,6 +20,7 @@ import { TIMESPEC, TIMESPEC64, TIMEVAL, type TimeFormat } from "./timespec.ts";
 const TIMER_ABSTIME = 1;
 const SIGEV_NONE = 1;
 const SIGEV_THREAD_ID = 4;
+const DELAYTIMER_MAX = 2 ** 31 - 1;
 const TICKS_PER_SECOND = 100;
 /** By ITIMER_REAL, ITIMER_VIRTUAL and ITIMER_PROF. */
 const INTERVAL_SIGNALS = [Signal.SIGALRM, Signal.SIGVTALRM, Signal.SIGPROF];
@@ -62,9 +63,9 @@ function time(thread: Thread, address: Address): number {
 }
 
 function times(thread: Thread, address: Address): number {
-  const { user, processorTime, kernel } = thread.process;
+  const { user, processorTime, kernel, family } = thread.process;
   const ticks = (nanoseconds: number): number => Math.floor((nanoseconds / SECOND) * TICKS_PER_SECOND);
-  if (address) user.setWords(address, [ticks(processorTime), 0, 0, 0]);
+  if (address) user.setWords(address, [ticks(processorTime), 0, ticks(family.reapedUsage.processorTime), 0]);
   return ticks(kernel.clock.observe(thread));
 }
 
@@ -142,12 +143,18 @@ function timerCreate(thread: Thread, clockId: number, event: Address, idAddress:
   const target = notify & SIGEV_THREAD_ID ? (process.threads.get(tid) ?? fail(Errno.EINVAL)) : undefined;
   readClock(thread, clockId);
   process.user.setWord(idAddress, id);
-  const info = { signal, code: SignalCode.SI_TIMER, pid: id, value };
-  const fire = (): void => {
-    if (target) process.signals.send(target, info);
-    else if (notify !== SIGEV_NONE) process.signals.sendToProcess(info);
-  };
-  process.timers.set(id, new Timer(process.kernel, clockId, fire));
+  const timer = new Timer(process.kernel, clockId, (expirations) => {
+    if (notify === SIGEV_NONE) return;
+    const { latestSignal } = timer;
+    if (latestSignal && process.signals.isPending(latestSignal)) {
+      latestSignal.overruns = Math.min((latestSignal.overruns ?? 0) + expirations, DELAYTIMER_MAX);
+      return;
+    }
+    timer.latestSignal = { signal, code: SignalCode.SI_TIMER, pid: id, value, overruns: expirations - 1 };
+    if (target) process.signals.send(target, timer.latestSignal);
+    else process.signals.sendToProcess(timer.latestSignal);
+  });
+  process.timers.set(id, timer);
   return 0;
 }
 
@@ -223,5 +230,10 @@ export const TIME_SYSCALLS: Syscalls = {
   timer_settime64: { number: 409, args: [int, int, pointer, pointer], run: timerSettime(TIMESPEC64) },
   timer_gettime: { number: 261, args: [int, pointer], run: timerGettime(TIMESPEC) },
   timer_gettime64: { number: 408, args: [int, pointer], run: timerGettime(TIMESPEC64) },
+  timer_getoverrun: {
+    number: 262,
+    args: [int],
+    run: (thread, id) => posixTimer(thread, id).latestSignal?.overruns ?? 0,
+  },
   timer_delete: { number: 263, args: [int], run: timerDelete },
 };

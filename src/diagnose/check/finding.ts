@@ -4,6 +4,7 @@ import type { Block } from "../describe/blocks.ts";
 import type { Place } from "../describe/places.ts";
 import type { Site } from "../describe/stacks.ts";
 import type { ForeignBlock } from "../instruments/foreign-blocks.ts";
+import type { ProcessName } from "../replay/subject.ts";
 import type { Severity } from "../sarif.ts";
 
 export type CheckKind = "use-after-sweep" | "use-after-free" | "double-free" | "overflow" | "ignored-free";
@@ -65,6 +66,8 @@ export interface CheckFinding {
   severity: Severity;
   /** How often it happened, with this kind and stack. */
   count: number;
+  /** Present if the run had more than one process. */
+  process?: ProcessName;
   access: BadAccess;
   /** Null for a write that is near no block. */
   block: Block | null;

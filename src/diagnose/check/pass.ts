@@ -6,6 +6,7 @@ import { unpainted } from "../../session/messages.ts";
 import { type Report, reportOf } from "../../session/run.ts";
 import type { Probe } from "../replay/probe.ts";
 import type { Recording } from "../replay/recording.ts";
+import type { Subject } from "../replay/subject.ts";
 import type { Suppressions } from "../suppressions.ts";
 import { attachDetectors, DETECTOR_EVENTS } from "./detectors.ts";
 import { explainViolation, unexplained } from "./explain.ts";
@@ -21,7 +22,7 @@ export class Pass implements Observer {
   /** The collections that could have freed a block too early: all but the one at exit. */
   collections = 0;
   /** The collector under which each violation happened. */
-  private readonly hosts = new WeakMap<Violation, Hosted>();
+  private readonly hosts = new WeakMap<Violation, Subject>();
   private readonly explanations = new Map<Violation, Promise<CheckFinding>>();
 
   constructor(
@@ -38,6 +39,7 @@ export class Pass implements Observer {
     const instrumentation = {
       events: DETECTOR_EVENTS,
       observers: [this],
+      everyProcess: true,
       attach: (hosted: Hosted) => this.attach(hosted),
       explainPause: () => this.explainPause(),
     };
@@ -57,21 +59,23 @@ export class Pass implements Observer {
     const findings: CheckFinding[] = [];
     const left = { ...MOST_EXPLAINED };
     for (const { violation, count } of this.log.entries) {
-      const { rules } = this.hosts.get(violation) as Hosted;
+      const subject = this.hosts.get(violation) as Subject;
+      const { rules } = subject;
       const finding =
         left[violation.severity]-- > 0
           ? await this.explain(violation)
           : { ...unexplained(violation, rules, this.repeat), incomplete: "too many others came before it" };
-      findings.push({ ...finding, count });
+      findings.push({ ...finding, count, process: this.recording.nameOf(subject) });
     }
     return findings;
   }
 
   private attach(hosted: Hosted): Probe {
     const { log, hosts } = this;
+    const subject = this.recording.subjectOf(hosted);
     return attachDetectors(hosted, {
       add(violation): boolean {
-        hosts.set(violation, hosted);
+        hosts.set(violation, subject);
         return log.add(violation);
       },
       exempt: (exemption) => log.exempt(exemption),
@@ -79,9 +83,10 @@ export class Pass implements Observer {
   }
 
   private explain(violation: Violation): Promise<CheckFinding> {
-    const { rules } = this.hosts.get(violation) as Hosted;
+    const subject = this.hosts.get(violation) as Subject;
     const finding =
-      this.explanations.get(violation) ?? explainViolation(this.recording, violation, rules, this.repeat);
+      this.explanations.get(violation) ??
+      explainViolation(this.recording.about(subject), violation, subject.rules, this.repeat);
     this.explanations.set(violation, finding);
     return finding;
   }

@@ -1,21 +1,33 @@
 // How a diagnosis takes part in a run, live or replayed.
-import { combineObservers, type Observer } from "../../gc/stats/observer.ts";
-import type { Hosted } from "../../runtime/hosted.ts";
-import type { Instruments } from "../../session/session.ts";
 
-/** The instruments that watch one collector. A probe is made once that collector exists. */
+import { textOfPath } from "../../../emu/linux/files/path.ts";
+import type { Process } from "../../../emu/linux/kernel/process.ts";
+import { combineObservers, type Observer } from "../../gc/stats/observer.ts";
+import type { StateCopier } from "../../runtime/host/state-copier.ts";
+import type { Hosted } from "../../runtime/hosted.ts";
+import type { RuntimeRules } from "../../runtime/rules.ts";
+import type { CollectorInstruments, Instruments } from "../../session/session.ts";
+import { descendsFrom, type Subject } from "./subject.ts";
+
+/**
+ * The instruments that watch one collector. A probe is made once that collector exists. A forked child gets a new
+ * one, which is then given the state that the parent's has in its fields: see StateCopier.
+ */
 export interface Probe extends Pick<Instruments, "describeAddress"> {
   observers: Observer[];
-  /** Called when another collector replaces this one. */
+  /** Called when it is no longer to watch its collector. */
   detach?(): void;
 }
 
-export interface Instrumentation<P extends Probe = Probe> extends Omit<Instruments, "overrideMark"> {
+export interface Instrumentation<P extends Probe = Probe>
+  extends Omit<Instruments, "overrideMark" | "instrumentsFor" | "quarantineBytes" | "exactFrees"> {
   /**
    * The events that the probe observes. A collector needs them before the probe exists, since it skips the
    * work for any event that has no observer. Only the plain `observers` hear a collector being created.
    */
   events: readonly ProbeEvent[];
+  /** Whether a live run watches every process. Otherwise it watches the first. */
+  everyProcess?: boolean;
   attach(hosted: Hosted): P;
   /** Decides whether a block survives a collection, given whether the marker reached it. */
   decideMark?(hosted: Hosted, marked: boolean, collection: number, blockSize: number): boolean;
@@ -39,49 +51,145 @@ function relayTo(slot: { observer: Observer }) {
   } satisfies Observer;
 }
 
-/** Holds the probe of a run's current collector, and passes the collector's events on to it. */
-export class ProbeSlot<P extends Probe> {
+/** One collector of a run, and the probe that watches it, if one does. */
+class Slot<P extends Probe> {
+  hosted: Hosted | undefined;
   probe: P | undefined;
   observer: Observer = {};
-  /** How many collectors the run has hosted. Each exec may bring a new one. */
-  collectors = 0;
-  private hosted: Hosted | undefined;
+  /** Whether the instrumentation's own hooks and observers act on this collector now. */
+  isFollowed = false;
 
-  /** The first `skipped` collectors get no probe and no observers. */
+  constructor(readonly subject: Subject) {}
+
+  detach(): void {
+    this.probe?.detach?.();
+    this.probe = undefined;
+    this.observer = {};
+    this.isFollowed = false;
+  }
+}
+
+/** Passes an observer's events on for as long as a slot is followed. */
+function whileFollowed(slot: Slot<Probe>, observer: Observer): Observer {
+  const listeners = Object.entries(observer) as [string, ((...details: unknown[]) => void) | undefined][];
+  return Object.fromEntries(
+    listeners.map(([event, listener]) => [
+      event,
+      listener && ((...details: unknown[]) => slot.isFollowed && listener(...details)),
+    ]),
+  );
+}
+
+/**
+ * Attaches probes to the collectors of one run. With a `target` it follows one line of descent: the probe starts
+ * on the target's oldest ancestor, and moves to the child at each fork that leads to the target.
+ */
+export class Probes<P extends Probe> {
+  /** Every collector so far. */
+  readonly subjects: Subject[] = [];
+  /** The probe that was attached last. */
+  latest: P | undefined;
+  private readonly slots = new Map<Process, Slot<P>>();
+
   constructor(
     private readonly instrumentation: Instrumentation<P>,
-    private readonly skipped = 0,
+    private readonly target?: Subject,
   ) {}
 
-  /** What to open the session with. `shared` adds instruments that apply to every collector. */
+  /** What to open the session with. `shared` are instruments that apply to every collector. */
   instruments(shared: Instruments): Instruments {
-    const { events, attach: _, decideMark, observers = [], ...others } = this.instrumentation;
-    const relay = relayTo(this);
-    const all = [...observers, Object.fromEntries(events.map((event) => [event, relay[event]]))];
-    const isSkipping = (): boolean => this.collectors < this.skipped;
     return {
-      ...shared,
-      ...others,
-      // The session reads this anew for each collector.
-      get observers() {
-        return isSkipping() ? [] : all;
-      },
-      hosted: (hosted) => this.attach(hosted),
-      describeAddress: (address) => this.probe?.describeAddress?.(address),
-      overrideMark:
-        decideMark &&
-        ((_address, marked, collection, size) => decideMark(this.hosted as Hosted, marked, collection, size)),
+      explainPause: this.instrumentation.explainPause,
+      describeAddress: (address) => this.firstProbe?.describeAddress?.(address),
+      instrumentsFor: (...collector) => ({ ...shared, ...this.instrumentsFor(...collector) }),
     };
   }
 
-  private attach(hosted: Hosted): void {
+  subjectOf({ process }: Hosted): Subject {
+    return (this.slots.get(process) as Slot<P>).subject;
+  }
+
+  /** The run is over. */
+  finish(): void {
+    for (const { subject, hosted } of this.slots.values()) subject.totals = hosted?.collector.totals;
+  }
+
+  private get firstProbe(): P | undefined {
+    return [...this.slots.values()].find(({ subject }) => subject.isInFirstProcess)?.probe;
+  }
+
+  private instrumentsFor(process: Process, rules: RuntimeRules, forkedFrom?: Hosted): CollectorInstruments {
+    const { instrumentation, target } = this;
+    const { events, decideMark, placePool, paceChild, observers = [], everyProcess } = instrumentation;
+    const parent = forkedFrom && this.slots.get(forkedFrom.process);
+    const slot = this.addSlot(process, rules, parent);
+    const { number, isInFirstProcess } = slot.subject;
+    const isWatched = target ? descendsFrom(target, number) : everyProcess || isInFirstProcess;
+    // The hooks change the run, so they must act on the programs that the live run had them act on.
+    const isHooked = isWatched || (isInFirstProcess && target?.isInFirstProcess);
+    // What a forked collector does as it is made is undone by the copy, and is of interest to nobody.
+    slot.isFollowed = Boolean(isHooked && !parent);
+    const relay = relayTo(slot);
+    const relayed = Object.fromEntries(events.map((event) => [event, relay[event]]));
+    const hosted = (hosted: Hosted, copier?: StateCopier): void => {
+      slot.hosted = hosted;
+      slot.subject.inheritedCollections = hosted.collector.totals.collections;
+      if (isWatched) this.attach(slot, hosted, parent, copier);
+    };
+    if (!isHooked) return { hosted };
+    return {
+      hosted,
+      observers: isWatched ? [whileFollowed(slot, combineObservers(observers)), relayed] : [],
+      overrideMark:
+        decideMark &&
+        ((_address, marked, collection, size) =>
+          slot.isFollowed ? decideMark(slot.hosted as Hosted, marked, collection, size) : marked),
+      placePool: placePool && ((size, space) => (slot.isFollowed ? placePool(size, space) : undefined)),
+      paceChild: paceChild && ((work, child) => (slot.isFollowed ? paceChild(work, child) : work)),
+    };
+  }
+
+  private addSlot(process: Process, rules: RuntimeRules, parent: Slot<P> | undefined): Slot<P> {
+    this.removeSlot(process);
+    const slot = new Slot<P>({
+      number: this.subjects.length,
+      pid: process.id,
+      program: textOfPath(process.program.path),
+      rules,
+      isInFirstProcess: process === process.kernel.processes.first,
+      forkedFrom: parent?.subject,
+      inheritedCollections: 0,
+    });
+    this.subjects.push(slot.subject);
+    this.slots.set(process, slot);
+    // The target's probe is asked for its answer after the run, and may read memory then.
+    if (slot.subject.number === this.target?.number) process.keepsMemory = true;
+    else if (!process.keepsMemory) process.once("exit", () => this.removeSlot(process));
+    return slot;
+  }
+
+  private removeSlot(process: Process): void {
+    const slot = this.slots.get(process);
+    if (!slot) return;
+    slot.subject.totals = slot.hosted?.collector.totals;
+    slot.detach();
+    this.slots.delete(process);
+  }
+
+  private attach(
+    slot: Slot<P>,
+    hosted: Hosted,
+    parent: Slot<P> | undefined,
+    copier: StateCopier | undefined,
+  ): void {
     const { instrumentation } = this;
-    this.hosted = hosted;
-    if (this.collectors++ < this.skipped) return;
-    this.probe?.detach?.();
-    this.probe = instrumentation.attach(hosted);
-    this.observer = combineObservers(this.probe.observers);
-    for (const [event, listener] of Object.entries(this.observer)) {
+    const probe = instrumentation.attach(hosted);
+    if (parent?.probe) copier?.copy(parent.probe, probe);
+    if (this.target) parent?.detach();
+    this.latest = slot.probe = probe;
+    slot.isFollowed = true;
+    slot.observer = combineObservers(probe.observers);
+    for (const [event, listener] of Object.entries(slot.observer)) {
       if (listener && !instrumentation.events.includes(event as ProbeEvent)) {
         throw new Error(`a probe observes ${event}, which is not among its events`);
       }

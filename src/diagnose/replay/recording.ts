@@ -2,10 +2,12 @@ import { GcemuError } from "../../../emu/failure.ts";
 import { Recorder } from "../../../emu/linux/files/recording.ts";
 import type { Process } from "../../../emu/linux/kernel/process.ts";
 import { printable } from "../../../emu/text.ts";
+import type { Hosted } from "../../runtime/hosted.ts";
 import type { RunOptions } from "../../session/options.ts";
 import { TIMED_OUT } from "../../session/result.ts";
 import { type Instruments, Session, type Surroundings } from "../../session/session.ts";
-import { type Instrumentation, type Probe, ProbeSlot } from "./probe.ts";
+import { type Instrumentation, type Probe, Probes } from "./probe.ts";
+import type { ProcessName, Subject } from "./subject.ts";
 
 /** What a diagnosis does with a session that is loaded and has yet to run. It is disposed of afterwards. */
 type Work<T> = (session: Session) => Promise<T>;
@@ -29,12 +31,16 @@ function whyUnhosted({ options, isOpaque }: Session): string {
   return printable(`${options.program} has no hosted collector to examine: ${why}`);
 }
 
-/** Whether a library that has yet to be loaded could bring a collector. */
+/** Whether a library that has yet to be loaded, or a program that this one starts, could bring a collector. */
 function mayGainCollector({ options, process }: Session): boolean {
-  return options.gc !== "own" && process.modules.all[0].elf.interpreter !== undefined;
+  const [{ elf }] = process.modules.all;
+  // A stripped program shows that it can start others by naming a shell, as libc's system and execvp do.
+  const mayExec = () =>
+    elf.symbols.stripped ? Buffer.from(elf.bytes).includes("/bin/sh") : elf.symbols.find("execve");
+  return options.gc !== "own" && Boolean(elf.interpreter !== undefined || mayExec());
 }
 
-/** One replay: the probe that it attaches to the live run's last collector, and what that probe learns. */
+/** One replay: the probe that it attaches to the recording's subject, and what that probe learns. */
 export interface Replay<Answer> extends Instrumentation<AnsweringProbe<Answer>> {
   /** Runs the machine, if `session.run()` is not enough. */
   run?(session: Session): Promise<unknown>;
@@ -57,31 +63,66 @@ function laterInterruption(signal: AbortSignal | undefined): AbortSignal {
   return later.signal;
 }
 
+/** What a Recording and those that `about` makes of it have in common. */
+interface Tape {
+  recorder: Recorder;
+  live?: Probes<Probe>;
+  /** Whether the live run started any process beyond the first. */
+  hasSeveralProcesses: () => boolean;
+}
+
 /** A run that the user sees once, and that a diagnosis may then repeat without any effect on the host. */
 export class Recording {
-  private readonly recorder: Recorder;
-  private liveSlot: ProbeSlot<Probe> | undefined;
-
   /** `shared` are the instruments that change the run itself, which every replay must therefore have too. */
   constructor(
     readonly options: RunOptions,
     readonly surroundings: Surroundings,
     private readonly shared: Instruments = {},
-  ) {
-    this.recorder = new Recorder(surroundings.boundary);
+    private readonly tape: Tape = {
+      recorder: new Recorder(surroundings.boundary),
+      hasSeveralProcesses: () => false,
+    },
+    private readonly chosen?: Subject,
+  ) {}
+
+  /** The collectors of the live run so far, in every process. */
+  get subjects(): readonly Subject[] {
+    return this.tape.live?.subjects ?? [];
   }
 
-  /** Opens the live run. A program that cannot have a hosted collector is refused before it starts. */
+  /** The collector that replays examine: unless `about` chose another, the first process's last. */
+  get subject(): Subject | undefined {
+    return this.chosen ?? this.subjects.findLast(({ isInFirstProcess }) => isInFirstProcess);
+  }
+
+  /** A subject's process, for a finding. A run of one process needs no such name. */
+  nameOf({ pid, program, rules }: Subject): ProcessName | undefined {
+    return this.tape.hasSeveralProcesses() ? { pid, program, runtime: rules.name } : undefined;
+  }
+
+  /** Which subject a collector of the live run is. */
+  subjectOf(hosted: Hosted): Subject {
+    return (this.tape.live as Probes<Probe>).subjectOf(hosted);
+  }
+
+  /** The same recording, with another subject. Its `live` is one more replay. */
+  about(subject: Subject): Recording {
+    return new Recording(this.options, this.surroundings, this.shared, this.tape, subject);
+  }
+
+  /** Opens the live run. A program that cannot lead to a hosted collector is refused before it starts. */
   live<T>(instrumentation: Instrumentation, work: Work<T>): Promise<T> {
-    this.liveSlot = new ProbeSlot(instrumentation);
-    const surroundings = { ...this.surroundings, boundary: this.recorder };
-    return within(
-      Session.open(this.options, surroundings, this.liveSlot.instruments(this.shared)),
-      (session) => {
-        if (!session.hosted && !mayGainCollector(session)) throw new GcemuError(whyUnhosted(session));
-        return work(session);
-      },
-    );
+    const probes = new Probes(instrumentation, this.chosen);
+    if (this.chosen) return within(this.openReplay(probes), work);
+    const { tape } = this;
+    tape.live = probes;
+    const surroundings = { ...this.surroundings, boundary: tape.recorder };
+    return within(Session.open(this.options, surroundings, probes.instruments(this.shared)), (session) => {
+      if (!session.hosted && !mayGainCollector(session)) throw new GcemuError(whyUnhosted(session));
+      const { processes } = session.process.kernel;
+      tape.hasSeveralProcesses = () => processes.started > 1;
+      return work(session).finally(() => probes.finish());
+    });
   }
 
   /**
@@ -90,18 +131,10 @@ export class Recording {
    */
   replay<Answer>(replay: Replay<Answer>): Promise<Answer | undefined> {
     const { run, ...instrumentation } = replay;
-    const slot = new ProbeSlot(instrumentation, this.collectors - 1);
-    const silent = { boundary: this.recorder.replay(), log() {}, warn() {}, isReplay: true };
-    const options = { ...this.options, strace: false };
-    const signal = laterInterruption(this.surroundings.signal);
-    const opening = Session.open(
-      options,
-      { ...this.surroundings, ...silent, signal },
-      slot.instruments(this.shared),
-    );
-    return within(opening, async (session) => {
+    const probes = new Probes(instrumentation, this.subject);
+    return within(this.openReplay(probes), async (session) => {
       await (run ? run(session) : session.run());
-      return slot.probe?.answer?.();
+      return probes.latest?.answer?.();
     });
   }
 
@@ -112,7 +145,7 @@ export class Recording {
    */
   withForcedCollections(collectEvery: number): Recording {
     const silent = {
-      boundary: this.recorder.replay({ ignoresOutput: true }),
+      boundary: this.tape.recorder.replay({ ignoresOutput: true }),
       log() {},
       warn() {},
       isReplay: true,
@@ -126,14 +159,21 @@ export class Recording {
 
   /** After the live run: why it hosted no collector, if it hosted none. "No findings" would then mislead. */
   missingCollector(session: Session): string | undefined {
-    return this.collectors > 0 ? undefined : whyUnhosted(session);
+    return this.subjects.length > 0 ? undefined : whyUnhosted(session);
   }
 
   dispose(): void {
-    this.recorder.dispose();
+    this.tape.recorder.dispose();
   }
 
-  private get collectors(): number {
-    return this.liveSlot?.collectors ?? 0;
+  private openReplay(probes: Probes<Probe>): Promise<Session> {
+    const silent = { boundary: this.tape.recorder.replay(), log() {}, warn() {}, isReplay: true };
+    const options = { ...this.options, strace: false };
+    const signal = laterInterruption(this.surroundings.signal);
+    return Session.open(
+      options,
+      { ...this.surroundings, ...silent, signal },
+      probes.instruments(this.shared),
+    );
   }
 }

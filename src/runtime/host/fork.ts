@@ -4,18 +4,19 @@ import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Task } from "../../../emu/linux/scheduling/task.ts";
 import { PAGE_SIZE } from "../../../emu/memory/pages.ts";
 import type { Child, MemoryView, Steps } from "../../gc/host.ts";
+import type { CollectorLock } from "./lock.ts";
 
 const WNOHANG = 1;
 
 /** A child process that runs host code on a copy-on-write snapshot of the guest's memory. */
 export class ForkedChild implements Child {
-  private readonly task: Task;
+  readonly task: Task;
   private reaped = false;
 
   constructor(
     private readonly process: Process,
     work: (snapshot: MemoryView, task: Task) => Steps,
-    private readonly onReap: () => void,
+    private readonly lock: CollectorLock,
   ) {
     const { memory } = process;
     const { costs } = process.kernel;
@@ -66,6 +67,6 @@ export class ForkedChild implements Child {
       ended ? this.task.id : 0,
     );
     this.reaped = ended;
-    if (ended) this.onReap();
+    if (ended) this.lock.noteCollection();
   }
 }

@@ -1,8 +1,12 @@
+import { Errno } from "../../../emu/linux/abi/errno.ts";
 import { waitHandlingSignals } from "../../../emu/linux/kernel/host-calls.ts";
 import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Scheduler } from "../../../emu/linux/scheduling/scheduler.ts";
 import { type Task, type Time, WaitQueue } from "../../../emu/linux/scheduling/task.ts";
 import type { Lock, Steps } from "../../gc/host.ts";
+
+/** How long `awaitFree` waits before it looks at the holder. */
+const PATIENCE: Time = 10e6;
 
 /**
  * A sweep is one step of the simulation that moves its thread's clock far ahead. A thread that comes for
@@ -38,6 +42,18 @@ export class CollectorLock implements Lock {
     this.owner = undefined;
     // Wake every waiter, since one that is woken may allocate on the fast path and never take the lock.
     this.queue.wake();
+  }
+
+  /**
+   * Waits inside a system call until no other thread holds the lock. It gives up on a holder that has gone to
+   * sleep, which may be waiting for a lock that libc has taken around that call.
+   */
+  *awaitFree(thread: Thread): Steps {
+    while (this.owner && this.owner !== thread) {
+      const wait = { reason: "the collector's lock", queue: this.queue, deadline: thread.clock + PATIENCE };
+      if (!(yield* thread.sleep(wait, Errno.ERESTARTNOINTR)) && this.owner?.waiting?.futex !== undefined)
+        return;
+    }
   }
 
   /** Only a collection delays other threads. If every call did, the schedule would depend on the fast path. */

@@ -1,4 +1,4 @@
-import { SyscallError } from "../../../emu/linux/abi/errno.ts";
+import { Errno, SyscallError } from "../../../emu/linux/abi/errno.ts";
 import type { Process } from "../../../emu/linux/kernel/process.ts";
 import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Scheduler } from "../../../emu/linux/scheduling/scheduler.ts";
@@ -125,7 +125,7 @@ export class MachineHost implements Host {
   fork(work: (snapshot: MemoryView) => Steps): Child {
     const { paceChild = (steps: Steps): Steps => steps } = this.client.setup;
     const paced = (snapshot: MemoryView, task: Task): Steps => paceChild(work(snapshot), task);
-    this.child = new ForkedChild(this.process, paced, () => this.lock.noteCollection());
+    this.child = new ForkedChild(this.process, paced, this.lock);
     return this.child;
   }
 
@@ -153,6 +153,19 @@ export class MachineHost implements Host {
 
   fatal(message: string): never {
     return this.client.abort({ kind: "damage", message });
+  }
+
+  /**
+   * Waits until the collector can be copied for a fork, as a native collector's fork handlers do: no other thread
+   * is inside it, and no forked marker is at work.
+   */
+  *awaitRest(thread: Thread): Steps {
+    yield* this.lock.awaitFree(thread);
+    while (this.child && !this.child.task.exited) {
+      const wait = { reason: "the forked marker", queue: this.child.task.joiners };
+      yield* thread.sleep(wait, Errno.ERESTARTNOINTR);
+      yield* this.lock.awaitFree(thread);
+    }
   }
 
   close(): void {

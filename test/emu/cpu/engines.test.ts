@@ -2,7 +2,7 @@
 import { describe, expect, onTestFinished, test } from "vitest";
 import { DECLINED, Exit } from "../../../emu/cpu/cpu.ts";
 import { cpuid } from "../../../emu/cpu/cpuid.ts";
-import { createCpu, ENGINES } from "../../../emu/cpu/engines.ts";
+import { ENGINES, loadEngine } from "../../../emu/cpu/engines.ts";
 import { Fxsave, Reg, Registers } from "../../../emu/cpu/registers.ts";
 import { Memory } from "../../../emu/memory/memory.ts";
 import { Access, PAGE_SIZE } from "../../../emu/memory/pages.ts";
@@ -20,7 +20,7 @@ describe.each(ENGINES)("the %s engine", (engine) => {
     if (engine === "unicorn") need("unicorn");
     const code = assemble(`${source}; int 0x80`, CODE);
     const memory = new Memory();
-    const cpu = await createCpu(engine, memory);
+    const cpu = new (await loadEngine(engine))(memory);
     onTestFinished(() => {
       cpu.dispose();
       memory.dispose();

@@ -17,7 +17,6 @@ describe("a file that cannot run", () => {
   const FIRST_SEGMENT = 52;
   test.each([
     ["is empty", () => Buffer.alloc(0)],
-    ["is a script", () => Buffer.from("#!/bin/sh\n")],
     ["is not an ELF executable", () => Buffer.from("int main() {}")],
     ["is a Windows executable", () => Buffer.from("MZ\x90")],
     ["is truncated: it has 20 bytes", () => small().subarray(0, 20)],

@@ -20,6 +20,7 @@ describe.each(ENGINES)("on the %s engine", (engine) => {
     ["signals", "glibc"],
     ["threads", "glibc"],
     ["threads", "musl"],
+    ["processes", "glibc"],
   ])("as under qemu-i386: %s with %s", (file, libc) => {
     it.each(casesOf(file, "CASE"))("%s", async (_, name) => {
       const program = guest(file, libc === "musl" ? { libc } : {});
@@ -29,11 +30,17 @@ describe.each(ENGINES)("on the %s engine", (engine) => {
     });
   });
 
-  describe.each(["memory", "files", "signals", "threads", "exec"])("as the manual pages say: %s", (file) => {
-    it.each(casesOf(file, "SOLO"))("%s", async (_, name) => {
-      expect(await runGuest(guest(file), [name], { engine })).toMatchObject({ stdout: "done\n", status: 0 });
-    });
-  });
+  describe.each(["memory", "files", "signals", "threads", "exec", "processes"])(
+    "as the manual pages say: %s",
+    (file) => {
+      it.each(casesOf(file, "SOLO"))("%s", async (_, name) => {
+        expect(await runGuest(guest(file), [name], { engine })).toMatchObject({
+          stdout: "done\n",
+          status: 0,
+        });
+      });
+    },
+  );
 });
 
 describe("the machine", () => {
@@ -43,11 +50,11 @@ describe("the machine", () => {
     expect(readFileSync(join(workingDirectory, "data"), "utf8")).toBe("new");
   });
 
-  it("warns once each of fork, an unknown call and the network", async () => {
+  it("warns once each of an unknown call and the network", async () => {
     const { stdout, warnings } = await runGuest(guest("files"), ["what_is_not_there"]);
     expect(stdout).toBe("done\n");
     expect(warnings).toEqual(
-      [/fork/, /system call 999/, /epoll_create1/, /no network/].map((text) => expect.stringMatching(text)),
+      [/system call 999/, /epoll_create1/, /no network/].map((text) => expect.stringMatching(text)),
     );
   });
 

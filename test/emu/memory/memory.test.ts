@@ -51,7 +51,7 @@ describe("an access", () => {
 
   it("is refused past the memory limit", () => {
     memory.map(BASE, 8 * PAGE_SIZE, Access.ReadWrite);
-    memory.limit = 2 * PAGE_SIZE;
+    memory.usage.limit = 2 * PAGE_SIZE;
     expect(memory.permit(BASE, 8 * PAGE_SIZE, Access.Write)).toBe(false);
     expect(memory.refusal.cause).toBe("limit");
   });

@@ -248,12 +248,10 @@ SOLO(descriptors_run_out) {
 
 PART(what_is_not_there) {
   for (int round = 0; round < 2; round++) {
-    EXPECT_ERROR(fork(), ENOSYS);
     EXPECT_ERROR(syscall(999), ENOSYS);
     EXPECT_ERROR(syscall(SYS_epoll_create1, 0), ENOSYS);
     EXPECT_ERROR(socket(AF_INET, SOCK_STREAM, 0), EAFNOSUPPORT);
   }
-  EXPECT(system("true") != 0);
 }
 
 /* All that could tell one host, or one run, from another. */

@@ -1,0 +1,55 @@
+// What a fork by the guest does to a hosted collector. fork.ts has the forks that a collector makes itself.
+import { ElfFile } from "../../../emu/elf/elf.ts";
+import { Process } from "../../../emu/linux/kernel/process.ts";
+import type { Thread } from "../../../emu/linux/kernel/thread.ts";
+import { Task, WaitQueue } from "../../../emu/linux/scheduling/task.ts";
+import { Guard } from "../../../emu/memory/guard.ts";
+import { Snapshot } from "../../../emu/memory/snapshot.ts";
+import type { Hosted } from "../hosted.ts";
+import { StateCopier } from "./state-copier.ts";
+
+/** The parts of the machine that belong to one process. */
+function partsOf(process: Process): object[] {
+  const { memory, modules } = process;
+  const containers = [process, process.mm, memory, modules];
+  const fields = containers.flatMap((container) => Object.values(container));
+  return [...containers, memory.wasm.buffer, ...fields];
+}
+
+function copierFor(parent: Thread, child: Thread): StateCopier {
+  const { memory } = child.process;
+  const copier = new StateCopier({
+    includes: (value) =>
+      [Task, WaitQueue, Process, Snapshot, ElfFile].some((kind) => value instanceof kind) ||
+      // Debug information is loaded lazily, so its class cannot be named here.
+      "isSharedAcrossFork" in value,
+    standIn: (value) => (value instanceof WaitQueue ? new WaitQueue() : value),
+    // A guard has a closure of its memory's.
+    twinOf: (value) => (value instanceof Guard ? memory.addGuard(value.watcher) : undefined),
+  });
+  const { kernel, modules } = parent.process;
+  for (const shared of [kernel, ...Object.values(kernel), ...modules.all]) {
+    if (shared instanceof Object) copier.equate(shared, shared);
+  }
+  const theirs = partsOf(child.process);
+  for (const [index, part] of partsOf(parent.process).entries()) {
+    if (part instanceof Object && theirs[index] instanceof Object) copier.equate(part, theirs[index]);
+  }
+  copier.equate(parent, child);
+  copier.equate(parent.registers, child.registers);
+  return copier;
+}
+
+/**
+ * Gives a new collector in a forked child the state of its parent's. `twin` must have been made and bound just as
+ * `hosted` was. Returns the copier, with which a diagnosis can copy its own state too.
+ */
+export function copyHosted(hosted: Hosted, twin: Hosted, parent: Thread, child: Thread): StateCopier {
+  const copier = copierFor(parent, child);
+  copier.equate(hosted.setup, twin.setup);
+  for (const observer of hosted.setup.observers ?? []) copier.equate(observer, observer);
+  copier.copy(hosted, twin);
+  for (const other of parent.process.threads.values())
+    if (other !== parent) twin.runtime.threadExited?.(other);
+  return copier;
+}
