@@ -4,8 +4,7 @@ import type { Termination } from "../../emu/linux/kernel/outcome.ts";
 import { Signal, signalName } from "../../emu/linux/signals/signal.ts";
 import { hex } from "../../emu/text.ts";
 import type { RuntimeName } from "../runtime/rules.ts";
-import type { Hosting } from "./hosting.ts";
-import { type CollectorResult, collectorResult, type RunExit, type RunResult } from "./result.ts";
+import type { CollectorResult, RunExit, RunResult } from "./result.ts";
 
 /** A process, as it was with its last program. */
 export interface ProcessResult {
@@ -21,25 +20,11 @@ export interface ProcessResult {
   gc: CollectorResult | null;
 }
 
-export function processResult(hosting: Hosting): ProcessResult {
-  const { id, family, program, termination } = hosting.process;
-  return {
-    pid: id,
-    parent: family.creatorId ?? null,
-    program: textOfPath(program.path),
-    args: program.args.slice(1).map(textOfPath),
-    exit: {
-      code: termination?.kind === "exited" ? termination.code : null,
-      signal: termination?.kind === "killed" ? signalName(termination.info.signal) : null,
-    },
-    runtime: hosting.runtime?.rules.name ?? null,
-    gc: collectorResult(hosting),
-  };
-}
-
-/** The figures of every collector that the run ended with, in any process. */
-export function collectorResults({ gc, processes }: RunResult<unknown>): CollectorResult[] {
-  return (processes ?? [{ gc }]).flatMap(({ gc }) => gc ?? []);
+/** The figures of the collector that allocated most, in any process. */
+export function busiestCollector({ gc, processes }: RunResult<unknown>): CollectorResult | undefined {
+  return (processes ?? [{ gc }])
+    .flatMap(({ gc }) => gc ?? [])
+    .sort((a, b) => b.allocations - a.allocations)[0];
 }
 
 /** A line on a child that a fault or an abort has killed. Its parent may never say so. */

@@ -1,9 +1,11 @@
 import { Status } from "../../emu/failure.ts";
+import { textOfPath } from "../../emu/linux/files/path.ts";
 import type { Outcome } from "../../emu/linux/kernel/outcome.ts";
 import { Signal, signalName } from "../../emu/linux/signals/signal.ts";
 import type { CollectorName } from "../gc/options.ts";
 import type { RuntimeName } from "../runtime/rules.ts";
-import { type ProcessResult, processResult } from "./process-result.ts";
+import type { Hosting } from "./hosting.ts";
+import type { ProcessResult } from "./process-result.ts";
 import type { Session } from "./session.ts";
 import { VERSION } from "./version.ts";
 
@@ -103,7 +105,7 @@ export function exitOf(
   }
 }
 
-export function collectorResult({ hosted }: Pick<Session, "hosted">): CollectorResult | null {
+function collectorResult({ hosted }: Session | Hosting): CollectorResult | null {
   if (!hosted) return null;
   const { name, totals } = hosted.collector;
   return {
@@ -118,6 +120,22 @@ export function collectorResult({ hosted }: Pick<Session, "hosted">): CollectorR
     wordsScanned: totals.rootWords + totals.heapWords,
     blocksMarked: totals.blocksMarked,
     blocksSwept: totals.blocksSwept,
+  };
+}
+
+export function processResult(hosting: Hosting): ProcessResult {
+  const { id, family, program, termination } = hosting.process;
+  return {
+    pid: id,
+    parent: family.creatorId ?? null,
+    program: textOfPath(program.path),
+    args: program.args.slice(1).map(textOfPath),
+    exit: {
+      code: termination?.kind === "exited" ? termination.code : null,
+      signal: termination?.kind === "killed" ? signalName(termination.info.signal) : null,
+    },
+    runtime: hosting.runtime?.rules.name ?? null,
+    gc: collectorResult(hosting),
   };
 }
 

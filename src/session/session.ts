@@ -18,8 +18,9 @@ import { scaledCosts } from "./costs.ts";
 import type { Debugging } from "./debugger.ts";
 import { type CollectorPlan, Hosting, type HostingOwner } from "./hosting.ts";
 import { checkOptions, DEFAULTS, type RunOptions } from "./options.ts";
-import { describeCrash, type ProcessResult, processResult } from "./process-result.ts";
+import { describeCrash, type ProcessResult } from "./process-result.ts";
 import { findProgram } from "./program.ts";
+import { processResult } from "./result.ts";
 
 const PROGRESS_PERIOD_MS = 500;
 

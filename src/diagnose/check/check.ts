@@ -1,6 +1,7 @@
 import { Status } from "../../../emu/failure.ts";
 import { ReplayDiverged } from "../../../emu/linux/files/recording.ts";
 import { MIB } from "../../gc/units.ts";
+import { busiestCollector } from "../../session/process-result.ts";
 import type { RunResult } from "../../session/result.ts";
 import type { Report } from "../../session/run.ts";
 import type { Surroundings } from "../../session/session.ts";
@@ -50,7 +51,9 @@ function passOf(recording: Recording, options: Prepared<CheckOptions>): Pass {
 }
 
 /** The period of forced collections that a run calls for, if it does. */
-function forcedPeriod(first: Pass, { gc, exit }: RunResult, options: CheckOptions): number | undefined {
+function forcedPeriod(first: Pass, result: RunResult, options: CheckOptions): number | undefined {
+  const { exit } = result;
+  const gc = busiestCollector(result);
   const isWanted = options.forceCollections !== false && options.collectEvery === undefined;
   const isCutShort = exit.code === null && !exit.stopped?.startsWith("max-");
   const hasNothingToAdd =

@@ -11,6 +11,7 @@ import {
   indented,
   type Paint,
   placeText,
+  processText,
   stackLines,
   threadText,
   withArticle,
@@ -62,6 +63,7 @@ class FindingText {
     const { paint, finding } = this;
     const sections = [
       this.access(),
+      finding.process ? [`It happened in ${processText(finding.process)}.`] : [],
       this.block(),
       this.ending(),
       ...(finding.collection && !finding.incomplete ? this.holders() : []),
@@ -243,9 +245,9 @@ class FindingText {
 
 /** A headline, then the rest, ending with an empty line. They are safe for a terminal. */
 export function findingLines(finding: CheckFinding, runtime: RuntimeName | null, paint: Paint): string[] {
-  return new FindingText(finding, runtime, paint).lines();
+  return new FindingText(finding, finding.process?.runtime ?? runtime, paint).lines();
 }
 
 export function summaryText(finding: CheckFinding, runtime: RuntimeName | null, paint: Paint): string {
-  return new FindingText(finding, runtime, paint).summary();
+  return new FindingText(finding, finding.process?.runtime ?? runtime, paint).summary();
 }

@@ -1,6 +1,7 @@
 // What a check amounts to. It says "no findings" only of a run that was tested, and that ended well.
 import { printable } from "../../../emu/text.ts";
 import type { Message, Style } from "../../session/messages.ts";
+import { busiestCollector } from "../../session/process-result.ts";
 import { counted, formatCount } from "../../session/quantities.ts";
 import { type CheckReport, hasError } from "./check.ts";
 import type { CheckSummary, Exemption } from "./finding.ts";
@@ -17,7 +18,9 @@ function collectionsTested({ collections, forced }: CheckSummary): number {
 }
 
 /** What the user must know even of a quiet run. */
-export function warningsOf({ check, gc, exit, findings }: Result): string[] {
+export function warningsOf(result: Result): string[] {
+  const { check, exit, findings } = result;
+  const gc = busiestCollector(result);
   const warnings = findings
     .filter(({ severity }) => severity === "warning")
     .slice(0, 1)
@@ -62,8 +65,8 @@ function headlineOf(result: Result, { paint }: Style): string | undefined {
 }
 
 export function verdictOf(result: Result, style: Style): Message {
-  const { check, findings, gc, exit } = result;
-  if (!gc && findings.length === 0) return [];
+  const { check, findings, exit } = result;
+  if (!busiestCollector(result) && findings.length === 0) return [];
   const repeat = check.seeds && exit.code === null && !hasError(result) ? check.seeds.repeat : undefined;
   if (style.isQuiet && !repeat && !(check.forced && hasError(result))) return [];
   const { forced } = check;

@@ -9,6 +9,7 @@ import type { RuntimeName } from "../../runtime/rules.ts";
 import { rulesOf } from "../../runtime/runtimes.ts";
 import type { Paint } from "../../session/messages.ts";
 import { formatCount } from "../../session/quantities.ts";
+import type { ProcessName } from "../replay/subject.ts";
 import type { Block } from "./blocks.ts";
 import type { Place } from "./places.ts";
 import type { Site, StackFrame } from "./stacks.ts";
@@ -22,6 +23,10 @@ const HOST_CALL = "__gcemu_host_call";
 const IN_LIBRARY = /^(operator new|gc_|_d_|_aa|rt\.|core\.(memory|internal|lifetime)\.)/;
 
 export type { Paint };
+
+export function processText({ pid, program }: ProcessName): string {
+  return `process ${pid} (${printable(posix.basename(program))})`;
+}
 
 export function threadText(id: number): string {
   return id === FIRST_PID ? "the main thread" : `thread ${id}`;
