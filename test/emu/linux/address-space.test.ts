@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { afterAll, describe, expect, it } from "vitest";
 import { Errno, SyscallError } from "../../../emu/linux/abi/errno.ts";
 import { Limits } from "../../../emu/linux/abi/limits.ts";
+import { FileMappings } from "../../../emu/linux/files/file-mappings.ts";
 import { AddressSpace } from "../../../emu/linux/space/address-space.ts";
 import { Memory } from "../../../emu/memory/memory.ts";
 import { LOWEST_MAPPING, PAGE_SIZE, pageOf } from "../../../emu/memory/pages.ts";
@@ -15,7 +16,7 @@ const at = (page) => LOWEST_MAPPING + page * PAGE_SIZE;
 const small = (kind) => ({ kind, taskSize: at(PAGES), mmapBase: at(48), legacyBase: at(16) });
 
 function withSpace(layout, use) {
-  const space = new AddressSpace(memory, new Limits(0), layout, () => {});
+  const space = new AddressSpace(memory, new Limits(0), layout, new FileMappings(), () => {});
   try {
     use(space);
   } finally {

@@ -30,6 +30,7 @@ static unsigned any_word(void) {
 static void wake(int number) {}
 
 int main(int count, char **numbers) {
+  pid_t first = getpid();
   srand(*(unsigned *)getauxval(AT_RANDOM));
   mmap(scratch, 4096, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0);
   sigaction(SIGALRM, &(struct sigaction){.sa_handler = wake}, 0);
@@ -44,6 +45,7 @@ int main(int count, char **numbers) {
       for (int word = 0; word < WORDS; word++) scratch[word] = any_word();
       alarm(1); /* Ends a call that would wait. */
       syscall(atoi(numbers[index]), any_word(), any_word(), any_word(), any_word(), any_word(), any_word());
+      if (getpid() != first) _exit(0);
     }
   }
   _exit(0);
