@@ -14,7 +14,7 @@ import { guest, runGuest } from "./run-guest.ts";
 const SEEDS = [...new Array(LONG ? 12 : 1).keys()];
 /** These would end the program, or take away its code, its stack or its alarm clock. */
 const DISRUPTIVE =
-  /^(exit|.*kill|rt_.*queueinfo|(rt_)?sig(return|action|procmask|suspend|timedwait)|clone$|vfork|set_thread_area|setitimer|alarm|timer_create|m(map|unmap|protect|remap|advise)|brk|setrlimit|prlimit|close_range)/;
+  /^(exit|.*kill|rt_.*queueinfo|(rt_)?sig(return|action|procmask|suspend|timedwait)|clone$|vfork|shmat|ipc|set_thread_area|setitimer|alarm|timer_create|m(map|unmap|protect|remap|advise)|brk|setrlimit|prlimit|close_range)/;
 
 describe("a broken program", () => {
   const callAtRandom = (names, seed) =>
