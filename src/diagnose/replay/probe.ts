@@ -20,7 +20,7 @@ export interface Probe extends Pick<Instruments, "describeAddress"> {
 }
 
 export interface Instrumentation<P extends Probe = Probe>
-  extends Omit<Instruments, "overrideMark" | "instrumentsFor" | "quarantineBytes" | "exactFrees"> {
+  extends Omit<Instruments, "overrideMark" | "instrumentsFor" | "quarantineBytes"> {
   /**
    * The events that the probe observes. A collector needs them before the probe exists, since it skips the
    * work for any event that has no observer. Only the plain `observers` hear a collector being created.
@@ -120,7 +120,15 @@ export class Probes<P extends Probe> {
 
   private instrumentsFor(process: Process, rules: RuntimeRules, forkedFrom?: Hosted): CollectorInstruments {
     const { instrumentation, target } = this;
-    const { events, decideMark, placePool, paceChild, observers = [], everyProcess } = instrumentation;
+    const {
+      events,
+      decideMark,
+      placePool,
+      paceChild,
+      observers = [],
+      everyProcess,
+      exactFrees,
+    } = instrumentation;
     const parent = forkedFrom && this.slots.get(forkedFrom.process);
     const slot = this.addSlot(process, rules, parent);
     const { number, isInFirstProcess } = slot.subject;
@@ -139,6 +147,7 @@ export class Probes<P extends Probe> {
     if (!isHooked) return { hosted };
     return {
       hosted,
+      ...(exactFrees && { exactFrees }),
       observers: isWatched ? [whileFollowed(slot, combineObservers(observers)), relayed] : [],
       overrideMark:
         decideMark &&
