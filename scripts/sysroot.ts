@@ -7,3 +7,6 @@ export const CACHE =
 
 /** The i386 packages that setup.sh unpacks. */
 export const SYSROOT = join(CACHE, "sysroot");
+
+/** The newest LDC and gdc that Debian has, in `compilers`, with their i386 libraries in `sysroot`. */
+export const NEWEST = join(CACHE, "newest");

@@ -105,9 +105,9 @@ function withMusl(options: BuildOptions): Command[] {
   return [["gcc", ...target(options), ...headers, ...first, ...sources, ...flags, ...last, "-o", output]];
 }
 
-const LDC_STATIC = ["-lphobos2-ldc", "-ldruntime-ldc"];
+export const LDC_STATIC = ["-lphobos2-ldc", "-ldruntime-ldc"];
 /** Without the archive's rt.dso, a shared druntime would not register the program's modules or data. */
-const LDC_SHARED = [
+export const LDC_SHARED = [
   ...["-lphobos2-ldc-shared", "-ldruntime-ldc-shared"],
   ...["-Wl,--undefined=_D2rt3dso12register_dsoFZv", "-ldruntime-ldc"],
 ];

@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { TestRunner } from "vitest";
-import { SYSROOT } from "../../scripts/sysroot.ts";
+import { NEWEST, SYSROOT } from "../../scripts/sysroot.ts";
 
 export { SYSROOT };
 
@@ -28,6 +28,7 @@ const TOOLS = {
   boehm: unpacked("libgc-dev"),
   busybox: unpacked("busybox-static"),
   "ldc-runtime": unpacked("libphobos2-ldc-shared-dev"),
+  "newest-d": installed("the newest ldc and gdc", join(NEWEST, ".unpacked")),
   musl: unpacked("musl-dev"),
   neko: unpacked("neko"),
   w3m: unpacked("w3m"),
