@@ -1,7 +1,7 @@
 // The gc_* functions of D's collector interface, which druntime and gcemu.h share.
 import { DECLINED } from "../../emu/cpu/cpu.ts";
 import { Reg } from "../../emu/cpu/registers.ts";
-import type { HostFunction, Jump } from "../../emu/linux/kernel/host-calls.ts";
+import type { HostFunction } from "../../emu/linux/kernel/host-calls.ts";
 import type { Thread } from "../../emu/linux/kernel/thread.ts";
 import { Access, type Address } from "../../emu/memory/pages.ts";
 import { BLK_ATTRS } from "../gc/blocks/attr.ts";
@@ -20,9 +20,11 @@ const DURATION_UNIT = 100;
 
 /** How druntime and gcemu.h differ in this interface. `type` is the last argument of an allocation: a map or a TypeInfo. */
 export interface DVariant {
-  layoutOf(type: number, attr: number): LayoutId;
-  /** Where a failed allocation jumps to. If there is no such place, it returns null. */
-  outOfMemory?(): Jump | undefined;
+  layoutOf(type: number, attr: number, size: number): LayoutId;
+  /** Which attributes a block of this size records. The default is all. */
+  recordedAttrs?(size: number): number;
+  /** Throws in the guest. Without it, a failed allocation returns null. */
+  outOfMemory?(): Steps;
 }
 
 function longWords(value: number): number[] {
@@ -38,7 +40,7 @@ export function returningStruct(fields: (argument: number) => number[]): HostFun
   return { ...waiting(body), pops: HIDDEN_POINTER };
 }
 
-class Allocators {
+export class Allocators {
   readonly counter: AllocationCounter;
 
   constructor(
@@ -68,9 +70,8 @@ class Allocators {
     const { blocks } = hosted.collector;
     const allocate = this.allocate.bind(this);
     return {
-      ...waiting(function* (_thread, result, size, attr, type): Steps<number | Jump> {
+      ...waiting(function* (_thread, result, size, attr, type): Steps<number> {
         const base = yield* allocate(size, attr, type, false);
-        if (typeof base !== "number") return base;
         user.setWords(result, base ? [base, blocks.sizeOf(base), attr] : [0, 0, 0]);
         return result;
       }),
@@ -91,37 +92,43 @@ class Allocators {
     };
   }
 
-  *realloc(block: Address, size: number, attr: number, type: Address): Steps<number | Jump> {
+  *realloc(block: Address, size: number, attr: number, type: Address): Steps<Address> {
     if (block === 0) return yield* this.allocate(size, attr, type, false);
     const { collector } = this.hosted;
     const isBlock = collector.blocks.addrOf(block) === block;
-    const layout = this.variant.layoutOf(type, attr || collector.blocks.getAttr(block));
+    const layout = this.variant.layoutOf(type, attr || collector.blocks.getAttr(block), size);
     const moved = yield* collector.reallocate(block, size, attr & BLK_ATTRS, layout);
-    if (moved === 0) return (isBlock && size > 0 && this.variant.outOfMemory?.()) || 0;
+    if (moved === 0) return isBlock && size > 0 ? yield* this.fail() : 0;
     if (moved !== block) this.counter.add(collector.blocks.latestSize);
+    if (this.variant.recordedAttrs) collector.blocks.clearAttr(moved, ~this.recordedAttrs(size) & BLK_ATTRS);
     return moved;
   }
 
-  private tryAllocate(size: number, attr: number, type: number, zeroed: boolean): number {
+  tryAllocate(size: number, attr: number, type: number, zeroed: boolean): number {
     const { collector } = this.hosted;
-    const layout = this.variant.layoutOf(type, attr);
-    const block = collector.tryAllocate(size, attr & BLK_ATTRS, layout, zeroed);
+    const layout = this.variant.layoutOf(type, attr, size);
+    const block = collector.tryAllocate(size, attr & this.recordedAttrs(size), layout, zeroed);
     if (block !== 0) this.counter.add(collector.blocks.latestSize);
     return block;
   }
 
-  private *allocate(size: number, attr: number, type: Address, zeroed: boolean): Steps<number | Jump> {
+  *allocate(size: number, attr: number, type: Address, zeroed: boolean): Steps<Address> {
     if (size === 0) return 0;
     const { collector } = this.hosted;
-    const block = yield* collector.allocate(
-      size,
-      attr & BLK_ATTRS,
-      this.variant.layoutOf(type, attr),
-      zeroed,
-    );
-    if (block === 0) return this.variant.outOfMemory?.() ?? 0;
+    const layout = this.variant.layoutOf(type, attr, size);
+    const block = yield* collector.allocate(size, attr & this.recordedAttrs(size), layout, zeroed);
+    if (block === 0) return yield* this.fail();
     this.counter.add(collector.blocks.latestSize);
     return block;
+  }
+
+  private recordedAttrs(size: number): number {
+    return this.variant.recordedAttrs?.(size) ?? BLK_ATTRS;
+  }
+
+  private *fail(): Steps<Address> {
+    if (this.variant.outOfMemory) yield* this.variant.outOfMemory();
+    return 0;
   }
 }
 
@@ -146,10 +153,9 @@ function query(hosted: Hosted): HostFunction {
   };
 }
 
-export function dInterface(hosted: Hosted, variant: DVariant): EntryPoints {
+export function dInterface(hosted: Hosted, allocators: Allocators): EntryPoints {
   const { collector } = hosted;
   const { blocks, roots } = collector;
-  const allocators = new Allocators(hosted, variant);
   const allocatedHere = (): number[] => longWords(allocators.counter.add(0));
   return {
     gc_init: plain(hosted, () => 0),

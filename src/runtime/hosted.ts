@@ -14,8 +14,8 @@ import type { Runtime } from "./runtime.ts";
 /** A runtime that gcemu can host: how to recognise it in a module, and how to bind it. */
 export interface RuntimeKind {
   readonly rules: RuntimeRules;
-  /** The start of every entry point's name. */
-  readonly prefix: string;
+  /** The start of every entry point's name, or several such. */
+  readonly prefix: string | readonly string[];
   /** Whether every module that has this runtime shares one collector. */
   readonly spansModules?: boolean;
   isIn(module: Module): boolean;
@@ -62,8 +62,9 @@ export class Hosted {
 
   bind(module: Module): void {
     const entryPoints = this.runtime.entryPoints(module);
-    const symbols = module.elf.symbols
-      .withPrefix(this.kind.prefix)
+    const symbols = [this.kind.prefix]
+      .flat()
+      .flatMap((prefix) => module.elf.symbols.withPrefix(prefix))
       .filter(({ name, type }) => type === SymbolType.Function && Object.hasOwn(entryPoints, name));
     for (const { name, address } of symbols) {
       const { fastPath, frees, ...slow } = entryPoints[name];

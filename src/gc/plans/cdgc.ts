@@ -62,7 +62,8 @@ export class Cdgc extends Basic {
     const waits = !this.options.eager_alloc || space.stats.usedBytes === 0;
     if (this.forked && this.mayCollect) {
       if (waits || this.isAtEagerLimit || this.forked.child.poll()) yield* this.finishCollection();
-    } else if (this.shouldCollectFor(bytes)) {
+    } else if (this.shouldCollectFor(bytes) || (this.isAtEagerLimit && this.shouldCollect)) {
+      // A runtime's rule would go on growing, since it takes what was allocated during the last mark for live.
       yield* this.startCollection("exhaustion", true);
       if (waits || this.isAtEagerLimit) yield* this.finishCollection();
     }
@@ -116,10 +117,10 @@ export class Cdgc extends Basic {
 
   /** The heap may also take no more than half of the addresses that it could, so that malloc keeps some. */
   private get isAtEagerLimit(): boolean {
-    if (!this.forked) return false;
-    const { mappedBytes } = this.space.figures;
-    const limit = Math.max(EAGER_FACTOR * (this.liveBytes ?? this.forked.usedBytes), EAGER_MINIMUM);
-    return mappedBytes >= Math.min(limit, this.host.unmappedBytes());
+    const live = this.liveBytes ?? this.forked?.usedBytes;
+    if (live === undefined) return false;
+    const limit = Math.max(EAGER_FACTOR * live, EAGER_MINIMUM);
+    return this.space.figures.mappedBytes >= Math.min(limit, this.host.unmappedBytes());
   }
 
   /** Forks a mark. Where it cannot, it does the whole collection as the basic collector does. */

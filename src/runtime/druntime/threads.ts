@@ -1,26 +1,22 @@
-import { covers } from "../../../emu/debug/ranges.ts";
+import { covers, type Range } from "../../../emu/debug/ranges.ts";
+import { threadLocalBlocks } from "../../../emu/debug/thread-local.ts";
 import type { Module } from "../../../emu/elf/elf.ts";
 import { SymbolType } from "../../../emu/elf/symbols.ts";
 import { argument, callGuest } from "../../../emu/linux/kernel/host-calls.ts";
-import type { Process } from "../../../emu/linux/kernel/process.ts";
 import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
 import type { Steps } from "../../gc/host.ts";
-import type { Marks } from "../../gc/policy.ts";
-import type { Origin, RootRange } from "../../gc/tracing/roots.ts";
+import type { Origin, Root, RootRange } from "../../gc/tracing/roots.ts";
 import { peek } from "../host/guest-data.ts";
-import { ownStack, threadLocalRoots } from "../host/thread-roots.ts";
+import { ownStack, registerRoots, threadLocalRoots, threadPointerOf } from "../host/thread-roots.ts";
+import type { Hosted } from "../hosted.ts";
+import { checkStackBounds, stopDespiteMasks } from "./hazards.ts";
 
 /** The start of the mangled name of the thread-local variable behind Thread.getThis. */
 const THIS_THREAD = "_D4core6thread10threadbase10ThreadBase7sm_this";
 /** The context of our delegates. No guest address is this low. */
 const CONTEXT = 0x6c6;
-
-enum IsMarked {
-  No,
-  Yes,
-  Unknown,
-}
+const CALLEE_SAVED = ["ebx", "esi", "edi", "ebp"];
 
 /**
  * Reads the arguments of a call to one of our delegates. gdc passes the context first on the stack. LDC
@@ -36,35 +32,41 @@ function delegateArguments(thread: Thread, count: number): number[] {
   return args;
 }
 
+/** A thread-local word, by its offset in the module's block. Undefined if the thread has no such block. */
+export function readThreadLocal(thread: Thread, module: Module, offset: number): number | undefined {
+  const { process } = thread;
+  const read = (address: Address): number => peek(process, address);
+  const blocks = threadLocalBlocks(process.modules.all, threadPointerOf(thread), read);
+  const block = blocks.find((block) => block.module === module);
+  return block && read(block.start + offset);
+}
+
+export function threadLocalOffset({ elf }: Module, prefix: string): number | undefined {
+  return elf.symbols.withPrefix(prefix).find(({ type }) => type === SymbolType.Tls)?.address;
+}
+
 /** core.thread, which knows the program's threads and fibers. It does the stopping and listing itself. */
 export class DThreads {
   private readonly scanCallback: Address;
-  private readonly isMarkedCallback: Address;
   private readonly thisThread: number | undefined;
-  private ranges: [Address, Address][] = [];
-  private marks: Marks | undefined;
+  private ranges: Range[] = [];
 
   constructor(
-    private readonly process: Process,
+    private readonly hosted: Hosted,
     private readonly module: Module,
     private readonly addressOf: (name: string) => Address,
   ) {
-    this.scanCallback = process.hostCalls.callback({ run: (thread) => this.scan(thread) });
-    this.isMarkedCallback = process.hostCalls.callback({ run: (thread) => this.isMarked(thread) });
-    this.thisThread = module.elf.symbols
-      .withPrefix(THIS_THREAD)
-      .find(({ type }) => type === SymbolType.Tls)?.address;
+    this.scanCallback = hosted.process.hostCalls.callback({ run: (thread) => this.scan(thread) });
+    this.thisThread = threadLocalOffset(module, THIS_THREAD);
   }
 
-  /** druntime does not collect from a thread that is not attached to it. */
-  isAttached(thread: Thread): boolean {
-    if (this.thisThread === undefined) return true;
-    const block = threadLocalRoots(thread).find(({ name }) => name === this.module.path);
-    return !block || peek(this.process, block.start + this.thisThread) !== 0;
+  /** druntime does not collect from a thread that was never attached. One that has detached still collects. */
+  wasAttached(thread: Thread): boolean {
+    return this.thisThread === undefined || readThreadLocal(thread, this.module, this.thisThread) !== 0;
   }
 
   *suspendAll(thread: Thread): Steps {
-    yield* callGuest(thread, this.addressOf("thread_suspendAll"));
+    yield* stopDespiteMasks(this.hosted, thread, callGuest(thread, this.addressOf("thread_suspendAll")));
   }
 
   *resumeAll(thread: Thread): Steps {
@@ -72,33 +74,31 @@ export class DThreads {
   }
 
   /** The stacks of attached threads, with the signal frames that stopped them; their TLS; and fibers. */
-  *scanAll(thread: Thread): Steps<RootRange[]> {
+  *scanAll(thread: Thread): Steps<Root[]> {
     this.ranges = [];
     yield* callGuest(thread, this.addressOf("thread_scanAll"), CONTEXT, this.scanCallback);
-    const places = [...this.process.threads.values()].flatMap((each): RootRange[] => [
+    const places = [...thread.process.threads.values()].flatMap((each): RootRange[] => [
       ...threadLocalRoots(each),
       { kind: "stack", thread: each.id, ...ownStack(each) },
     ]);
-    return this.ranges.map(([start, end]) => {
-      const origin: Origin = places.find((place) => covers(place, start)) ?? { kind: "stack", name: "fiber" };
-      return { ...origin, start, end };
+    const ranges = this.ranges.map((range): RootRange => {
+      const origin: Origin = places.find((place) => covers(place, range.start)) ?? {
+        kind: "stack",
+        name: "fiber",
+      };
+      return { ...origin, ...range };
     });
-  }
-
-  /** Lets each thread drop dead blocks from its cache of arrays to append to. */
-  *processMarks(thread: Thread, marks: Marks): Steps {
-    this.marks = marks;
-    yield* callGuest(thread, this.addressOf("thread_processGCMarks"), CONTEXT, this.isMarkedCallback);
+    // druntime spills these to the stack, so they are roots only if that is. As roots of their own they have names.
+    const isScanned = ranges.some((range) => covers(range, thread.registers.esp));
+    const registers = registerRoots(thread).filter(
+      ({ name = "" }) => isScanned && CALLEE_SAVED.includes(name),
+    );
+    return [...registers, ...checkStackBounds(this.hosted, thread, ranges)];
   }
 
   private *scan(thread: Thread): Steps<number> {
     const bounds = delegateArguments(thread, 2);
-    this.ranges.push([Math.min(...bounds), Math.max(...bounds)]);
+    this.ranges.push({ start: Math.min(...bounds), end: Math.max(...bounds) });
     return 0;
-  }
-
-  private *isMarked(thread: Thread): Steps<IsMarked> {
-    const marked = this.marks?.isMarked(delegateArguments(thread, 1)[0]);
-    return marked === undefined ? IsMarked.Unknown : marked ? IsMarked.Yes : IsMarked.No;
   }
 }

@@ -2,7 +2,8 @@
 import type { Process } from "../../../emu/linux/kernel/process.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
 import { Attr } from "../../gc/blocks/attr.ts";
-import { CONSERVATIVE, type LayoutId, type Layouts } from "../../gc/blocks/layouts.ts";
+import { CONSERVATIVE, type LayoutId, type LayoutSpec, type Layouts } from "../../gc/blocks/layouts.ts";
+import { LARGEST_SMALL } from "../../gc/units.ts";
 import { dStringAt, peek } from "../host/guest-data.ts";
 import { LARGE_ARRAY_PREFIX } from "./arrays.ts";
 
@@ -16,22 +17,26 @@ const HAS_POINTERS = 1;
 const DEEPEST_TYPE = 16;
 const LARGEST_TYPE = 1 << 24;
 
-type Kind = "class" | "struct" | "slice" | "wrapper" | "other";
+type Kind = "class" | "struct" | "slice" | "qualified" | "wrapper" | "other";
 
 /** The compiler leaves the module out of the names of these classes. */
 const KINDS: Record<string, Kind | undefined> = {
   TypeInfo_Class: "class",
   TypeInfo_Struct: "struct",
   TypeInfo_Array: "slice",
-  TypeInfo_Const: "wrapper",
+  TypeInfo_Const: "qualified",
   TypeInfo_Enum: "wrapper",
   TypeInfo_StaticArray: "wrapper",
 };
+
+const WRAPPERS: readonly Kind[] = ["wrapper"];
 
 interface Bitmap {
   /** The size in bytes, then the bits: as the guest has them. */
   words: number[];
   single: LayoutId;
+  /** For a block of pages, in which druntime scans nothing past the one value. */
+  alone: LayoutId;
   repeated: LayoutId;
 }
 
@@ -46,37 +51,43 @@ export class TypeInfos {
   ) {}
 
   /** Which words to scan in a block that was allocated for this type. */
-  layoutOf(typeInfo: Address, attr: number): LayoutId {
+  layoutOf(typeInfo: Address, attr: number, size: number): LayoutId {
     if (typeInfo === 0 || attr & Attr.NoScan) return CONSERVATIVE;
     const isArray = (attr & Attr.Appendable) !== 0;
-    const type = this.unwrap(typeInfo);
+    const shape = isArray ? "repeated" : size > LARGEST_SMALL ? "alone" : "single";
+    // A qualified type has no bitmap of its own, and druntime does not ask for that of the type inside.
+    const type = this.unwrap(typeInfo, WRAPPERS);
     switch (this.kindOf(type)) {
       // Only `new` allocates an instance. Anything else holds references, which its bitmap does not describe.
       case "class":
         return isArray || type !== typeInfo
           ? CONSERVATIVE
-          : this.bitmapAt(this.word(type + CLASS.rtInfo), false);
+          : this.bitmapAt(this.word(type + CLASS.rtInfo), shape);
       case "struct":
-        return this.bitmapAt(this.word(type + STRUCT.rtInfo), isArray);
+        return this.bitmapAt(this.word(type + STRUCT.rtInfo), shape);
       case "slice":
-        this.slices ??= this.register(2, [0b10], true);
+        this.slices ??= this.register(2, [0b10], "repeat");
         return isArray ? this.slices : CONSERVATIVE;
       default:
         return CONSERVATIVE;
     }
   }
 
+  isStruct(typeInfo: Address): boolean {
+    return typeInfo !== 0 && this.kindOf(typeInfo) === "struct";
+  }
+
   /** The name of a class, or the mangled name of a struct. It is the guest's text. */
   nameOf(typeInfo: Address): { kind: "class" | "struct"; name: string } | undefined {
-    const type = this.unwrap(typeInfo);
+    const type = this.unwrap(typeInfo, [...WRAPPERS, "qualified"]);
     const kind = this.kindOf(type);
     if (kind !== "class" && kind !== "struct") return undefined;
     return { kind, name: dStringAt(this.process, type + (kind === "class" ? CLASS : STRUCT).name) };
   }
 
-  private unwrap(typeInfo: Address): Address {
+  private unwrap(typeInfo: Address, kinds: readonly Kind[]): Address {
     let type = typeInfo;
-    for (let depth = 0; depth < DEEPEST_TYPE && this.kindOf(type) === "wrapper"; depth++) {
+    for (let depth = 0; depth < DEEPEST_TYPE && kinds.includes(this.kindOf(type)); depth++) {
       type = this.word(type + INNER_TYPE);
     }
     return type;
@@ -96,9 +107,9 @@ export class TypeInfos {
   }
 
   /** An associative array keeps its bitmap in the collected heap, so a cached address may hold a new bitmap. */
-  private bitmapAt(rtInfo: Address, repeats: boolean): LayoutId {
+  private bitmapAt(rtInfo: Address, shape: "single" | "alone" | "repeated"): LayoutId {
     const size = rtInfo > HAS_POINTERS ? this.word(rtInfo) : 0;
-    if (size === 0 || size > LARGEST_TYPE || (repeats && size % 4 !== 0)) return CONSERVATIVE;
+    if (size === 0 || size > LARGEST_TYPE || (shape === "repeated" && size % 4 !== 0)) return CONSERVATIVE;
     let bitmap = this.bitmaps.get(rtInfo);
     if (!bitmap?.words.every((word, index) => word === this.word(rtInfo + 4 * index))) {
       const count = Math.ceil(size / 4);
@@ -107,20 +118,18 @@ export class TypeInfos {
       );
       bitmap = {
         words: [size, ...bits],
-        single: this.register(count, bits, false),
-        repeated: this.register(count, bits, true),
+        single: this.register(count, bits, "scan"),
+        alone: this.register(count, bits, "skip"),
+        repeated: this.register(count, bits, "repeat"),
       };
       this.bitmaps.set(rtInfo, bitmap);
     }
-    return repeats ? bitmap.repeated : bitmap.single;
+    return bitmap[shape];
   }
 
-  private register(words: number, bits: number[], repeats: boolean): LayoutId {
-    return this.layouts.register(
-      repeats
-        ? { words, bits, beyond: "repeat", largeOffset: LARGE_ARRAY_PREFIX }
-        : { words, bits, beyond: "scan" },
-    );
+  private register(words: number, bits: number[], beyond: LayoutSpec["beyond"]): LayoutId {
+    const largeOffset = beyond === "repeat" ? LARGE_ARRAY_PREFIX : 0;
+    return this.layouts.register({ words, bits, beyond, largeOffset });
   }
 
   private word(address: Address): number {

@@ -6,7 +6,7 @@ import { Attr } from "../../gc/blocks/attr.ts";
 import type { Steps } from "../../gc/host.ts";
 import type { Observer } from "../../gc/stats/observer.ts";
 import type { Root } from "../../gc/tracing/roots.ts";
-import { dInterface, returningStruct } from "../d-interface.ts";
+import { Allocators, dInterface, returningStruct } from "../d-interface.ts";
 import { plain, waiting } from "../entry-points.ts";
 import { dataSegments, StaticData } from "../host/static-data.ts";
 import { registerRoots, stackRoots, threadLocalRoots } from "../host/thread-roots.ts";
@@ -78,7 +78,10 @@ class CRuntime implements Runtime {
   private makeEntryPoints(): EntryPoints {
     const { hosted, finalizers } = this;
     const { collector } = hosted;
-    const shared = dInterface(hosted, { layoutOf: (map) => collector.layouts.ofMapAt(map) });
+    const shared = dInterface(
+      hosted,
+      new Allocators(hosted, { layoutOf: (map) => collector.layouts.ofMapAt(map) }),
+    );
     return {
       ...shared,
       gc_realloc: waiting(function* (thread, block) {

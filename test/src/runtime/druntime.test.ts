@@ -63,3 +63,63 @@ it.each(["gdc", "ldc"] as const)(
     expect(await outputOf({ program, gcOptions: "conservative=0" })).toBe(real.stdout);
   },
 );
+
+const scenes = (...args: string[]) => ({ program: guest("scenes.d"), args });
+
+it("a collector that the program registers is refused", async () => {
+  await expect(run(scenes("--DRT-gcopt=gc:mine"))).rejects.toThrow(/gc:mine.*--gc own/);
+});
+
+it.each([
+  ["smallChurn", ""],
+  ["largeChurn", ""],
+  ["growingChurn", ""],
+  ["growingChurn", "heapSizeFactor:1.2 incPoolSize:512K"],
+  ["smallChurn", "initReserve:4 minPoolSize:2"],
+])("%s collects as often, in as large a heap, as with the real collector: %s", async (scene, gcopt) => {
+  const options = scenes(scene, `--DRT-gcopt=${gcopt}`);
+  expect(await outputOf(options)).toBe(await outputOf({ ...options, gc: "own" }));
+});
+
+it("only the registers that druntime spills are roots, and none of a thread that has detached", async () => {
+  const expected = "xmm7 is finalized\ndetaching\nesi is finalized\n";
+  expect(await outputOf({ ...scenes("registers"), gc: "own" })).toBe(expected);
+  expect(await outputOf(scenes("registers"))).toBe(expected);
+});
+
+it.each([undefined, "cdgc"] as const)("the heap stays a few times what is live, under %s", async (gc) => {
+  const { stdout, result } = await run({ ...scenes("keepsRoomForMalloc"), gc });
+  expect(stdout).toBe("there is room\n");
+  expect(result.gc?.peakHeapBytes).toBeLessThan(5.5 * (64 << 20));
+});
+
+it.each([
+  ["blocksSignals", /thread \d+ blocks SIGUSR1.*would hang/, "", 124],
+  [
+    "collectsOnOwnStack",
+    /a stack that druntime does not know.*would crash/,
+    "still on the coroutine's stack",
+    139,
+  ],
+  ["unmapsRange", /GC.addRange.*would crash/, "", 139],
+])("%s gets a warning where the real collector fails", async (scene, warning, output, realStatus) => {
+  const { status, warnings, stdout } = await run(scenes(scene));
+  expect([status, warnings, stdout.split("\n")[0]]).toEqual([0, [expect.stringMatching(warning)], output]);
+  expect((await run({ ...scenes(scene), gc: "own" })).status).toBe(realStatus);
+});
+
+describe("a weak reference that revives its target", () => {
+  const WHOLE = "every listener in use was whole\n";
+  const program = () => guest("signals.d", { flags: ["-O2"] });
+
+  it.each([undefined, "own"] as const)("is safe under %s", async (gc) => {
+    expect(await outputOf({ program: program(), gc })).toBe(WHOLE);
+  });
+
+  it.each([{ gc: "cdgc" }, { gcOptions: "fork" }, { args: ["--DRT-gcopt=fork:1"] }] as const)(
+    "is broken by the fork, which %j asks for",
+    async (options) => {
+      expect((await run({ program: program(), ...options })).stdout).toMatch(/destroyed while in use/);
+    },
+  );
+});
