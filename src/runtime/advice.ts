@@ -18,8 +18,32 @@ export interface Advice {
   interior: MissedPointerAdvice;
   /** The pointer was in thread-local storage that is not scanned. */
   threadLocal: MissedPointerAdvice;
-  /** How to have memory from malloc or mmap scanned. */
-  addRange: string;
+  /** How to have memory from this function of libc scanned. */
+  addRange(allocator: string): string;
+  /** How to have all of some memory scanned, of which a part is registered. */
+  extendRange: string;
+  /** How to have the memory of a C++ container, or of C++'s `new`, scanned. */
+  cxx?: { container(name: string): string; object: string };
+  /** How to keep a block alive from one moment until another, where the holder cannot be changed. */
+  pin(from: string, until: string): string;
+  /** What to do about a pointer that the program keeps in disguise. */
+  hiddenPointer: string;
+  /** How to have a block scanned whose type has pointers, but is flagged as having none. */
+  wrongTypeFlags?(type: string): string;
+  /** How to have pointers at this offset keep a block, where interior pointers are off. */
+  registerOffset?(offset: number): string;
+  /** How to have all of a thread's own stack scanned. */
+  wholeStack: string;
+  /** How to have a thread's own stack scanned while it runs on another. */
+  suspendedStack: string;
+  /** How to tell the collector of the stack that a thread has switched to. */
+  switchStack: string;
+  /** How to leave the signals that stop and restart threads unblocked. */
+  unblockSignals: string;
+  /** How to keep a finalizer from calling the collector, if it must not. */
+  finalizerCalls?: string;
+  /** How to keep an object alive while the program uses something that its finalizer releases. */
+  keepOwner: string;
   /** How to keep a block alive, where no more exact advice applies. */
   keepPointer: string;
   /** How to have a coroutine's stack scanned. */
@@ -34,6 +58,8 @@ export interface Advice {
   finalizerOrder: string;
   /** What to do about a use of a block that the program has freed. */
   dropFree: string;
+  /** The collector's function that may move a block. */
+  realloc: string;
   /** How to free a block, given a pointer inside it. */
   freeBase: string;
 

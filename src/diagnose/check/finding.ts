@@ -7,7 +7,16 @@ import type { ForeignBlock } from "../instruments/foreign-blocks.ts";
 import type { ProcessName } from "../replay/subject.ts";
 import type { Severity } from "../sarif.ts";
 
-export type CheckKind = "use-after-sweep" | "use-after-free" | "double-free" | "overflow" | "ignored-free";
+export type CheckKind =
+  | "use-after-sweep"
+  | "use-after-free"
+  | "double-free"
+  | "overflow"
+  | "ignored-free"
+  | "allocation-in-finalizer"
+  | "finalized-resource"
+  | "stop-blocked"
+  | "bad-stack-bounds";
 
 /** A use of a dead block that a correct program makes. */
 export type Exemption = "readAhead" | "runtimeFinalizer";
@@ -22,18 +31,28 @@ export type MissReason =
   | "thread-local"
   | "unregistered-thread"
   | "unscanned-stack"
+  | "unscanned-register"
+  | "unscanned-tail"
+  | "kernel"
   | "dead-block";
 
 /** What the program did wrong. */
 export interface BadAccess extends Site {
-  operation: "read" | "write" | "free";
+  /** "collect" is a collection that met the thread in a state that it cannot handle. */
+  operation: "read" | "write" | "free" | "call" | "collect";
+  /** For "collect", the thread's stack pointer. For a call, the object that is being finalized, or else 0. */
   address: number;
-  /** Absent for a free. */
+  /** Of a read or a write. */
   size?: number;
+  /** The collector's function that a finalizer called. */
+  function?: string;
   /** If a system call made the access. */
   systemCall?: string;
   inFinalizer: boolean;
 }
+
+/** What a finalizer released: a descriptor, or memory from malloc. */
+export type Resource = { descriptor: number } | { address: number; size: number };
 
 /** A word or register, as it was when the collection started. */
 export interface Copy extends Place {
@@ -49,6 +68,10 @@ export interface Holder extends Copy {
   /** Whether it is a stale copy, which the program has not used and is not expected to. */
   stale: boolean;
   storedAt?: Site;
+  /** The text of the line that declares it. */
+  source?: string;
+  /** If its stack or its memory was scanned in part: the parts. */
+  scanned?: { start: number; end: number }[];
   /** The memory from malloc or mmap that it lies in. */
   foreignBlock?: ForeignBlock;
   /** If it led to the block only through other dead blocks: how many, and the first few from the holder on. */
@@ -75,7 +98,15 @@ export interface CheckFinding {
   previousBlock?: Block;
   /** The collection that found the block dead, and where the thread that started it was. */
   collection?: Site & { number: number; cause: CollectionCause };
+  /** Where the program freed the block, or a finalizer released the resource. */
   freedAt?: Site;
+  resource?: Resource;
+  /** The signal that a thread blocked, and the call that blocked it. */
+  signal?: { number: number; name: string; blockedAt?: Site };
+  /** Where the collector took the thread's stack to end. */
+  stackBase?: number;
+  /** Where the thread that collected was, if that is another than the one at fault. */
+  stoppedFrom?: Site;
   /** Likeliest first. */
   holders: Holder[];
   /** Empty if a holder explains the access. */

@@ -28,4 +28,20 @@ export const KINDS: Record<CheckKind, Kind> = {
     description: "The program freed an address that is not a block's start, which does nothing.",
     target: "which is not the start of a block, so nothing was freed",
   },
+  "allocation-in-finalizer": {
+    description: "A finalizer called the collector, which its runtime forbids.",
+    target: "which the runtime forbids",
+  },
+  "finalized-resource": {
+    description: "The program used a descriptor, or memory from malloc, that a finalizer had released.",
+    target: "which a finalizer had released",
+  },
+  "stop-blocked": {
+    description: "A thread blocked the signal by which the collector stops it.",
+    target: "so the real collector would hang or abort",
+  },
+  "bad-stack-bounds": {
+    description: "A collection met a thread on a stack outside the bounds that the collector knows.",
+    target: "so the real collector would scan the wrong memory, or crash",
+  },
 };

@@ -12,11 +12,12 @@ import {
   type Paint,
   placeText,
   processText,
+  sourceLines,
   stackLines,
   threadText,
   withArticle,
 } from "../describe/report-text.ts";
-import type { Site } from "../describe/stacks.ts";
+import { framesInCallback, type Site } from "../describe/stacks.ts";
 import type { CheckFinding, Disguise, Holder } from "./finding.ts";
 import { KINDS } from "./kinds.ts";
 
@@ -45,6 +46,14 @@ function wrapped(text: string, width = WIDTH): string[] {
   return lines;
 }
 
+function scannedLines(ranges: NonNullable<Holder["scanned"]>): string[] {
+  if (ranges.length === 0) return ["None of it was scanned."];
+  const lines = ranges.map(
+    ({ start, end }) => `${hex(start)} to ${hex(end)} (${counted(end - start, "byte")})`,
+  );
+  return ["What was scanned:", ...indented(lines.slice(0, MORE_HOLDERS))];
+}
+
 class FindingText {
   /** Threads are named only if the finding involves more than one. */
   private readonly namesThreads: boolean;
@@ -55,7 +64,15 @@ class FindingText {
     private readonly paint: Paint,
   ) {
     const { access, block, collection, freedAt, holders } = finding;
-    const parts = [access, block?.allocatedAt, collection, freedAt, holders[0], holders[0]?.storedAt];
+    const parts = [
+      access,
+      block?.allocatedAt,
+      collection,
+      freedAt,
+      finding.stoppedFrom,
+      holders[0],
+      holders[0]?.storedAt,
+    ];
     this.namesThreads = new Set(parts.flatMap((part) => part?.thread ?? [])).size > 1;
   }
 
@@ -65,7 +82,8 @@ class FindingText {
       this.access(),
       finding.process ? [`It happened in ${processText(finding.process)}.`] : [],
       this.block(),
-      this.ending(),
+      ...this.ending(),
+      ...this.stopping(),
       ...(finding.collection && !finding.incomplete ? this.holders() : []),
       this.possibleOverflow(),
       finding.incomplete ? [`There is no more to tell, since ${finding.incomplete}.`] : [],
@@ -89,25 +107,45 @@ class FindingText {
   }
 
   private headline(): string {
-    const { kind, access, block, count, severity = "error" } = this.finding;
-    const { operation, address, size, systemCall, inFinalizer } = access;
-    const act =
-      size === undefined
-        ? `free of ${hex(address)}`
-        : `${operation} of ${counted(size, "byte")} at ${hex(address)}`;
-    const target =
-      kind === "overflow" && !block && !this.finding.incomplete
-        ? "where the heap has no block"
+    const { kind, block, count, severity = "error" } = this.finding;
+    const isUnplaced = kind === "overflow" && !block && !this.finding.incomplete;
+    const isRefused = kind === "double-free" && this.finding.resource;
+    const target = isUnplaced
+      ? "where the heap has no block"
+      : isRefused
+        ? "which libc refused, as it does memory that is free already"
         : KINDS[kind].target;
-    const agent = [
-      systemCall && ` by the system call ${systemCall}`,
-      inFinalizer ? " by a finalizer" : "",
-      this.by(access),
-    ];
     const title =
       severity === "error" ? this.paint("red", kind) : `${this.paint("yellow", `${severity}:`)} ${kind}`;
     const times = count > 1 ? ` (${counted(count, "time")})` : "";
-    return `${title}: ${act}${agent.find(Boolean) ?? ""}, ${target}${times}`;
+    return `${title}: ${this.act()}, ${target}${times}`;
+  }
+
+  /** What the program did. */
+  private act(): string {
+    const { access, resource, signal, stackBase } = this.finding;
+    const { operation, address, size = 0, systemCall, inFinalizer, thread } = access;
+    if (signal) return `${threadText(thread)} blocks ${signal.name}, by which the collector stops it`;
+    if (stackBase !== undefined) {
+      return `${threadText(thread)} is at ${hex(address)}, off the stack that the collector takes to end at ${hex(stackBase)}`;
+    }
+    if (access.function) return `a finalizer called ${access.function}`;
+    if (resource && "descriptor" in resource)
+      return `${systemCall} on descriptor ${resource.descriptor}${this.by(access)}`;
+    const act =
+      operation === "free"
+        ? `free of ${hex(address)}`
+        : `${operation} of ${counted(size, "byte")} at ${hex(address)}`;
+    const agent = systemCall
+      ? ` by the system call ${systemCall}`
+      : inFinalizer
+        ? " by a finalizer"
+        : this.by(access);
+    return (
+      act +
+      agent +
+      (resource && operation !== "free" ? `, in ${counted(resource.size, "byte")} from malloc` : "")
+    );
   }
 
   private block(): string[] {
@@ -121,19 +159,31 @@ class FindingText {
         : past < 0
           ? `${counted(offset, "byte")} into`
           : `${past === 0 ? "just" : counted(past, "byte")} past the end of`;
-    const sentence = `That is ${position} ${this.paint("bold", withArticle(blockText(block, this.runtime)))}`;
+    const isFinalized = this.finding.resource || access.function;
+    const sentence = `${isFinalized ? "The finalizer was that of" : `That is ${position}`} ${this.paint("bold", withArticle(blockText(block, this.runtime)))}`;
     return block.allocatedAt ? this.stack(`${sentence}, allocated`, block.allocatedAt) : [`${sentence}.`];
   }
 
-  private ending(): string[] {
-    const { collection, freedAt } = this.finding;
-    if (freedAt) return this.stack("The program freed it", freedAt);
-    if (!collection) return [];
+  private ending(): string[][] {
+    const { kind, collection, freedAt, resource } = this.finding;
+    const freed = freedAt
+      ? this.stack(resource ? "The finalizer released it" : "The program freed it", freedAt)
+      : [];
+    if (!collection) return [freed];
     const name = this.paint("bold", `Collection ${formatCount(collection.number)}`);
-    return this.stack(
-      `${name} freed it. That one started ${COLLECTION_CAUSES[collection.cause]},`,
-      collection,
-    );
+    const deed = kind === "use-after-sweep" ? "freed it" : "found that block dead";
+    return [
+      freed,
+      this.stack(`${name} ${deed}. That one started ${COLLECTION_CAUSES[collection.cause]},`, collection),
+    ];
+  }
+
+  private stopping(): string[][] {
+    const { signal, stoppedFrom } = this.finding;
+    return [
+      signal?.blockedAt ? this.stack("The signal was blocked", signal.blockedAt) : [],
+      stoppedFrom ? this.stack("The collection started", stoppedFrom) : [],
+    ];
   }
 
   /**
@@ -152,6 +202,7 @@ class FindingText {
   private holders(): string[][] {
     const { holders, disguises } = this.finding;
     const [first, ...rest] = holders;
+    if (!first && this.finding.kind !== "use-after-sweep") return [];
     if (first && !first.stale) {
       return [this.firstHolder(first), this.list("It was also in:", rest), this.disguises(disguises)];
     }
@@ -159,7 +210,7 @@ class FindingText {
       ? "was only in leftovers that the program never used"
       : "was nowhere in memory or in a register";
     const guess =
-      "The program must have made it again from something else, such as an offset, an encoded form, or a file or pipe.";
+      "The program must have made it again from something else, such as an offset, an encoded form, or a file.";
     return [
       [this.paint("yellow", `As that collection started, the block's address ${where}.`)],
       disguises.length > 0 ? this.disguises(disguises) : wrapped(guess),
@@ -177,12 +228,17 @@ class FindingText {
       `${paint("yellow", title)} (${reason}):`,
       ...indented([
         paint("bold", this.place(holder)),
+        ...sourceLines(holder.source, paint),
         ...wrapped(explanation, WIDTH - 4),
+        ...(holder.scanned ? scannedLines(holder.scanned) : []),
         ...(via ? this.chain(via) : []),
         "",
         ...this.brief(`That ${foreignBlock ? "memory" : "block"} was allocated`, allocatedAt),
-        ...this.brief("The pointer was stored", storedAt),
-        ...this.brief("After the collection, it was read", readAt),
+        ...this.brief(
+          holder.kernel ? "The address was given to the kernel" : "The pointer was stored",
+          storedAt,
+        ),
+        ...this.brief(`After the collection, it ${holder.kernel ? "came back" : "was read"}`, readAt),
       ]),
     ].filter((line, index, lines) => line !== "" || index < lines.length - 1);
   }
@@ -235,7 +291,9 @@ class FindingText {
   }
 
   private stack(lead: string, site: Site, most = FRAMES): string[] {
-    return [`${lead}${this.by(site)} at`, ...indented(briefStackLines(site, this.paint, most))];
+    // A library's finalizer lies above all of the program's frames, and is still what the stack is about.
+    const lines = framesInCallback(site.stack).length < site.stack.length ? stackLines : briefStackLines;
+    return [`${lead}${this.by(site)} at`, ...indented(lines(site, this.paint, most))];
   }
 
   private brief(lead: string, site: Site | undefined): string[] {

@@ -72,7 +72,7 @@ export function verdictOf(result: Result, style: Style): Message {
   const { forced } = check;
   const details = [
     forced?.collections &&
-      `The program had ${counted(check.collections, "collection")} of its own, so it was run again ` +
+      `The program had ${check.collections ? counted(check.collections, "collection") : "no collection"} of its own, so it was run again ` +
         `with ${formatCount(forced.collections)}, forced as by --collect-every ${forced.every}.`,
     check.unlisted > 0 && `${counted(check.unlisted, "occurrence")} came too late to be listed.`,
     check.notes.length > 0 && `Not counted: ${counted(check.notes.length, "note")} on the runtime's library.`,

@@ -1,6 +1,7 @@
 // What the detectors report, and what becomes of it in the live run.
 import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
+import { framesInCallback } from "../describe/stacks.ts";
 import type { Suppressions } from "../suppressions.ts";
 import type { CheckFinding, Exemption } from "./finding.ts";
 
@@ -9,7 +10,18 @@ const MAX_VIOLATIONS = 1000;
 
 /** A fault as a detector sees it, before any replay has explained it. */
 export interface Violation
-  extends Pick<CheckFinding, "kind" | "severity" | "access" | "previousBlock" | "freedAt"> {
+  extends Pick<
+    CheckFinding,
+    | "kind"
+    | "severity"
+    | "access"
+    | "previousBlock"
+    | "freedAt"
+    | "resource"
+    | "signal"
+    | "stackBase"
+    | "stoppedFrom"
+  > {
   /** An address in the block concerned, if there is one. */
   addressInBlock?: Address;
 }
@@ -22,11 +34,14 @@ export interface ViolationSink {
 
 /** Violations of one kind, by one sequence of source lines, have the same key. */
 export function keyOf({ kind, severity, access }: Violation): string {
-  const frames = access.stack.map(({ function: name, file, line, address }, index) => {
-    if (file !== undefined) return `${file}:${line}`;
-    // Each instruction of a routine such as memcpy would otherwise be a finding of its own.
-    return index === 0 && name !== undefined ? name : address;
-  });
+  // Which allocation happened to start the collection makes no difference to a finalizer.
+  const frames = (access.inFinalizer ? framesInCallback(access.stack) : access.stack).map(
+    ({ function: name, file, line, address }, index) => {
+      if (file !== undefined) return `${file}:${line}`;
+      // Each instruction of a routine such as memcpy would otherwise be a finding of its own.
+      return index === 0 && name !== undefined ? name : address;
+    },
+  );
   return [kind, severity, ...frames].join("\n");
 }
 

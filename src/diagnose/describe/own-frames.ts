@@ -1,19 +1,35 @@
-import type { Site, StackFrame } from "./stacks.ts";
+// Tells the program's own code from that of its libraries.
+import type { Location } from "../../../emu/debug/location.ts";
 
 /**
  * Library code can have source names too: headers and templates are compiled with the program, and D's
  * libraries have debug information.
  */
-const LIBRARY_SOURCE = /(^|\/)gcemu\.h$|^\/usr\/(lib|include)\/|\/(libphobos|phobos|druntime)\//;
-const LIBRARY_FUNCTION = /^(gc_|GC_|_d_|_aa|rt\.|core\.|object\.)/;
+const LIBRARY_SOURCE =
+  /(^|\/)(gcemu\.h|gc\/gc\w*\.h)$|^\/usr\/(lib|include)\/|\/(libphobos|phobos|druntime)\/|\/include\/(d|c\+\+)\//;
+const LIBRARY_FUNCTION = /^(gc_|GC_|_d_|_aa|__|rt\.|core\.|object\.|std(\.|::)|operator new)/;
+const SHARED_LIBRARY = /\.so(\.|$)/;
 
 export function isLibrarySource(file: string): boolean {
   return LIBRARY_SOURCE.test(file);
 }
 
-/** Drops the library frames at the top of a stack. They are recognised by source file, or else by name. */
-export function ownFrames({ stack }: Site): StackFrame[] {
-  const bySource = stack.findIndex(({ file }) => file !== undefined && !isLibrarySource(file));
-  const byName = stack.findIndex((frame) => !LIBRARY_FUNCTION.test(frame.function ?? ""));
-  return stack.slice(bySource >= 0 ? bySource : Math.max(byName, 0));
+/** The innermost frame of the program's own code. It is recognised by source file, or else by name and module. */
+export function ownFrameIndex(stack: readonly Location[]): number {
+  const isOwnSource = ({ file }: Location): boolean => file !== undefined && !isLibrarySource(file);
+  const isNotRuntime = (frame: Location): boolean => !LIBRARY_FUNCTION.test(frame.function ?? "");
+  const isInProgram = (frame: Location): boolean =>
+    isNotRuntime(frame) && !SHARED_LIBRARY.test(frame.module ?? "");
+  const indices = [isOwnSource, isInProgram, isNotRuntime].map((test) => stack.findIndex(test));
+  return indices.find((index) => index >= 0) ?? 0;
+}
+
+/** Drops the library frames at the top of a stack. */
+export function ownFrames<Frame extends Location>({ stack }: { stack: Frame[] }): Frame[] {
+  return stack.slice(ownFrameIndex(stack));
+}
+
+/** The library function that the program called, if the stack goes on into one. */
+export function calledFrame<Frame extends Location>({ stack }: { stack: Frame[] }): Frame | undefined {
+  return stack[ownFrameIndex(stack) - 1];
 }

@@ -11,7 +11,7 @@ import { type Block, describeBlock } from "./blocks.ts";
 import { debugInfoOf, type StackFrame } from "./stacks.ts";
 
 /** "heap" is the collector's; "foreign" is any other memory, from malloc or mmap. */
-export type Region = "register" | "stack" | "thread-local" | "static-data" | "heap" | "foreign";
+export type Region = "register" | "stack" | "thread-local" | "static-data" | "heap" | "foreign" | "kernel";
 
 /** A word of memory or a register, as JSON has it. Its texts are the guest's, and are not escaped. */
 export interface Place {
@@ -33,6 +33,8 @@ export interface Place {
   frame?: StackFrame;
   /** If a callee saved one of that frame's registers in this word: the register. */
   savedRegister?: string;
+  /** What in the kernel holds it, such as "a pipe", and a descriptor that leads there. */
+  kernel?: { holder: string; descriptor?: number };
   /** The block that it lies in. */
   block?: Block;
 }

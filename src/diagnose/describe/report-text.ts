@@ -11,16 +11,16 @@ import type { Paint } from "../../session/messages.ts";
 import { formatCount } from "../../session/quantities.ts";
 import type { ProcessName } from "../replay/subject.ts";
 import type { Block } from "./blocks.ts";
+import { ownFrameIndex } from "./own-frames.ts";
 import type { Place } from "./places.ts";
-import type { Site, StackFrame } from "./stacks.ts";
+import { HOST_CALL, type Site, type StackFrame } from "./stacks.ts";
 
 /** A path with more components than this is shortened, unless the file exists here. */
 const LONGEST_PATH = 5;
 /** A template's name can fill a screen. JSON has all of it. */
 const LONGEST_NAME = 120;
-/** The frame from which the host calls guest code, such as a finalizer. */
-const HOST_CALL = "__gcemu_host_call";
-const IN_LIBRARY = /^(operator new|gc_|_d_|_aa|rt\.|core\.(memory|internal|lifetime)\.)/;
+/** When library frames are left out, so many of the innermost stay. */
+const INNERMOST_FRAMES = 3;
 
 export type { Paint };
 
@@ -44,10 +44,6 @@ function shortPath(file: string): string {
   return parts.length > LONGEST_PATH && !existsSync(file) ? `.../${parts.slice(-2).join("/")}` : file;
 }
 
-function isLibrary({ function: name = "", file = "" }: StackFrame): boolean {
-  return IN_LIBRARY.test(name) || file.includes("/include/c++/");
-}
-
 export function frameText(frame: StackFrame): string {
   if (frame.function === HOST_CALL) return "(the collector)";
   const { function: name = "" } = frame;
@@ -56,22 +52,38 @@ export function frameText(frame: StackFrame): string {
   return formatLocation({ ...frame, function: short, file: frame.file && shortPath(frame.file) });
 }
 
-/** One line for each of `most` frames, without indentation. */
-export function stackLines({ stack }: Site, paint: Paint, most: number, first = 0): string[] {
-  const lines = stack
-    .slice(first, first + most)
-    .map((frame, index) => `${paint("dim", `#${first + index}`)} ${frameText(frame)}`);
-  const more = stack.length - first - most;
+function frameLines(stack: StackFrame[], paint: Paint, first: number, end: number): string[] {
+  return stack
+    .slice(first, end)
+    .flatMap((frame, index) => [
+      `${paint("dim", `#${first + index}`)} ${frameText(frame)}`,
+      ...indented(sourceLines(frame.source, paint), 3),
+    ]);
+}
+
+export function sourceLines(source: string | undefined, paint: Paint): string[] {
+  return source === undefined ? [] : [`${paint("dim", "|")} ${paint("cyan", printable(source))}`];
+}
+
+/** Where `most` frames must start to show the program's own code, and the library function that it called. */
+function firstShown({ stack }: Site, most: number): number {
+  return Math.max(0, Math.min(ownFrameIndex(stack) - 1, stack.length - most));
+}
+
+/** Up to `most` frames, without indentation. A stack that is too long drops its inner library frames first. */
+export function briefStackLines(site: Site, paint: Paint, most: number): string[] {
+  const first = firstShown(site, most);
+  const more = site.stack.length - first - most;
+  const lines = frameLines(site.stack, paint, first, first + most);
   return more > 0 ? [...lines, paint("dim", `and ${more} more`)] : lines;
 }
 
-/**
- * As `stackLines`, but a stack that is too long drops its inner library frames, except the one that the
- * program called.
- */
-export function briefStackLines(site: Site, paint: Paint, most: number): string[] {
-  const program = site.stack.findIndex((frame) => !isLibrary(frame));
-  return stackLines(site, paint, most, Math.max(0, Math.min(program - 1, site.stack.length - most)));
+/** As `briefStackLines`, but the innermost frames are always shown. */
+export function stackLines(site: Site, paint: Paint, most: number): string[] {
+  const first = firstShown(site, most);
+  const gap = first > INNERMOST_FRAMES ? [paint("dim", `${first - INNERMOST_FRAMES} more in libraries`)] : [];
+  const innermost = frameLines(site.stack, paint, 0, Math.min(first, INNERMOST_FRAMES));
+  return [...innermost, ...gap, ...briefStackLines(site, paint, most)];
 }
 
 export function indented(lines: string[], columns = 4): string[] {
@@ -120,6 +132,8 @@ function locationText(place: Place, runtime?: RuntimeName | null): string {
       return `${word}static data${module && !place.declared ? ` of ${posix.basename(module)}` : ""}`;
     case "heap":
       return `${word}a free part of the collected heap`;
+    case "kernel":
+      return `${place.kernel?.holder ?? "the kernel"}${place.kernel?.descriptor === undefined ? "" : ` (descriptor ${place.kernel.descriptor})`}`;
     case "foreign":
       return `${word}memory from malloc or mmap`;
   }

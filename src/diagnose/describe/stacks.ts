@@ -3,10 +3,19 @@ import type { Module } from "../../../emu/elf/elf.ts";
 import type { Process } from "../../../emu/linux/kernel/process.ts";
 import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
+import { ownFrameIndex } from "./own-frames.ts";
 
-const DEEPEST_STACK = 32;
+const DEEPEST_STACK = 1024;
+/** A site keeps this many frames, and more if that is needed to show the program's own. */
+const KEPT_FRAMES = 32;
+const KEPT_OWN_FRAMES = 8;
 /** A stack ends at these. Their callers are start-up code, the same in every stack. */
-const MAINS = ["main", "D main"];
+const MAINS = ["main", "D main", "fiber_entryPoint"];
+/** A coroutine's first function would return into one of these. They never called it, and have no callers. */
+const COROUTINE_EXITS = /^(_*makecontext|__start_context|make_fcontext)$/;
+
+/** The frame from which the host calls guest code, such as a finalizer. */
+export const HOST_CALL = "__gcemu_host_call";
 
 /** A call, as JSON has it. Its texts are the guest's, and are not escaped. */
 export interface StackFrame {
@@ -21,6 +30,8 @@ export interface StackFrame {
   /** The module's path, and the address as its file has it, which is what addr2line takes. */
   module?: string;
   offset?: number;
+  /** The text of the line, for the frames that matter most. */
+  source?: string;
 }
 
 /** Where a thread was when it did something. The innermost frame is first. */
@@ -57,10 +68,27 @@ export class StackTrace {
 
   /** Looks up the names. This works even after a module has been unloaded, or the run has ended. */
   site(): Site {
-    const stack = this.pcs.flatMap((pc) => this.info.locate(pc));
-    const main = stack.findIndex((frame) => MAINS.includes(frame.function ?? ""));
-    return { thread: this.thread, stack: main < 0 ? stack : stack.slice(0, main + 1) };
+    return siteFrom(this.info, this.thread, this.pcs);
   }
+}
+
+export function siteFrom(info: DebugInfo, thread: number, pcs: Address[]): Site {
+  const stack: StackFrame[] = [];
+  for (const pc of pcs) {
+    const frames = info.locate(pc);
+    if (stack.length > 0 && COROUTINE_EXITS.test(frames[0].function ?? "")) break;
+    const main = frames.findIndex((frame) => MAINS.includes(frame.function ?? ""));
+    stack.push(...(main < 0 ? frames : frames.slice(0, main + 1)));
+    if (main >= 0) break;
+  }
+  if (stack.length <= KEPT_FRAMES) return { thread, stack };
+  return { thread, stack: stack.slice(0, Math.max(KEPT_FRAMES, ownFrameIndex(stack) + KEPT_OWN_FRAMES)) };
+}
+
+/** The frames of the innermost function that the collector has called, such as a finalizer; or else all. */
+export function framesInCallback(stack: StackFrame[]): StackFrame[] {
+  const call = stack.findIndex((frame) => frame.function === HOST_CALL);
+  return call < 0 ? stack : stack.slice(0, call);
 }
 
 export function siteOf(thread: Thread): Site {

@@ -16,14 +16,37 @@ export const BOEHM_ADVICE: Advice = {
   },
   interior: {
     why: "It points beyond the first page of a block that was allocated to ignore such pointers.",
-    fix: "Keep a pointer to the start of the block too, or drop IGNORE_OFF_PAGE where you allocate it.",
+    fix: "Drop IGNORE_OFF_PAGE where you allocate the block, or keep a pointer to its start too.",
   },
   threadLocal: {
     why: "Boehm's collector does not scan thread-local storage.",
     fix: "Call GC_add_roots on the variable in each thread that uses it, and GC_remove_roots before the thread ends.",
   },
-  addRange:
-    "Allocate that memory with GC_MALLOC_UNCOLLECTABLE, and free it with GC_FREE. Or call GC_add_roots(p, p + size) on it, and GC_remove_roots before you free it. Give a C++ container traceable_allocator.",
+  addRange: (allocator) =>
+    allocator.startsWith("mmap")
+      ? "Call GC_add_roots(p, p + size) on that memory, and GC_remove_roots before you unmap it."
+      : `Allocate that memory with GC_MALLOC_UNCOLLECTABLE in place of ${allocator}, and free it with GC_FREE. Or call GC_add_roots(p, p + size) on it, and GC_remove_roots before you free it.`,
+  extendRange: "Call GC_add_roots on all of that memory, and again whenever it grows.",
+  cxx: {
+    container: (name) => `Give that ${name} traceable_allocator, from gc/gc_allocator.h.`,
+    object: "Allocate that object with new (NoGC), from gc/gc_cpp.h, or derive its class from gc.",
+  },
+  pin: (_from, until) =>
+    `Allocate the block with GC_MALLOC_UNCOLLECTABLE, and call GC_FREE once ${until}. Or keep a pointer to it in static data for that long.`,
+  hiddenPointer:
+    "If the pointer is meant to be weak, register it with GC_general_register_disappearing_link, and test it for 0 before each use. If not, keep a plain pointer too.",
+  registerOffset: (offset) =>
+    `Call GC_register_displacement(${offset}) after GC_INIT, or leave interior pointers on.`,
+  wholeStack:
+    "A hook given to GC_set_push_other_roots must call the one that it replaces, which pushes the stacks. A bottom given to GC_set_stackbottom or GC_register_my_thread must lie above every frame that holds a pointer.",
+  suspendedStack:
+    "Before you switch stacks, call GC_add_roots on the part of the thread's own stack that is in use, and GC_remove_roots once you are back. After GC_set_stackbottom, the collector scans only the new stack.",
+  switchStack:
+    "Call GC_set_stackbottom at each switch of stacks, with the top of the new one, and keep the stacks that are suspended among the roots. Or call GC_disable while a coroutine runs.",
+  unblockSignals:
+    "Leave the collector's signals out of that mask: sigdelset(&set, GC_get_suspend_signal()), and the same for GC_get_thr_restart_signal().",
+  keepOwner:
+    "Call GC_reachable_here(owner) after the last use of the resource. Or release the resource by hand, and register no finalizer.",
   keepPointer: KEEP_POINTER,
   addStack:
     "Call GC_add_roots on the coroutine's stack and on its saved context, or allocate both with GC_MALLOC.",
@@ -33,8 +56,8 @@ export const BOEHM_ADVICE: Advice = {
   alignField: "Align the field to 4 bytes: move it, or drop the struct's packed attribute.",
   finalizerOrder: KEEP_POINTER,
   freeBase: "Pass the start of the block: GC_FREE(GC_base(p)).",
-  dropFree:
-    "Drop that call of GC_FREE, and leave the block to the collector. After GC_REALLOC, use only the pointer that it returns.",
+  dropFree: "Drop that call of GC_FREE, and leave the block to the collector.",
+  realloc: "GC_REALLOC",
 
   hasReadOnlyConstants: true,
   unscannedBlock: "a block from GC_MALLOC_ATOMIC",

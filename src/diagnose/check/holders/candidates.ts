@@ -20,6 +20,7 @@ export interface Candidate {
    */
   since: number;
   via?: Holder["via"];
+  scanned?: Holder["scanned"];
   use: Use;
 }
 

@@ -21,7 +21,12 @@ export const CAUSES = {
   foreignMemory: {
     reason: "foreign-memory",
     why: "The collector does not scan memory from malloc or mmap unless it is registered.",
-    fix: (advice) => advice.addRange,
+    fix: (advice) => advice.addRange("malloc or mmap"),
+  },
+  shortRange: {
+    reason: "foreign-memory",
+    why: "Part of that memory is registered, but not this word.",
+    fix: (advice) => advice.extendRange,
   },
   freedMemory: {
     reason: "foreign-memory",
@@ -63,7 +68,7 @@ export const CAUSES = {
   misalignedRange: {
     reason: "misaligned",
     why: "Its registered range starts off a word boundary, so the collector reads across this pointer.",
-    fix: "Round the start of the range to a multiple of 4 where you register it.",
+    fix: "Register the range from a multiple of 4, such as the start of its struct.",
   },
   interior: {
     reason: "interior-pointer",
@@ -73,7 +78,27 @@ export const CAUSES = {
   pastTheEnd: {
     reason: "interior-pointer",
     why: "It points past the end of the block, which does not keep it.",
-    fix: "Keep a pointer to the start of the block too, or allocate one byte more.",
+    fix: "Allocate one byte more, or keep a pointer to the start of the block too.",
+  },
+  displacement: {
+    reason: "interior-pointer",
+    why: "Interior pointers are turned off, and its offset in the block is not a registered one.",
+    fix: (advice) => advice.keepPointer,
+  },
+  unscannedTail: {
+    reason: "unscanned-tail",
+    why: "It is in the last word of its block. That holds the collector's spare byte, and so is not scanned.",
+    fix: "Use only the size that you asked for, and not all that GC_size reports.",
+  },
+  unscannedRegister: {
+    reason: "unscanned-register",
+    why: "The collector does not scan this register of the thread that collects.",
+    fix: "Keep the pointer in memory as well, in a volatile variable, for as long as the register holds it.",
+  },
+  kernel: {
+    reason: "kernel",
+    why: "Only the kernel had it, and no collector can look there.",
+    fix: (advice) => advice.pin("before you hand it to the kernel", "the kernel will not return it again"),
   },
   threadLocal: {
     reason: "thread-local",
@@ -94,6 +119,16 @@ export const CAUSES = {
     reason: "unscanned-stack",
     why: "It is in the stack or saved context of a coroutine that the collector does not know.",
     fix: (advice) => advice.addStack,
+  },
+  stackLeftOut: {
+    reason: "unscanned-stack",
+    why: "It is on the thread's own stack, but outside the part that the collector was given to scan.",
+    fix: (advice) => advice.wholeStack,
+  },
+  suspendedStack: {
+    reason: "unscanned-stack",
+    why: "It is on the thread's own stack, which was left out while the thread ran on another.",
+    fix: (advice) => advice.suspendedStack,
   },
   belowStackPointer: {
     reason: "unscanned-stack",

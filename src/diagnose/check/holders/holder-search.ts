@@ -87,7 +87,7 @@ class HolderSearch implements Observer {
     const places = new Places(hosted);
     const placeOf = (word: Word): Place =>
       "address" in word ? places.at(word.address) : places.register(word.thread, word.register);
-    const classifier = new MissedPointerClassifier(hosted, roots);
+    const classifier = new MissedPointerClassifier(hosted, roots, sweep.cause === "exit");
     const graph = scanDeadBlocks(hosted, sweep, block);
     const references = [...referencesTo(graph)].sort(
       (a, b) => Number(b.value === b.target) - Number(a.value === a.target),
@@ -95,7 +95,15 @@ class HolderSearch implements Observer {
     for (const reference of references.slice(0, MAX_CANDIDATES)) {
       const place = placeOf(reference);
       const cause = classifier.causeFor(reference, place);
-      if (cause) candidates.push(this.candidate(reference, place, cause));
+      const thread =
+        cause === "stackLeftOut" || cause === "suspendedStack"
+          ? hosted.process.threads.get(place.thread ?? 0)
+          : undefined;
+      if (cause)
+        candidates.push({
+          ...this.candidate(reference, place, cause),
+          scanned: thread && classifier.scannedOf(thread),
+        });
     }
     this.disguised = findDisguises(hosted, [violation.access.address, block.base]).map((word) => ({
       ...placeOf(word),

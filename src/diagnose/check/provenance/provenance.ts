@@ -1,8 +1,9 @@
 // The last replay: where some blocks were allocated, and which code stored the missed pointers.
-import { covers } from "../../../../emu/debug/ranges.ts";
+import { covers, type Range } from "../../../../emu/debug/ranges.ts";
 import type { Thread } from "../../../../emu/linux/kernel/thread.ts";
 import { Access, type Address } from "../../../../emu/memory/pages.ts";
 import type { Observer } from "../../../gc/stats/observer.ts";
+import type { RootRange } from "../../../gc/tracing/roots.ts";
 import { WORD } from "../../../gc/units.ts";
 import { ownStack } from "../../../runtime/host/thread-roots.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
@@ -13,6 +14,7 @@ import { AllocationSites } from "../../instruments/allocation-sites.ts";
 import { type ForeignBlock, runFindingForeignBlocks } from "../../instruments/foreign-blocks.ts";
 import { WordWatcher } from "../../instruments/word-watcher.ts";
 import type { Recording } from "../../replay/recording.ts";
+import { attachIntrusiveDetectors } from "../detectors.ts";
 import type { Candidate } from "../holders/candidates.ts";
 import type { CauseName } from "../holders/causes.ts";
 import { expectPause } from "../replay.ts";
@@ -26,6 +28,13 @@ interface Store {
   trace: StackTrace;
   /** If the word was part of the writer's stack then: its name, and whether that was the thread's own stack. */
   onStack?: { place: Place; isOwn: boolean };
+}
+
+interface Observations {
+  stores: Map<Address, Store>;
+  foreignBlocks: Map<Address, ForeignBlock>;
+  /** The roots of the collection. */
+  ranges: RootRange[];
 }
 
 export interface ProvenanceQuestion {
@@ -49,14 +58,14 @@ export async function findProvenance(
 ): Promise<Map<Candidate, Provenance>> {
   const { blocks, candidates, untilCollection } = question;
   const sites = new AllocationSites(new Set(blocks.values()));
-  const stores = new Map<Address, Store>();
-  const foreignBlocks = new Map<Address, ForeignBlock>();
+  const found: Observations = { stores: new Map(), foreignBlocks: new Map(), ranges: [] };
+  const { stores, foreignBlocks } = found;
   const firstStore = Math.min(...candidates.map(({ since }) => since));
   const wordsWhere = (isWanted: (place: Place) => boolean): Address[] =>
     candidates.flatMap(({ place }) => (isWanted(place) && place.address) || []);
 
-  const found = await recording.replay({
-    events: ["allocated", "collectionStarted"],
+  const provenances = await recording.replay({
+    events: ["allocated", "collectionStarted", "finalizing"],
     attach(hosted) {
       const { process } = hosted;
       const observer: Observer = {
@@ -70,24 +79,24 @@ export async function findProvenance(
             );
           if (untilCollection === undefined && sites.isComplete) process.kernel.stop({ kind: "paused" });
         },
-        collectionStarted(number): void {
-          if (number === untilCollection) process.kernel.halt({ kind: "paused" });
+        collectionStarted(number, roots): void {
+          if (number !== untilCollection) return;
+          found.ranges = roots.filter((root) => "start" in root);
+          process.kernel.halt({ kind: "paused" });
         },
       };
       const answer = (): Map<Candidate, Provenance> => {
         for (const [block, serial] of blocks) Object.assign(block, sites.bySerial.get(serial));
-        return new Map(
-          candidates.map((candidate) => [candidate, refine(hosted, candidate, stores, foreignBlocks)]),
-        );
+        return new Map(candidates.map((candidate) => [candidate, refine(hosted, candidate, found)]));
       };
-      return { observers: [sites.observer(hosted), observer], answer };
+      return { observers: [sites.observer(hosted), observer, ...attachIntrusiveDetectors(hosted)], answer };
     },
     async run(session): Promise<void> {
       const words = wordsWhere(({ region }) => region === "foreign");
       expectPause(await runFindingForeignBlocks(session, words, foreignBlocks));
     },
   });
-  return found ?? new Map();
+  return provenances ?? new Map();
 }
 
 /** From now on, keeps the latest store to each word in `stores`. */
@@ -114,8 +123,7 @@ function describeStore(hosted: Hosted, thread: Thread, address: Address): Store 
 function refine(
   hosted: Hosted,
   candidate: Candidate,
-  stores: Map<Address, Store>,
-  foreignBlocks: Map<Address, ForeignBlock>,
+  { stores, foreignBlocks, ranges }: Observations,
 ): Provenance {
   const { address = 0, block, region } = candidate.place;
   const store = stores.get(address);
@@ -124,7 +132,17 @@ function refine(
   if (candidate.cause !== "foreignMemory") return provenance;
   candidate.cause = causeOfForeign(hosted, provenance, store);
   if (store?.onStack) candidate.place = store.onStack.place;
+  const scanned = partsScanned(provenance.foreignBlock, ranges);
+  if (candidate.cause === "foreignMemory" && scanned.length > 0)
+    Object.assign(candidate, { cause: "shortRange", scanned });
   return provenance;
+}
+
+function partsScanned(memory: ForeignBlock | undefined, ranges: RootRange[]): Range[] {
+  // A mapping may hold many objects, of which the program rightly registers some.
+  if (!memory || memory.allocator.startsWith("mmap")) return [];
+  const whole = { start: memory.address, end: memory.address + memory.size };
+  return ranges.filter(({ start }) => covers(whole, start)).map(({ start, end }) => ({ start, end }));
 }
 
 function causeOfForeign(

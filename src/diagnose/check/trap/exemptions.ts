@@ -5,8 +5,7 @@ import type { Thread } from "../../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../../emu/memory/pages.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
 import type { CodeOwner } from "../../../runtime/rules.ts";
-import { debugInfoOf } from "../../describe/stacks.ts";
-import { type Shadow, State } from "./shadow.ts";
+import { debugInfoOf, framesInCallback } from "../../describe/stacks.ts";
 
 const VECTOR_SIZE = 16;
 const CACHE_LINE = 64;
@@ -25,6 +24,8 @@ function displacementOf(code: Uint8Array): number {
 
 export class Exemptions {
   private readonly displacements = new Map<Address, number>();
+  /** By call stack. */
+  private readonly owners = new Map<string, CodeOwner>();
 
   constructor(private readonly hosted: Hosted) {}
 
@@ -36,14 +37,14 @@ export class Exemptions {
     { registers: { eip }, routine, process }: Thread,
     address: Address,
     size: number,
-    shadow: Shadow,
+    isLive: (pointer: Address) => boolean,
   ): boolean {
     if (size !== VECTOR_SIZE || routine) return false;
     const displacement =
       this.displacements.get(eip) ??
       displacementOf(process.memory.bytes.slice(eip, eip + LONGEST_INSTRUCTION));
     this.displacements.set(eip, displacement);
-    return Math.abs(displacement) < CACHE_LINE && shadow.at(address - displacement) <= State.Slack;
+    return Math.abs(displacement) < CACHE_LINE && isLive(address - displacement);
   }
 
   /** If a finalizer makes the access, to a block that dies in the same collection: whose code that is. */
@@ -52,11 +53,15 @@ export class Exemptions {
     if (!rules.finalizerOwner || !collector.inFinalizer || !collector.inspector.blockAt(address))
       return undefined;
     const info = debugInfoOf(process);
-    const [program] = process.modules.all;
-    const hostFrame = thread.guestCalls.at(-1)?.frame ?? 0;
-    const frames = info
-      .unwind(thread.registers, DEEPEST_FINALIZER)
-      .flatMap(({ start, pc }) => (start <= hostFrame ? info.locate(pc) : []));
-    return rules.finalizerOwner(frames, program.path);
+    const pcs = info.callStack(thread.registers, DEEPEST_FINALIZER);
+    const key = pcs.join();
+    const owner =
+      this.owners.get(key) ??
+      rules.finalizerOwner(
+        framesInCallback(pcs.flatMap((pc) => info.locate(pc))),
+        process.modules.all[0].path,
+      );
+    this.owners.set(key, owner);
+    return owner;
   }
 }

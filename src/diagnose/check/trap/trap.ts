@@ -26,7 +26,7 @@ const KINDS: Partial<Record<State, CheckKind>> = {
   [State.Freed]: "use-after-free",
 };
 
-function systemCallOf({ routine, registers, process }: Thread): string | undefined {
+export function systemCallOf({ routine, registers, process }: Thread): string | undefined {
   if (!routine || process.memory.view.getUint16(registers.eip - 2, true) !== INT_0X80) return undefined;
   return Object.keys(SYSCALLS).find((name) => SYSCALLS[name].number === registers.eax);
 }
@@ -155,7 +155,7 @@ export class Trap implements Observer, AccessWatcher {
     const { shadow, exemptions, sink } = this;
     if (!shadow.isDead(address)) return "error";
     if (this.restoreIfRevived(address)) return undefined;
-    if (isRead && exemptions.isReadingAhead(thread, address, size, shadow)) {
+    if (isRead && exemptions.isReadingAhead(thread, address, size, (at) => shadow.at(at) <= State.Slack)) {
       sink.exempt?.("readAhead");
       return undefined;
     }

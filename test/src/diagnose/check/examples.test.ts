@@ -1,6 +1,7 @@
-// Each example must give its kind and, as first holder, the place that its source plants. Each twin is clean.
+// Each example must give its kind and, as first holder, the place that its source plants. Each twin
+// applies the first advice, and is clean.
 
-import { readdirSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { parse } from "node:path";
 import { describe, expect, test } from "vitest";
 import { packagePath } from "../../../../emu/package-root.ts";
@@ -44,6 +45,8 @@ const EXPECTED = {
     "past-the-end": swept("interior-pointer", { symbol: "top" }),
     hidden: hidden("handle", "XORed with 0x5a5a5a5a"),
     "finalizer-order": swept("dead-block", inBlock(4, "open_file")),
+    "short-range": swept("foreign-memory", { ...fromMalloc(24, "main"), scanned: [expect.anything()] }),
+    "library-holder": swept("foreign-memory", { storedAt: calling("tsearch") }),
     "xmm-register": null,
   },
   boehm: {
@@ -58,6 +61,7 @@ const EXPECTED = {
     coroutine: swept("unscanned-stack", inFrame("count", "counter")),
     hidden: hidden("remembered", "complemented"),
     "xmm-register": null,
+    container: swept("foreign-memory", { foreignBlock: { allocatedAt: calling("push_back") } }),
   },
   d: {
     ...MISUSE,
@@ -76,21 +80,88 @@ const EXPECTED = {
     "past-the-end": swept("interior-pointer", { path: expect.stringMatching(/tops\[1\]$/) }),
     hidden: hidden(expect.stringMatching(/values\[2\]$/), "tagged in its high bits"),
     "finalizer-order": swept("dead-block", { ...inBlock(8, "D main"), path: "app.File.buffer" }),
+    "wrong-type-flags": swept("no-scan-block", { path: "app.Node.value" }),
+    "finalized-descriptor": {
+      kind: "finalized-resource",
+      access: { systemCall: "write" },
+      freedAt: calling("app.Log.~this"),
+      block: { type: "app.Log", allocatedAt: calling("openLog") },
+    },
+    "ignored-free": { kind: "ignored-free", severity: "warning", count: 8 },
   },
 };
 
-/** The quick set has each of these at -O2, and the twins in C. The long set has all, at both levels. */
+/**
+ * What each twin does, in words that must be both in the first sentence of the advice and in the lines that tell
+ * the twin from the fault. A pair gives the two apart.
+ */
+const ADVICE = {
+  "use-after-free": [/Drop that call of (gc_free|GC_FREE|GC.free)/, /free|delete/i],
+  "double-free": [/Free the block once/, /free/i],
+  overflow: [/Allocate enough/, /terminator/i],
+  "missed-root": /addRange|GC_MALLOC_UNCOLLECTABLE/,
+  "dead-chain": /gc_addRange/,
+  "short-range": /gc_removeRange/,
+  "library-holder": [/gc_addRoot.* tsearch/, /gc_addRoot/],
+  container: /traceable_allocator/,
+  kernel: /gc_addRoot/,
+  "no-scan": /GC_NO_SCAN|GC_MALLOC_ATOMIC|void/,
+  "wrong-type-flags": /GC.clrAttr/,
+  "pointer-map": [/GC_POINTER_MAP|bit in the bitmap|as a pointer/, /GC_POINTER_MAP|GC_set_bit|void\*/],
+  packed: /packed|align/,
+  "misaligned-range": [/start of its struct/, /addRange\(record,/],
+  coroutine: /addRange|GC_add_roots/,
+  "stack-left-out": [/must call the one that it replaces/, /push_stacks\(\)/],
+  interior: /NO_INTERIOR|IGNORE_OFF_PAGE/,
+  displacement: /GC_register_displacement\(2\)/,
+  "past-the-end": [/one byte more/, /spare/i],
+  "unscanned-tail": /GC_size/,
+  "xmm-register": /volatile/,
+  hidden: /addRoot|GC_general_register_disappearing_link/,
+  "thread-local": /GC_add_roots|GC.addRoot/,
+  "unregistered-thread": /GC_THREADS|thread_attachThis/,
+  "finalizer-order": /gc_addRoot|GC.inFinalizer/,
+  "allocation-in-finalizer": /if \(GC.inFinalizer\) return;/,
+  "finalized-descriptor": /GC.addRoot\(cast\(void\*\)/,
+  "finalized-memory": /GC_reachable_here/,
+  "stop-blocked": /sigdelset\(&set, GC_get_suspend_signal\(\)\)/,
+  "bad-stack-bounds": /GC_set_stackbottom/,
+  "ignored-free": /GC.free\(GC.addrOf\(/,
+};
+
+/** The quick set has each of these at -O2, and the twins that are not in D. The long set has all, at both levels. */
 const QUICK = {
   c: Object.keys(EXPECTED.c).filter((name) => name !== "missed-root" && !(name in MISUSE)),
-  boehm: ["thread-local", "unregistered-thread"],
-  d: ["pointer-map", "finalizer-order"],
+  boehm: [
+    "thread-local",
+    "unregistered-thread",
+    "xmm-register",
+    "unscanned-tail",
+    "displacement",
+    "stack-left-out",
+    "finalized-memory",
+    "stop-blocked",
+    "bad-stack-bounds",
+  ],
+  d: ["pointer-map", "finalizer-order", "allocation-in-finalizer", "finalized-descriptor", "ignored-free"],
 };
+
+function sourceOf(runtime: string, name: string) {
+  const folder = `guest/examples/freed/${runtime}`;
+  return `${folder}/${readdirSync(packagePath(folder)).find((file) => parse(file).name === name)}`;
+}
+
+/** The lines that differ between a fault and its twin. */
+function correctionIn(source: string) {
+  const text = readFileSync(packagePath(source), "utf8");
+  return text.match(/^#ifn?def FIXED$[\s\S]*?^#endif|version \(Fixed\).*(\n\s*else.*)?/gm).join("\n");
+}
 
 function checkExample(runtime: string, name: string, level: string, isTwin: boolean) {
   const isD = runtime === "d";
   const fixed = isTwin ? [isD ? "-fversion=Fixed" : "-DFIXED"] : [];
   const flags = [level, ...fixed, ...(runtime === "boehm" ? ["-lgc"] : [])];
-  const program = compile(`guest/examples/freed/${runtime}/${name}.${isD ? "d" : "c"}`, { flags });
+  const program = compile(sourceOf(runtime, name), { flags });
   return check({ program, gcOptions: name === "pointer-map" ? "conservative=0" : undefined });
 }
 
@@ -101,12 +172,12 @@ describe.each(Object.entries(EXPECTED))("the examples for %s", (runtime, example
   });
 
   const chosen = Object.entries(examples).filter(([name]) => LONG || QUICK[runtime].includes(name));
-  const twins = LONG || runtime === "c" ? chosen.map(([name]) => name) : [];
+  const twins = LONG || runtime !== "d" ? chosen.map(([name]) => name) : [];
 
   describe.each(LONG ? ["-O0", "-O2"] : ["-O2"])("at %s", (level) => {
     test.each(chosen.filter(([, expected]) => expected))("%s", async (name, expected) => {
       const { status, result } = await checkExample(runtime, name, level, false);
-      expect(status).toBe(23);
+      expect(status).toBe(expected.severity === "warning" ? 0 : 23);
       const [finding] = result.findings;
       const holder = finding.holders.find(({ stale }) => !stale) && finding.holders[0];
       const first = holder && {
@@ -114,6 +185,10 @@ describe.each(Object.entries(EXPECTED))("the examples for %s", (runtime, example
         offset: holder.address - (holder.foreignBlock ?? holder.block)?.address,
       };
       expect({ ...finding, first, disguise: finding.disguises[0] }).toMatchObject(expected);
+
+      const [advised, applied = advised] = [ADVICE[name]].flat();
+      expect(finding.fix.split(/\.\s(?=[A-Z])/)[0]).toMatch(advised);
+      expect(correctionIn(sourceOf(runtime, name))).toMatch(applied);
     });
 
     test.each(twins)("%s, corrected, is clean", async (name) => {
