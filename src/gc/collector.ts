@@ -119,15 +119,16 @@ export abstract class Collector<Block = unknown> {
 
   /**
    * Allocates, if that takes no waiting. Returns its address as a signed word, ready for a
-   * register, or 0 if `allocate` must be called instead.
+   * register, or 0 if `allocate` must be called instead. Under `BlockRules`, the block has at least `room` bytes.
    */
-  tryAllocate(size: number, attr: number, layout: LayoutId, zeroed: boolean): number {
+  tryAllocate(size: number, attr: number, layout: LayoutId, zeroed: boolean, room = 0): number {
     if (size <= 0 || size > LARGEST_FAST || this.allocations >= this.nextForcedCollection) return 0;
     if (this.isLow() || !this.host.lock.isFree()) return 0;
     const { blocks } = this;
     const startNs = this.observer.allocated ? this.host.now() : 0;
     const address =
-      blocks.fastPath?.take(size, attr, layout, zeroed) || blocks.take(size, attr, layout, zeroed);
+      blocks.fastPath?.take(size, attr, layout, zeroed, room) ||
+      blocks.take(size, attr, layout, zeroed, room);
     if (address === 0) return 0;
     this.allocations++;
     if (this.observer.allocated) this.reportAllocation(address >>> 0, size, attr, layout, startNs, false);
@@ -135,10 +136,10 @@ export abstract class Collector<Block = unknown> {
   }
 
   /** Returns 0 if the size is 0 or memory has run out. */
-  *allocate(size: number, attr: number, layout: LayoutId, zeroed: boolean): Steps<Address> {
-    const address = this.tryAllocate(size, attr, layout, zeroed) >>> 0;
+  *allocate(size: number, attr: number, layout: LayoutId, zeroed: boolean, room = 0): Steps<Address> {
+    const address = this.tryAllocate(size, attr, layout, zeroed, room) >>> 0;
     if (address !== 0 || size === 0) return address;
-    return yield* this.locked(this.allocateSlowly(size, attr, layout, zeroed, this.host.now()));
+    return yield* this.locked(this.allocateSlowly(size, attr, layout, zeroed, room, this.host.now()));
   }
 
   /** As in Boehm's collector, the result may lie inside its block: `blocks.addrOf` gives the start. */
@@ -271,10 +272,11 @@ export abstract class Collector<Block = unknown> {
     attr: number,
     layout: LayoutId,
     zeroed: boolean,
+    room: number,
     startNs: number,
   ): Steps<Address> {
     const { space } = this;
-    const bytes = this.blocks.bytesFor(size, attr, layout);
+    const bytes = this.blocks.bytesFor(size, attr, layout, room);
     if (this.allocations >= this.nextForcedCollection) {
       this.nextForcedCollection += this.context.instruments.collectEvery ?? 0;
       if (this.overridesDisable ? this.nested === 0 : this.mayCollect)
@@ -284,7 +286,7 @@ export abstract class Collector<Block = unknown> {
     if (!space.findRoom(bytes)) yield* this.makeRoom(bytes);
     if (!space.findRoom(bytes)) yield* this.makeRoomAtAnyCost(bytes);
 
-    const address = this.blocks.take(size, attr, layout, zeroed) >>> 0;
+    const address = this.blocks.take(size, attr, layout, zeroed, room) >>> 0;
     if (address === 0) return 0;
     const collected = this.nested === 0 && this.accounting.callCollected;
     if (collected) this.resizeHeap();

@@ -1,3 +1,4 @@
+import type { BlockRules } from "./blocks/block-rules.ts";
 import type { Steps } from "./host.ts";
 import type { Options } from "./options.ts";
 import type { GrowthRule } from "./spaces/growth.ts";
@@ -11,6 +12,10 @@ export interface Marks {
   markFrom(address: Address): void;
   /** Marks all that the block reaches: the block itself only if it lies on a cycle. */
   markContents(address: Address): void;
+  /** Changes one block's mark, and scans nothing. */
+  setMarked(address: Address, marked: boolean): void;
+  /** Abandons the collection, with every block alive. */
+  markAll(): void;
 }
 
 /** The ways in which runtimes differ. A collector never knows which one it serves. */
@@ -32,6 +37,12 @@ export interface RuntimePolicy {
   noInteriorReach?: number;
   /** Whether the dead blocks of one collection are finalized from the lowest address up. */
   finalizesByAddress?: boolean;
+  blocks?: BlockRules;
+  /**
+   * Goes on where the marker has ended, with the world stopped: it scans the blocks and roots that only the
+   * runtime understands, for which it may call guest code.
+   */
+  completeMark?(marks: Marks): Steps;
   /** Runs between mark and sweep with the world stopped: after a forked mark, in a second short stop. */
   afterMark?(marks: Marks): Steps;
   /** False while the runtime cannot allow any collection, not even an explicit one. */

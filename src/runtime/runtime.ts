@@ -23,6 +23,8 @@ export interface Runtime {
   readonly observer?: Observer;
   /** The most that the collector may map, if the program has set a limit. */
   readonly heapLimit?: number;
+  /** Whether the program may run code in the heap. */
+  readonly isHeapExecutable?: boolean;
   /** What to bind in a module. Called once the collector exists. */
   entryPoints(module: Module): EntryPoints;
   /** `thread` is the one that collects. */

@@ -77,7 +77,7 @@ class Scanner {
 
   scan(roots: readonly Root[]): HeapScan {
     for (const [index, root] of roots.entries()) {
-      if ("value" in root) this.follow(index, NO_ADDRESS, root.value >>> 0, false);
+      if ("value" in root) this.follow(index, NO_ADDRESS, root.value >>> 0, false, root);
       else this.scanRange(index, root);
     }
     this.scanNodesFrom(0);
@@ -125,7 +125,7 @@ class Scanner {
       const value = peek(this.hosted.process, at);
       const isAligned = at % WORD === 0;
       if (value === 0 || (isAligned && this.rootWords.has(at))) continue;
-      if (this.follow(root, at, value, at < live) && isAligned) this.rootWords.add(at);
+      if (this.follow(root, at, value, at < live, range) && isAligned) this.rootWords.add(at);
     }
   }
 
@@ -146,10 +146,10 @@ class Scanner {
   }
 
   /** Returns whether the word is an edge. */
-  private follow(source: number, address: Address, value: Address, isDead: boolean): boolean {
+  private follow(source: number, address: Address, value: Address, isDead: boolean, root?: Root): boolean {
     this.scannedWords[value >>> MIB_SHIFT]++;
     const block = this.inspector.blockAt(value);
-    if (!block || !this.inspector.keeps(block, value)) return false;
+    if (!block || !this.inspector.keeps(block, value, root)) return false;
     const edge = this.graph.addEdge(source, this.nodeOf(block), address, value);
     if (isDead) this.inDeadSpace.push(edge);
     if (value > block.base + block.known) this.hittingSlack.push(edge);

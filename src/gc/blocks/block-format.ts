@@ -3,6 +3,7 @@ import type { Options } from "../options.ts";
 import type { RuntimePolicy } from "../policy.ts";
 import { type Address, formatAddress, LARGEST_SMALL, SENTINEL_BYTES_BEFORE, WORD } from "../units.ts";
 import { Attr } from "./attr.ts";
+import type { BlockRules } from "./block-rules.ts";
 import { CONSERVATIVE, type Layout, type LayoutId, type Layouts, NULL_MAP } from "./layouts.ts";
 
 /**
@@ -18,6 +19,8 @@ export class BlockFormat {
   readonly hasSentinels: boolean;
   readonly precise: boolean;
   readonly ignoresSlack: boolean;
+  /** The runtime's. Sentinels put them out of force, since those decide a block's size themselves. */
+  readonly rules: BlockRules | undefined;
   /** The size of the type word, or 0 if blocks have none. */
   private readonly typeWord: number;
   private readonly fixedExtra: number;
@@ -28,10 +31,11 @@ export class BlockFormat {
     private readonly host: Host,
     private readonly layouts: Layouts,
     options: Options,
-    { padding = 0, noInteriorReach = 0 }: RuntimePolicy,
+    { padding = 0, noInteriorReach = 0, blocks }: RuntimePolicy,
   ) {
     this.noInteriorReach = noInteriorReach;
     this.hasSentinels = options.sentinel;
+    this.rules = options.sentinel ? undefined : blocks;
     this.precise = !options.conservative;
     this.ignoresSlack = options.ignore_slack;
     this.front = options.sentinel ? SENTINEL_BYTES_BEFORE : 0;

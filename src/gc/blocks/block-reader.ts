@@ -44,6 +44,7 @@ export class BlockReader<Block> {
 
   usableOf(block: Block): number {
     const { metadata } = this;
+    if (this.format.rules) return this.format.rules.sizeOf(this.baseOf(block));
     return this.format.usableSize(metadata.sizeOf(block), metadata.bytesOf(block), metadata.layoutOf(block));
   }
 
@@ -66,9 +67,11 @@ export class BlockReader<Block> {
   /** Whether a pointer into a block keeps it alive. The pointer may be signed. */
   isKeptBy(block: Block, pointer: number): boolean {
     const { metadata, format } = this;
+    const start = metadata.startOf(block);
+    const offset = (pointer - start) >>> 0;
+    if (format.rules && !format.rules.keeps(start, offset)) return false;
     const attr = metadata.attrOf(block);
     if (!format.ignoresSlack && !(attr & Attr.NoInterior)) return true;
-    const offset = (pointer - metadata.startOf(block)) >>> 0;
     return format.keeps(offset, metadata.sizeOf(block), attr, this.knownOf(block));
   }
 }

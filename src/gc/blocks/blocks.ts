@@ -57,17 +57,18 @@ export class Blocks<Block> implements LatestAllocation {
   }
 
   /** The bytes that a request needs from the space. */
-  bytesFor(size: number, attr: number, layout: LayoutId): number {
-    return size + this.format.extraFor(this.format.layoutFor(attr, layout));
+  bytesFor(size: number, attr: number, layout: LayoutId, room = 0): number {
+    return Math.max(size + this.format.extraFor(this.format.layoutFor(attr, layout)), room);
   }
 
   /** Allocates a block, or returns 0 if there is no room. The address is signed, so that V8 need not box it. */
-  take(size: number, attr: number, given: LayoutId, zeroed: boolean): number {
+  take(size: number, attr: number, given: LayoutId, zeroed: boolean, room = 0): number {
     const { metadata, format, stomper } = this;
     const layout = format.layoutFor(attr, given);
     const bytes = size + format.extraFor(layout);
-    const block = this.space.take(bytes, attr & BLK_ATTRS, layout);
+    const block = this.space.take(Math.max(bytes, room), attr & BLK_ATTRS, layout);
     if (block === undefined) return 0;
+    if (room > bytes) metadata.record(block, bytes, attr & BLK_ATTRS, layout);
 
     const start = metadata.startOf(block);
     const blockSize = metadata.sizeOf(block);
@@ -81,7 +82,7 @@ export class Blocks<Block> implements LatestAllocation {
     this.sentinels?.write(start, size);
     if (format.typeWordOf(layout) !== 0) format.writeTypeWord(start + blockSize, layout);
     if (attr & Attr.Uncollectable) this.uncollectable.add(address);
-    this.latestSize = format.usableSize(blockSize, bytes, layout);
+    this.latestSize = format.rules ? room : format.usableSize(blockSize, bytes, layout);
     this.latestBlockSize = blockSize;
     return address | 0;
   }
@@ -139,10 +140,10 @@ export class Blocks<Block> implements LatestAllocation {
   }
 
   /** Makes a block suit a new request in place, if it can. */
-  resize(block: Block, size: number, attr: number, layout: LayoutId): boolean {
+  resize(block: Block, size: number, attr: number, layout: LayoutId, room = 0): boolean {
     if (this.format.hasSentinels) return false;
     const before = this.metadata.sizeOf(block);
-    if (!this.space.resize(block, this.bytesFor(size, attr, layout))) return false;
+    if (!this.space.resize(block, this.bytesFor(size, attr, layout, room))) return false;
     this.finishResize(block, before, size, attr, this.format.layoutFor(attr, layout));
     return true;
   }

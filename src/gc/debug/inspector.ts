@@ -1,10 +1,12 @@
+import { Attr } from "../blocks/attr.ts";
 import type { BlockShape } from "../blocks/block-reader.ts";
 import type { Blocks } from "../blocks/blocks.ts";
 import type { Context } from "../context.ts";
 import type { MemoryView } from "../host.ts";
 import type { PoolStats, Region, Space } from "../spaces/space.ts";
 import type { Usage } from "../stats/observer.ts";
-import { slotsOf } from "../tracing/scanner.ts";
+import type { Origin } from "../tracing/roots.ts";
+import { type Slots, slotsOf } from "../tracing/scanner.ts";
 import { LiveView } from "../tracing/view.ts";
 import { type Address, WORD } from "../units.ts";
 
@@ -60,17 +62,34 @@ export class Inspector<Block> {
 
   /** Whether a marker reads the word at `address`, when it scans this block. */
   scansWord(block: BlockDetails, address: Address): boolean {
-    return address % WORD === 0 && slotsOf(block, this.context.format, this.view).has(address >>> 2);
+    if (address % WORD !== 0) return false;
+    const follows = this.context.policy.blocks?.follows(block.base, address - block.base);
+    return follows ?? this.slotsOf(block).has(address >>> 2);
   }
 
-  /** Whether a marker that reads this pointer marks the block. */
-  keeps(block: BlockDetails, pointer: Address): boolean {
-    const { start, end, attr, known } = block;
-    return (
-      pointer >= start &&
-      pointer < end &&
-      this.context.format.keeps(pointer - start, end - start, attr, known)
-    );
+  slotsOf(block: BlockShape): Slots {
+    return slotsOf(block, this.context.format, this.view);
+  }
+
+  /** Whether a word is the block's last, and goes unscanned only because the runtime keeps it spare. */
+  isSpareWord({ base, size, attr }: BlockDetails, address: Address): boolean {
+    const scanned = this.context.format.rules?.scannedBytes(base);
+    return !(attr & Attr.NoScan) && scanned === size - WORD && address >= base + scanned;
+  }
+
+  /** If so, `scansWord` is true of every word but those that the procedure skipped when it last ran. */
+  hasMarkProcedure({ base }: BlockDetails): boolean {
+    return this.context.policy.blocks?.hasMarkProcedure(base) ?? false;
+  }
+
+  /** Whether a marker that reads this pointer marks the block. `origin` is given for a pointer in a root. */
+  keeps(block: BlockDetails, pointer: Address, origin?: Origin): boolean {
+    const { format } = this.context;
+    const { base, size, start, end, attr, known } = block;
+    if (pointer < start || pointer >= end) return false;
+    if (origin?.anyOffset && pointer < base + size) return true;
+    if (format.rules && !format.rules.keeps(base, pointer - base)) return false;
+    return format.keeps(pointer - start, end - start, attr, known);
   }
 
   /** Measures how the memory is used, by a walk of the whole heap. */

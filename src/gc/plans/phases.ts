@@ -47,6 +47,7 @@ export class Phases<Block> {
   *finishMarking(collection: Collection, tracer: Tracer<Block>): Steps {
     const { marks } = this.space;
     const { options, policy } = this.context;
+    if (policy.completeMark) yield* policy.completeMark(this.marksFor(tracer));
     if (options.no_sweep) marks.markAll();
     else this.overrideMarks(collection);
     if (policy.afterMark) yield* policy.afterMark(this.marksFor(tracer));
@@ -154,6 +155,13 @@ export class Phases<Block> {
       markContents(address: Address): void {
         const block = blocks.reader.find(address);
         if (block !== undefined) tracer.traceContents(block);
+      },
+      setMarked(address: Address, marked: boolean): void {
+        const block = blocks.reader.find(address);
+        if (block !== undefined) space.marks.setMarked(block, marked);
+      },
+      markAll(): void {
+        space.metadata.forEachBlock(0, (block) => space.marks.setMarked(block, true));
       },
     };
   }

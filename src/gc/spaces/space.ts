@@ -105,5 +105,5 @@ export interface LatestAllocation {
 
 /** A shortcut for `Blocks.take`. If it returns 0 it has done nothing, and `Blocks.take` may still succeed. */
 export interface FastPath {
-  take(size: number, attr: number, layout: LayoutId, zeroed: boolean): number;
+  take(size: number, attr: number, layout: LayoutId, zeroed: boolean, room: number): number;
 }

@@ -188,7 +188,10 @@ export class PoolMarker implements Tracer<Bin> {
       const id = format.precise ? layouts[bin] : CONSERVATIVE;
       const layout = id === CONSERVATIVE ? undefined : format.trustedLayout(id, words[end - 1]);
       const from = start + front;
-      const count = end - (format.typeWordOf(id) >>> 2) - from;
+      const count = format.rules
+        ? Math.min(format.rules.scannedBytes(this.tables.startOf(bin)) >>> 2, kind << 2)
+        : end - (format.typeWordOf(id) >>> 2) - from;
+      if (count === 0) continue;
       if (count <= 32) this.scanMasked(words, from, (layout ? layout.firstBits : -1) & lowBits(count));
       else if (layout) this.scanByLayout(words, from, from + count, layout, 0);
       else this.scanAll(words, from, from + count);
@@ -243,7 +246,9 @@ export class PoolMarker implements Tracer<Bin> {
     }
     this.lookups++;
     const bin = smallBinAt(row, kind, word);
-    if (!testBit(mark, bin)) this.shade(bin);
+    if (testBit(mark, bin)) return;
+    const isBase = (word & 0xfff) === (bin & 0xff) << 4;
+    if (isBase || !this.format.rules || this.reader.isKeptBy(bin, word)) this.shade(bin);
   }
 
   private followSlowly(word: number): void {

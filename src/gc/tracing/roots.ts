@@ -17,6 +17,8 @@ export interface Origin {
   thread?: number;
   /** A register, a module, or a few words such as "fiber". */
   name?: string;
+  /** Any pointer into a block keeps it, whatever holds elsewhere. The runtime's `completeMark` sees to that. */
+  anyOffset?: boolean;
 }
 
 /** The words at `start`, `start + 4` and so on. As in druntime, `start` is not rounded to a word. */

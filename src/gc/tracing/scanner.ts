@@ -38,9 +38,11 @@ const NO_SLOTS = new Slots(0, 0, undefined);
 /** The block's type word is read from `view`, which may be a fork's snapshot. */
 export function slotsOf(block: BlockShape, format: BlockFormat, view: MemoryView): Slots {
   if (block.attr & Attr.NoScan) return NO_SLOTS;
-  if (block.layout === CONSERVATIVE) return new Slots(block.base >>> 2, block.end >>> 2, undefined);
+  const end = format.rules
+    ? block.base + Math.min(format.rules.scannedBytes(block.base), block.end - block.base)
+    : block.end - format.typeWordOf(block.layout);
+  if (block.layout === CONSERVATIVE) return new Slots(block.base >>> 2, end >>> 2, undefined);
   const layout = format.trustedLayout(block.layout, alignedWord(view, block.end - WORD));
   const start = block.base + (layout?.headerBytes(block.size) ?? 0);
-  const end = block.end - format.typeWordOf(block.layout);
   return new Slots(start >>> 2, end >>> 2, layout);
 }

@@ -76,9 +76,9 @@ export class MachineHost implements Host {
   map(size: number): Address {
     if (size >= 2 ** 32 || this.mappedBytes + size > (this.client.runtime.heapLimit ?? 2 ** 32)) return 0;
     const { space } = this.process;
-    const args = [0, size, Access.ReadWrite, MAP_PRIVATE_ANONYMOUS, NO_FILE, 0];
+    const args = [0, size, this.protection, MAP_PRIVATE_ANONYMOUS, NO_FILE, 0];
     const address = this.systemCall("mmap2", args, () =>
-      space.map({ size, protection: Access.ReadWrite, address: this.client.setup.placePool?.(size, space) }),
+      space.map({ size, protection: this.protection, address: this.client.setup.placePool?.(size, space) }),
     );
     if (address) this.mappedBytes += size;
     return address;
@@ -95,7 +95,7 @@ export class MachineHost implements Host {
   }
 
   protect(address: Address, size: number, accessible: boolean): void {
-    const access = accessible ? Access.ReadWrite : Access.None;
+    const access = accessible ? this.protection : Access.None;
     this.systemCall("mprotect", [address, size, access], () =>
       this.process.space.protect(address, size, access),
     );
@@ -170,6 +170,10 @@ export class MachineHost implements Host {
 
   close(): void {
     this.child?.kill();
+  }
+
+  private get protection(): Access {
+    return Access.ReadWrite | (this.client.runtime.isHeapExecutable ? Access.Execute : 0);
   }
 
   private get thread(): Thread {

@@ -32,12 +32,13 @@ export class PoolFastPath implements FastPath {
     this.layouts = layouts.all;
   }
 
-  take(size: number, attr: number, given: LayoutId, zeroed: boolean): number {
+  take(size: number, attr: number, given: LayoutId, zeroed: boolean, room: number): number {
     const { tables, bins, format, memory } = this;
     const layout = format.layoutFor(attr, given);
     const bytes = size + format.extraFor(layout);
-    if (bytes > LARGEST_SMALL || attr >= Attr.Uncollectable) return 0;
-    const sizeClass = bins.classFor(bytes);
+    const needed = Math.max(bytes, room);
+    if (needed > LARGEST_SMALL || attr >= Attr.Uncollectable) return 0;
+    const sizeClass = bins.classFor(needed);
     const list = bins.freeLists[sizeClass];
     if (list.length === 0) return 0;
     const bin = list.peek();
@@ -63,7 +64,7 @@ export class PoolFastPath implements FastPath {
 
     this.host.charge(Work.Allocate, 1);
     this.host.charge(Work.FillWord, (blockSize - uncleared) >> 2);
-    this.latest.latestSize = blockSize - typeWord;
+    this.latest.latestSize = room || blockSize - typeWord;
     this.latest.latestBlockSize = blockSize;
     return first << 2;
   }
