@@ -30,6 +30,13 @@ export function suspendThread(sender: Thread, target: Thread, signal: number): S
   }
 }
 
+/** Ends a suspended thread's system call as a handler with SA_RESTART would: a sleep fails with EINTR. */
+export function interruptCall(target: Thread): void {
+  if (!target.waiting?.interruptible) return;
+  target.wasWokenByHostSignal = true;
+  target.process.kernel.scheduler.wake(target, "signal");
+}
+
 export function resumeThread(sender: Thread, target: Thread, signal: number): void {
   simulateSignal(sender, target, signal);
   sender.process.kernel.scheduler.resume(target);

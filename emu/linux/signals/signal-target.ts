@@ -16,6 +16,8 @@ export class SignalTarget extends Task {
   alternateStack: { start: Address; size: number } | undefined;
   /** The system call that a signal has just interrupted, until it is known whether the call restarts. */
   interruptedCall: { number: number; errno: Errno } | undefined;
+  /** Whether a signal whose handler is the host's has ended its latest wait. */
+  wasWokenByHostSignal = false;
 
   /** Linux's signal_pending. */
   get hasSignal(): boolean {
@@ -23,6 +25,7 @@ export class SignalTarget extends Task {
   }
 
   override *wait(wait: Wait): Steps<Wakeup> {
+    this.wasWokenByHostSignal = false;
     if (wait.interruptible && this.hasSignal) return "signal";
     return yield* super.wait(wait);
   }

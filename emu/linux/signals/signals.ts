@@ -141,7 +141,10 @@ export class Signals<Thread extends SignalTarget> {
     }
     // A debugger may still deliver the signal, which decides whether an interrupted call restarts.
     if (this.process.kernel.isStopping) return;
-    if (thread.interruptedCall) this.finishInterruptedCall(thread, true);
+    if (thread.interruptedCall) {
+      const restartable = thread.interruptedCall.errno === Errno.ERESTARTSYS;
+      this.finishInterruptedCall(thread, restartable || !thread.wasWokenByHostSignal);
+    }
     if (thread.savedSignalMask !== undefined) {
       this.setMask(thread, thread.savedSignalMask);
       thread.savedSignalMask = undefined;
