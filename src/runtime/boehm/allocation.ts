@@ -1,203 +1,306 @@
 import { DECLINED } from "../../../emu/cpu/cpu.ts";
 import { Errno } from "../../../emu/linux/abi/errno.ts";
-import type { HostFunction } from "../../../emu/linux/kernel/host-calls.ts";
-import type { Thread } from "../../../emu/linux/kernel/thread.ts";
-import { Access, type Address } from "../../../emu/memory/pages.ts";
+import { Access } from "../../../emu/memory/pages.ts";
+import { hex } from "../../../emu/text.ts";
 import { Attr } from "../../gc/blocks/attr.ts";
 import { CONSERVATIVE, type LayoutId } from "../../gc/blocks/layouts.ts";
 import type { Steps } from "../../gc/host.ts";
-import { plain, waiting } from "../entry-points.ts";
-import type { Hosted } from "../hosted.ts";
-import type { EntryPoints } from "../runtime.ts";
+import type { RootValue } from "../../gc/tracing/roots.ts";
+import { type Address, PAGE_SIZE, roundUp, WORD } from "../../gc/units.ts";
+import { waiting } from "../entry-points.ts";
+import type { EntryPoint, EntryPoints } from "../runtime.ts";
+import type { BoehmRuntime } from "./boehm-runtime.ts";
+import { Tag, tagOf } from "./descriptors.ts";
+import { type Kind, StandardKind } from "./kinds.ts";
+import { BOEHM_GRANULE, LARGEST_SMALL_OBJECT } from "./sizes.ts";
 
-/** The attributes of Boehm's kinds: GC_I_PTRFREE, GC_I_NORMAL, uncollectable, and both. */
-export const KINDS = [Attr.NoScan, 0, Attr.Uncollectable, Attr.NoScan | Attr.Uncollectable];
-/** Each has a GC_debug_ twin, whose further arguments say where it was called. */
-const MALLOCS = {
-  malloc: 0,
-  malloc_ignore_off_page: Attr.NoInterior,
-  malloc_stubborn: 0,
-  malloc_atomic: Attr.NoScan,
-  malloc_atomic_ignore_off_page: Attr.NoScan | Attr.NoInterior,
-  malloc_uncollectable: Attr.Uncollectable,
-  malloc_atomic_uncollectable: Attr.NoScan | Attr.Uncollectable,
-};
-const LONGEST_STRING = 2 ** 32;
-
-/** What an allocation needs of the rest of the runtime. */
-export interface AllocationHooks {
-  /** Whether finalizers or warnings are waiting to be passed to the program. */
-  hasPendingCallbacks(): boolean;
-  runPendingCallbacks(thread: Thread): Steps;
-  /** Calls the program's out-of-memory handler, and returns its result. */
-  outOfMemory(thread: Thread, size: number): Steps<Address>;
+/** How one block differs from the others of its kind. */
+export interface Request {
+  ignoresOffPage?: boolean;
+  layout?: LayoutId;
+  /** The bytes that the real collector adds for its own use before it picks a size. */
+  overhead?: number;
+  /** Those of them that it puts before the program's data. They take no room here. */
+  header?: number;
+  /** The block's size, if it is not to be that of a class. */
+  size?: number;
 }
 
-/** Boehm's allocation functions. A block that may hold pointers is cleared. */
-export class Allocation {
-  totalBytes = 0;
-  freedBytes = 0;
+/** The functions that take only a size. Each has a twin whose name starts with GC_debug_. */
+export const MALLOCS: Record<string, [StandardKind, Request]> = {
+  malloc: [StandardKind.Normal, {}],
+  malloc_ignore_off_page: [StandardKind.Normal, { ignoresOffPage: true }],
+  malloc_stubborn: [StandardKind.Normal, {}],
+  malloc_atomic: [StandardKind.Atomic, {}],
+  malloc_atomic_ignore_off_page: [StandardKind.Atomic, { ignoresOffPage: true }],
+  malloc_uncollectable: [StandardKind.Uncollectable, {}],
+  malloc_atomic_uncollectable: [StandardKind.AtomicUncollectable, {}],
+};
 
-  constructor(
-    private readonly hosted: Hosted,
-    private readonly hooks: AllocationHooks,
-  ) {}
+/** What GC_memalign reports to the out-of-memory handler, for an alignment that it cannot give. */
+const HOPELESS_SIZE = 2 ** 31 - 1025;
+
+/** Boehm's allocation functions. */
+export class Allocation {
+  constructor(private readonly boehm: BoehmRuntime) {}
 
   entryPoints(): EntryPoints {
-    const { hosted } = this;
-    const { user } = hosted.process;
-    const allocate = this.allocate.bind(this);
-    const withDebugTwins: EntryPoints = {
-      ...Object.fromEntries(Object.entries(MALLOCS).map(([name, attr]) => [name, this.malloc(attr)])),
-      realloc: waiting((thread, block, size) => this.realloc(thread, block, size)),
-      free: { ...plain(hosted, (block) => this.free(block)), frees: true },
-      strdup: waiting((thread, text) => this.duplicate(thread, text, LONGEST_STRING)),
-      strndup: waiting((thread, text, most) => this.duplicate(thread, text, most)),
-    };
-    const ofKind = waiting((thread, size, kind) => allocate(thread, size, this.attrOf(kind)));
-    const typed = waiting((thread, size, descriptor) => this.allocateTyped(thread, size, descriptor, "skip"));
-    const table: EntryPoints = {
-      GC_debug_malloc_replacement: withDebugTwins.malloc,
-      GC_debug_realloc_replacement: withDebugTwins.realloc,
+    const { boehm } = this;
+    const ofKind = this.malloc(undefined, {});
+    return {
+      ...Object.fromEntries(
+        Object.entries(MALLOCS).map(([name, [kind, request]]) => [`GC_${name}`, this.malloc(kind, request)]),
+      ),
       GC_malloc_kind: ofKind,
       GC_malloc_kind_global: ofKind,
       GC_generic_malloc: ofKind,
-      GC_generic_malloc_ignore_off_page: ofKind,
       GC_generic_malloc_uncollectable: ofKind,
       GC_generic_or_special_malloc: ofKind,
-      GC_debug_generic_or_special_malloc: ofKind,
-
-      // The inline allocation macros take lists. A list of one is valid, and gives each block its own site.
-      GC_malloc_many: withDebugTwins.malloc,
-      GC_generic_malloc_many: waiting((thread, size, kind, list) => this.listOfOne(thread, size, kind, list)),
-
-      GC_memalign: waiting((thread, alignment, size) => allocate(thread, size, 0, CONSERVATIVE, alignment)),
-      GC_posix_memalign: waiting(function* (thread, result, alignment, size): Steps<number> {
-        if (alignment < 4 || alignment & (alignment - 1)) return Errno.EINVAL;
-        const block = yield* allocate(thread, size, 0, CONSERVATIVE, alignment);
-        user.setWord(result, block);
-        return block ? 0 : Errno.ENOMEM;
-      }),
-
-      GC_make_descriptor: waiting((_thread, bitmap, words) => this.makeDescriptor(bitmap, words)),
-      GC_malloc_explicitly_typed: typed,
-      GC_malloc_explicitly_typed_ignore_off_page: typed,
-      GC_calloc_explicitly_typed: waiting((thread, count, size, descriptor) =>
-        this.allocateTyped(thread, count * size, descriptor, "repeat", size),
+      GC_generic_malloc_ignore_off_page: this.malloc(undefined, { ignoresOffPage: true }),
+      GC_malloc_many: waiting((_thread, size) => this.allocateList(size, StandardKind.Normal, true)),
+      GC_generic_malloc_many: waiting((_thread, size, kind, list) => this.refill(list, size, kind)),
+      GC_memalign: waiting((_thread, alignment, size) => this.allocateAligned(size, alignment)),
+      GC_posix_memalign: waiting((_thread, result, alignment, size) =>
+        this.posixMemalign(result, alignment, size),
       ),
-    };
-    for (const [name, entryPoint] of Object.entries(withDebugTwins)) {
-      table[`GC_${name}`] = table[`GC_debug_${name}`] = entryPoint;
-    }
-    return table;
-  }
-
-  private malloc(attr: number): HostFunction {
-    const { hosted, hooks } = this;
-    const { collector, process } = hosted;
-    const { words } = process.memory;
-    const cleared = !(attr & Attr.NoScan);
-    return {
-      ...waiting((thread, size) => this.allocate(thread, size, attr)),
-      fastPath: (esp) => {
-        if (!hosted.slowPath.allowsFast(esp) || hooks.hasPendingCallbacks()) return DECLINED;
-        const block = collector.tryAllocate(words[(esp >>> 2) + 1] >>> 0, attr, CONSERVATIVE, cleared);
-        if (block === 0) return DECLINED;
-        this.totalBytes += collector.blocks.latestSize;
-        return block;
+      GC_strdup: waiting((_thread, text) => this.duplicate(text)),
+      GC_strndup: waiting((_thread, text, most) => this.duplicate(text, most)),
+      GC_realloc: waiting((_thread, block, size) => this.realloc(block, size)),
+      GC_free: {
+        ...boehm.locked(
+          (block) => this.free(block),
+          // A hazard is reported on the slow path.
+          (block) => block === 0 || boehm.hosted.collector.inspector.blockAt(block)?.base === block,
+        ),
+        frees: true,
       },
     };
   }
 
   /** Finalizers run before the allocation, since no root would keep the new block while they ran. */
-  private *allocate(
-    thread: Thread,
-    size: number,
-    attr: number,
-    layout = CONSERVATIVE,
-    alignment = 0,
-  ): Steps<Address> {
-    const { collector } = this.hosted;
-    yield* this.hooks.runPendingCallbacks(thread);
-    const bytes = Math.min(Math.max(size, 1), 2 ** 32 - 1);
-    const cleared = !(attr & Attr.NoScan);
-    const block = yield* alignment
-      ? collector.allocateAligned(bytes, alignment, attr, cleared)
-      : collector.allocate(bytes, attr, layout, cleared);
-    if (block === 0) return yield* this.hooks.outOfMemory(thread, bytes);
-    this.totalBytes += collector.blocks.latestSize;
+  *allocate(bytes: number, kindIndex: number, request: Request = {}): Steps<Address> {
+    const { boehm } = this;
+    yield* boehm.initialize();
+    yield* boehm.runPendingCallbacks();
+    const kind = boehm.kinds.at(kindIndex);
+    const { ignoresOffPage, layout = kind.layout, overhead = 0, header = 0 } = request;
+    const size = request.size ?? this.sizeFor(bytes + overhead, kind) - header;
+    const attr = kind.attr | (ignoresOffPage && size > PAGE_SIZE ? Attr.NoInterior : 0);
+    const requested = Math.min(Math.max(bytes, 1), 2 ** 32 - 1);
+    const block = yield* boehm.hosted.collector.allocate(requested, attr, layout, kind.clears, roomFor(size));
+    if (block === 0) return yield* this.outOfMemory(bytes);
+    this.record(block, size, kind);
+    if (boehm.growth.hasUnreportedGrowth) yield* this.pinned(block, boehm.growth.report());
     return block;
   }
 
-  private attrOf(kind: number): number {
-    const message = `the program allocates from its own kind ${kind}, which gcemu does not host. Run it with --gc own.`;
-    return KINDS[kind] ?? this.hosted.abort({ kind: "unsupported", message });
+  /** Calls the program's handler, and returns its result. */
+  *outOfMemory(bytes: number, warns = true): Steps<Address> {
+    const { boehm } = this;
+    const mebibytes = boehm.hosted.host.mappedBytes >>> 20;
+    if (warns) yield* boehm.output.warn("Out of Memory! Heap size: %ld MiB. Returning NULL!", mebibytes);
+    const handler = boehm.settings.get("oom_fn");
+    return handler && (yield* boehm.call(handler, bytes));
   }
 
-  private *listOfOne(thread: Thread, size: number, kind: number, list: Address): Steps {
-    const block = yield* this.allocate(thread, size, this.attrOf(kind));
-    if (block) thread.process.memory.zero(block, 4);
-    thread.process.user.setWord(list, block);
-  }
-
-  private free(block: Address): void {
-    this.freedBytes += this.hosted.collector.inspector.blockAt(block)?.size ?? 0;
-    this.hosted.collector.free(block);
-  }
-
-  private *realloc(thread: Thread, block: Address, size: number): Steps<Address> {
-    if (block === 0) return yield* this.allocate(thread, size, 0);
-    if (size === 0) {
-      this.free(block);
-      return 0;
+  free(block: Address): void {
+    if (block === 0) return;
+    const { blocks, growth, hosted, settings } = this.boehm;
+    if (hosted.collector.inspector.blockAt(block)?.base === block) {
+      const size = blocks.sizeOf(block);
+      growth.freedBytes += size;
+      if (blocks.kindOf(block).attr & Attr.Uncollectable) settings.add("non_gc_bytes", -size);
+    } else {
+      const message = `the program frees ${hex(block)}, where no allocated block starts. That is ignored here, but Boehm's collector would crash or damage its heap.`;
+      hosted.reportHazard({ kind: "ignored-free", thread: this.boehm.thread, address: block, message });
     }
-    const { collector, process } = this.hosted;
-    yield* this.hooks.runPendingCallbacks(thread);
-    const old = collector.inspector.blockAt(block);
-    // As in Boehm, a block that is resized no longer ignores pointers beyond its first page.
-    collector.blocks.clearAttr(block, Attr.NoInterior);
-    const moved = yield* collector.reallocate(block, size, 0, CONSERVATIVE);
-    if (!old) return 0;
-    if (moved === 0) return yield* this.hooks.outOfMemory(thread, size);
-    if (moved !== block) this.totalBytes += collector.blocks.latestSize;
-    if (size > old.size && !(old.attr & Attr.NoScan)) process.memory.zero(moved + old.size, size - old.size);
-    return moved;
+    hosted.collector.free(block);
   }
 
-  private *duplicate(thread: Thread, text: Address, most: number): Steps<Address> {
+  *duplicate(
+    text: Address,
+    most = Number.POSITIVE_INFINITY,
+    allocate = (bytes: number): Steps<Address> => this.allocate(bytes, StandardKind.Atomic),
+  ): Steps<Address> {
     if (text === 0) return 0;
-    const { user } = thread.process;
+    const { user } = this.boehm.hosted.process;
     let length = 0;
     while (length < most && user.bytes(text + length, 1, Access.Read)[0] !== 0) length++;
     const bytes = new Uint8Array(length + 1);
     bytes.set(user.bytes(text, length, Access.Read));
-    const copy = yield* this.allocate(thread, bytes.length, Attr.NoScan);
+    const copy = yield* allocate(bytes.length);
     if (copy) user.write(copy, bytes);
     return copy;
   }
 
-  /** A descriptor is opaque to the program, so a layout's id serves as one. 0 is "no pointers". */
-  private *makeDescriptor(bitmap: Address, words: number): Steps<number> {
-    if (words === 0) return 0;
-    const { process, collector } = this.hosted;
-    const bits = process.user.words(bitmap, Math.ceil(words / 32));
-    if (words % 32) bits[bits.length - 1] &= (1 << (words % 32)) - 1;
-    return collector.layouts.register({ words, bits, beyond: "skip" });
+  /** Moves a block's first `kept` bytes to the block that `allocation` gives, and frees it. */
+  *move(block: Address, kept: number, allocation: Steps<Address>): Steps<Address> {
+    const moved = yield* this.pinned(block, allocation);
+    if (moved === 0) return 0;
+    this.boehm.hosted.collector.blocks.copy(block, moved, kept);
+    yield* this.pinned(
+      moved,
+      this.boehm.withLock(() => this.free(block)),
+    );
+    return moved;
   }
 
-  private allocateTyped(
-    thread: Thread,
-    size: number,
-    descriptor: LayoutId,
-    beyond: "skip" | "repeat",
-    elementSize = 0,
-  ): Steps<Address> {
-    const { layouts } = this.hosted.collector;
-    const element = descriptor === 0 ? { words: 1, bits: [0] } : layouts.all[descriptor];
-    if (!element || elementSize % 4 !== 0 || size >= 2 ** 32) return this.allocate(thread, size, 0);
-    if (descriptor !== 0 && beyond === "skip") return this.allocate(thread, size, 0, descriptor);
-    const words = elementSize / 4 || 1;
-    const bits = Array.from({ length: Math.ceil(words / 32) }, (_, index) => element.bits[index] ?? 0);
-    return this.allocate(thread, size, 0, layouts.register({ words, bits, beyond }));
+  *realloc(block: Address, bytes: number): Steps<Address> {
+    const { boehm } = this;
+    if (block === 0) return yield* this.allocate(bytes, StandardKind.Normal);
+    const old = boehm.hosted.collector.inspector.blockAt(block);
+    if (bytes === 0 || old?.base !== block) {
+      yield* boehm.withLock(() => this.free(block));
+      return 0;
+    }
+    if (yield* boehm.withLock(() => this.resize(block, bytes))) return block;
+    const kind = boehm.blocks.kindOf(block);
+    const kept = Math.min(bytes, old.size);
+    return yield* this.move(block, kept, this.allocate(bytes, kind.index, { layout: old.layout }));
   }
+
+  /** If `kind` is undefined, it is the second argument. */
+  private malloc(kind: number | undefined, request: Request): EntryPoint {
+    const { boehm } = this;
+    const { slowPath, process } = boehm.hosted;
+    const { words } = process.memory;
+    return {
+      ...(kind === undefined
+        ? waiting((_thread, bytes, given) => this.allocate(bytes, given, request))
+        : waiting((_thread, bytes) => this.allocate(bytes, kind, request))),
+      fastPath: (esp) => {
+        if (!slowPath.allowsFast(esp) || boehm.hasPendingCallbacks) return DECLINED;
+        const bytes = words[(esp >>> 2) + 1] >>> 0;
+        const chosen = boehm.kinds.all[kind ?? words[(esp >>> 2) + 2]];
+        // Until the collector is initialized, no size is known.
+        const size = boehm.sizes.known(bytes);
+        if (size === 0 || !chosen || chosen.attr & Attr.Uncollectable) return DECLINED;
+        return this.tryAllocate(bytes || 1, size, chosen) || DECLINED;
+      },
+    };
+  }
+
+  /** Takes a small block without waiting. Returns its address as a signed word, or 0. */
+  private tryAllocate(bytes: number, size: number, kind: Kind): number {
+    const block = this.boehm.hosted.collector.tryAllocate(bytes, kind.attr, kind.layout, kind.clears, size);
+    if (block !== 0) this.record(block, size, kind);
+    return block;
+  }
+
+  /** Nothing need point to an uncollectable block, so a small one gets no spare byte. */
+  private sizeFor(bytes: number, kind: Kind): number {
+    const { sizes } = this.boehm;
+    const isExact = kind.attr & Attr.Uncollectable && bytes > 0 && sizes.isSmall(bytes);
+    return sizes.sizeFor(isExact ? bytes - sizes.extra : bytes);
+  }
+
+  private record(block: number, size: number, kind: Kind): void {
+    const { blocks, growth, settings } = this.boehm;
+    blocks.headers.record(block, size, kind.index);
+    growth.allocatedBytes += size;
+    if (kind.attr & Attr.Uncollectable) settings.add("non_gc_bytes", size);
+    if (!kind.isCustom) return;
+    const isForMarker =
+      tagOf(kind.descriptor) === Tag.Length || (tagOf(kind.descriptor) === Tag.Bitmap && !kind.adjusts);
+    blocks.custom.set(block >>> 0, isForMarker ? 0 : kind.descriptorFor(size));
+  }
+
+  /** As GC_realloc: a block stays where it is if the request fills at least half of it. */
+  private resize(base: Address, bytes: number): boolean {
+    const { blocks, sizes, hosted, settings } = this.boehm;
+    const before = blocks.sizeOf(base);
+    const size = roomFor(before);
+    if (bytes + sizes.extra > size || bytes < size >>> 1) return false;
+
+    const kind = blocks.kindOf(base);
+    const { attr, layout } = hosted.collector.inspector.blockAt(base) ?? { attr: 0, layout: CONSERVATIVE };
+    const block = hosted.collector.blocks.at(base);
+    blocks.headers.record(base, size, kind.index);
+    // A space records no more than a page of slack.
+    if (!hosted.collector.blocks.resize(block, Math.max(bytes, size - PAGE_SIZE), attr, layout, size))
+      return false;
+    if (before > bytes) hosted.process.memory.zero(base + bytes, before - bytes);
+    if (kind.attr & Attr.Uncollectable) settings.add("non_gc_bytes", size - before);
+    return true;
+  }
+
+  private *refill(list: Address, size: number, kind: number): Steps {
+    this.boehm.hosted.process.user.setWord(list, yield* this.allocateList(size, kind, false));
+  }
+
+  /**
+   * Up to a page of blocks, linked through their first words. GC_malloc_many adds the spare byte to `bytes`.
+   * The inline allocators have added it already, and may use it.
+   */
+  private *allocateList(bytes: number, kindIndex: number, addsSpare: boolean): Steps<Address> {
+    const { boehm } = this;
+    yield* boehm.initialize();
+    const { sizes, hosted } = boehm;
+    const size = roundUp(Math.max(bytes, 1) + (addsSpare ? sizes.extra : 0), BOEHM_GRANULE);
+    const requested = Math.max(bytes, WORD);
+    const isSmall = sizes.isSmall(size);
+    const request = isSmall ? { size } : { overhead: size - requested };
+    const first = yield* this.allocate(requested, kindIndex, request);
+    if (first === 0) return 0;
+
+    const kind = boehm.kinds.at(kindIndex);
+    const { memory } = hosted.process;
+    const blocks = [first];
+    while (isSmall && (blocks.length + 1) * size <= PAGE_SIZE) {
+      const block = this.tryAllocate(requested, size, kind) >>> 0;
+      if (block === 0) break;
+      blocks.push(block);
+    }
+    for (let index = 0; index < blocks.length; index++) {
+      memory.prepareWrite(blocks[index], WORD);
+      memory.words[blocks[index] >>> 2] = blocks[index + 1] ?? 0;
+    }
+    return first;
+  }
+
+  /** As in Boehm, the result may lie inside its block. */
+  private *allocateAligned(bytes: number, alignment: number): Steps<Address> {
+    const { Normal } = StandardKind;
+    if (alignment <= BOEHM_GRANULE) return yield* this.allocate(bytes, Normal);
+    if (alignment > PAGE_SIZE) return yield* this.outOfMemory(HOPELESS_SIZE, false);
+    const isPaged = Math.max(alignment, bytes) >= LARGEST_SMALL_OBJECT;
+    const base = yield* this.allocate(isPaged ? Math.max(bytes, PAGE_SIZE) : bytes + alignment - 1, Normal);
+    if (isPaged && base % alignment !== 0) return yield* this.realign(base, bytes, alignment);
+    const aligned = roundUp(base, alignment);
+    this.boehm.blocks.validOffsets[aligned - base] = 1;
+    return aligned;
+  }
+
+  /** Under sentinels, and in a space of cells, a large block does not start on a page. */
+  private *realign(misplaced: Address, bytes: number, alignment: number): Steps<Address> {
+    this.free(misplaced);
+    const base = yield* this.allocate(bytes + alignment - 1, StandardKind.Normal);
+    const aligned = roundUp(base, alignment);
+    this.boehm.blocks.validOffsets[aligned - base] = 1;
+    return aligned;
+  }
+
+  private *posixMemalign(result: Address, alignment: number, bytes: number): Steps<number> {
+    if (alignment < WORD || alignment & (alignment - 1)) return Errno.EINVAL;
+    const block = yield* this.allocateAligned(bytes, alignment);
+    this.boehm.hosted.process.user.setWord(result, block);
+    return block ? 0 : Errno.ENOMEM;
+  }
+
+  /** Keeps a block that only this call knows of, while other code runs. */
+  *pinned<T>(block: Address, work: Steps<T>): Steps<T> {
+    const { pinned } = this.boehm.hosted.collector.roots;
+    const pin: RootValue = { kind: "runtime", name: "allocation", value: block };
+    pinned.add(pin);
+    try {
+      return yield* work;
+    } finally {
+      pinned.delete(pin);
+    }
+  }
+}
+
+/** A large block has its pages to itself. */
+function roomFor(size: number): number {
+  return size > LARGEST_SMALL_OBJECT ? roundUp(size, PAGE_SIZE) : size;
 }

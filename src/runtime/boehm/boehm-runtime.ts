@@ -1,201 +1,289 @@
+import { DECLINED } from "../../../emu/cpu/cpu.ts";
 import type { Module } from "../../../emu/elf/elf.ts";
-import { callGuest } from "../../../emu/linux/kernel/host-calls.ts";
+import { argument, callGuest } from "../../../emu/linux/kernel/host-calls.ts";
 import type { Thread } from "../../../emu/linux/kernel/thread.ts";
-import type { Address } from "../../../emu/memory/pages.ts";
 import type { Steps } from "../../gc/host.ts";
-import type { Marks } from "../../gc/policy.ts";
 import type { Observer } from "../../gc/stats/observer.ts";
 import type { Root } from "../../gc/tracing/roots.ts";
-import { plain, unsupported, waiting } from "../entry-points.ts";
+import { type Address, PAGE_SIZE, WORD } from "../../gc/units.ts";
+import { type Plain, plain, waiting } from "../entry-points.ts";
 import { findSymbol } from "../host/guest-data.ts";
 import type { Hosted, RuntimeKind } from "../hosted.ts";
-import type { EntryPoints, Runtime } from "../runtime.ts";
+import type { EntryPoint, EntryPoints, Runtime } from "../runtime.ts";
 import { Allocation } from "./allocation.ts";
+import { bindApi, isVariable } from "./api.ts";
+import { BoehmBlocks } from "./blocks.ts";
+import { Collections, rootBytes } from "./collection.ts";
+import { Debugging } from "./debugging.ts";
+import { dumps } from "./dump.ts";
+import { Environment } from "./environment.ts";
 import { Finalization } from "./finalization.ts";
+import { BoehmGrowth } from "./growth.ts";
+import { Kinds, StandardKind } from "./kinds.ts";
 import { Links } from "./links.ts";
+import { Output } from "./output.ts";
+import { pointerChecks } from "./pointer-checks.ts";
 import { queries } from "./queries.ts";
 import { StaticRoots } from "./roots.ts";
 import { BOEHM_RULES } from "./rules.ts";
 import { Settings } from "./settings.ts";
+import { SizeMap } from "./sizes.ts";
+import { Stacks } from "./stacks.ts";
 import { BoehmThreads } from "./threads.ts";
-import { IGNORED, publicFunctions } from "./unhosted.ts";
-import { Warnings } from "./warnings.ts";
+import { ToggleReferences } from "./toggles.ts";
+import { TypedAllocation } from "./typed.ts";
+import { BoehmWorld } from "./world.ts";
 
-/** The values of GC_EventType that a hosted collection reports. */
-enum CollectionEvent {
-  Start = 0,
-  End = 5,
-}
+/** The Boehm-Demers-Weiser collector's interface. Its parts reach each other through this. */
+export class BoehmRuntime implements Runtime {
+  readonly settings: Settings;
+  readonly environment = new Environment(this);
+  readonly output: Output;
+  readonly sizes = new SizeMap();
+  readonly kinds = new Kinds(this);
+  readonly blocks = new BoehmBlocks(this);
+  readonly allocation = new Allocation(this);
+  readonly typed = new TypedAllocation(this);
+  readonly debugging: Debugging;
+  readonly growth = new BoehmGrowth(this);
+  readonly threads: BoehmThreads;
+  readonly stacks = new Stacks(this);
+  readonly world = new BoehmWorld(this);
+  readonly staticRoots: StaticRoots;
+  readonly finalization = new Finalization(this);
+  readonly links = new Links(this, "disappearing");
+  readonly longLinks = new Links(this, "long");
+  readonly toggles = new ToggleReferences(this);
+  readonly collections: Collections;
+  isInitialized = false;
 
-/** The Boehm-Demers-Weiser collector's interface. */
-class BoehmRuntime implements Runtime {
   readonly policy: Runtime["policy"] = {
+    blocks: this.blocks,
+    growth: this.growth,
     mayCollect: () => this.settings.get("dont_gc") === 0,
     // The program reads a link with a plain load, so it could revive a block that a forked marker has missed.
-    needsStoppedMark: () => this.links.size + this.longLinks.size > 0,
-    afterMark: (marks) => this.afterMark(marks),
+    // And what the runtime scans itself, it can scan only as it is now.
+    needsStoppedMark: () =>
+      this.links.size + this.longLinks.size + this.blocks.custom.size + this.blocks.premarked.size > 0,
+    completeMark: (marks) => this.collections.completeMark(marks),
+    afterMark: (marks) => this.collections.afterMark(marks),
   };
 
-  readonly observer: Observer = { freed: (block) => this.finalization.forget(block) };
-  heapLimit: number | undefined;
+  readonly observer: Observer = {
+    freed: (base) => {
+      this.blocks.forget(base);
+      this.debugging.forget(base);
+    },
+    mapped: (start, size) => this.widenPlausibleRange(start, size),
+  };
 
-  private readonly settings: Settings;
-  private readonly warnings: Warnings;
-  private readonly threads: BoehmThreads;
-  private readonly staticRoots: StaticRoots;
-  private readonly allocation: Allocation;
-  private readonly finalization: Finalization;
-  private readonly links: Links;
-  private readonly longLinks: Links;
-  /** The allocation counters as they were at the latest collection. */
-  private readonly atCollection = { totalBytes: 0, freedBytes: 0 };
-  private isMarking = false;
+  constructor(
+    readonly hosted: Hosted,
+    module: Module,
+  ) {
+    this.settings = new Settings(hosted, isVariable);
+    this.output = new Output(this);
+    this.debugging = new Debugging(this);
+    this.threads = new BoehmThreads(this);
+    this.staticRoots = new StaticRoots(this, module);
+    this.collections = new Collections(this);
+  }
 
-  constructor(private readonly hosted: Hosted) {
-    this.settings = new Settings(hosted);
-    this.warnings = new Warnings(hosted, this.settings);
-    this.threads = new BoehmThreads(hosted, (name) => this.libc(name));
-    this.staticRoots = new StaticRoots(hosted, this.settings);
-    this.finalization = new Finalization(hosted, this.settings);
-    this.links = new Links(hosted);
-    this.longLinks = new Links(hosted);
-    this.allocation = new Allocation(hosted, {
-      hasPendingCallbacks: () => this.finalization.needsNotification || this.finalization.cycles.length > 0,
-      runPendingCallbacks: (thread) => this.runPendingCallbacks(thread),
-      outOfMemory: (thread, size) => this.outOfMemory(thread, size),
-    });
+  /** The thread that has called the collector. */
+  get thread(): Thread {
+    return this.hosted.process.kernel.currentThread as Thread;
+  }
+
+  get heapLimit(): number | undefined {
+    return (this.isInitialized && this.settings.get("max_heap_size")) || undefined;
+  }
+
+  get isHeapExecutable(): boolean {
+    return this.isInitialized && this.settings.get("pages_executable") !== 0;
+  }
+
+  /** Whether finalizers or leaks are waiting to be passed to the program. */
+  get hasPendingCallbacks(): boolean {
+    return this.finalization.needsNotification || this.debugging.hasErrors;
   }
 
   entryPoints(module: Module): EntryPoints {
-    const { hosted } = this;
-    const nothing = plain(hosted, () => 0);
-    const doNothing = hosted.process.hostCalls.callback(nothing);
-    return {
-      ...Object.fromEntries(publicFunctions(module).map((name) => [name, unsupported(hosted, name)])),
-      ...Object.fromEntries(IGNORED.map((name) => [name, nothing])),
-      ...this.settings.entryPoints(),
-      // A program's own handler ends by calling the one that it replaced.
-      GC_get_push_other_roots: plain(hosted, () => this.settings.get("push_other_roots") || doNothing),
-      ...this.warnings.entryPoints(),
-      ...this.threads.entryPoints(),
-      ...this.staticRoots.entryPoints(),
-      ...this.allocation.entryPoints(),
-      ...this.finalization.entryPoints(),
-      ...this.links.entryPoints("disappearing"),
-      ...this.longLinks.entryPoints("long"),
-      ...queries(hosted, this.settings, this.allocation, this.atCollection),
-      ...this.controls(),
-    };
+    const parts = [
+      ...[this.settings, this.output, this.kinds, this.allocation, this.typed, this.debugging],
+      ...[this.threads, this.stacks, this.world, this.staticRoots, this.finalization],
+      ...[this.links, this.longLinks, this.toggles, this.collections],
+    ];
+    const tables = [
+      ...parts.map((part) => part.entryPoints()),
+      queries(this),
+      pointerChecks(this),
+      dumps(this),
+    ];
+    return bindApi(this.hosted, module, Object.assign({}, ...tables, this.controls()));
   }
 
-  *stopWorld(thread: Thread): Steps {
-    if (!this.isMarking) {
-      const callback = this.settings.get("start_callback");
-      if (callback) yield* callGuest(thread, callback);
-      yield* this.announce(thread, CollectionEvent.Start);
-    }
-    this.isMarking = true;
-    this.threads.stop(thread);
+  stopWorld(): Steps {
+    return this.collections.stopWorld();
   }
 
-  *resumeWorld(thread: Thread): Steps {
-    this.threads.resume(thread);
-    if (!this.isMarking) yield* this.announce(thread, CollectionEvent.End);
+  resumeWorld(): Steps {
+    return this.collections.resumeWorld();
   }
 
-  *roots(thread: Thread): Steps<Root[]> {
-    return [...(yield* this.staticRoots.list(thread)), ...this.threads.roots(), ...this.finalization.roots()];
+  roots(): Steps<Root[]> {
+    return this.collections.listRoots();
   }
 
   /** No block has the collector's FINALIZE bit: Boehm's finalizers run after the collection. */
   *finalize(): Steps {}
 
+  finalizedBy(thread: Thread): Address | undefined {
+    return this.finalization.finalizedBy(thread);
+  }
+
+  finalizable(): Iterable<Address> {
+    return this.finalization.registered.keys();
+  }
+
   threadExited(thread: Thread): void {
     this.threads.exited(thread);
   }
 
-  private controls(): EntryPoints {
-    const { hosted, settings } = this;
-    const { collector } = hosted;
-    const collect = this.collect.bind(this);
+  /** GC_init, which the first allocation calls if the program has not. */
+  *initialize(): Steps {
+    if (this.isInitialized) return;
+    const { settings, hosted } = this;
+    this.isInitialized = true;
+    this.threads.initialize();
+    this.world.initialize();
+    const heapBytes = yield* this.environment.apply();
+    this.setInteriorPointers(settings.get("all_interior_pointers"));
+    // The spare byte lies in the last word, which so can hold no pointer.
+    this.kinds.at(StandardKind.Normal).descriptor = -WORD * this.sizes.extra;
+    for (const { start, size } of hosted.collector.inspector.regions()) this.widenPlausibleRange(start, size);
+    if (hosted.collector.options.growth === "runtime" && !(yield* this.expand(heapBytes))) {
+      yield* this.output.exit("Can't start up: not enough memory");
+    }
+    yield* this.precollect();
+    yield* this.debugging.initialize();
+  }
+
+  *runPendingCallbacks(): Steps {
+    if (this.hosted.host.lock.isMine()) return;
+    if (this.debugging.hasErrors) yield* this.debugging.printErrors();
+    yield* this.finalization.notifyOrInvoke();
+  }
+
+  call(target: Address, ...args: (number | Uint8Array)[]): Steps<number> {
+    return callGuest(this.thread, target, ...args);
+  }
+
+  callLibc(name: string, ...args: (number | Uint8Array)[]): Steps<number> {
+    return this.call(this.libc(name), ...args);
+  }
+
+  libc(name: string): Address {
+    const message = `libc's ${name} is not in the program, and a hosted collector needs it. Run it with --gc own.`;
+    return findSymbol(this.hosted.process, name) ?? this.hosted.abort({ kind: "unsupported", message });
+  }
+
+  /** Runs `work` at a moment when no other thread has the collector's lock. */
+  *withLock<T>(work: () => T): Steps<T> {
+    const { lock } = this.hosted.host;
+    if (!lock.isMine()) {
+      yield* lock.acquire();
+      lock.release();
+    }
+    return work();
+  }
+
+  /** Like `plain`, for an entry point that waits for the lock. `isQuick` may keep a call off the fast path. */
+  locked(body: Plain, isQuick?: (first: number) => boolean): EntryPoint {
+    const { hosted } = this;
+    const { words } = hosted.process.memory;
+    const { fastPath = () => DECLINED } = plain(hosted, body);
     return {
-      GC_gcollect: waiting((thread) => collect(thread)),
-      GC_try_to_collect: waiting((thread) => collect(thread)),
-      GC_gcollect_and_unmap: waiting(function* (thread): Steps {
-        yield* collect(thread);
-        yield* collector.minimize();
-      }),
-      // It returns whether incremental work is left, and a hosted collector has none.
-      GC_collect_a_little: plain(hosted, () => false),
-      GC_disable: plain(hosted, () => settings.set("dont_gc", settings.get("dont_gc") + 1)),
-      GC_enable: plain(hosted, () => settings.set("dont_gc", Math.max(0, settings.get("dont_gc") - 1))),
-      GC_is_disabled: plain(hosted, () => settings.get("dont_gc") !== 0),
-      GC_set_disable_automatic_collection: plain(hosted, (disabled) => {
-        const was = settings.get("disable_automatic_collection");
-        settings.set("disable_automatic_collection", Number(disabled !== 0));
-        if (disabled && !was) collector.disable();
-        if (!disabled && was) collector.enable();
-      }),
-      GC_expand_hp: { run: plain(hosted, (size) => collector.reserve(size) > 0).run },
-      GC_set_max_heap_size: plain(hosted, (size) => {
-        this.heapLimit = size || undefined;
-      }),
-      GC_call_with_alloc_lock: waiting(function* (thread, run, data): Steps<number> {
-        yield* hosted.host.lock.acquire();
-        try {
-          return yield* callGuest(thread, run, data);
-        } finally {
-          hosted.host.lock.release();
-        }
-      }),
-      GC_alloc_lock: waiting(() => hosted.host.lock.acquire()),
-      GC_alloc_unlock: { run: plain(hosted, () => hosted.host.lock.release()).run },
+      fastPath: (esp) =>
+        hosted.host.lock.isFree() && (isQuick?.(words[(esp >>> 2) + 1] >>> 0) ?? true)
+          ? fastPath(esp)
+          : DECLINED,
+      ...waiting((thread) =>
+        this.withLock(() =>
+          body(...Array.from({ length: body.length }, (_, index) => argument(thread, index))),
+        ),
+      ),
     };
   }
 
-  private *collect(thread: Thread): Steps<boolean> {
-    if (this.settings.get("dont_gc")) return false;
-    yield* this.runPendingCallbacks(thread);
-    yield* this.hosted.collector.collect();
-    yield* this.runPendingCallbacks(thread);
-    return true;
+  private controls(): EntryPoints {
+    const { hosted } = this;
+    const { lock } = hosted.host;
+    const initialize = waiting(() => this.initialize());
+    const displace = waiting((_thread, offset) => this.registerDisplacement(offset));
+    return {
+      GC_init: initialize,
+      GC_enable_incremental: initialize,
+      GC_is_init_called: plain(hosted, () => this.isInitialized),
+      GC_set_all_interior_pointers: plain(hosted, (value) => {
+        this.settings.set("all_interior_pointers", Number(value !== 0));
+        if (this.isInitialized) this.setInteriorPointers(value);
+      }),
+      GC_register_displacement: displace,
+      GC_debug_register_displacement: displace,
+      GC_expand_hp: waiting((_thread, bytes) => this.expand(bytes)),
+      GC_call_with_alloc_lock: waiting((_thread, run, data) => this.callWithLock(run, data)),
+      GC_alloc_lock: waiting(() => lock.acquire()),
+      GC_alloc_unlock: { run: plain(hosted, () => lock.release()).run },
+    };
   }
 
-  /** The steps of GC_finalize, in its order. A short link is cleared before its block's finalizer, a long one after. */
-  private *afterMark(marks: Marks): Steps {
-    this.links.clear(marks);
-    this.finalization.afterMark(marks);
-    this.links.dropDangling(marks);
-    this.longLinks.clear(marks);
-    this.longLinks.dropDangling(marks);
-    this.settings.set("gc_no", this.settings.get("gc_no") + 1);
-    this.atCollection.totalBytes = this.allocation.totalBytes;
-    this.atCollection.freedBytes = this.allocation.freedBytes;
-    this.isMarking = false;
+  private setInteriorPointers(value: number): void {
+    this.blocks.allInterior = value !== 0;
+    this.sizes.initialize(Number(value !== 0));
   }
 
-  private *announce(thread: Thread, event: CollectionEvent): Steps {
-    const listener = this.settings.get("on_collection_event");
-    if (listener) yield* callGuest(thread, listener, event);
+  private *registerDisplacement(offset: number): Steps {
+    if (offset >= PAGE_SIZE) yield* this.output.abort("Bad argument to GC_register_displacement");
+    this.blocks.validOffsets[offset] = 1;
   }
 
-  private *runPendingCallbacks(thread: Thread): Steps {
-    for (const block of this.finalization.cycles.splice(0)) {
-      yield* this.warnings.warn(thread, "Finalization cycle involving %p", block);
+  private *expand(bytes: number): Steps<boolean> {
+    yield* this.initialize();
+    const reserved = yield* this.withLock(() => this.hosted.collector.reserve(Math.max(bytes, 1)));
+    yield* this.growth.report();
+    return reserved > 0;
+  }
+
+  /** Boehm collects its empty heap, to see how large the roots are. That is done here only if a hook would see it. */
+  private *precollect(): Steps {
+    const { settings } = this;
+    if (settings.get("dont_precollect") || settings.get("dont_gc")) return;
+    const hooks = ["on_collection_event", "start_callback"] as const;
+    if (hooks.some((hook) => settings.get(hook))) return yield* this.hosted.collector.collect();
+    yield* this.staticRoots.findModules();
+    this.growth.rootBytes = rootBytes(this.staticRoots.data);
+    settings.add("gc_no", 1);
+  }
+
+  private *callWithLock(run: Address, data: number): Steps<number> {
+    const { lock } = this.hosted.host;
+    if (lock.isMine()) return yield* this.call(run, data);
+    yield* lock.acquire();
+    try {
+      return yield* this.call(run, data);
+    } finally {
+      lock.release();
     }
-    yield* this.finalization.notifyOrInvoke(thread);
   }
 
-  private *outOfMemory(thread: Thread, size: number): Steps<Address> {
-    const mebibytes = this.hosted.host.mappedBytes >>> 20;
-    yield* this.warnings.warn(thread, "Out of Memory! Heap size: %ld MiB. Returning NULL!", mebibytes);
-    const handler = this.settings.get("oom_fn");
-    return handler && (yield* callGuest(thread, handler, size));
-  }
-
-  private libc(name: string): Address {
-    const message = `libc's ${name} is not in the program, and a hosted collector needs it. Run it with --gc own.`;
-    return findSymbol(this.hosted.process, name) ?? this.hosted.abort({ kind: "unsupported", message });
+  /** GC_MARK_AND_PUSH tests a pointer against these two variables before it calls the collector. */
+  private widenPlausibleRange(start: Address, size: number): void {
+    if (!this.isInitialized) return;
+    const { settings } = this;
+    const [least, greatest] = ["least_plausible_heap_addr", "greatest_plausible_heap_addr"] as const;
+    // The variables lie in scanned data, so neither may point into a pool.
+    settings.set(least, Math.min(settings.get(least), start - WORD));
+    settings.set(greatest, Math.max(settings.get(greatest), start + size));
   }
 }
 
@@ -204,5 +292,5 @@ export const BOEHM: RuntimeKind = {
   prefix: "GC_",
   isIn: ({ elf }) =>
     elf.symbols.find("GC_init") !== undefined && elf.symbols.find("GC_generic_malloc") !== undefined,
-  create: (hosted) => new BoehmRuntime(hosted),
+  create: (hosted, module) => new BoehmRuntime(hosted, module),
 };

@@ -1,107 +1,114 @@
-import { callGuest } from "../../../emu/linux/kernel/host-calls.ts";
 import type { Thread } from "../../../emu/linux/kernel/thread.ts";
-import type { Address } from "../../../emu/memory/pages.ts";
 import type { Steps } from "../../gc/host.ts";
-import type { Marks } from "../../gc/policy.ts";
 import type { RootValue } from "../../gc/tracing/roots.ts";
+import type { Address } from "../../gc/units.ts";
 import { plain, waiting } from "../entry-points.ts";
-import type { Hosted } from "../hosted.ts";
 import type { EntryPoints } from "../runtime.ts";
-import type { Settings } from "./settings.ts";
+import type { BoehmRuntime } from "./boehm-runtime.ts";
+import type { BoehmMarker } from "./marker.ts";
+import { TableGrowth } from "./table-growth.ts";
 
-/** Which blocks are kept until this one is finalized: all that it reaches, all but itself, or none. */
-type Order = "normal" | "ignore_self" | "no_order" | "unreachable";
+const ORDERS = ["normal", "ignore_self", "no_order", "unreachable"] as const;
+/** sizeof(struct finalizable_object). */
+const ENTRY_BYTES = 24;
 
 interface Finalizer {
   block: Address;
   run: Address;
   data: Address;
-  order: Order;
+  /** Which blocks are kept until this one is finalized: all that it reaches, all but itself, or none. */
+  order: (typeof ORDERS)[number];
 }
 
 /** Boehm's finalizers. A collection only queues them, and their blocks live on until they have run. */
 export class Finalization {
-  /** Blocks that have just been found on a cycle, and will never be finalized. */
-  readonly cycles: Address[] = [];
-  private readonly registered = new Map<Address, Finalizer>();
-  private readonly ready = new Set<Finalizer>();
-  private readonly running = new Set<Thread>();
+  /** As in Boehm, an entry outlasts a GC_free of its block. */
+  readonly registered = new Map<Address, Finalizer>();
+  readonly ready = new Set<Finalizer>();
   /** Whether finalizers have been queued since the program last ran them or was notified. */
   needsNotification = false;
+  /** The finalizers that have started and not returned, outermost first. */
+  private readonly running = new Map<Finalizer, Thread>();
+  private readonly table: TableGrowth;
 
-  constructor(
-    private readonly hosted: Hosted,
-    private readonly settings: Settings,
-  ) {}
+  constructor(private readonly boehm: BoehmRuntime) {
+    this.table = new TableGrowth(boehm, this.registered, ENTRY_BYTES);
+  }
+
+  get count(): number {
+    return this.registered.size;
+  }
 
   entryPoints(): EntryPoints {
     const table: EntryPoints = {
-      GC_should_invoke_finalizers: plain(this.hosted, () => this.ready.size > 0),
-      GC_invoke_finalizers: waiting((thread) => this.invoke(thread)),
-      GC_finalize_all: waiting((thread) => this.finalizeAll(thread)),
+      GC_should_invoke_finalizers: plain(this.boehm.hosted, () => this.ready.size > 0),
+      GC_invoke_finalizers: waiting(() => this.invoke()),
+      GC_finalize_all: waiting(() => this.finalizeAll()),
     };
-    for (const order of ["normal", "ignore_self", "no_order", "unreachable"] as const) {
+    for (const order of ORDERS) {
       const name = order === "normal" ? "register_finalizer" : `register_finalizer_${order}`;
-      table[`GC_${name}`] = table[`GC_debug_${name}`] = waiting((thread, block, run, data, oldRun, oldData) =>
-        this.register(thread, { block, run, data, order }, oldRun, oldData),
+      table[`GC_${name}`] = table[`GC_debug_${name}`] = waiting(
+        (_thread, block, run, data, oldRun, oldData) =>
+          this.register({ block, run, data, order }, oldRun, oldData),
       );
     }
     return table;
+  }
+
+  finalizedBy(thread: Thread): Address | undefined {
+    return [...this.running].findLast(([, runner]) => runner === thread)?.[0].block;
   }
 
   roots(): RootValue[] {
     const root = (value: Address): RootValue => ({ kind: "runtime", name: "finalizer", value });
     return [
       ...[...this.registered.values()].filter(({ data }) => data !== 0).map(({ data }) => root(data)),
-      ...[...this.ready].flatMap(({ block, data }) => [root(block), root(data)]),
+      ...[...this.ready, ...this.running.keys()].flatMap(({ block, data }) => [root(block), root(data)]),
     ];
   }
 
-  forget(block: Address): void {
-    if (this.registered.size > 0) this.registered.delete(block);
-  }
-
   /** Queues the dead blocks that no other finalizable block reaches, as GC_finalize does. */
-  afterMark(marks: Marks): void {
+  *afterMark(marker: BoehmMarker): Steps {
+    const { boehm } = this;
+    const { marks } = marker;
     const unmarked = (): Finalizer[] =>
       [...this.registered.values()].filter(({ block }) => !marks.isMarked(block));
-    for (const finalizer of unmarked()) {
-      if (marks.isMarked(finalizer.block)) continue;
-      this.markSuccessors(marks, finalizer);
-      if (marks.isMarked(finalizer.block)) this.cycles.push(finalizer.block);
+    for (const { block, order } of unmarked()) {
+      if (order === "no_order" || marks.isMarked(block)) continue;
+      yield* order === "ignore_self" ? marker.markOthers(block) : marker.markContents(block);
+      if (marks.isMarked(block)) yield* boehm.output.warn("Finalization cycle involving %p", block);
     }
+
     const dead = unmarked();
-    for (const { block } of dead) marks.markContents(block);
-    for (const finalizer of dead) {
-      if (finalizer.order !== "unreachable" || !marks.isMarked(finalizer.block)) this.enqueue(finalizer);
+    const announce = boehm.settings.get("await_finalize_proc");
+    if (announce) for (const { block } of dead) yield* boehm.call(announce, block);
+    // Without Java's rule, what an unordered block points to is freed before its finalizer runs.
+    if (boehm.settings.get("java_finalization")) {
+      for (const { block, order } of dead) {
+        if (order === "no_order" && !marks.isMarked(block)) yield* marker.markContents(block);
+      }
     }
-    for (const { block } of dead) marks.markFrom(block);
+    const due = dead.filter(({ block, order }) => order !== "unreachable" || !marks.isMarked(block));
+    boehm.growth.finalizedBytes = 0;
+    for (const finalizer of due) {
+      marks.setMarked(finalizer.block, true);
+      boehm.growth.finalizedBytes += boehm.blocks.sizeOf(finalizer.block) + ENTRY_BYTES;
+      this.enqueue(finalizer);
+    }
   }
 
   /** Runs what is queued, or tells the program that it should. An allocation inside a finalizer does neither. */
-  *notifyOrInvoke(thread: Thread): Steps {
-    if (this.ready.size === 0 || this.running.has(thread)) {
+  *notifyOrInvoke(): Steps {
+    const { boehm } = this;
+    if (this.ready.size === 0 || this.finalizedBy(boehm.thread) !== undefined) {
       this.needsNotification &&= this.ready.size > 0;
-    } else if (!this.settings.get("finalize_on_demand")) {
+    } else if (!boehm.settings.get("finalize_on_demand")) {
       this.needsNotification = false;
-      yield* this.invoke(thread);
+      yield* this.invoke();
     } else if (this.needsNotification) {
       this.needsNotification = false;
-      const notifier = this.settings.get("finalizer_notifier");
-      if (notifier) yield* callGuest(thread, notifier);
-    }
-  }
-
-  private markSuccessors(marks: Marks, { block, order }: Finalizer): void {
-    if (order === "normal") marks.markContents(block);
-    if (order !== "ignore_self") return;
-    const { inspector } = this.hosted.collector;
-    const { words } = this.hosted.process.memory;
-    const info = inspector.blockAt(block);
-    for (let offset = 0; info && offset < info.size; offset += 4) {
-      const target = words[(block + offset) >>> 2] >>> 0;
-      const isSelf = target >= block && target <= block + info.size;
-      if (!isSelf && inspector.scansWord(info, block + offset)) marks.markFrom(target);
+      const notifier = boehm.settings.get("finalizer_notifier");
+      if (notifier) yield* boehm.call(notifier);
     }
   }
 
@@ -111,36 +118,50 @@ export class Finalization {
     this.needsNotification = true;
   }
 
-  private *register(thread: Thread, finalizer: Finalizer, oldRun: Address, oldData: Address): Steps {
+  private *register(finalizer: Finalizer, oldRun: Address, oldData: Address): Steps {
+    const { boehm, registered } = this;
     const { block, run } = finalizer;
-    const old = this.registered.get(block);
-    if (oldRun) thread.process.user.setWord(oldRun, old?.run ?? 0);
-    if (oldData) thread.process.user.setWord(oldData, old?.data ?? 0);
-    this.registered.delete(block);
-    if (run && block && this.hosted.collector.blocks.addrOf(block) === block)
-      this.registered.set(block, finalizer);
+    if (boehm.settings.get("find_leak")) return;
+    if (run) yield* this.table.beforeInsert(block);
+    const old = yield* boehm.withLock(() => {
+      const replaced = registered.get(block);
+      registered.delete(block);
+      if (run && block && boehm.blocks.baseOf(block) === block) registered.set(block, finalizer);
+      return replaced;
+    });
+    const { user } = boehm.hosted.process;
+    if (oldRun) user.setWord(oldRun, old?.run ?? 0);
+    if (oldData) user.setWord(oldData, old?.data ?? 0);
   }
 
-  private *invoke(thread: Thread): Steps<number> {
-    const isOutermost = !this.running.has(thread);
-    this.running.add(thread);
+  private *invoke(): Steps<number> {
+    const { boehm } = this;
     let count = 0;
-    try {
-      for (const finalizer of this.ready) {
-        this.ready.delete(finalizer);
-        count++;
-        yield* callGuest(thread, finalizer.run, finalizer.block, finalizer.data);
+    while (this.ready.size > 0) {
+      const finalizer = yield* boehm.withLock(() => this.takeNext());
+      if (!finalizer) break;
+      count++;
+      try {
+        yield* boehm.call(finalizer.run, finalizer.block, finalizer.data);
+      } finally {
+        this.running.delete(finalizer);
       }
-    } finally {
-      if (isOutermost) this.running.delete(thread);
     }
     return count;
   }
 
-  private *finalizeAll(thread: Thread): Steps {
+  private takeNext(): Finalizer | undefined {
+    const [finalizer] = this.ready;
+    if (this.ready.delete(finalizer)) this.running.set(finalizer, this.boehm.thread);
+    return finalizer;
+  }
+
+  private *finalizeAll(): Steps {
     while (this.registered.size > 0) {
-      for (const finalizer of [...this.registered.values()]) this.enqueue(finalizer);
-      yield* this.invoke(thread);
+      yield* this.boehm.withLock(() => {
+        for (const finalizer of this.registered.values()) this.enqueue(finalizer);
+      });
+      yield* this.invoke();
     }
   }
 }

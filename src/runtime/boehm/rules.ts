@@ -6,9 +6,9 @@ export const BOEHM_RULES: RuntimeRules = {
   name: "Boehm",
   collector: {
     // Only typed allocations have a layout, and the real collector is precise for those too.
-    defaults: { conservative: false, fork: false },
+    // Its sizes are in steps of 8 bytes, and each is given the nearest bin.
+    defaults: { conservative: false, fork: false, size_classes: "fine" },
     required: { type_info: "outside" },
-    padding: 1,
     // NO_INTERIOR stands for ignore_off_page.
     noInteriorReach: PAGE_SIZE - 1,
   },

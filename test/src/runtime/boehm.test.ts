@@ -1,6 +1,5 @@
 import { describe, expect, it } from "vitest";
 import { run } from "../../../src/index.ts";
-import { compileText } from "../../support/compile.ts";
 import { SYSROOT } from "../../support/tools.ts";
 import { guest, nativeOutput, outputOf, seeds } from "./hosting.ts";
 
@@ -37,19 +36,6 @@ it("--gc own leaves the real collector in place, with its own signals", async ()
   expect(result).toMatchObject({ runtime: "Boehm", gc: null });
   expect(log.join("\n")).toContain("--- SIGPWR");
 });
-
-it.each([false, true])(
-  "a function that is not hosted stops the run by name, dynamic: %s",
-  async (dynamic) => {
-    const source = "#include <gc.h>\nint main(void) { GC_INIT(); GC_dump(); }";
-    const { status, ending } = await run({
-      program: compileText(source, { flags, dynamic }),
-      sysroot: SYSROOT,
-    });
-    expect(status).toBe(125);
-    expect(ending[0]).toMatch(/GC_dump.*--gc own/);
-  },
-);
 
 describe("a static, stripped program", () => {
   const stripped = () => guest("rewire.c", { flags: ["-s", "-DBOEHM", ...flags] });
