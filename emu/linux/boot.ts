@@ -21,6 +21,8 @@ export interface BootOptions extends KernelOptions {
   stackLimit?: number;
   randomize?: boolean;
   engine?: EngineName;
+  /** The TCP ports that clients on the host's loopback address can reach. */
+  publish?: number[];
   /** Gets each line of --strace. */
   strace?(line: string): void;
 }
@@ -40,6 +42,7 @@ export async function boot(options: BootOptions): Promise<Process> {
     const Strace = options.strace && (await import("./strace.ts")).Strace;
     const kernel = new Kernel(options, await loadEngine(options.engine ?? ENGINES[0]), systemCall);
     if (Strace && options.strace) kernel.tracer = new Strace(kernel, options.strace);
+    if (options.publish?.length) await publishPorts(kernel, [...new Set(options.publish)]);
     const stackLimit = options.stackLimit ?? DEFAULT_STACK_LIMIT;
     const personality =
       (options.layout === "legacy" ? Personality.ADDR_COMPAT_LAYOUT : 0) |
@@ -53,6 +56,13 @@ export async function boot(options: BootOptions): Promise<Process> {
     options.boundary.close();
     throw error;
   }
+}
+
+async function publishPorts(kernel: Kernel, ports: number[]): Promise<void> {
+  const { network, options } = kernel;
+  const { PublishedPorts } = await import("./net/published-ports.ts");
+  for (const port of ports) await options.boundary.call("publish", port);
+  network.published = new PublishedPorts(ports, network.tcp, options.boundary, kernel);
 }
 
 function openStandardStreams({ descriptors, kernel }: Process): void {

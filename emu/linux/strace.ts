@@ -30,6 +30,7 @@ const ERROR_TEXTS: Partial<Record<Errno, string>> = {
   [Errno.EEXIST]: "file exists",
   [Errno.EISDIR]: "is a directory",
   [Errno.ESPIPE]: "illegal seek",
+  [Errno.EINPROGRESS]: "operation now in progress",
   [Errno.EOPNOTSUPP]: "operation not supported",
 };
 

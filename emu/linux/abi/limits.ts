@@ -34,7 +34,7 @@ export class Limits {
     this.limits = new Map([
       [Resource.RLIMIT_STACK, { soft: stackLimit, hard: UNLIMITED }],
       [Resource.RLIMIT_CORE, { soft: 0, hard: UNLIMITED }],
-      [Resource.RLIMIT_NOFILE, { soft: 1024, hard: 4096 }],
+      [Resource.RLIMIT_NOFILE, { soft: 1024, hard: 65_536 }],
     ]);
   }
 

@@ -30,6 +30,8 @@ export interface HostFiles {
   list(path: Path): Path[];
   readLink(path: Path): Path;
   open(path: Path, mode: OpenMode): Handle;
+  /** Opens a file again, though it may have no name. */
+  reopen(handle: Handle, mode: OpenMode): Handle;
   close(handle: Handle): void;
   statusOf(handle: Handle): HostStatus;
   read(handle: Handle, position: number, size: number): Uint8Array;
@@ -57,7 +59,34 @@ export interface HostStreams {
   writeOutput(stream: StandardStream, bytes: Uint8Array): void | Promise<void>;
 }
 
-export type Operations = HostFiles & HostStreams;
+/** Something that a client of a published port has done. After "drain" it takes more output. */
+export type ClientEvent =
+  | { kind: "connect"; client: number; port: number }
+  | { kind: "data" | "drain" | "end" | "reset"; client: number };
+
+export interface ClientNews {
+  /** In the host's nanoseconds. */
+  waited: number;
+  events: ClientEvent[];
+}
+
+/** After "finish" the client may still send. */
+export type ClientEnding = "finish" | "close" | "reset";
+
+/** The published ports, and the clients that connect to them. */
+export interface HostPorts {
+  publish(port: number): void | Promise<void>;
+  /** Waits for events, for up to `timeout` nanoseconds. New clients are admitted only to the given ports. */
+  awaitClients(ports: number[], timeout: number): ClientNews | Promise<ClientNews>;
+  /** The bytes of a "data" event. No other such event comes until `resumeClient`. */
+  readFromClient(client: number): Uint8Array;
+  resumeClient(client: number): void;
+  /** Takes all of the bytes. If it returns false, more should wait for a "drain" event. */
+  writeToClient(client: number, bytes: Uint8Array): boolean;
+  endClient(client: number, how: ClientEnding): void;
+}
+
+export type Operations = HostFiles & HostStreams & HostPorts;
 export type Operation = keyof Operations;
 
 /**

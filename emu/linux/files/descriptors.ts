@@ -12,6 +12,8 @@ export interface Descriptor {
 export class Descriptors {
   private readonly table = new Map<number, Descriptor>();
   private users = 1;
+  /** No number below this one is free: Linux's next_fd. */
+  private searchFrom = 0;
 
   constructor(
     private readonly limits: Limits,
@@ -40,7 +42,8 @@ export class Descriptors {
 
   /** The lowest number that is free. */
   free(least = 0): number {
-    let number = least;
+    while (this.table.has(this.searchFrom)) this.searchFrom++;
+    let number = Math.max(least, this.searchFrom);
     while (this.table.has(number)) number++;
     return number < this.limit ? number : fail(Errno.EMFILE);
   }
@@ -58,6 +61,7 @@ export class Descriptors {
   close(number: number): void {
     const file = this.file(number);
     this.table.delete(number);
+    this.searchFrom = Math.min(this.searchFrom, number);
     this.drop(file);
   }
 

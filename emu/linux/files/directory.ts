@@ -1,5 +1,6 @@
 import { Errno, fail } from "../abi/errno.ts";
-import type { FileStatus } from "./inodes.ts";
+import type { Dentry } from "./dentry.ts";
+import { FileEvent, type FileStatus } from "./inodes.ts";
 import { SeekableFile } from "./open-file.ts";
 import type { Path } from "./path.ts";
 
@@ -13,12 +14,13 @@ export class Directory extends SeekableFile {
   private entries: DirectoryEntry[] | undefined;
 
   constructor(
-    path: Path,
+    dentry: Dentry,
     flags: number,
     readonly status: () => FileStatus,
     private readonly list: () => DirectoryEntry[],
   ) {
-    super(path, flags);
+    super(dentry, flags);
+    this.report(FileEvent.IN_OPEN);
   }
 
   /**
@@ -26,6 +28,7 @@ export class Directory extends SeekableFile {
    * left.
    */
   readEntries(accept: (entry: DirectoryEntry, next: number) => boolean): boolean {
+    if (!this.isReadable) fail(Errno.EBADF);
     if (this.position === 0 || !this.entries) this.entries = this.list();
     const { entries } = this;
     while (this.position < entries.length && accept(entries[this.position], this.position + 1))
@@ -35,5 +38,13 @@ export class Directory extends SeekableFile {
 
   protected readAt(): never {
     return fail(Errno.EISDIR);
+  }
+
+  protected override close(): void {
+    this.report(FileEvent.IN_CLOSE_NOWRITE);
+  }
+
+  private report(event: FileEvent): void {
+    if (this.isReadable) this.dentry?.report(event | FileEvent.IN_ISDIR);
   }
 }

@@ -1,10 +1,11 @@
 import type { Timespec } from "../scheduling/clock.ts";
-import { WaitQueue } from "../scheduling/task.ts";
 import type { Boundary } from "./boundary.ts";
+import { Dentry } from "./dentry.ts";
 import { FileMappings } from "./file-mappings.ts";
-import { Inodes } from "./inodes.ts";
+import { Inodes, type SpecialInode } from "./inodes.ts";
 import { Libraries } from "./libraries.ts";
 import type { Path } from "./path.ts";
+import { Pipe } from "./pipe.ts";
 import { Refusals } from "./refusals.ts";
 import { Sandbox, type SandboxOptions } from "./sandbox.ts";
 
@@ -15,10 +16,12 @@ export class FileSystem {
   readonly libraries: Libraries;
   readonly refusals: Refusals;
   readonly mappings = new FileMappings();
-  /** The threads in poll or select. A change to any pipe or eventfd wakes them all. */
-  readonly pollers = new WaitQueue();
-  /** The host's directory behind the guest's private /tmp. It is made at first use. */
-  temporaryDirectory: Path | undefined;
+  readonly root = new Dentry();
+  /** The host's directories behind the guest's private ones. */
+  readonly temporaries = new Map<Path, Path>();
+  /** How many renames there have been. inotify pairs the two events of one by this number. */
+  renames = 0;
+  private readonly fifos = new WeakMap<SpecialInode, Pipe>();
 
   constructor(
     readonly boundary: Boundary,
@@ -30,5 +33,18 @@ export class FileSystem {
     this.refusals = new Refusals(warn);
     this.sandbox = new Sandbox(boundary, options);
     this.libraries = new Libraries(boundary, this.sandbox);
+  }
+
+  /** The host's directory behind a private one. It is made at first use. */
+  temporaryFor(directory: Path): Path {
+    const onHost = this.temporaries.get(directory) ?? this.boundary.call("makeTemporaryDirectory");
+    this.temporaries.set(directory, onHost);
+    return onHost;
+  }
+
+  pipeOf(fifo: SpecialInode): Pipe {
+    const pipe = this.fifos.get(fifo) ?? new Pipe(fifo);
+    this.fifos.set(fifo, pipe);
+    return pipe;
   }
 }

@@ -13,6 +13,8 @@ const LOADERS = [
   "/lib/ld-musl-i386.so.1",
   "/usr/lib/ld-musl-i386.so.1",
 ];
+/** glibc's C.UTF-8, whose files are the same for i386 as for the host. */
+const UTF8_LOCALE = "/usr/lib/locale/C.utf8";
 
 export const SYSROOT_ADVICE = "or unpack that package with `dpkg -x` and name the directory with --sysroot.";
 
@@ -36,6 +38,7 @@ export class Libraries {
     this.onHost = DIRECTORIES.flatMap((path) => sandbox.grant(path, FileType.Directory, Right.Read) ?? []);
     // The loader tests whether these directories exist before it searches them.
     for (const path of LOADERS) sandbox.allowLookup(posix.dirname(path));
+    sandbox.grant(UTF8_LOCALE, FileType.Directory, Right.Read);
   }
 
   /** Whether the path is a library directory, which exists for the guest even if the host lacks it. */

@@ -14,6 +14,7 @@ import type {
   Operation,
   Operations,
 } from "./boundary.ts";
+import { RealPorts } from "./host-ports.ts";
 import { bytesOfPath, type Path, pathFromText } from "./path.ts";
 
 const { O_CREAT, O_EXCL, O_NOFOLLOW, O_RDONLY, O_RDWR, O_WRONLY } = fs.constants;
@@ -23,6 +24,10 @@ function failAsHost(error: unknown): never {
   const { code, syscall } = error as NodeJS.ErrnoException;
   if (!syscall) throw error;
   return fail(Errno[code as keyof typeof Errno] ?? Errno.EIO);
+}
+
+function accessFlags({ read, write }: OpenMode): number {
+  return !write ? O_RDONLY : read ? O_RDWR : O_WRONLY;
 }
 
 function statusFrom(stats: fs.BigIntStats): HostStatus {
@@ -77,10 +82,17 @@ class RealFiles implements HostFiles {
     return fs.readlinkSync(bytesOfPath(path), "latin1");
   }
 
-  open(path: Path, { read, write, create }: OpenMode): Handle {
-    const access = !write ? O_RDONLY : read ? O_RDWR : O_WRONLY;
-    const flags = access | O_NOFOLLOW | (create === undefined ? 0 : O_CREAT | O_EXCL);
+  open(path: Path, mode: OpenMode): Handle {
+    const { create } = mode;
+    const flags = accessFlags(mode) | O_NOFOLLOW | (create === undefined ? 0 : O_CREAT | O_EXCL);
     const handle = fs.openSync(bytesOfPath(path), flags, create);
+    this.handles.add(handle);
+    if (create !== undefined) this.undoUmask(handle, create);
+    return handle;
+  }
+
+  reopen(original: Handle, mode: OpenMode): Handle {
+    const handle = fs.openSync(`/dev/fd/${original}`, accessFlags(mode));
     this.handles.add(handle);
     return handle;
   }
@@ -119,6 +131,7 @@ class RealFiles implements HostFiles {
 
   makeDirectory(path: Path, mode: number): void {
     fs.mkdirSync(bytesOfPath(path), mode);
+    this.undoUmask(path, mode);
   }
 
   makeTemporaryDirectory(): Path {
@@ -153,11 +166,18 @@ class RealFiles implements HostFiles {
     for (const handle of this.handles) this.close(handle);
     for (const path of this.temporaries.splice(0)) orNothing(() => removeTree(path));
   }
+
+  /** Only the guest's umask counts. Some file systems have no modes, and a new file keeps what they gave it. */
+  private undoUmask(file: Path | Handle, wanted: number): void {
+    const mode = (typeof file === "number" ? this.statusOf(file) : this.status(file))?.mode ?? wanted;
+    if (wanted & ~mode) orNothing(() => this.setMode(file, mode | wanted));
+  }
 }
 
 /** The boundary with the real host behind it. */
 export class LiveBoundary implements Boundary {
   private readonly files = new RealFiles();
+  private readonly ports = new RealPorts();
 
   constructor(private readonly streams: HostStreams & { dispose?(): void }) {}
 
@@ -165,7 +185,11 @@ export class LiveBoundary implements Boundary {
     name: Name,
     ...args: Parameters<Operations[Name]>
   ): ReturnType<Operations[Name]> {
-    const side = (name in this.files ? this.files : this.streams) as unknown as Operations;
+    const side = (name in this.files
+      ? this.files
+      : name in this.ports
+        ? this.ports
+        : this.streams) as unknown as Operations;
     try {
       const result = Reflect.apply(side[name], side, args);
       return result instanceof Promise ? (result.catch(failAsHost) as typeof result & never) : result;
@@ -176,6 +200,7 @@ export class LiveBoundary implements Boundary {
 
   close(): void {
     this.files.dispose();
+    this.ports.dispose();
     this.streams.dispose?.();
   }
 }

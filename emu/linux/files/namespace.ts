@@ -1,40 +1,22 @@
 import { posix } from "node:path";
 import { Errno, fail } from "../abi/errno.ts";
-import { GUEST_USER } from "../abi/identity.ts";
 import type { HostStatus } from "./boundary.ts";
+import { DEFAULT_FILES, OPTIONAL_FILES } from "./default-files.ts";
+import type { Dentry } from "./dentry.ts";
 import type { FileSystem } from "./file-system.ts";
-import { FileType, typeOf } from "./inodes.ts";
+import { type FileStatus, FileType, type Inode, type SpecialInode, typeOf, virtualStatus } from "./inodes.ts";
 import type { OpenFile } from "./open-file.ts";
-import { isWithin, type Path } from "./path.ts";
+import { isWithin, MAXSYMLINKS, type Path } from "./path.ts";
 import type { Refusal } from "./refusals.ts";
 import { Right } from "./sandbox.ts";
 import type { VirtualFile, VirtualTree } from "./virtual-file.ts";
 
-const TEMPORARY = "/tmp";
-const MAXSYMLINKS = 40;
+/** Each run has its own of these, unless the user grants the host's. */
+const PRIVATE_DIRECTORIES = ["/tmp", "/dev/shm"];
+const PRIVATE_PERMISSIONS = 0o1777;
+const VIRTUAL_PERMISSIONS = { directory: 0o755, link: 0o777, text: 0o444, device: 0o666 };
 const NAME_MAX = 255;
-/** Files that the C library looks for, but can do without. They are never listed as hidden. */
-const OPTIONAL = [
-  "/etc/ld.so.cache",
-  "/etc/ld.so.preload",
-  "/etc/localtime",
-  "/etc/nsswitch.conf",
-  "/usr/lib/locale",
-  "/usr/share/locale",
-];
 
-const fixedText = (text: string): VirtualFile => ({ kind: "text", contents: () => text });
-
-/** The lists of users and groups that the guest sees, unless it may read real ones. */
-const DEFAULT_FILES = new Map<Path, VirtualFile>([
-  [
-    "/etc/passwd",
-    fixedText(`root:x:0:0::/root:/bin/sh\nguest:x:${GUEST_USER}:${GUEST_USER}::/tmp:/bin/sh\n`),
-  ],
-  ["/etc/group", fixedText(`root:x:0:\nguest:x:${GUEST_USER}:\n`)],
-]);
-
-/** /dev/shm is left to the host, because users keep working directories there. */
 function isVirtual(path: Path): boolean {
   return ["/dev", "/proc", "/sys"].some((top) => isWithin(path, top)) && !isWithin(path, "/dev/shm");
 }
@@ -50,6 +32,7 @@ export interface Entry {
   /** Where it is, or would be, on the host. */
   hostPath?: Path;
   status?: HostStatus;
+  special?: SpecialInode;
   virtual?: VirtualFile;
   /** The open file that a link of /proc/self/fd led to. */
   file?: OpenFile;
@@ -63,8 +46,9 @@ const VIRTUAL_TYPES = {
 };
 
 /** Undefined if no file has the name. */
-export function typeOfEntry({ status, virtual }: Entry): FileType | undefined {
-  return status ? typeOf(status) : virtual && VIRTUAL_TYPES[virtual.kind];
+export function typeOfEntry({ status, special, virtual }: Entry): FileType | undefined {
+  const file = special ?? status;
+  return file ? typeOf(file) : virtual && VIRTUAL_TYPES[virtual.kind];
 }
 
 /** Whether the guest can see a file there. What lies outside the sandbox is absent, as in a container. */
@@ -77,7 +61,7 @@ function refusalOf(entry: Entry, writes: boolean): Refusal {
 }
 
 /**
- * The guest's tree of names: the host's own, under the sysroot, a private /tmp and the virtual files.
+ * The guest's tree of names: the host's own, under the sysroot, the private directories and the virtual files.
  * Links and `..` are resolved here, a name at a time, so that the sandbox checks where a path really leads.
  */
 export class Namespace {
@@ -128,9 +112,10 @@ export class Namespace {
     const { sandbox, libraries } = this.system;
     const path = posix.join(directory.path, name);
     if (isVirtual(path)) return this.virtualEntry(path, this.virtualFileAt(path));
-    if (path === TEMPORARY && sandbox.rightTo(path) < Right.Read) return this.temporaryRoot();
+    if (PRIVATE_DIRECTORIES.includes(path) && sandbox.rightTo(path) < Right.Read)
+      return this.privateRoot(path);
     if (directory.layer === "temporary" && !staysOnHost && !sandbox.isNamed(path))
-      return this.inTemporary(path);
+      return this.inPrivate(path);
 
     // The user's writable directories take precedence over the sysroot, unless the grant is for / itself.
     const isUserDirectory = sandbox.rightTo(path) === Right.Write && sandbox.grantOver(path) !== "/";
@@ -147,7 +132,8 @@ export class Namespace {
     if (entry.right === Right.None && DEFAULT_FILES.has(path))
       return this.virtualEntry(path, DEFAULT_FILES.get(path));
     const isInLibraries = directory.layer === "virtual" && !isVirtual(directory.path);
-    const isOptional = entry.right === Right.None && OPTIONAL.some((optional) => isWithin(path, optional));
+    const isOptional =
+      entry.right === Right.None && OPTIONAL_FILES.some((optional) => isWithin(path, optional));
     return isInLibraries || isOptional ? this.virtualEntry(path, undefined) : entry;
   }
 
@@ -158,10 +144,45 @@ export class Namespace {
   }
 
   /** Sorted, since the host's order is arbitrary. */
-  namesIn({ virtual, hostPath }: Entry): Path[] {
-    return (
-      virtual?.kind === "directory" ? virtual.names() : this.system.boundary.call("list", hostPath as Path)
-    ).toSorted();
+  namesIn(directory: Entry): Path[] {
+    const { virtual, hostPath } = directory;
+    const names =
+      virtual?.kind === "directory" ? virtual.names() : this.system.boundary.call("list", hostPath as Path);
+    return [...new Set([...names, ...this.specialNamesIn(directory)])].sort();
+  }
+
+  /** The FIFOs and sockets in a directory. */
+  specialNamesIn({ path }: Entry): Path[] {
+    const children = this.system.root.find(path)?.children ?? [];
+    return [...children].filter(([, { special }]) => special).map(([name]) => name);
+  }
+
+  inodeOf({ special, status, path }: Entry): Inode {
+    return special ?? this.system.inodes.of(status?.identity ?? path);
+  }
+
+  /** The entry's place in the tree of dentries, brought up to date. */
+  dentryOf(entry: Entry): Dentry {
+    const dentry = this.system.root.at(entry.path);
+    if (exists(entry)) dentry.inode = this.inodeOf(entry);
+    if (dentry.parent && entry.directory) dentry.parent.inode = this.inodeOf(entry.directory);
+    return dentry;
+  }
+
+  statusOf(entry: Entry): FileStatus {
+    const { status, special, virtual, file, layer } = entry;
+    const own = file ?? special;
+    if (own) return own.status();
+    if (!virtual) return this.system.inodes.statusFrom(status as HostStatus);
+    const permissions = layer === "temporary" ? PRIVATE_PERMISSIONS : VIRTUAL_PERMISSIONS[virtual.kind];
+    const device = virtual.kind === "device" ? virtual.device.number : undefined;
+    const { number, times } = this.inodeOf(entry);
+    return { ...virtualStatus(number, VIRTUAL_TYPES[virtual.kind] | permissions, device), ...times };
+  }
+
+  /** `resolve`, then `existing`. */
+  find(path: Path, follows: boolean, right: Right): Entry {
+    return this.existing(this.resolve(path, follows), right);
   }
 
   /** Fails unless the guest can see the entry, and has the right to it. */
@@ -191,7 +212,8 @@ export class Namespace {
   }
 
   private hostEntry(path: Path, layer: Entry["layer"], hostPath: Path, right: Right): Entry {
-    return { path, layer, hostPath, right, status: this.system.boundary.call("status", hostPath) };
+    const special = right === Right.Write ? this.system.root.find(path)?.special : undefined;
+    return { path, layer, hostPath, right, special, status: this.system.boundary.call("status", hostPath) };
   }
 
   private onHost(path: Path): Entry {
@@ -203,20 +225,18 @@ export class Namespace {
     return { path, layer: "virtual", virtual, right: isWritable ? Right.Write : Right.Read };
   }
 
-  private temporaryRoot(): Entry {
-    const { system } = this;
-    const names = () =>
-      system.temporaryDirectory ? system.boundary.call("list", system.temporaryDirectory) : [];
-    return { path: TEMPORARY, layer: "temporary", right: Right.Write, virtual: { kind: "directory", names } };
+  private privateRoot(path: Path): Entry {
+    const { temporaries, boundary } = this.system;
+    const names = () => (temporaries.has(path) ? boundary.call("list", this.system.temporaryFor(path)) : []);
+    return { path, layer: "temporary", right: Right.Write, virtual: { kind: "directory", names } };
   }
 
-  private inTemporary(path: Path): Entry {
-    const { system } = this;
-    system.temporaryDirectory ??= system.boundary.call("makeTemporaryDirectory");
+  private inPrivate(path: Path): Entry {
+    const top = PRIVATE_DIRECTORIES.find((directory) => isWithin(path, directory)) as Path;
     return this.hostEntry(
       path,
       "temporary",
-      system.temporaryDirectory + path.slice(TEMPORARY.length),
+      this.system.temporaryFor(top) + path.slice(top.length),
       Right.Write,
     );
   }

@@ -5,6 +5,8 @@
 export type Path = string;
 
 export const PATH_MAX = 4096;
+/** The most symbolic links that one path may lead through. */
+export const MAXSYMLINKS = 40;
 
 export function pathFromBytes(bytes: Uint8Array): Path {
   return Buffer.from(bytes).toString("latin1");

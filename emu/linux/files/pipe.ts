@@ -1,70 +1,95 @@
-import { Errno, fail } from "../abi/errno.ts";
-import { type Steps, WaitQueue } from "../scheduling/task.ts";
-import { ByteQueue } from "./byte-queue.ts";
-import { type FileStatus, FileType, virtualStatus } from "./inodes.ts";
-import { type Caller, O_RDONLY, OpenFile, OpenFlag, Poll } from "./open-file.ts";
+import { PAGE_SIZE } from "../../memory/pages.ts";
+import { Errno, fail, SyscallError } from "../abi/errno.ts";
+import type { Steps } from "../scheduling/task.ts";
+import type { Dentry } from "./dentry.ts";
+import type { HeldWord } from "./held-words.ts";
+import type { FileStatus, SpecialInode } from "./inodes.ts";
+import { MessageQueue } from "./message-queue.ts";
+import { type Caller, O_ACCMODE, OpenFile, OpenFlag, Poll } from "./open-file.ts";
 
-export const PIPE_CAPACITY = 65536;
+const DEFAULT_CAPACITY = 65536;
+/** /proc/sys/fs/pipe-max-size. */
+const MAX_CAPACITY = 1 << 20;
 /** A write of up to this much is never split. */
 const PIPE_BUF = 4096;
-const COUNTER_SIZE = 8;
-const MAX_EVENTS = 2n ** 64n - 2n;
-const EFD_SEMAPHORE = 1;
 
-/** The threads that wait for one pipe or eventfd. Waking them also wakes every thread in poll or select. */
-class Waiters {
-  private readonly own = new WaitQueue();
+/** The ends that are open for reading, or those for writing. */
+class Side {
+  readonly ends = new Set<PipeEnd>();
+  /** How many have ever been opened. */
+  openings = 0;
 
-  constructor(private readonly pollers: WaitQueue) {}
-
-  *until(holds: () => boolean, caller: Caller, file: OpenFile, verb: string): Steps {
-    while (!holds()) {
-      if (file.flags & OpenFlag.O_NONBLOCK) fail(Errno.EAGAIN);
-      yield* caller.sleep({ reason: `a chance to ${verb} ${file.name}`, queue: this.own });
-    }
+  get isOpen(): boolean {
+    return this.ends.size > 0;
   }
 
-  wake(): void {
-    this.own.wake();
-    this.pollers.wake();
+  notify(events: Poll): void {
+    for (const end of this.ends) end.notify(events);
   }
 }
 
-interface Pipe {
-  inode: number;
-  bytes: ByteQueue;
-  waiters: Waiters;
-  /** One end is closed. */
-  broken: boolean;
+/** The buffer of a pipe or a FIFO. */
+export class Pipe {
+  messages = new MessageQueue();
+  capacity = DEFAULT_CAPACITY;
+  readonly readers = new Side();
+  readonly writers = new Side();
+
+  constructor(readonly inode: SpecialInode) {}
+
+  get room(): number {
+    return this.capacity - this.messages.length;
+  }
+
+  /** F_SETPIPE_SZ. */
+  resize(least: number): number {
+    if (least > MAX_CAPACITY) fail(Errno.EPERM);
+    const capacity = 2 ** Math.ceil(Math.log2(Math.max(least, PAGE_SIZE)));
+    this.capacity = capacity >= this.messages.length ? capacity : fail(Errno.EBUSY);
+    this.writers.notify(Poll.POLLOUT);
+    return capacity;
+  }
 }
 
 export class PipeEnd extends OpenFile {
-  /** The end to read, and the end to write. */
-  static pair(inode: number, flags: number, pollers: WaitQueue): PipeEnd[] {
-    const pipe = { inode, bytes: new ByteQueue(), waiters: new Waiters(pollers), broken: false };
-    return [O_RDONLY, OpenFlag.O_WRONLY].map((access) => new PipeEnd(pipe, flags | access));
-  }
+  /** How many partners had come and gone before it was opened. It waits for a later one. */
+  private readonly formerPartners: number;
 
-  private constructor(
-    private readonly pipe: Pipe,
+  /** A FIFO has a dentry. */
+  constructor(
+    readonly pipe: Pipe,
     flags: number,
+    dentry?: Dentry,
   ) {
-    super(`pipe:[${pipe.inode}]`, flags);
+    super(dentry ?? `pipe:[${pipe.inode.number}]`, flags);
+    const isLoneWriter = (flags & O_ACCMODE) === OpenFlag.O_WRONLY && !pipe.readers.isOpen;
+    if (isLoneWriter && flags & OpenFlag.O_NONBLOCK) fail(Errno.ENXIO);
+    this.formerPartners = dentry ? this.partners.openings - this.partners.ends.size : -1;
+    for (const side of this.sides) {
+      side.ends.add(this);
+      side.openings++;
+    }
+    if (this.partners.ends.size > 0) this.partners.notify(Poll.POLLIN | Poll.POLLOUT);
   }
 
-  get available(): number {
-    return this.pipe.bytes.length;
+  /** The rest of open: a FIFO that may block waits for its other end. */
+  *awaitPartner(caller: Caller): Steps {
+    if (!this.blocks) return;
+    yield* this.until(caller, this.isReadable ? Poll.POLLIN : Poll.POLLOUT, () => this.hasMetPartner);
   }
 
   status(): FileStatus {
-    return virtualStatus(this.pipe.inode, FileType.Fifo | 0o600);
+    return this.pipe.inode.status();
   }
 
   override *read(caller: Caller, size: number): Steps<Uint8Array> {
     const { pipe } = this;
-    yield* pipe.waiters.until(() => pipe.bytes.length > 0 || pipe.broken, caller, this, "read");
-    pipe.waiters.wake();
-    return pipe.bytes.take(size);
+    yield* this.until(caller, Poll.POLLIN, () => pipe.messages.length > 0 || !pipe.writers.isOpen);
+    const wasFull = pipe.room < PIPE_BUF;
+    const bytes = pipe.messages.peek(size);
+    pipe.messages.skip(bytes.length);
+    if (wasFull) pipe.writers.notify(Poll.POLLOUT);
+    return bytes;
   }
 
   override *write(caller: Caller, source: Uint8Array): Steps<number> {
@@ -74,76 +99,57 @@ export class PipeEnd extends OpenFile {
     let written = 0;
     try {
       while (written < bytes.length) {
-        yield* pipe.waiters.until(() => this.room >= least || pipe.broken, caller, this, "write");
-        if (pipe.broken) fail(Errno.EPIPE);
-        const part = bytes.subarray(written, written + this.room);
-        pipe.bytes.push(part);
-        pipe.waiters.wake();
+        yield* this.until(caller, Poll.POLLOUT, () => pipe.room >= least || !pipe.readers.isOpen);
+        if (!pipe.readers.isOpen) fail(Errno.EPIPE);
+        const part = bytes.subarray(written, written + pipe.room);
+        pipe.messages.push({ bytes: part, call: caller.currentCall });
+        pipe.readers.notify(Poll.POLLIN);
         written += part.length;
       }
     } catch (error) {
-      if (written === 0) throw error;
+      if (written === 0 || !(error instanceof SyscallError)) throw error;
     }
     return written;
   }
 
+  override unreadBytes(): number {
+    return this.pipe.messages.length;
+  }
+
+  override reopen(flags: number): OpenFile {
+    return new PipeEnd(this.pipe, flags, this.dentry);
+  }
+
+  override heldWords(): Iterable<HeldWord> {
+    return this.isReadable ? this.pipe.messages.heldWords("pipe") : [];
+  }
+
   override poll(): Poll {
-    const { broken } = this.pipe;
-    return this.isReadable
-      ? (this.available > 0 ? Poll.POLLIN : 0) | (broken ? Poll.POLLHUP : 0)
-      : (this.room >= PIPE_BUF ? Poll.POLLOUT : 0) | (broken ? Poll.POLLERR : 0);
+    const { messages, readers, writers, room } = this.pipe;
+    const isHungUp = !writers.isOpen && this.hasMetPartner;
+    const reading = (messages.length > 0 ? Poll.POLLIN : 0) | (isHungUp ? Poll.POLLHUP : 0);
+    const writing = (room >= PIPE_BUF ? Poll.POLLOUT : 0) | (readers.isOpen ? 0 : Poll.POLLERR);
+    return (this.isReadable ? reading : 0) | (this.isWritable ? writing : 0);
   }
 
   protected override close(): void {
-    this.pipe.broken = true;
-    this.pipe.waiters.wake();
+    const { pipe } = this;
+    for (const side of this.sides) side.ends.delete(this);
+    if (!pipe.writers.isOpen) pipe.readers.notify(Poll.POLLHUP);
+    if (!pipe.readers.isOpen) pipe.writers.notify(Poll.POLLERR);
+    if (!pipe.readers.isOpen && !pipe.writers.isOpen) pipe.messages = new MessageQueue();
   }
 
-  private get room(): number {
-    return PIPE_CAPACITY - this.available;
-  }
-}
-
-/** An eventfd. */
-export class EventCounter extends OpenFile {
-  private readonly waiters: Waiters;
-  private readonly isSemaphore: boolean;
-
-  constructor(
-    private readonly inode: number,
-    private count: bigint,
-    flags: number,
-    pollers: WaitQueue,
-  ) {
-    super("anon_inode:[eventfd]", OpenFlag.O_RDWR | (flags & OpenFlag.O_NONBLOCK));
-    this.waiters = new Waiters(pollers);
-    this.isSemaphore = (flags & EFD_SEMAPHORE) !== 0;
+  private get sides(): Side[] {
+    const { readers, writers } = this.pipe;
+    return [...(this.isReadable ? [readers] : []), ...(this.isWritable ? [writers] : [])];
   }
 
-  status(): FileStatus {
-    return virtualStatus(this.inode, 0o600);
+  private get partners(): Side {
+    return this.isReadable ? this.pipe.writers : this.pipe.readers;
   }
 
-  override *read(caller: Caller, size: number): Steps<Uint8Array> {
-    if (size < COUNTER_SIZE) fail(Errno.EINVAL);
-    yield* this.waiters.until(() => this.count > 0n, caller, this, "read");
-    const taken = this.isSemaphore ? 1n : this.count;
-    this.count -= taken;
-    this.waiters.wake();
-    return new Uint8Array(BigUint64Array.of(taken).buffer);
-  }
-
-  override *write(caller: Caller, bytes: Uint8Array): Steps<number> {
-    if (bytes.length < COUNTER_SIZE) fail(Errno.EINVAL);
-    const added = new DataView(bytes.buffer, bytes.byteOffset).getBigUint64(0, true);
-    if (added > MAX_EVENTS) fail(Errno.EINVAL);
-    yield* this.waiters.until(() => this.count + added <= MAX_EVENTS, caller, this, "write");
-    this.count += added;
-    this.waiters.wake();
-    return COUNTER_SIZE;
-  }
-
-  override poll(): Poll {
-    return (this.count > 0n ? Poll.POLLIN : 0) | (this.count < MAX_EVENTS ? Poll.POLLOUT : 0);
+  private get hasMetPartner(): boolean {
+    return this.partners.openings > this.formerPartners;
   }
 }

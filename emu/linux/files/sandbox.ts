@@ -3,7 +3,7 @@ import { GcemuError } from "../../failure.ts";
 import { printable } from "../../text.ts";
 import type { Boundary } from "./boundary.ts";
 import { FileType, typeOf } from "./inodes.ts";
-import { PATH_MAX, type Path, pathFromText } from "./path.ts";
+import { MAXSYMLINKS, PATH_MAX, type Path, pathFromText } from "./path.ts";
 
 /** What the guest may do with a path. Each includes those before it. */
 export enum Right {
@@ -50,6 +50,7 @@ export class Sandbox {
     for (const { path, writable } of options.directories ?? []) {
       grantDirectory(path, writable ? Right.Write : Right.Read, "--dir");
     }
+    this.allowLookup("/etc");
     this.grantFile(options.program);
     for (const argument of options.args.slice(1)) {
       this.grantFile(argument);
@@ -87,7 +88,7 @@ export class Sandbox {
     if (!real) return undefined;
     this.grants.set(real, right);
     this.allowLookup(real);
-    this.allowLookup(path);
+    if (real !== path) this.allowWalk(path);
     return real;
   }
 
@@ -101,11 +102,27 @@ export class Sandbox {
     const given = pathFromText(text);
     const path = posix.resolve(this.workingDirectory, given);
     for (const at of withAncestors(path)) this.named.add(at);
-    const real = this.find(
-      given.startsWith("/") ? given : `${this.workingDirectory}/${given}`,
-      FileType.Regular,
-    );
-    if (real && this.rightTo(real) < Right.Read) this.grant(real, FileType.Regular, Right.Read);
+    const spelled = given.startsWith("/") ? given : `${this.workingDirectory}/${given}`;
+    const real = this.find(spelled, FileType.Regular);
+    if (!real) return;
+    if (this.rightTo(real) < Right.Read) this.grant(real, FileType.Regular, Right.Read);
+    if (real !== spelled) this.allowWalk(spelled);
+  }
+
+  /** Lets the guest look up every name on the way to a file, through links and `..`, as realpath does. */
+  private allowWalk(path: Path): void {
+    const names = path.split("/").reverse();
+    for (let at = "/", links = 0; names.length > 0 && links <= MAXSYMLINKS; ) {
+      const next = posix.resolve(at, names.pop() as Path);
+      if (this.rightTo(next) === Right.None) this.allowLookup(next);
+      const status = this.boundary.call("status", next);
+      const target = status && typeOf(status) === FileType.Link && this.boundary.call("readLink", next);
+      if (target) {
+        links++;
+        names.push(...target.split("/").reverse());
+      }
+      at = !target ? next : target.startsWith("/") ? "/" : at;
+    }
   }
 
   private find(path: Path, type: FileType): Path | undefined {

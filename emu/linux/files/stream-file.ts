@@ -37,6 +37,14 @@ export class StreamFile extends OpenFile {
     return bytes.length;
   }
 
+  override unreadBytes(): number {
+    return 0;
+  }
+
+  override reopen(): OpenFile {
+    return this;
+  }
+
   /** Always ready: when input really arrives must not change the run. */
   override poll(): Poll {
     return this.isReadable ? Poll.POLLIN : Poll.POLLOUT;

@@ -1,4 +1,5 @@
 import type { Steps } from "../scheduling/task.ts";
+import type { Dentry } from "./dentry.ts";
 import type { FileStatus } from "./inodes.ts";
 import { type Caller, OpenFile, SeekableFile } from "./open-file.ts";
 import { bytesOfPath, PATH_MAX, type Path, pathFromBytes } from "./path.ts";
@@ -34,12 +35,12 @@ export class TextFile extends SeekableFile {
   private bytes: Uint8Array | undefined;
 
   constructor(
-    path: Path,
+    dentry: Dentry,
     flags: number,
     readonly status: () => FileStatus,
     private readonly text: VirtualText,
   ) {
-    super(path, flags);
+    super(dentry, flags);
   }
 
   override *write(_caller: Caller, bytes: Uint8Array): Steps<number> {
@@ -55,12 +56,16 @@ export class TextFile extends SeekableFile {
 
 export class DeviceFile extends OpenFile {
   constructor(
-    path: Path,
+    dentry: Dentry,
     flags: number,
     readonly status: () => FileStatus,
     private readonly device: Device,
   ) {
-    super(path, flags);
+    super(dentry, flags);
+  }
+
+  override get isPollable(): boolean {
+    return false;
   }
 
   override *read(_caller: Caller, size: number): Steps<Uint8Array> {

@@ -9,6 +9,7 @@ import { FileLocks } from "../files/file-locks.ts";
 import { FileSystem } from "../files/file-system.ts";
 import type { SandboxOptions } from "../files/sandbox.ts";
 import { SystemV } from "../ipc/system-v.ts";
+import { Network } from "../net/network.ts";
 import { Clock, START_SECONDS, timespecOf } from "../scheduling/clock.ts";
 import type { MachineCosts } from "../scheduling/costs.ts";
 import { Scheduler } from "../scheduling/scheduler.ts";
@@ -55,6 +56,7 @@ export class Kernel {
   readonly scheduler: Scheduler;
   readonly clock = new Clock();
   readonly fileSystem: FileSystem;
+  readonly network: Network;
   /** The source of getrandom, /dev/urandom and AT_RANDOM. */
   readonly entropy: Random;
   readonly processes = new ProcessTable();
@@ -90,6 +92,7 @@ export class Kernel {
     this.layoutRandom = new Random(seed, "layout");
     const now = () => timespecOf(this.scheduler.now, START_SECONDS);
     this.fileSystem = new FileSystem(options.boundary, options, now, (message) => this.warn(message));
+    this.network = new Network(this.fileSystem.inodes, (message) => this.warn(message));
   }
 
   /** Frees what the run holds on the host. No process's memory may be read afterwards. */

@@ -1,5 +1,6 @@
 import { Registers } from "../../cpu/registers.ts";
 import type { Address } from "../../memory/pages.ts";
+import type { SystemCallRecord } from "../files/held-words.ts";
 import type { Steps } from "../scheduling/task.ts";
 import { SignalTarget } from "../signals/signal-target.ts";
 import type { GuestCall } from "./host-calls.ts";
@@ -21,6 +22,8 @@ export class Thread extends SignalTarget {
   /** The user_desc words of each TLS entry, as set_thread_area got them. */
   tlsDescriptors: (number[] | undefined)[] = [];
 
+  /** Its latest system call. */
+  currentCall: SystemCallRecord = { name: "", processId: 0, threadId: 0, time: 0 };
   /** Host routines that wait for guest code on this thread, outermost first. */
   readonly guestCalls: GuestCall[] = [];
 

@@ -69,7 +69,7 @@ function processTree(process: Process, thread = process.threads.get(process.id))
   const terminated = (strings: Path[]) => text(() => strings.map((string) => `${string}\0`).join(""));
   const descriptor = (number: number): Tree => {
     const file = descriptors.file(number);
-    return { kind: "link", target: file.name, file: file.name.startsWith("/") ? undefined : file };
+    return { kind: "link", target: file.name, file: file.dentry?.isRemoved === false ? undefined : file };
   };
   return {
     cmdline: terminated(program.args),
@@ -78,7 +78,7 @@ function processTree(process: Process, thread = process.threads.get(process.id))
       contents: () => lines([thread?.name ?? process.name]),
       store: (name) => thread?.rename(name),
     },
-    cwd: link(process.files.workingDirectory),
+    cwd: link(process.files.current.description),
     environ: terminated(program.env),
     exe: link(program.path),
     fd: () => Object.fromEntries(descriptors.numbers.map((number) => [number, descriptor(number)])),
@@ -103,6 +103,7 @@ function rootTree(viewer: Process): Record<Path, Tree> {
       full: device(7, { read: zeros, write: () => fail(Errno.ENOSPC) }),
       null: device(3, { read: () => zeros(0) }),
       random: device(8, { read: random }),
+      shm: () => ({}),
       stderr: link("/proc/self/fd/2"),
       stdin: link("/proc/self/fd/0"),
       stdout: link("/proc/self/fd/1"),

@@ -7,7 +7,7 @@ export const CLOCK_MONOTONIC = 1;
 export const CLOCK_PROCESS_CPUTIME_ID = 2;
 export const CLOCK_THREAD_CPUTIME_ID = 3;
 const CLOCK_REALTIME_COARSE = 5;
-const CLOCK_BOOTTIME = 7;
+export const CLOCK_BOOTTIME = 7;
 
 /** Every run starts at 2010-09-28 00:00 UTC, on a machine that has been up for a minute. */
 export const START_SECONDS = 1_285_632_000;

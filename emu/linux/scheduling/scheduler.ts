@@ -27,6 +27,8 @@ export class Scheduler implements RunQueue {
   current: Task | undefined;
   /** The instructions that are left of that slice. */
   budget = 0;
+  /** It is woken whenever every other task waits. */
+  idleTask: Task | undefined;
 
   /** A binary heap. A turn that is no longer in `turns` is skipped when it comes up. */
   private readonly heap: Turn[] = [];
@@ -56,6 +58,12 @@ export class Scheduler implements RunQueue {
   /** The latest modelled time that any task has reached. */
   get elapsed(): Time {
     return Math.max(this.now, ...this.processors);
+  }
+
+  /** How long it is until any task but the current one has something to do. It may be Infinity. */
+  get idleTime(): Time {
+    const next = this.peek()?.at ?? Number.POSITIVE_INFINITY;
+    return next > this.elapsed ? next - this.now : 0;
   }
 
   /** Makes a new, woken or resumed task runnable. */
@@ -97,6 +105,7 @@ export class Scheduler implements RunQueue {
 
   /** Starts the next slice. Returns undefined if every task waits with no deadline. */
   beginSlice(): Task | undefined {
+    if (this.idleTask && this.idleTime > 0) this.wake(this.idleTask, "woken");
     const turn = this.peek();
     if (!turn) return undefined;
     const { task } = turn;

@@ -48,7 +48,7 @@ export function output(format: Argument): Argument {
 }
 
 /** As many of the bytes as are readable. Tracing must neither grow a stack nor trigger a guard. */
-function peek({ memory }: Call, address: Address, size: number): Uint8Array {
+export function peek({ memory }: Call, address: Address, size: number): Uint8Array {
   if (!memory) return new Uint8Array();
   let end = address;
   while (end < address + size && memory.isReadable(pageOf(end))) end = (pageOf(end) + 1) * PAGE_SIZE;
@@ -64,7 +64,7 @@ export function structure(count: number, format: (words: number[], call: Call) =
   };
 }
 
-function quote(bytes: Uint8Array, limit: number): string {
+export function quote(bytes: Uint8Array, limit: number): string {
   const shown = bytes.subarray(0, limit);
   const characters = Array.from(shown, (byte, index) => {
     if (ESCAPES[byte]) return ESCAPES[byte];

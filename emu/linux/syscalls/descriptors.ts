@@ -1,12 +1,14 @@
-import type { Address } from "../../memory/pages.ts";
+import { Access, type Address } from "../../memory/pages.ts";
 import { Errno, fail } from "../abi/errno.ts";
-import { type OpenFile, OpenFlag, Whence } from "../files/open-file.ts";
-import { EventCounter, PIPE_CAPACITY, PipeEnd } from "../files/pipe.ts";
-import { RegularFile } from "../files/regular-file.ts";
+import { FileType } from "../files/inodes.ts";
+import { O_RDONLY, type OpenFile, OpenFlag } from "../files/open-file.ts";
+import { pathFromBytes } from "../files/path.ts";
+import { Pipe, PipeEnd } from "../files/pipe.ts";
+import { RegularFile, Seal } from "../files/regular-file.ts";
 import { StreamFile } from "../files/stream-file.ts";
 import type { Thread } from "../kernel/thread.ts";
 import type { Steps } from "../scheduling/task.ts";
-import { flags, hexadecimal, int, named, output, pointer, structure, unsigned } from "./arguments.ts";
+import { flags, hexadecimal, int, named, output, path, pointer, structure, unsigned } from "./arguments.ts";
 import { LockCommand, lockRecord } from "./locks.ts";
 import { returningZero, type Syscalls } from "./syscall.ts";
 
@@ -17,7 +19,10 @@ enum Command {
   F_GETFL = 3,
   F_SETFL = 4,
   F_DUPFD_CLOEXEC = 1030,
+  F_SETPIPE_SZ = 1031,
   F_GETPIPE_SZ = 1032,
+  F_ADD_SEALS = 1033,
+  F_GET_SEALS = 1034,
 }
 
 enum Request {
@@ -33,6 +38,12 @@ enum Request {
   FIOCLEX = 0x5451,
 }
 
+enum MemoryFileFlag {
+  MFD_CLOEXEC = 1,
+  MFD_ALLOW_SEALING = 2,
+}
+
+const MAX_MEMFD_NAME = 249;
 const FD_CLOEXEC = 1;
 const CLOSE_RANGE_CLOEXEC = 4;
 const CHANGEABLE_FLAGS = OpenFlag.O_APPEND | OpenFlag.O_NONBLOCK;
@@ -83,16 +94,17 @@ function fcntl(thread: Thread, number: number, command: Command, value: number):
       file.flags = (file.flags & ~CHANGEABLE_FLAGS) | (value & CHANGEABLE_FLAGS);
       return 0;
     case Command.F_GETPIPE_SZ:
-      return file instanceof PipeEnd ? PIPE_CAPACITY : fail(Errno.EBADF);
+      return file instanceof PipeEnd ? file.pipe.capacity : fail(Errno.EBADF);
+    case Command.F_SETPIPE_SZ:
+      return file instanceof PipeEnd ? file.pipe.resize(value) : fail(Errno.EBADF);
+    case Command.F_GET_SEALS:
+      return (file instanceof RegularFile ? file.inode.seals : undefined) ?? fail(Errno.EINVAL);
+    case Command.F_ADD_SEALS:
+      (file instanceof RegularFile ? file : fail(Errno.EINVAL)).addSeals(value);
+      return 0;
     default:
       return fail(Errno.EINVAL);
   }
-}
-
-function unreadBytes(file: OpenFile): number {
-  if (file instanceof PipeEnd) return file.available;
-  if (file instanceof RegularFile) return Math.max(0, file.status().size - file.seek(0, Whence.SEEK_CUR));
-  return file instanceof StreamFile ? 0 : fail(Errno.ENOTTY);
 }
 
 function terminalRequest(
@@ -122,32 +134,66 @@ function ioctl(thread: Thread, number: number, request: Request, address: Addres
       file.flags = user.word(address) ? file.flags | OpenFlag.O_NONBLOCK : file.flags & ~OpenFlag.O_NONBLOCK;
       break;
     case Request.FIONREAD:
-      user.setWord(address, unreadBytes(file));
+      user.setWord(address, file.unreadBytes());
       break;
     default:
       terminalRequest(thread, file, request, address);
   }
 }
 
-function pipe2({ process }: Thread, address: Address, options: number): void {
+/** Gives a new file the lowest free descriptor. The file is made only if there is one. */
+export function installNew({ process }: Thread, options: number, make: () => OpenFile): number {
+  const number = process.descriptors.free();
+  return process.descriptors.install(number, make(), (options & OpenFlag.O_CLOEXEC) !== 0);
+}
+
+/** As `installNew`, for two files whose descriptors are stored at an address. */
+export function installPair(
+  { process }: Thread,
+  address: Address,
+  options: number,
+  make: () => OpenFile[],
+): void {
   const { descriptors, user } = process;
-  const { inodes, pollers } = process.kernel.fileSystem;
-  if (options & ~(OpenFlag.O_CLOEXEC | OpenFlag.O_NONBLOCK)) fail(Errno.EINVAL);
   const numbers = [descriptors.free(), descriptors.free(descriptors.free() + 1)];
-  user.setWords(address, numbers);
-  for (const [index, end] of PipeEnd.pair(inodes.newNumber(), options, pollers).entries()) {
-    descriptors.install(numbers[index], end, (options & OpenFlag.O_CLOEXEC) !== 0);
+  user.bytes(address, 8, Access.Write);
+  for (const [index, file] of make().entries()) {
+    descriptors.install(numbers[index], file, (options & OpenFlag.O_CLOEXEC) !== 0);
   }
+  user.setWords(address, numbers);
 }
 
-function eventfd2({ process }: Thread, count: number, options: number): number {
-  const { descriptors } = process;
-  const { inodes, pollers } = process.kernel.fileSystem;
-  const counter = new EventCounter(inodes.newNumber(), BigInt(count), options, pollers);
-  return descriptors.install(descriptors.free(), counter, (options & OpenFlag.O_CLOEXEC) !== 0);
+/** Fails unless the options are among O_CLOEXEC, O_NONBLOCK and `others`. */
+export function checkFileOptions(options: number, others = 0): void {
+  if (options & ~(OpenFlag.O_CLOEXEC | OpenFlag.O_NONBLOCK | others)) fail(Errno.EINVAL);
 }
 
-const pair = output(structure(2, (numbers) => `[${numbers.join(", ")}]`));
+function pipe2(thread: Thread, address: Address, options: number): void {
+  checkFileOptions(options);
+  installPair(thread, address, options, () => {
+    const pipe = new Pipe(thread.process.kernel.fileSystem.inodes.createdSpecial(FileType.Fifo | 0o600));
+    return [O_RDONLY, OpenFlag.O_WRONLY].map((access) => new PipeEnd(pipe, options | access));
+  });
+}
+
+/** A memfd is a file of the host's that has no name there. */
+function memfdCreate(thread: Thread, address: Address, options: number): number {
+  const { user, kernel } = thread.process;
+  const { fileSystem } = kernel;
+  const { boundary, inodes } = fileSystem;
+  if (options & ~(MemoryFileFlag.MFD_CLOEXEC | MemoryFileFlag.MFD_ALLOW_SEALING)) fail(Errno.EINVAL);
+  const name = `/memfd:${pathFromBytes(user.cString(address, MAX_MEMFD_NAME, Errno.EINVAL))} (deleted)`;
+  return installNew(thread, options & MemoryFileFlag.MFD_CLOEXEC && OpenFlag.O_CLOEXEC, () => {
+    const hostPath = `${fileSystem.temporaryFor("memfd")}/file`;
+    const handle = boundary.call("open", hostPath, { read: true, write: true, create: 0o777 });
+    boundary.call("remove", hostPath);
+    const { identity } = boundary.call("statusOf", handle);
+    inodes.created(identity).seals = options & MemoryFileFlag.MFD_ALLOW_SEALING ? 0 : Seal.F_SEAL_SEAL;
+    return new RegularFile(name, OpenFlag.O_RDWR, handle, true, identity, fileSystem);
+  });
+}
+
+export const pair = output(structure(2, (numbers) => `[${numbers.join(", ")}]`));
 const FCNTL = {
   args: [int, named({ ...Command, ...LockCommand }), hexadecimal],
   run: fcntl,
@@ -174,5 +220,5 @@ export const DESCRIPTOR_SYSCALLS: Syscalls = {
   },
   pipe: { number: 42, args: [pair], run: returningZero((thread, address) => pipe2(thread, address, 0)) },
   pipe2: { number: 331, args: [pair, flags(OpenFlag)], run: returningZero(pipe2) },
-  eventfd2: { number: 328, args: [unsigned, hexadecimal], run: eventfd2 },
+  memfd_create: { number: 356, args: [path, flags(MemoryFileFlag)], run: memfdCreate },
 };

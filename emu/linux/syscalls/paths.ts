@@ -1,12 +1,15 @@
 import type { Address } from "../../memory/pages.ts";
 import { Errno, fail } from "../abi/errno.ts";
+import type { Dentry } from "../files/dentry.ts";
 import { Directory } from "../files/directory.ts";
 import type { FileContext } from "../files/file-context.ts";
-import { typeOf } from "../files/inodes.ts";
+import { FileType, typeOf } from "../files/inodes.ts";
 import { O_ACCMODE, OpenFlag } from "../files/open-file.ts";
 import { bytesOfPath, PATH_MAX, type Path, pathFromBytes } from "../files/path.ts";
+import { PipeEnd } from "../files/pipe.ts";
 import { RegularFile } from "../files/regular-file.ts";
 import type { Thread } from "../kernel/thread.ts";
+import type { Steps } from "../scheduling/task.ts";
 import {
   AT_FDCWD,
   directory,
@@ -20,6 +23,7 @@ import {
   pointer,
   unsigned,
 } from "./arguments.ts";
+import { installNew } from "./descriptors.ts";
 import { int64, returningZero, type Syscall, type Syscalls } from "./syscall.ts";
 
 export enum AtFlag {
@@ -50,9 +54,22 @@ export function stringAt(thread: Thread, address: Address): Path {
 
 /** Reads a path, and makes it absolute from a directory's descriptor. */
 export function pathAt(thread: Thread, base: number, address: Address): Path {
-  const name = stringAt(thread, address) || fail(Errno.ENOENT);
+  return absolutePath(thread, stringAt(thread, address) || fail(Errno.ENOENT), base);
+}
+
+export function absolutePath(thread: Thread, name: Path, base = AT_FDCWD): Path {
   if (name.startsWith("/")) return name;
-  return `${base === AT_FDCWD ? filesOf(thread).workingDirectory : directoryOf(thread, base).name}/${name}`;
+  return below(
+    base === AT_FDCWD ? filesOf(thread).current : (directoryOf(thread, base).dentry as Dentry),
+    name,
+  );
+}
+
+/** A directory that has been removed is empty, but can still be left by `..`. */
+function below(directory: Dentry, name: Path): Path {
+  if (!directory.isRemoved) return `${directory.path}/${name}`;
+  const [first, ...rest] = name.split("/");
+  return first === ".." && directory.parent ? below(directory.parent, rest.join("/")) : fail(Errno.ENOENT);
 }
 
 function directoryOf(thread: Thread, descriptor: number): Directory {
@@ -73,22 +90,51 @@ export function legacyForm(number: number, row: Syscall, count = row.args.length
   };
 }
 
-function open(thread: Thread, base: number, name: Address, options: number, mode: number): number {
+function* open(thread: Thread, base: number, name: Address, options: number, mode: number): Steps<number> {
   const { descriptors, files } = thread.process;
-  const number = descriptors.free();
-  const file = files.open(pathAt(thread, base, name), options, mode);
-  return descriptors.install(number, file, (options & OpenFlag.O_CLOEXEC) !== 0);
+  const number = installNew(thread, options, () => files.open(pathAt(thread, base, name), options, mode));
+  const file = descriptors.file(number);
+  try {
+    if (file instanceof PipeEnd) yield* file.awaitPartner(thread);
+  } catch (error) {
+    if (descriptors.find(number) === file) descriptors.close(number);
+    throw error;
+  }
+  return number;
 }
 
 function truncate(thread: Thread, name: Address, size: number): void {
   const file = filesOf(thread).open(pathAt(thread, AT_FDCWD, name), OpenFlag.O_WRONLY);
-  if (!(file instanceof RegularFile)) fail(Errno.EINVAL);
   file.retain();
   try {
-    file.truncate(size);
+    (file instanceof RegularFile ? file : fail(Errno.EINVAL)).truncate(size);
   } finally {
     file.release();
   }
+}
+
+function mknod(thread: Thread, base: number, name: Address, mode: number): void {
+  const files = filesOf(thread);
+  const [type, path] = [typeOf({ mode }) || FileType.Regular, pathAt(thread, base, name)];
+  if (type === FileType.Fifo || type === FileType.Socket) {
+    files.changes.makeSpecial(path, type | files.masked(mode));
+    return;
+  }
+  if (type !== FileType.Regular) fail(Errno.EPERM);
+  const file = files.open(path, OpenFlag.O_CREAT | OpenFlag.O_EXCL, mode);
+  file.retain();
+  file.release();
+}
+
+function fchdir(thread: Thread, descriptor: number): void {
+  filesOf(thread).current = directoryOf(thread, descriptor).dentry as Dentry;
+}
+
+/** The path of a descriptor's own file, for a call that has been given an empty name. */
+export function ownPath(thread: Thread, descriptor: number): Path {
+  const dentry =
+    descriptor === AT_FDCWD ? filesOf(thread).current : thread.process.descriptors.file(descriptor).dentry;
+  return dentry && !dentry.isRemoved ? dentry.path : fail(Errno.ENOENT);
 }
 
 function access(thread: Thread, base: number, name: Address, wanted: number, options: number): void {
@@ -98,16 +144,16 @@ function access(thread: Thread, base: number, name: Address, wanted: number, opt
 
 function readLink(thread: Thread, base: number, name: Address, address: Address, size: number): number {
   if ((size | 0) <= 0) fail(Errno.EINVAL);
-  const target = filesOf(thread)
-    .readLink(pathAt(thread, base, name))
-    .slice(0, size);
+  const isOwn = base !== AT_FDCWD && stringAt(thread, name) === "";
+  const path = isOwn ? ownPath(thread, base) : pathAt(thread, base, name);
+  const target = filesOf(thread).readLink(path).slice(0, size);
   thread.process.user.write(address, bytesOfPath(target));
   return target.length;
 }
 
 function unlink(thread: Thread, base: number, name: Address, options: number): void {
-  if (options & AtFlag.AT_REMOVEDIR) filesOf(thread).removeDirectory(pathAt(thread, base, name));
-  else filesOf(thread).remove(pathAt(thread, base, name));
+  if (options & AtFlag.AT_REMOVEDIR) filesOf(thread).changes.removeDirectory(pathAt(thread, base, name));
+  else filesOf(thread).changes.remove(pathAt(thread, base, name));
 }
 
 function rename(
@@ -119,7 +165,7 @@ function rename(
   options: number,
 ): void {
   if (options > RENAME_NOREPLACE) fail(Errno.EINVAL);
-  filesOf(thread).rename(pathAt(thread, fromBase, from), pathAt(thread, toBase, to), options === 0);
+  filesOf(thread).changes.rename(pathAt(thread, fromBase, from), pathAt(thread, toBase, to), options === 0);
 }
 
 function link(
@@ -131,17 +177,18 @@ function link(
   options: number,
 ): void {
   const follows = (options & AtFlag.AT_SYMLINK_FOLLOW) !== 0;
-  filesOf(thread).makeLink(pathAt(thread, fromBase, from), pathAt(thread, toBase, to), follows);
+  filesOf(thread).changes.makeLink(pathAt(thread, fromBase, from), pathAt(thread, toBase, to), follows);
 }
 
 function symlink(thread: Thread, target: Address, base: number, name: Address): void {
-  filesOf(thread).makeSymbolicLink(
+  filesOf(thread).changes.makeSymbolicLink(
     stringAt(thread, target) || fail(Errno.ENOENT),
     pathAt(thread, base, name),
   );
 }
 
 function getcwd(thread: Thread, address: Address, size: number): number {
+  if (filesOf(thread).current.isRemoved) fail(Errno.ENOENT);
   const bytes = bytesOfPath(`${filesOf(thread).workingDirectory}\0`);
   thread.process.user.write(address, bytes.length <= size ? bytes : fail(Errno.ERANGE));
   return bytes.length;
@@ -184,7 +231,7 @@ const mkdirat: Syscall = {
   number: 296,
   args: [directory, path, octal],
   run: returningZero((thread, base, name, mode) =>
-    filesOf(thread).makeDirectory(pathAt(thread, base, name), mode),
+    filesOf(thread).changes.makeDirectory(pathAt(thread, base, name), filesOf(thread).masked(mode)),
   ),
 };
 const unlinkat: Syscall = { number: 301, args: [directory, path, flags(AtFlag)], run: returningZero(unlink) };
@@ -202,8 +249,7 @@ const symlinkat: Syscall = { number: 304, args: [path, directory, path], run: re
 const mknodat: Syscall = {
   number: 297,
   args: [directory, path, octal],
-  run: () => fail(Errno.EPERM),
-  partial: "EPERM",
+  run: returningZero(mknod),
 };
 const CREAT = OpenFlag.O_WRONLY | OpenFlag.O_CREAT | OpenFlag.O_TRUNC;
 
@@ -266,9 +312,7 @@ export const PATH_SYSCALLS: Syscalls = {
   fchdir: {
     number: 133,
     args: [int],
-    run: returningZero((thread, descriptor) =>
-      filesOf(thread).changeDirectory(directoryOf(thread, descriptor).name),
-    ),
+    run: returningZero(fchdir),
   },
   umask: { number: 60, args: [octal], run: umask, result: octal },
 };

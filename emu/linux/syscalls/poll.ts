@@ -1,9 +1,9 @@
 import { Access, type Address } from "../../memory/pages.ts";
 import { Errno, fail } from "../abi/errno.ts";
-import { Poll } from "../files/open-file.ts";
+import { type OpenFile, Poll, reported } from "../files/open-file.ts";
 import type { Thread } from "../kernel/thread.ts";
 import { timespecOf } from "../scheduling/clock.ts";
-import type { Steps, Time } from "../scheduling/task.ts";
+import { type Steps, type Time, WaitQueue } from "../scheduling/task.ts";
 import { array, flags, int, pointer, unsigned } from "./arguments.ts";
 import { readSignalSet, setTemporaryMask } from "./signals.ts";
 import type { Syscall, Syscalls } from "./syscall.ts";
@@ -11,28 +11,30 @@ import { TIMESPEC, TIMESPEC64, TIMEVAL, type TimeFormat } from "./timespec.ts";
 
 const MILLISECOND = 1e6;
 const POLLFD_SIZE = 8;
-const POLLRDNORM = 0x40;
-const POLLWRNORM = 0x100;
-const ALWAYS_REPORTED = Poll.POLLERR | Poll.POLLHUP | Poll.POLLNVAL;
 /** What counts for each of select's three sets. */
 const SELECTED = [Poll.POLLIN | Poll.POLLHUP | Poll.POLLERR, Poll.POLLOUT | Poll.POLLERR, Poll.POLLPRI];
 
-/** Waits until `count` finds something ready, or the deadline passes. */
-function* awaitReady(thread: Thread, deadline: Time | undefined, count: () => number): Steps<number> {
-  const wait = {
-    reason: "a descriptor to be ready",
-    queue: thread.process.kernel.fileSystem.pollers,
-    deadline,
-  };
+/** Waits until `count` finds something ready, or the deadline passes. It is asked whenever a file changes. */
+export function* awaitReady(
+  thread: Thread,
+  deadline: Time | undefined,
+  files: () => OpenFile[],
+  count: () => number,
+): Steps<number> {
   let ready = count();
-  for (
-    let beforeDeadline = deadline === undefined || deadline > thread.clock;
-    beforeDeadline && ready === 0;
-    ready = count()
-  ) {
-    beforeDeadline = yield* thread.sleep(wait, Errno.ERESTARTNOHAND);
+  if (ready > 0 || (deadline !== undefined && deadline <= thread.clock)) return ready;
+  const wait = { reason: "a descriptor to be ready", queue: new WaitQueue(), deadline };
+  const watcher = { isAwaited: true, changed: () => wait.queue.wake() };
+  const watched = files();
+  for (const { watchers } of watched) watchers.add(watcher);
+  try {
+    for (let inTime = true; inTime && ready === 0; ready = count()) {
+      inTime = yield* thread.sleep(wait, Errno.ERESTARTNOHAND);
+    }
+    return ready;
+  } finally {
+    for (const { watchers } of watched) watchers.delete(watcher);
   }
-  return ready;
 }
 
 function pollUntil(
@@ -41,17 +43,19 @@ function pollUntil(
   count: number,
   deadline: Time | undefined,
 ): Steps<number> {
-  const { process } = thread;
-  const { user } = process;
-  if (count > process.descriptors.limit) fail(Errno.EINVAL);
-  return awaitReady(thread, deadline, () => {
+  const { user, descriptors } = thread.process;
+  if (count > descriptors.limit) fail(Errno.EINVAL);
+  const files = () =>
+    user
+      .words(address, 2 * count)
+      .flatMap((word, index) => (index % 2 ? [] : (descriptors.find(word) ?? [])));
+  return awaitReady(thread, deadline, files, () => {
     const requests = user.view(address, count * POLLFD_SIZE, Access.Write);
     let ready = 0;
     for (let at = 0; at < requests.byteLength; at += POLLFD_SIZE) {
       const number = requests.getInt32(at, true);
-      const state = number < 0 ? 0 : (process.descriptors.find(number)?.poll() ?? Poll.POLLNVAL);
-      const normal = (state & Poll.POLLIN && POLLRDNORM) | (state & Poll.POLLOUT && POLLWRNORM);
-      const events = (state | normal) & (requests.getUint16(at + 4, true) | ALWAYS_REPORTED);
+      const state = number < 0 ? Poll.None : (descriptors.find(number)?.poll() ?? Poll.POLLNVAL);
+      const events = reported(state, requests.getUint16(at + 4, true));
       requests.setUint16(at + 6, events, true);
       if (events) ready++;
     }
@@ -59,10 +63,13 @@ function pollUntil(
   });
 }
 
+/** The end of a timeout in milliseconds. A negative one has none. */
+export function deadlineAfter(thread: Thread, timeout: number): Time | undefined {
+  return (timeout | 0) < 0 ? undefined : thread.process.kernel.clock.observe(thread) + timeout * MILLISECOND;
+}
+
 function poll(thread: Thread, address: Address, count: number, timeout: number): Steps<number> {
-  const deadline =
-    (timeout | 0) < 0 ? undefined : thread.process.kernel.clock.observe(thread) + timeout * MILLISECOND;
-  return pollUntil(thread, address, count, deadline);
+  return pollUntil(thread, address, count, deadlineAfter(thread, timeout));
 }
 
 function ppoll(format: TimeFormat): Syscall["run"] {
@@ -94,7 +101,8 @@ function select(format: TimeFormat, takesMask: boolean): Syscall["run"] {
       asked.map((numbers, set) =>
         numbers.filter((number) => process.descriptors.file(number).poll() & SELECTED[set]),
       );
-    const total = yield* awaitReady(thread, deadline, () => ready().flat().length);
+    const files = () => asked.flat().map((number) => process.descriptors.file(number));
+    const total = yield* awaitReady(thread, deadline, files, () => ready().flat().length);
     for (const [set, numbers] of ready().entries()) {
       const bits = new Array(words).fill(0);
       for (const number of numbers) bits[number >> 5] |= 1 << number;

@@ -1,7 +1,6 @@
 import { type Address, PAGE_SIZE } from "../../memory/pages.ts";
 import { Errno, fail } from "../abi/errno.ts";
 import { GUEST_USER } from "../abi/identity.ts";
-import { Directory } from "../files/directory.ts";
 import type { AttributeTarget } from "../files/file-context.ts";
 import { type FileStatus, FileType } from "../files/inodes.ts";
 import { RegularFile } from "../files/regular-file.ts";
@@ -19,7 +18,7 @@ import {
   pointer,
   structure,
 } from "./arguments.ts";
-import { AtFlag, filesOf, legacyForm, pathAt, stringAt } from "./paths.ts";
+import { AtFlag, filesOf, legacyForm, ownPath, pathAt, stringAt } from "./paths.ts";
 import { type Argument, int64, returningZero, type Syscall, type Syscalls } from "./syscall.ts";
 import { TIMESPEC, TIMESPEC64, TIMEVAL, type TimeFormat } from "./timespec.ts";
 
@@ -36,24 +35,43 @@ const TYPE_NAMES: Record<number, string> = {
   [FileType.Directory]: "S_IFDIR",
   [FileType.Regular]: "S_IFREG",
   [FileType.Link]: "S_IFLNK",
+  [FileType.Socket]: "S_IFSOCK",
 };
 
 const halves = (value: number): number[] => [value, value / 2 ** 32];
 const sectors = (size: number): number => Math.ceil(size / PAGE_SIZE) * (PAGE_SIZE / 512);
 
-function stat64Words({ inode, mode, links, size, device = 0, accessed, modified }: FileStatus): number[] {
+function stat64Words({
+  inode,
+  mode,
+  links,
+  size,
+  device = 0,
+  accessed,
+  modified,
+  changed,
+}: FileStatus): number[] {
   return [
     [(DISK.major << 8) | DISK.minor, 0, 0, inode, mode, links, GUEST_USER, GUEST_USER, device, 0, 0],
-    [...halves(size), PAGE_SIZE, ...halves(sectors(size)), ...accessed, ...modified, ...modified, inode, 0],
+    [...halves(size), PAGE_SIZE, ...halves(sectors(size)), ...accessed, ...modified, ...changed, inode, 0],
   ].flat();
 }
 
-function statxWords({ inode, mode, links, size, device = 0, accessed, modified }: FileStatus): number[] {
+function statxWords({
+  inode,
+  mode,
+  links,
+  size,
+  device = 0,
+  accessed,
+  modified,
+  changed,
+}: FileStatus): number[] {
   const time = ([seconds, nanoseconds]: Timespec) => [...halves(seconds), nanoseconds, 0];
   const words = [
     [STATX_BASIC_STATS, PAGE_SIZE, 0, 0, links, GUEST_USER, GUEST_USER, mode],
     [...halves(inode), ...halves(size), ...halves(sectors(size)), 0, 0],
-    [accessed, modified, modified, modified].flatMap(time),
+    [accessed, modified, changed, modified].flatMap(time),
     [device >> 8, device & 0xff, DISK.major, DISK.minor],
   ].flat();
   return words.concat(new Array(STATX_WORDS - words.length).fill(0));
@@ -62,7 +80,7 @@ function statxWords({ inode, mode, links, size, device = 0, accessed, modified }
 function statusAt(thread: Thread, base: number, name: Address, options: number): FileStatus {
   const { descriptors, files } = thread.process;
   if (options & AtFlag.AT_EMPTY_PATH && stringAt(thread, name) === "") {
-    return base === AT_FDCWD ? files.status(files.workingDirectory, true) : descriptors.file(base).status();
+    return base === AT_FDCWD ? files.status(ownPath(thread, base), true) : descriptors.file(base).status();
   }
   return files.status(pathAt(thread, base, name), !(options & AtFlag.AT_SYMLINK_NOFOLLOW));
 }
@@ -97,8 +115,8 @@ function describeDisk({ process }: Thread, address: Address): void {
 function targetAt(thread: Thread, base: number, name: Address, options: number): AttributeTarget {
   if (name) return { path: pathAt(thread, base, name), follows: !(options & AtFlag.AT_SYMLINK_NOFOLLOW) };
   const file = thread.process.descriptors.file(base);
-  if (file instanceof Directory) return { path: file.name, follows: true };
-  return file instanceof RegularFile ? file : fail(Errno.EPERM);
+  if (file instanceof RegularFile) return file;
+  return file.dentry ? { path: ownPath(thread, base), follows: false } : fail(Errno.EPERM);
 }
 
 function setTimes(format: TimeFormat): Syscall["run"] {
@@ -117,8 +135,21 @@ function setTimes(format: TimeFormat): Syscall["run"] {
 }
 
 /** The guest is an ordinary user, who cannot give a file away. */
-function keepOwner(_file: FileStatus, user: number, group: number): void {
+function keepOwner(
+  thread: Thread,
+  base: number,
+  name: Address,
+  user: number,
+  group: number,
+  options: number,
+): void {
+  const isOwn = !name || (options & AtFlag.AT_EMPTY_PATH && stringAt(thread, name) === "");
+  const { descriptors, files } = thread.process;
+  if (isOwn && base !== AT_FDCWD) descriptors.get(base);
+  else statusAt(thread, base, name, options);
   if ([user, group].some((id) => id !== GUEST_USER && id !== UNCHANGED_OWNER)) fail(Errno.EPERM);
+  if (!isOwn || descriptors.find(base)?.dentry)
+    files.touch(targetAt(thread, base, isOwn ? 0 : name, options));
 }
 
 function summary(prefix: string, modeIndex: number, sizeIndex: number): Argument {
@@ -147,9 +178,7 @@ const fchmodat: Syscall = {
 const fchownat: Syscall = {
   number: 298,
   args: [directory, path, int, int, flags(AtFlag)],
-  run: returningZero((thread, base, name, user, group, options) =>
-    keepOwner(statusAt(thread, base, name, options), user, group),
-  ),
+  run: returningZero(keepOwner),
 };
 const noAttributes = (number: number, file: Argument): Syscall => ({
   number,
@@ -214,9 +243,7 @@ export const STATUS_SYSCALLS: Syscalls = {
   fchown32: {
     number: 207,
     args: [int, int, int],
-    run: returningZero(({ process }, descriptor, user, group) =>
-      keepOwner(process.descriptors.file(descriptor).status(), user, group),
-    ),
+    run: returningZero((thread, descriptor, user, group) => keepOwner(thread, descriptor, 0, user, group, 0)),
   },
   utimensat: { number: 320, args: UTIMENSAT_ARGS, run: setTimes(TIMESPEC) },
   utimensat_time64: { number: 412, args: UTIMENSAT_ARGS, run: setTimes(TIMESPEC64) },

@@ -21,8 +21,17 @@ export interface Syscall {
   run: (thread: Thread, ...args: number[]) => number | Steps<number>;
   /** Prints the result, where it is not a plain number. */
   result?: (value: number) => string;
+  /** For a call that stands for several: the one that is meant. `run` is left with the invalid requests. */
+  unpack?: (thread: Thread, ...args: number[]) => Invocation | undefined;
   /** What is left out, for the manual. */
   partial?: string;
+}
+
+export interface Invocation {
+  name: string;
+  row: Syscall;
+  /** Unless they are those in the registers. */
+  args?: number[];
 }
 
 /** Rows by the name that strace gives them. */

@@ -4,13 +4,10 @@ import { MEMORY_BYTES, SYSTEM_NAMES } from "../abi/identity.ts";
 import type { Thread } from "../kernel/thread.ts";
 import { CLOCK_MONOTONIC } from "../scheduling/clock.ts";
 import { hexadecimal, int, outputBuffer, pointer, unsigned } from "./arguments.ts";
-import { returningZero, type Syscall, type Syscalls } from "./syscall.ts";
+import { returningZero, type Syscalls } from "./syscall.ts";
 
 const UTSNAME_FIELD = 65;
 const MAX_RANDOM_BYTES = 2 ** 25 - 1;
-const SYS_SOCKET = 1;
-const SYS_SOCKETPAIR = 8;
-const AF_UNIX = 1;
 const SCHED_OTHER = 0;
 const SCHED_FIFO = 1;
 const SCHED_RR = 2;
@@ -68,24 +65,7 @@ function getcpu({ process }: Thread, cpu: Address, node: Address): void {
   if (node) process.user.setWord(node, 0);
 }
 
-function socket({ process }: Thread, domain: number): never {
-  // The C library tries a local socket by itself, to reach nscd.
-  if (domain !== AF_UNIX) process.kernel.warn("the program tried to open a socket; the guest has no network");
-  return fail(Errno.EAFNOSUPPORT);
-}
-
-function socketcall(thread: Thread, call: number, args: Address): never {
-  const creates = call === SYS_SOCKET || call === SYS_SOCKETPAIR;
-  return creates ? socket(thread, thread.process.user.word(args)) : fail(Errno.ENOTSOCK);
-}
-
 const isRealTime = (policy: number): boolean => policy === SCHED_FIFO || policy === SCHED_RR;
-const noSockets = (number: number): Syscall => ({
-  number,
-  args: [int, int, int],
-  run: socket,
-  partial: "EAFNOSUPPORT",
-});
 const NO_EFFECT = "no effect";
 
 export const SYSTEM_SYSCALLS: Syscalls = {
@@ -123,7 +103,4 @@ export const SYSTEM_SYSCALLS: Syscalls = {
     run: (_thread, policy) => (isRealTime(policy) ? 1 : 0),
   },
   membarrier: { number: 375, args: [int, int], run: () => fail(Errno.ENOSYS), partial: "ENOSYS" },
-  socketcall: { ...noSockets(102), args: [int, pointer], run: socketcall },
-  socket: noSockets(359),
-  socketpair: noSockets(360),
 };

@@ -100,16 +100,19 @@ function posixTimer(thread: Thread, id: number): Timer {
   return thread.process.timers.get(id) ?? fail(Errno.EINVAL);
 }
 
+/** A timer, or a timerfd. */
+type Settable = Pick<Timer, "clockId" | "interval" | "remaining" | "set">;
+
 /** A timer's setting is two times: its interval, then its value. */
-function readTimer(thread: Thread, timer: Timer, format: TimeFormat, address: Address): number {
+export function readTimer(thread: Thread, timer: Settable, format: TimeFormat, address: Address): number {
   format.write(thread, address, timespecOf(timer.interval));
   format.write(thread, address + format.size, timespecOf(timer.remaining(thread.clock)));
   return 0;
 }
 
-function setTimer(
+export function setTimer(
   thread: Thread,
-  timer: Timer,
+  timer: Settable,
   format: TimeFormat,
   flags: number,
   from: Address,
@@ -182,7 +185,7 @@ const CLOCKS = [
   "MONOTONIC_COARSE",
   "BOOTTIME",
 ];
-const clockName = named(CLOCKS.map((name) => `CLOCK_${name}`));
+export const clockName = named(CLOCKS.map((name) => `CLOCK_${name}`));
 const sleepFlags = flags({ [TIMER_ABSTIME]: "TIMER_ABSTIME" });
 const ELAPSED_TIME = "every timer counts elapsed time";
 

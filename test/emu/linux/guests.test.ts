@@ -21,6 +21,9 @@ describe.each(ENGINES)("on the %s engine", (engine) => {
     ["threads", "glibc"],
     ["threads", "musl"],
     ["processes", "glibc"],
+    ["names", "glibc"],
+    ["events", "glibc"],
+    ["sockets", "glibc"],
   ])("as under qemu-i386: %s with %s", (file, libc) => {
     it.each(casesOf(file, "CASE"))("%s", async (_, name) => {
       const program = guest(file, libc === "musl" ? { libc } : {});
@@ -30,7 +33,7 @@ describe.each(ENGINES)("on the %s engine", (engine) => {
     });
   });
 
-  describe.each(["memory", "files", "signals", "threads", "exec", "processes"])(
+  describe.each(["memory", "files", "signals", "threads", "exec", "processes", "events", "sockets"])(
     "as the manual pages say: %s",
     (file) => {
       it.each(casesOf(file, "SOLO"))("%s", async (_, name) => {
@@ -50,11 +53,11 @@ describe("the machine", () => {
     expect(readFileSync(join(workingDirectory, "data"), "utf8")).toBe("new");
   });
 
-  it("warns once each of an unknown call and the network", async () => {
+  it("warns once each of a call that is unknown, and by name of one that is not supported", async () => {
     const { stdout, warnings } = await runGuest(guest("files"), ["what_is_not_there"]);
     expect(stdout).toBe("done\n");
     expect(warnings).toEqual(
-      [/system call 999/, /epoll_create1/, /no network/].map((text) => expect.stringMatching(text)),
+      [/system call 999/, /system call keyctl is/].map((text) => expect.stringMatching(text)),
     );
   });
 

@@ -1,5 +1,5 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { afterEach, describe, expect, it, vi } from "vitest";
 import { temporaryDirectory } from "../../support/run.ts";
 import { guest, runGuest } from "./run-guest.ts";
@@ -61,7 +61,10 @@ describe("the sandbox", () => {
       ["read /proc/self/cwd/../outside/secret", "ENOENT"],
     ];
     const warnings = await check(answers, { workingDirectory });
-    expect(warnings).toEqual([`the guest may not write ${root}/escaped. Allow it with --dir ${root}`]);
+    expect(warnings).toEqual([
+      `the guest may not write ${root}/escaped. Allow it with --dir ${root}`,
+      expect.stringContaining(`tried to run ${secret}`),
+    ]);
     expect(readdirSync(root)).toEqual(["outside", "work"]);
   });
 
@@ -102,6 +105,7 @@ describe("the sandbox", () => {
       ["rename ../sub ../moved", "ok"],
       [`symlink ${outside} ${workingDirectory}/sub`, "ok"],
       ["read secret", "ENOENT"],
+      ["read inner", "ok inner"],
     ];
     await check(answers, { workingDirectory });
   });
@@ -116,6 +120,33 @@ describe("the sandbox", () => {
       ["write mine", "ok"],
     ];
     await check(answers, { workingDirectory }, ["--input=../outside/secret", "mine"]);
+  });
+
+  it("shows every name on the way to an argument, and none beside it", async () => {
+    const { root, workingDirectory, outside, secret } = setting();
+    symlinkSync("outside", join(root, "door"));
+    symlinkSync("secret", join(outside, "link"));
+    writeFileSync(join(outside, "other"), "");
+    const answers = [
+      ["realpath ../door/link", `ok ${secret}`],
+      ["read ../door/other", "ENOENT"],
+      ["list ../door", "EACCES"],
+    ];
+    await check(answers, { workingDirectory }, ["../door/link"]);
+  });
+
+  it("gives no more through /proc/self/fd, FIFOs or a renamed directory", async () => {
+    const { workingDirectory, outside, secret } = setting();
+    const answers = [
+      [`read ${secret}`, "ok secret"],
+      ["write /proc/self/fd/3", "EACCES"],
+      [`mkfifo ${outside}/fifo`, "EACCES"],
+      ["chdir sub", "ok"],
+      ["rename ../sub /tmp/sub", "ok"],
+      ["write ../../outside/new", "ENOENT"],
+    ];
+    await check(answers, { workingDirectory }, [secret]);
+    expect(readdirSync(outside)).toEqual(["secret"]);
   });
 
   it("opens more with --dir, read-only even inside the working directory", async () => {
@@ -149,6 +180,20 @@ describe("the sandbox", () => {
       ["read /etc/localtime", "ENOENT"],
     ];
     expect(await check(answers, { sysroot })).toEqual([]);
+  });
+});
+
+describe("what the guest has of its own", () => {
+  it("includes /dev/shm and FIFOs, which leave nothing on the host", async () => {
+    const workingDirectory = temporaryDirectory();
+    const name = basename(workingDirectory);
+    const { stdout } = await runGuest(guest("names"), ["shares_memory_by_name", name], { workingDirectory });
+    expect(stdout).toBe("done\n");
+    expect([existsSync(`/dev/shm/${name}`), readdirSync(workingDirectory)]).toEqual([false, []]);
+  });
+
+  it("includes the C.UTF-8 locale", async () => {
+    expect((await runGuest(guest("names"), ["has_a_utf8_locale"])).stdout).toBe("done\n");
   });
 });
 

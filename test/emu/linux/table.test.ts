@@ -1,9 +1,12 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
+import { nameOfSystemCall } from "../../../emu/linux/syscalls/names.ts";
 import { SYSCALL_GROUPS, SYSCALLS } from "../../../emu/linux/syscalls/table.ts";
 import { packagePath } from "../../../emu/package-root.ts";
 import { native } from "../../support/run.ts";
 import { need } from "../../support/tools.ts";
+
+const LAST_OF_LINUX_6_1 = 450;
 
 /** A heading, the calls under it, and what some of them leave out. */
 function section([heading, calls]) {
@@ -16,7 +19,7 @@ function section([heading, calls]) {
 }
 
 describe("the system-call table", () => {
-  it("has the numbers of Linux's own header", () => {
+  it("has the numbers and names of Linux's own header", () => {
     need("gcc");
     const { stdout } = native("gcc", ["-m32", "-E", "-dM", "-"], { input: "#include <asm/unistd.h>" });
     const defined = [...stdout.matchAll(/__NR_(\w+) (\d+)/g)].map(([, name, number]) => [
@@ -25,6 +28,8 @@ describe("the system-call table", () => {
     ]);
     const ours = Object.entries(SYSCALLS).map(([name, { number }]) => [name, number]);
     expect(Object.fromEntries(defined)).toMatchObject(Object.fromEntries(ours));
+    const known = defined.filter(([, number]) => number <= LAST_OF_LINUX_6_1);
+    expect(known.map(([, number]) => [nameOfSystemCall(number), number])).toEqual(known);
   });
 
   it("is the list in the manual", () => {

@@ -5,7 +5,6 @@
 #include <sys/eventfd.h>
 #include <sys/ioctl.h>
 #include <sys/select.h>
-#include <sys/socket.h>
 #include <sys/uio.h>
 #include <sys/utsname.h>
 
@@ -249,8 +248,7 @@ SOLO(descriptors_run_out) {
 PART(what_is_not_there) {
   for (int round = 0; round < 2; round++) {
     EXPECT_ERROR(syscall(999), ENOSYS);
-    EXPECT_ERROR(syscall(SYS_epoll_create1, 0), ENOSYS);
-    EXPECT_ERROR(socket(AF_INET, SOCK_STREAM, 0), EAFNOSUPPORT);
+    EXPECT_ERROR(syscall(SYS_keyctl, 0), ENOSYS);
   }
 }
 
@@ -296,6 +294,8 @@ PART(obey) {
     if (IS("link")) result = link(path, other);
     if (IS("symlink")) result = symlink(path, other);
     if (IS("rename")) result = rename(path, other);
+    if (IS("mkfifo")) result = mkfifo(path, 0600);
+    if (IS("realpath") && realpath(path, text)) result = length = strlen(text);
     if (IS("exit")) exit(atoi(path));
     if (IS("exec")) result = execl(path, path, NULL);
     if (result < 0) puts(strerrorname_np(errno));
