@@ -19,6 +19,8 @@ host_packages=(
 )
 i386_packages=(
   busybox-static
+  ecl
+  guile-3.0
   libgc-dev
   libphobos2-ldc-shared-dev
   musl-dev

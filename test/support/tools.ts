@@ -29,6 +29,8 @@ const TOOLS = {
   busybox: unpacked("busybox-static"),
   "ldc-runtime": unpacked("libphobos2-ldc-shared-dev"),
   "newest-d": installed("the newest ldc and gdc", join(NEWEST, ".unpacked")),
+  ecl: unpacked("ecl"),
+  guile: unpacked("guile-3.0"),
   musl: unpacked("musl-dev"),
   neko: unpacked("neko"),
   w3m: unpacked("w3m"),
