@@ -141,6 +141,8 @@ export class Finalization {
       const finalizer = yield* boehm.withLock(() => this.takeNext());
       if (!finalizer) break;
       count++;
+      const size = boehm.blocks.sizeOf(finalizer.block);
+      for (const observer of boehm.hosted.setup.observers ?? []) observer.finalizing?.(finalizer.block, size);
       try {
         yield* boehm.call(finalizer.run, finalizer.block, finalizer.data);
       } finally {
