@@ -5,6 +5,7 @@ import type { Context, Instruments } from "./context.ts";
 import { Sentinels } from "./debug/sentinels.ts";
 import { Stomper } from "./debug/stomper.ts";
 import type { Host } from "./host.ts";
+import { ineffectiveOptions } from "./option-text.ts";
 import { type CollectorName, defaultOptions, type Options } from "./options.ts";
 import { Basic } from "./plans/basic.ts";
 import { Cdgc } from "./plans/cdgc.ts";
@@ -33,6 +34,7 @@ export interface CollectorSetup extends Instruments {
 export function createCollector(name: CollectorName, host: Host, setup: CollectorSetup = {}): Collector {
   const { policy = {}, observers = [] } = setup;
   const options = optionsFor(name, policy, setup.options ?? {});
+  for (const warning of ineffectiveOptions(setup.options ?? {}, options)) host.warn(warning);
   const layouts = new Layouts(host);
   const format = new BlockFormat(host, layouts, options, policy);
   const sentinels = options.sentinel ? new Sentinels(host) : undefined;

@@ -33,9 +33,28 @@ export function parseOptions(text: string): ParsedOptions {
 export function idleOptions(options: Partial<Options>, collector: CollectorName): string[] {
   return OPTION_NAMES.flatMap((name) => {
     const { only } = OPTIONS[name];
-    if (!options[name] || !only || only.includes(collector)) return [];
+    if (options[name] === undefined || options[name] === false || !only || only.includes(collector))
+      return [];
     return `the ${collector} collector ignores ${name}, which is an option of ${only.join(", ")}`;
   });
+}
+
+/** A line for each option that was given, but that the runtime has overruled or another option makes idle. */
+export function ineffectiveOptions(given: Partial<Options>, effective: Options): string[] {
+  // Whoever rules out a fork gives the reason.
+  const overruled = OPTION_NAMES.filter(
+    (name) => name !== "fork" && given[name] !== undefined && given[name] !== effective[name],
+  );
+  const needsFork = (["eager_alloc", "early_collect"] as const).filter(
+    (name) => given[name] && !effective.fork,
+  );
+  return [
+    ...overruled.map((name) => `this runtime requires ${name}=${show(effective[name])}`),
+    ...needsFork.map((name) => `${name} has no effect without fork`),
+    ...(given.max_depth !== undefined && effective.mark !== "hybrid"
+      ? ["max_depth has no effect without mark=hybrid"]
+      : []),
+  ];
 }
 
 export interface OptionDescription {

@@ -1,3 +1,4 @@
+import type { HeldWord } from "../files/held-words.ts";
 import type { Steps, Task, Time } from "../scheduling/task.ts";
 import type { SignalInfo } from "../signals/signal.ts";
 import type { Kernel } from "./kernel.ts";
@@ -13,6 +14,8 @@ export class Timer {
   interval = 0;
   /** For a POSIX timer: the latest signal that it queued. */
   latestSignal: SignalInfo | undefined;
+  /** For a POSIX timer: the value that its signals carry, and the call that gave it. */
+  held: Omit<HeldWord, "holder"> | undefined;
   private due: Time | undefined;
   private task: Task | undefined;
 

@@ -157,6 +157,7 @@ function timerCreate(thread: Thread, clockId: number, event: Address, idAddress:
     if (target) process.signals.send(target, timer.latestSignal);
     else process.signals.sendToProcess(timer.latestSignal);
   });
+  timer.held = { value, call: thread.currentCall };
   process.timers.set(id, timer);
   return 0;
 }

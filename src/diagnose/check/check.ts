@@ -120,6 +120,7 @@ async function resultsOf(
     check: {
       collections: first.collections,
       forced,
+      unsupportedCalls: first.madeUnsupportedCall,
       notes: ofSeverity("note"),
       unlisted: most(({ log }) => log.unlisted),
       exempted: {

@@ -131,5 +131,5 @@ export interface CheckSummary {
   unlisted: number;
   exempted: Record<Exemption, number>;
   /** Whether the program made a system call that gcemu lacks. */
-  unsupportedCalls?: boolean;
+  unsupportedCalls: boolean;
 }

@@ -1,9 +1,12 @@
 // One run under the detectors, and the explanation of what they found.
 import { Status } from "../../../emu/failure.ts";
+import { Errno } from "../../../emu/linux/abi/errno.ts";
+import { SYSCALLS } from "../../../emu/linux/syscalls/table.ts";
 import type { CollectionCause, Observer } from "../../gc/stats/observer.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import { unpainted } from "../../session/messages.ts";
 import { type Report, reportOf } from "../../session/run.ts";
+import { type CallListener, type SystemCall, watchSystemCalls } from "../instruments/system-calls.ts";
 import type { Probe } from "../replay/probe.ts";
 import type { Recording } from "../replay/recording.ts";
 import type { Subject } from "../replay/subject.ts";
@@ -17,10 +20,11 @@ import { type Violation, ViolationLog } from "./violations.ts";
 /** Each explanation costs up to three replays. */
 const MOST_EXPLAINED = { error: 20, warning: 3, note: 1 };
 
-export class Pass implements Observer {
+export class Pass implements Observer, CallListener {
   readonly log: ViolationLog;
   /** The collections that could have freed a block too early: all but the one at exit. */
   collections = 0;
+  madeUnsupportedCall = false;
   /** The collector under which each violation happened. */
   private readonly hosts = new WeakMap<Violation, Subject>();
   private readonly explanations = new Map<Violation, Promise<CheckFinding>>();
@@ -54,6 +58,10 @@ export class Pass implements Observer {
     if (cause !== "exit") this.collections++;
   }
 
+  returned(_thread: unknown, { name, result }: SystemCall): void {
+    if (result === -Errno.ENOSYS && !Object.hasOwn(SYSCALLS, name)) this.madeUnsupportedCall = true;
+  }
+
   /** In the order in which they first happened. */
   async findings(): Promise<CheckFinding[]> {
     const findings: CheckFinding[] = [];
@@ -73,6 +81,7 @@ export class Pass implements Observer {
   private attach(hosted: Hosted): Probe {
     const { log, hosts } = this;
     const subject = this.recording.subjectOf(hosted);
+    watchSystemCalls(hosted.process, this);
     return attachDetectors(hosted, {
       add(violation): boolean {
         hosts.set(violation, subject);

@@ -3,9 +3,14 @@ import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import { Access, type Address, PAGE_SIZE, pageOf } from "../../../emu/memory/pages.ts";
 import { registerRoots } from "../../runtime/host/thread-roots.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
+import type { KernelWord } from "./kernel-words.ts";
 
-/** A word of memory or a register, and what it holds. */
-export type Word = { value: number } & ({ address: Address } | { thread: Thread; register: string });
+/** A word of memory, a register or a word in the kernel, and what it holds. */
+export type Word = { value: number } & (
+  | { address: Address }
+  | { thread: Thread; register: string }
+  | KernelWord
+);
 
 /** The pages that the program may have stored a pointer in. */
 export function* writtenPages({ process }: Hosted): Generator<Address> {

@@ -6,6 +6,7 @@ import type { Hosted } from "../../runtime/hosted.ts";
 import { Column } from "../tables/column.ts";
 import { isVacant, registerWords, type Word, writtenPages } from "./all-memory.ts";
 import { GraphBuilder, type HeapGraph, NO_ADDRESS, type Node } from "./graph.ts";
+import { kernelWords } from "./kernel-words.ts";
 
 const NO_NODE = -1;
 
@@ -23,7 +24,7 @@ export interface DeadGraph extends HeapGraph {
   /** The block that is being explained. Doubtful pointers are edges only if they point to it. */
   subject: Node;
   /** For a root edge without an address, `source` is an index into these. */
-  registers: Word[];
+  outsideMemory: Word[];
 }
 
 /** Memory must be as that collection saw it. */
@@ -56,12 +57,12 @@ class DeadScanner {
     const { graph, starts, ends } = this;
     for (let node = 0; node < starts.length; node++) graph.addNode(starts[node], ends[node] - starts[node]);
     this.scanMemory();
-    const registers = registerWords(this.hosted);
-    for (const [index, { value }] of registers.entries()) {
+    const outsideMemory = [...registerWords(this.hosted), ...kernelWords(this.hosted.process)];
+    for (const [index, { value }] of outsideMemory.entries()) {
       for (const target of this.targetsOf(value)) graph.addEdge(index, target, NO_ADDRESS, value);
     }
     this.addInnerEdges();
-    return { ...graph.finish(), subject: this.subject, registers };
+    return { ...graph.finish(), subject: this.subject, outsideMemory };
   }
 
   /** Reads a word at every byte of memory. A table of the pages with dead blocks rejects most values quickly. */

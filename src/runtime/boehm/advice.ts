@@ -55,7 +55,8 @@ export const BOEHM_ADVICE: Advice = {
   declarePointer: "Set the field's bit in the bitmap that you give GC_make_descriptor, or use GC_MALLOC.",
   alignField: "Align the field to 4 bytes: move it, or drop the struct's packed attribute.",
   finalizerOrder: KEEP_POINTER,
-  freeBase: "Pass the start of the block: GC_FREE(GC_base(p)).",
+  freeBase:
+    "Pass the start of the block: GC_FREE(GC_base(p)). The real collector does not ignore such a call, but damages its heap.",
   dropFree: "Drop that call of GC_FREE, and leave the block to the collector.",
   realloc: "GC_REALLOC",
 

@@ -113,6 +113,11 @@ describe("what was not checked is not called clean", () => {
   test.each([
     ["no allocation", "", /inconclusive: no collection/],
     ["a failure", "gc_collect(); return 1;", /inconclusive: the program exited with status 1/],
+    [
+      "an unsupported call",
+      "gc_collect(); syscall(425, 1, 0);",
+      /inconclusive: .* a system call that gcemu lacks/,
+    ],
     ["a crash", "gc_collect(); abort();", /inconclusive: the program did not run to its end/],
   ])("%s", async (_name, body, verdict) => {
     const { report } = await check({ program: guest(`int main(void) { gc_enable(); ${body} }`) });

@@ -77,6 +77,15 @@ test("the library has the command's warnings", async () => {
   expect(stderr).not.toContain("no findings");
 });
 
+test.each([
+  [{ gc: "own", gcOptions: "fork" }, /--gc-opts had no effect/],
+  [{ gc: "naive", gcOptions: "min_free=0" }, /ignores min_free/],
+  [{ gcOptions: "fork=0:early_collect" }, /early_collect has no effect without fork/],
+  [{ gcOptions: "max_depth=5" }, /max_depth has no effect/],
+])("a collector option that does not apply gets a warning: %j", async (options, warning) => {
+  expect((await run({ program: faulty(), ...options })).warnings).toEqual([expect.stringMatching(warning)]);
+});
+
 test("suppressed findings are counted, and an unused line is reported", async () => {
   const suppress = join(temporaryDirectory(), "gcemu.supp");
   writeFileSync(suppress, "overflow:spill\n*:^reuse$\ndouble-free:main\nfalse-pointer:table\n");

@@ -1,9 +1,14 @@
-/* The only pointer is in an XMM register. This program is correct, and has no twin. */
+/* The only pointer is in an XMM register, which the collector does not scan in the thread that collects. */
 #include <gc.h>
 #include <stdio.h>
 
 __attribute__((noinline, target("sse2"))) static void park(void) {
-    __asm__ volatile("movd %0, %%xmm7" : : "r"(GC_MALLOC(sizeof(int))));
+    int *value = GC_MALLOC(sizeof(int));
+#ifdef FIXED
+    static int *volatile kept;
+    kept = value;
+#endif
+    __asm__ volatile("movd %0, %%xmm7" : : "r"(value));
 }
 
 __attribute__((noinline, target("sse2"))) static int *fetch(void) {

@@ -1,4 +1,5 @@
 // The words that pointed to a block when it was found dead, and which of them is likeliest to be at fault.
+import type { SystemCallRecord } from "../../../../emu/linux/files/held-words.ts";
 import type { Place } from "../../describe/places.ts";
 import type { Holder } from "../finding.ts";
 import { type CauseName, causeNamed } from "./causes.ts";
@@ -21,6 +22,8 @@ export interface Candidate {
   since: number;
   via?: Holder["via"];
   scanned?: Holder["scanned"];
+  /** For a word in the kernel: the call that handed it over. */
+  call?: SystemCallRecord;
   use: Use;
 }
 

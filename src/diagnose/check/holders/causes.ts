@@ -60,6 +60,11 @@ export const CAUSES = {
     why: "The pointer map of its block says that this word is not a pointer.",
     fix: (advice) => advice.declarePointer,
   },
+  markProcedure: {
+    reason: "pointer-map",
+    why: "The mark procedure of its block does not push this word.",
+    fix: "Push this field in the mark procedure of the block's kind, as it does the others.",
+  },
   misaligned: {
     reason: "misaligned",
     why: "The collector reads whole words, and this pointer does not start on a multiple of 4.",

@@ -19,6 +19,7 @@ import type { Violation } from "../violations.ts";
 import type { Candidate } from "./candidates.ts";
 import type { CauseName } from "./causes.ts";
 import { findDisguises } from "./disguises.ts";
+import { KernelUses } from "./kernel-use.ts";
 import { type Use, watchLaterUse } from "./later-use.ts";
 import { MissedPointerClassifier } from "./missed-pointer-cause.ts";
 import { type Reference, referencesTo } from "./references.ts";
@@ -85,8 +86,10 @@ class HolderSearch implements Observer {
     if (number !== sweep.number) return;
     const { hosted, candidates } = this;
     const places = new Places(hosted);
-    const placeOf = (word: Word): Place =>
-      "address" in word ? places.at(word.address) : places.register(word.thread, word.register);
+    const placeOf = (word: Word): Place => {
+      if ("kernel" in word) return { region: "kernel", kernel: word.kernel };
+      return "address" in word ? places.at(word.address) : places.register(word.thread, word.register);
+    };
     const classifier = new MissedPointerClassifier(hosted, roots, sweep.cause === "exit");
     const graph = scanDeadBlocks(hosted, sweep, block);
     const references = [...referencesTo(graph)].sort(
@@ -116,7 +119,10 @@ class HolderSearch implements Observer {
       hosted.process,
       words.flatMap(({ address }) => address ?? []),
     );
-    for (const candidate of candidates) candidate.use = this.useOf(candidate.place);
+    const kernelUses = new KernelUses(hosted.process);
+    for (const candidate of candidates) {
+      candidate.use = candidate.call ? kernelUses.of(candidate.value) : this.useOf(candidate.place);
+    }
   }
 
   private useOf({ address }: Place): Use {
@@ -135,6 +141,7 @@ class HolderSearch implements Observer {
     if (place.block) this.serialOf.set(place.block, this.serials.of(place.block.address));
     return {
       ...{ place, value, cause, isExact, since: this.serials.of(target), use: UNUSED },
+      call: "call" in reference ? reference.call : undefined,
       isDoubtful: isPastEnd || isUnalignedMatch,
       needsRead: pointsToNextBlock || (isUnalignedMatch && size > PAGE_SIZE),
       via: via && { length: via.length, blocks: via.starts.map((start) => this.blockAt(start)) },

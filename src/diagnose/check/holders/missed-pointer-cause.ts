@@ -39,6 +39,7 @@ export class MissedPointerClassifier {
   /** Undefined for a word that the collector has not missed. */
   causeFor(reference: Reference, place: Place): CauseName | undefined {
     if (reference.isInDeadBlock) return "deadBlock";
+    if ("kernel" in reference) return "kernel";
     const unscanned =
       "address" in reference
         ? this.whyUnscanned(reference.address, place)
@@ -63,8 +64,11 @@ export class MissedPointerClassifier {
   private inBlock(block: BlockDetails, address: Address): CauseName | undefined {
     if (block.attr & Attr.NoScan) return "noScanBlock";
     if (address % WORD !== 0) return "misaligned";
-    if (this.hosted.collector.inspector.scansWord(block, address)) return undefined;
-    return address + WORD > block.base + block.requested ? "unscannedTail" : "pointerMap";
+    const { inspector } = this.hosted.collector;
+    if (inspector.isSpareWord(block, address)) return "unscannedTail";
+    // Had a mark procedure not skipped the word, it would have kept its block.
+    if (inspector.hasMarkProcedure(block)) return "markProcedure";
+    return inspector.scansWord(block, address) ? undefined : "pointerMap";
   }
 
   private outsideRoots(address: Address, { region, thread = 0, frame, holds }: Place): CauseName {
@@ -102,6 +106,6 @@ export class MissedPointerClassifier {
     const block = inspector.blockAt(target) as BlockDetails;
     if (inspector.keeps(block, value)) return undefined;
     if (block.attr & Attr.NoInterior && value < block.end) return "interior";
-    return value < block.base + block.requested ? "displacement" : "pastTheEnd";
+    return value < block.base + block.size ? "displacement" : "pastTheEnd";
   }
 }

@@ -20,12 +20,14 @@ export type Reference = Word & {
 
 /** Every word that points to the subject, then each root edge that leads to it indirectly, nearest first. */
 export function* referencesTo(graph: DeadGraph): Generator<Reference> {
-  const { subject, base, source, address, value, registers } = graph;
+  const { subject, base, source, address, value, outsideMemory } = graph;
   const { first, items } = incomingEdges(graph);
   const towardsSubject = new Int32Array(base.length).fill(UNVISITED);
   const distances = new Int32Array(base.length);
   const wordOf = (edge: Edge): Word =>
-    address[edge] === NO_ADDRESS ? registers[source[edge]] : { address: address[edge], value: value[edge] };
+    address[edge] === NO_ADDRESS
+      ? outsideMemory[source[edge]]
+      : { address: address[edge], value: value[edge] };
   const chainFrom = (start: Node): Reference["via"] => {
     const length = distances[start];
     const starts: Address[] = [];

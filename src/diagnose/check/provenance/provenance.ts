@@ -1,4 +1,5 @@
 // The last replay: where some blocks were allocated, and which code stored the missed pointers.
+import { isDeepStrictEqual } from "node:util";
 import { covers, type Range } from "../../../../emu/debug/ranges.ts";
 import type { Thread } from "../../../../emu/linux/kernel/thread.ts";
 import { Access, type Address } from "../../../../emu/memory/pages.ts";
@@ -9,9 +10,10 @@ import { ownStack } from "../../../runtime/host/thread-roots.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
 import type { Block } from "../../describe/blocks.ts";
 import { type Place, Places } from "../../describe/places.ts";
-import { type Site, StackTrace } from "../../describe/stacks.ts";
+import { type Site, StackTrace, siteOf } from "../../describe/stacks.ts";
 import { AllocationSites } from "../../instruments/allocation-sites.ts";
 import { type ForeignBlock, runFindingForeignBlocks } from "../../instruments/foreign-blocks.ts";
+import { watchSystemCalls } from "../../instruments/system-calls.ts";
 import { WordWatcher } from "../../instruments/word-watcher.ts";
 import type { Recording } from "../../replay/recording.ts";
 import { attachIntrusiveDetectors } from "../detectors.ts";
@@ -33,6 +35,8 @@ interface Store {
 interface Observations {
   stores: Map<Address, Store>;
   foreignBlocks: Map<Address, ForeignBlock>;
+  /** The system calls that handed pointers to the kernel. */
+  calls: Map<Candidate, Site>;
   /** The roots of the collection. */
   ranges: RootRange[];
 }
@@ -58,7 +62,7 @@ export async function findProvenance(
 ): Promise<Map<Candidate, Provenance>> {
   const { blocks, candidates, untilCollection } = question;
   const sites = new AllocationSites(new Set(blocks.values()));
-  const found: Observations = { stores: new Map(), foreignBlocks: new Map(), ranges: [] };
+  const found: Observations = { stores: new Map(), foreignBlocks: new Map(), ranges: [], calls: new Map() };
   const { stores, foreignBlocks } = found;
   const firstStore = Math.min(...candidates.map(({ since }) => since));
   const wordsWhere = (isWanted: (place: Place) => boolean): Address[] =>
@@ -68,6 +72,14 @@ export async function findProvenance(
     events: ["allocated", "collectionStarted", "finalizing"],
     attach(hosted) {
       const { process } = hosted;
+      watchSystemCalls(process, {
+        returned(thread): void {
+          for (const candidate of candidates) {
+            if (isDeepStrictEqual(candidate.call, thread.currentCall))
+              found.calls.set(candidate, siteOf(thread));
+          }
+        },
+      });
       const observer: Observer = {
         allocated({ serial }): void {
           // Stack words are written too often to watch, and their frames already say enough.
@@ -123,11 +135,14 @@ function describeStore(hosted: Hosted, thread: Thread, address: Address): Store 
 function refine(
   hosted: Hosted,
   candidate: Candidate,
-  { stores, foreignBlocks, ranges }: Observations,
+  { stores, foreignBlocks, ranges, calls }: Observations,
 ): Provenance {
   const { address = 0, block, region } = candidate.place;
   const store = stores.get(address);
-  const provenance = { storedAt: store?.trace.site(), foreignBlock: foreignBlocks.get(address) };
+  const provenance = {
+    storedAt: store?.trace.site() ?? calls.get(candidate),
+    foreignBlock: foreignBlocks.get(address),
+  };
   if (block && region === "heap") candidate.place = new Places(hosted).inBlock(block, address);
   if (candidate.cause !== "foreignMemory") return provenance;
   candidate.cause = causeOfForeign(hosted, provenance, store);

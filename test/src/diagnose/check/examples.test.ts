@@ -47,6 +47,11 @@ const EXPECTED = {
     "finalizer-order": swept("dead-block", inBlock(4, "open_file")),
     "short-range": swept("foreign-memory", { ...fromMalloc(24, "main"), scanned: [expect.anything()] }),
     "library-holder": swept("foreign-memory", { storedAt: calling("tsearch") }),
+    kernel: swept("kernel", {
+      kernel: { holder: "a pipe" },
+      storedAt: calling("post"),
+      readAt: calling("take"),
+    }),
     "xmm-register": null,
   },
   boehm: {
@@ -60,8 +65,24 @@ const EXPECTED = {
     "unregistered-thread": swept("unregistered-thread", inFrame("work", "mine")),
     coroutine: swept("unscanned-stack", inFrame("count", "counter")),
     hidden: hidden("remembered", "complemented"),
-    "xmm-register": null,
+    "xmm-register": swept("unscanned-register", { register: "xmm7" }),
+    "unscanned-tail": swept("unscanned-tail", inBlock(20, "fill")),
+    displacement: swept("interior-pointer", { path: "values[0]" }),
+    "stack-left-out": swept("unscanned-stack", { ...inFrame("main", "counter"), scanned: [] }),
     container: swept("foreign-memory", { foreignBlock: { allocatedAt: calling("push_back") } }),
+    "finalized-memory": {
+      kind: "finalized-resource",
+      freedAt: calling("release"),
+      block: { allocatedAt: calling("new_image") },
+    },
+    "stop-blocked": {
+      kind: "stop-blocked",
+      signal: { name: "SIGPWR", blockedAt: calling("pthread_sigmask") },
+    },
+    "bad-stack-bounds": {
+      kind: "bad-stack-bounds",
+      access: { stack: [{ function: "GC_gcollect" }, { function: "work" }] },
+    },
   },
   d: {
     ...MISUSE,
@@ -81,6 +102,11 @@ const EXPECTED = {
     hidden: hidden(expect.stringMatching(/values\[2\]$/), "tagged in its high bits"),
     "finalizer-order": swept("dead-block", { ...inBlock(8, "D main"), path: "app.File.buffer" }),
     "wrong-type-flags": swept("no-scan-block", { path: "app.Node.value" }),
+    "allocation-in-finalizer": {
+      kind: "allocation-in-finalizer",
+      access: calling("app.Connection.~this"),
+      block: { type: "app.Connection", allocatedAt: calling("connect") },
+    },
     "finalized-descriptor": {
       kind: "finalized-resource",
       access: { systemCall: "write" },

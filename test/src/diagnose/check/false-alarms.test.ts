@@ -72,11 +72,17 @@ test.each([
   expect([finding?.access, stdout]).toEqual([undefined, "1\n"]);
 });
 
-test("so may Phobos, whose sets of characters count their references", async () => {
+test("that Phobos does so, whose sets of characters count their references, is a note", async () => {
   const source = `import core.memory, std.uni;
     class Lexer { CodepointSet letters; this() { letters = CodepointSet('a', 'z'); } }
     void main() { __gshared Lexer latest; foreach (i; 0 .. 8) latest = new Lexer; GC.collect(); }`;
-  expect((await checked(compileText(source, { file: "sets.d" }))).finding?.access).toBeUndefined();
+  const { status, result, report } = await checked(compileText(source, { file: "sets.d" }));
+  expect([status, result.findings]).toEqual([0, []]);
+  expect(result.check.notes[0]).toMatchObject({
+    kind: "use-after-sweep",
+    holders: { 0: { reason: "dead-block" } },
+  });
+  expect(report).toContain("note: use-after-sweep");
 });
 
 test("a destructor may not, even by way of druntime", async () => {
