@@ -18,7 +18,8 @@ export class Guard {
 
   constructor(
     readonly watcher: AccessWatcher,
-    private readonly revoke: (page: PageNumber, access: Access) => void,
+    /** Its memory sets this. */
+    public revoke: (page: PageNumber, access: Access) => void,
   ) {}
 
   cover(address: Address, size: number, access: Access): void {

@@ -306,6 +306,17 @@ export class Memory {
     return guard;
   }
 
+  /** Removes every guard, and returns them. */
+  takeGuards(): Guard[] {
+    return this.guards.splice(0);
+  }
+
+  /** Adds a guard that another memory had, before any page of this one has been accessed. */
+  adoptGuard(guard: Guard): void {
+    guard.revoke = (page, access) => this.revoke(page, access);
+    this.guards.push(guard);
+  }
+
   removeGuard(guard: Guard): void {
     this.guards = this.guards.filter((other) => other !== guard);
   }

@@ -23,6 +23,11 @@ const TOUCHED_MIB = 1024;
 const scale = (command: string, what: string, count: number): Command =>
   gcemu(command, executable("scale.c"), what, String(count));
 
+/** qemu hands an exec to the host, so there each child needs qemu named as its `emulator`. */
+function spawns(count: number, ...emulator: string[]): Command {
+  return [executable("spawns.c"), String(count), ...emulator, executable("scale.c"), "heap", "0"];
+}
+
 function startUp(what: string, time: number, guest: () => string): Comparison {
   const commands = (): [Command, Command] => [gcemu("run", guest()), NODE];
   return { what: `${what}, against \`node -e 0\``, commands, time, unlike: true, moreRepeats: true };
@@ -69,6 +74,11 @@ export const COMPARISONS: Record<string, Comparison> = {
   "diagnose/leaks-heap": { ...tenfold("heap", "live blocks", 500_000, "leaks"), memory: () => 12 },
   "startup/bundled": startUp("A bundled guest", 3, () => "startup"),
   "startup/d": startUp("A static D program", 6, () => executable("hello.d")),
+  "startup/spawns": {
+    what: "200 spawns of a small program, against `qemu-i386`",
+    commands: () => [gcemu("run", ...spawns(200)), ["qemu-i386", ...spawns(200, "qemu-i386")]],
+    time: 3,
+  },
   "memory/resident": {
     what: `A guest that touches ${TOUCHED_MIB} MiB, against the same run natively`,
     commands: () => [
@@ -79,6 +89,12 @@ export const COMPARISONS: Record<string, Comparison> = {
   },
   "scale/heap": tenfold("heap", "live blocks", 1_000_000),
   "scale/threads": tenfold("threads", "threads", 200),
+  "scale/processes": tenfold("processes", "forked processes", 20),
+  "scale/spawns": {
+    what: "`run` with 2,000 spawns, against a tenth",
+    commands: () => [gcemu("run", ...spawns(2000)), gcemu("run", ...spawns(200))],
+    time: 12,
+  },
   "scale/mappings": tenfold("mappings", "mappings", 6000),
   "scale/code": tenfold("code", "hot functions", 500),
 };

@@ -64,6 +64,8 @@ export interface CollectorInstruments
 export interface Instruments extends CollectorInstruments {
   /** Chooses the instruments of each new collector instead, in any process. */
   instrumentsFor?(process: Process, rules: RuntimeRules, forkedFrom?: Hosted): CollectorInstruments;
+  /** Has a listener told of each process that a diagnosis attaches to from now on. */
+  onAttach?(listener: (process: Process, isForked: boolean) => void): void;
   /** For gdb: why the diagnosis has paused the run, in lines that are safe for a terminal. */
   explainPause?(session: Session): Promise<string[]>;
   /** For `monitor gc`: what the diagnosis knows of an address, if that is more than the collector does. */

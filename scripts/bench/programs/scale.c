@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 enum { PAGE = 4096 };
 
@@ -49,6 +51,21 @@ static void threads(int count) {
     for (int i = 0; i < count; i++) pthread_join(all[i], NULL);
 }
 
+/* Children that each collect their copy of the heap. They are all alive at once. */
+static void processes(int count) {
+    int ends[2], status;
+    if (pipe(ends)) abort();
+    for (int i = 0; i < count; i++) {
+        if (fork()) continue;
+        heap(100);
+        close(ends[1]);
+        _exit(read(ends[0], &status, 1));
+    }
+    close(ends[1]);
+    while (count--)
+        if (wait(&status) < 0 || status) abort();
+}
+
 /* Neighbours differ in protection, so that they do not merge. */
 static void mappings(int count) {
     char **pages = calloc(count, sizeof *pages);
@@ -82,6 +99,7 @@ static void mebibytes(int count) { memset(map((size_t)count << 20, PROT_READ | P
 int main(int argc, char **argv) {
     static const struct { const char *name; void (*use)(int); } kinds[] = {
         {"heap", heap}, {"threads", threads}, {"mappings", mappings}, {"code", code}, {"mebibytes", mebibytes},
+        {"processes", processes},
     };
     for (size_t i = 0; i < sizeof kinds / sizeof *kinds; i++) {
         if (strcmp(argv[1], kinds[i].name)) continue;

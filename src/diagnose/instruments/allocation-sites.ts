@@ -12,7 +12,9 @@ export function observeAllocations(
   isSelected: (serial: number) => boolean,
   visit: (allocation: Allocation, thread: Thread) => void,
 ): Observer {
-  let releaseSlowPath = isSelected(1) ? hosted.slowPath.request() : undefined;
+  let releaseSlowPath = isSelected(hosted.collector.totals.allocations + 1)
+    ? hosted.slowPath.request()
+    : undefined;
   return {
     allocated(allocation): void {
       if (releaseSlowPath) {

@@ -1,6 +1,7 @@
 import { setImmediate as eventLoopTurn } from "node:timers/promises";
 import type { Module } from "../../../emu/elf/elf.ts";
 import type { Outcome } from "../../../emu/linux/kernel/outcome.ts";
+import type { Process } from "../../../emu/linux/kernel/process.ts";
 import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
 import { WORD } from "../../gc/units.ts";
@@ -65,6 +66,7 @@ class AllocatorTracer {
   private readonly returnAddresses = new Set<Address>();
   /** The calls that have yet to return, by the stack pointer that they will return with. */
   private readonly calls = new Map<Address, Call>();
+  private process: Process | undefined;
 
   constructor(
     private readonly session: Session,
@@ -72,8 +74,8 @@ class AllocatorTracer {
     private readonly around: Map<Address, ForeignBlock>,
   ) {
     if (words.length === 0) return;
-    for (const module of session.process.modules.all) this.watch(module);
-    session.process.on("moduleLoad", (module) => this.watch(module));
+    this.follow(session.process, false);
+    session.instruments.onAttach?.((process, isForked) => this.follow(process, isForked));
   }
 
   async run(): Promise<Outcome> {
@@ -86,12 +88,26 @@ class AllocatorTracer {
     }
   }
 
+  /** Moves the breakpoints to the process that the replay has come to. A forked one inherits what was found. */
+  private follow(process: Process, isForked: boolean): void {
+    const { entries, returnAddresses, calls, around } = this;
+    if (process === this.process) return;
+    for (const address of [...entries.keys(), ...returnAddresses]) {
+      if (!this.process?.termination) this.process?.cpu.setBreakpoint(address, false);
+      if (isForked) process.cpu.setBreakpoint(address, true);
+    }
+    if (!isForked) for (const found of [entries, returnAddresses, calls, around]) found.clear();
+    this.process = process;
+    for (const module of process.modules.all) this.watch(module);
+    process.on("moduleLoad", (module) => this.process === process && this.watch(module));
+  }
+
   private watch({ elf, bias }: Module): void {
     for (const name of Object.keys(ALLOCATORS)) {
       const symbol = elf.symbols.find(name);
       if (!symbol || this.entries.has(symbol.address + bias)) continue;
       this.entries.set(symbol.address + bias, name);
-      this.session.process.cpu.setBreakpoint(symbol.address + bias, true);
+      this.process?.cpu.setBreakpoint(symbol.address + bias, true);
     }
   }
 

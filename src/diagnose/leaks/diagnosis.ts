@@ -1,5 +1,5 @@
 import { formatBytes } from "../../session/quantities.ts";
-import { placeText } from "../describe/report-text.ts";
+import { placeText, processText } from "../describe/report-text.ts";
 import type { Diagnosis } from "../diagnosis.ts";
 import { type LeaksOptions, type LeaksReport, leaksIn } from "./leaks.ts";
 import { reportLines } from "./report/report.ts";
@@ -9,16 +9,23 @@ export const LEAKS: Diagnosis<LeaksOptions, LeaksReport> = {
   run: leaksIn,
 
   messages(result, { paint, isQuiet }) {
-    const lines = reportLines(result, paint);
-    return lines.length > 0 && (result.findings.length > 0 || !isQuiet) ? [[...lines, ""]] : [];
+    return [result.leaks, ...(result.leaks.others ?? [])].flatMap((leaks, index) => {
+      const { process } = leaks;
+      const findings = result.findings.filter((finding) => finding.process?.pid === process?.pid);
+      if (findings.length === 0 && (isQuiet || index > 0)) return [];
+      const runtime = process?.runtime ?? result.runtime;
+      const [headline, ...details] = reportLines({ ...result, leaks, findings, runtime }, paint);
+      if (headline === undefined) return [];
+      return [[process ? `in ${processText(process)}, ${headline}` : headline, ...details, ""]];
+    });
   },
 
   alerts: ({ findings, runtime }) =>
-    findings.map(({ kind, retainedBytes, holders: [holder], remedies }) => ({
+    findings.map(({ kind, retainedBytes, holders: [holder], remedies, process }) => ({
       kind,
       kindText: "A word that is not a reference keeps memory alive.",
       severity: "error",
-      text: `${placeText(holder, runtime)} keeps ${formatBytes(retainedBytes)} alive. ${remedies[0]}`,
+      text: `${placeText(holder, process?.runtime ?? runtime)} keeps ${formatBytes(retainedBytes)} alive. ${remedies[0]}`,
       at: holder.declared ?? holder.frame,
       stacks: {
         "The word was written here": holder.writtenAt,

@@ -29,6 +29,8 @@ export interface FalsePointer extends Place {
 export interface LeakFinding {
   kind: "false-pointer";
   certainty: "proved" | "suspected";
+  /** Present if the run had more than one process. */
+  process?: ProcessName;
   /** What clearing them all would free. */
   retainedBytes: number;
   /** What else they reach that only false pointers keep. */
@@ -51,6 +53,8 @@ export type HolderKind = "static-data" | "thread-local" | "stack" | "register" |
  * all these lie on; and the other pages.
  */
 export type Share = "live" | "false" | "finalizable" | "waste" | "stuck" | "free";
+
+import type { ProcessName } from "../replay/subject.ts";
 
 export interface ExaminedCollection {
   collection: number;
@@ -137,6 +141,10 @@ export interface IgnoredFree {
 }
 
 export interface LeakSummary {
+  /** If the run had several processes: the one that this describes. That is the one with the worst findings. */
+  process?: ProcessName;
+  /** The summaries of the other processes that were examined. */
+  others?: LeakSummary[];
   collections: ExaminedCollection[];
   /** The collection that the findings and the fields below describe. */
   reported: number | null;

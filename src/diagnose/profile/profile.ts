@@ -11,6 +11,7 @@ import { type Report, reportOf } from "../../session/run.ts";
 import { type Surroundings, signalOf } from "../../session/session.ts";
 import { type LiveGraph, scanHeap } from "../heap-graph/live-graph.ts";
 import { Serials } from "../instruments/serials.ts";
+import { otherSubjects, replaySurvey } from "../leaks/survey/other-processes.ts";
 import { forcing, type Moment, type Selection, Survey } from "../leaks/survey/survey.ts";
 import { endReplay, Recording } from "../replay/recording.ts";
 import { SnapshotNames, writeHeapSnapshot } from "./heap-snapshot.ts";
@@ -123,23 +124,27 @@ async function writeFiles(
 export async function profileIn(options: ProfileOptions, surroundings: Surroundings): Promise<ProfileReport> {
   const { at, top = DEFAULT_TOP, heapSnapshot } = options;
   const { signal } = surroundings;
-  const [recording, survey] = [new Recording(options, surroundings), new Survey()];
+  const [whole, first] = [new Recording(options, surroundings), new Survey()];
   try {
-    const [report, missing] = await recording.live(survey.instrumentation(), async (session) => {
-      return [await reportOf(session, await session.run()), recording.missingCollector(session)] as const;
+    const [report, missing] = await whole.live(first.instrumentation(), async (session) => {
+      return [await reportOf(session, await session.run()), whole.missingCollector(session)] as const;
     });
     const failed = (status: number, why: string): ProfileReport => ({
       status,
       ending: [why, ...report.ending],
       result: { ...report.result, profile: null },
     });
+    // If the first process only starts others, as a shell does, the profile is of the one with the largest heap.
+    const [other] = whole.subject ? [] : otherSubjects(whole);
+    const recording = other ? whole.about(other) : whole;
+    const survey = other ? await replaySurvey(recording, report.result.instructions) : first;
     const refusal = missing ?? survey.whyAbsent(at);
     if (refusal) return failed(Status.usage, refusal);
 
     const moments = survey
       .choose(at)
       .filter(({ chosenAs }) => at || chosenAs.includes("peak") || chosenAs.includes("end"));
-    const allocations = report.result.gc?.allocations ?? 0;
+    const allocations = recording.subject?.totals?.allocations ?? 0;
     const wasInterrupted = signal?.aborted;
     const profiler =
       allocations > 0
@@ -153,6 +158,6 @@ export async function profileIn(options: ProfileOptions, surroundings: Surroundi
     await writeFiles(options, stacks, totals, profiler?.heap);
     return { ...report, result: { ...report.result, profile: summarise(totals, profiler?.heap, top) } };
   } finally {
-    recording.dispose();
+    whole.dispose();
   }
 }

@@ -3,6 +3,7 @@
 import { textOfPath } from "../../../emu/linux/files/path.ts";
 import type { Process } from "../../../emu/linux/kernel/process.ts";
 import { combineObservers, type Observer } from "../../gc/stats/observer.ts";
+import { handOver } from "../../runtime/host/guest-fork.ts";
 import type { StateCopier } from "../../runtime/host/state-copier.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import type { RuntimeRules } from "../../runtime/rules.ts";
@@ -20,7 +21,7 @@ export interface Probe extends Pick<Instruments, "describeAddress"> {
 }
 
 export interface Instrumentation<P extends Probe = Probe>
-  extends Omit<Instruments, "overrideMark" | "instrumentsFor" | "quarantineBytes"> {
+  extends Omit<Instruments, "overrideMark" | "instrumentsFor" | "onAttach" | "quarantineBytes"> {
   /**
    * The events that the probe observes. A collector needs them before the probe exists, since it skips the
    * work for any event that has no observer. Only the plain `observers` hear a collector being created.
@@ -28,7 +29,7 @@ export interface Instrumentation<P extends Probe = Probe>
   events: readonly ProbeEvent[];
   /** Whether a live run watches every process. Otherwise it watches the first. */
   everyProcess?: boolean;
-  attach(hosted: Hosted): P;
+  attach(hosted: Hosted, isForked: boolean): P;
   /** Decides whether a block survives a collection, given whether the marker reached it. */
   decideMark?(hosted: Hosted, marked: boolean, collection: number, blockSize: number): boolean;
 }
@@ -63,6 +64,10 @@ class Slot<P extends Probe> {
 
   detach(): void {
     this.probe?.detach?.();
+    this.unfollow();
+  }
+
+  unfollow(): void {
     this.probe = undefined;
     this.observer = {};
     this.isFollowed = false;
@@ -89,6 +94,7 @@ export class Probes<P extends Probe> {
   readonly subjects: Subject[] = [];
   /** The probe that was attached last. */
   latest: P | undefined;
+  private readonly listeners: ((process: Process, isForked: boolean) => void)[] = [];
   private readonly slots = new Map<Process, Slot<P>>();
 
   constructor(
@@ -101,6 +107,7 @@ export class Probes<P extends Probe> {
     return {
       explainPause: this.instrumentation.explainPause,
       describeAddress: (address) => this.firstProbe?.describeAddress?.(address),
+      onAttach: (listener) => this.listeners.push(listener),
       instrumentsFor: (...collector) => ({ ...shared, ...this.instrumentsFor(...collector) }),
     };
   }
@@ -141,7 +148,7 @@ export class Probes<P extends Probe> {
     const relayed = Object.fromEntries(events.map((event) => [event, relay[event]]));
     const hosted = (hosted: Hosted, copier?: StateCopier): void => {
       slot.hosted = hosted;
-      slot.subject.inheritedCollections = hosted.collector.totals.collections;
+      if (parent) slot.subject.inherited = hosted.collector.totals;
       if (isWatched) this.attach(slot, hosted, parent, copier);
     };
     if (!isHooked) return { hosted };
@@ -167,13 +174,17 @@ export class Probes<P extends Probe> {
       rules,
       isInFirstProcess: process === process.kernel.processes.first,
       forkedFrom: parent?.subject,
-      inheritedCollections: 0,
     });
     this.subjects.push(slot.subject);
     this.slots.set(process, slot);
-    // The target's probe is asked for its answer after the run, and may read memory then.
-    if (slot.subject.number === this.target?.number) process.keepsMemory = true;
-    else if (!process.keepsMemory) process.once("exit", () => this.removeSlot(process));
+    if (slot.subject.isInFirstProcess) return slot;
+    if (slot.subject.number === this.target?.number) {
+      // The replay has nothing more to learn once this process has ended, and its probe may then read memory.
+      process.keepsMemory = true;
+      process.once("exit", () => process.kernel.stop({ kind: "paused" }));
+    } else {
+      process.once("exit", () => this.removeSlot(process));
+    }
     return slot;
   }
 
@@ -192,9 +203,16 @@ export class Probes<P extends Probe> {
     copier: StateCopier | undefined,
   ): void {
     const { instrumentation } = this;
-    const probe = instrumentation.attach(hosted);
-    if (parent?.probe) copier?.copy(parent.probe, probe);
-    if (this.target) parent?.detach();
+    const probe = instrumentation.attach(hosted, parent !== undefined);
+    if (parent?.probe && parent.hosted && copier) {
+      if (this.target) {
+        handOver(copier, parent.probe, probe, parent.hosted, hosted);
+        parent.unfollow();
+      } else {
+        copier.copy(parent.probe, probe);
+      }
+    }
+    for (const listener of this.listeners) listener(hosted.process, parent !== undefined);
     this.latest = slot.probe = probe;
     slot.isFollowed = true;
     slot.observer = combineObservers(probe.observers);

@@ -105,15 +105,14 @@ export class Recording {
     return (this.tape.live as Probes<Probe>).subjectOf(hosted);
   }
 
-  /** The same recording, with another subject. Its `live` is one more replay. */
+  /** The same recording, with another subject. */
   about(subject: Subject): Recording {
     return new Recording(this.options, this.surroundings, this.shared, this.tape, subject);
   }
 
   /** Opens the live run. A program that cannot lead to a hosted collector is refused before it starts. */
   live<T>(instrumentation: Instrumentation, work: Work<T>): Promise<T> {
-    const probes = new Probes(instrumentation, this.chosen);
-    if (this.chosen) return within(this.openReplay(probes), work);
+    const probes = new Probes(instrumentation);
     const { tape } = this;
     tape.live = probes;
     const surroundings = { ...this.surroundings, boundary: tape.recorder };

@@ -19,8 +19,8 @@ export interface Subject {
   /** The collector that it started as a copy of. */
   readonly forkedFrom: Subject | undefined;
   readonly rules: RuntimeRules;
-  /** How many collections it had inherited from before the fork. */
-  inheritedCollections: number;
+  /** Its parent's figures at the fork. */
+  inherited?: Totals;
   /** Set once it has ended. They count on from its parent's. */
   totals?: Totals;
 }

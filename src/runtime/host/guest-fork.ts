@@ -53,3 +53,17 @@ export function copyHosted(hosted: Hosted, twin: Hosted, parent: Thread, child: 
     if (other !== parent) twin.runtime.threadExited?.(other);
   return copier;
 }
+
+/** Hands a diagnosis over from a parent to its child: the state of its probe, and the guards that it has added. */
+export function handOver(
+  copier: StateCopier,
+  probe: object,
+  twin: object,
+  parent: Hosted,
+  child: Hosted,
+): void {
+  copier.move(probe, twin);
+  for (const guard of parent.process.memory.takeGuards()) {
+    if (copier.transfer(guard) === guard) child.process.memory.adoptGuard(guard);
+  }
+}

@@ -60,6 +60,7 @@ export class StateCopier {
   /** The pairs whose state has yet to be copied. */
   private readonly pending: [source: object, target: object, isTwin: boolean][] = [];
   private readonly equated = new Map<object, object>();
+  private isMoving = false;
 
   constructor(private readonly outside: Outside) {}
 
@@ -72,11 +73,30 @@ export class StateCopier {
   /** Gives `twin` the state of `source`. A later call still knows the objects of this one. */
   copy(source: object, twin: object): void {
     this.pair(source, twin);
+    this.fillPending();
+  }
+
+  /**
+   * As `copy`, for a graph that will not be used again. Its later objects are not cloned: they join the twin, and
+   * the closures that were made with them stay valid.
+   */
+  move(source: object, twin: object): void {
+    this.isMoving = true;
+    this.copy(source, twin);
+  }
+
+  /** Copies or moves one more object, which the graph refers to only through a closure. */
+  transfer<T extends object>(source: T): T {
+    const counterpart = this.counterpartOf(source);
+    this.fillPending();
+    return counterpart;
+  }
+
+  private fillPending(): void {
     for (let next = this.pending.pop(); next; next = this.pending.pop()) this.fill(...next);
   }
 
-  /** What takes a value's place in the copy. A new clone gets its state before `copy` returns. */
-  counterpartOf<T>(value: T): T {
+  private counterpartOf<T>(value: T): T {
     if (!isReference(value)) return value;
     const known = this.counterparts.get(value);
     if (known) return known as T;
@@ -115,25 +135,28 @@ export class StateCopier {
       return source;
     }
     if (ArrayBuffer.isView(source)) {
+      if (this.isMoving && this.counterpartOf(source.buffer) === source.buffer) return source;
       const View = (Buffer.isBuffer(source) ? Uint8Array : source.constructor) as ViewClass;
       return new View(this.counterpartOf(source.buffer), source.byteOffset, lengthOf(source));
     }
     if (isOpaque(source)) return source;
-    const twin = this.outside.twinOf?.(source);
-    const target = twin ?? emptyLike(source);
+    const twin = this.isMoving ? undefined : this.outside.twinOf?.(source);
+    const target = twin ?? (this.isMoving ? source : emptyLike(source));
     this.pending.push([source, target, twin !== undefined]);
     return target;
   }
 
   private fill(source: object, target: object, isTwin: boolean): void {
     if (source instanceof ArrayBuffer) {
-      copyBytes(source, target as ArrayBuffer);
+      if (source !== target) copyBytes(source, target as ArrayBuffer);
     } else if (source instanceof Map && target instanceof Map) {
+      const entries = [...source];
       target.clear();
-      for (const [key, value] of source) target.set(this.counterpartOf(key), this.counterpartOf(value));
+      for (const [key, value] of entries) target.set(this.counterpartOf(key), this.counterpartOf(value));
     } else if (source instanceof Set && target instanceof Set) {
+      const values = [...source];
       target.clear();
-      for (const value of source) target.add(this.counterpartOf(value));
+      for (const value of values) target.add(this.counterpartOf(value));
     } else if (source instanceof WeakMap && target instanceof WeakMap) {
       // Its keys cannot be listed. Those that matter are threads and modules, which the caller has equated.
       for (const [key, counterpart] of this.equated) {

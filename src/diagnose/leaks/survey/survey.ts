@@ -56,6 +56,8 @@ export class Survey {
   readonly pools = new PoolAddresses();
   hasRefusedFrees = false;
   private collections: Tally[] = [];
+  /** How many of them ran before a fork, in an ancestor of the process. */
+  private inherited = 0;
   private hosted: Hosted | undefined;
 
   /** `others` take part in the run too. */
@@ -64,9 +66,10 @@ export class Survey {
       ...others,
       observers: [...(others.observers ?? []), this.pools],
       events: ["collectionStarted", "freeRefused"],
-      attach: (hosted) => {
+      attach: (hosted, isForked) => {
         this.hosted = hosted;
-        this.collections = [];
+        if (!isForked) this.collections = [];
+        this.inherited = this.collections.length;
         return { observers: [this.observer(hosted)] };
       },
       decideMark: (hosted, marked, collection, blockSize) => {
@@ -84,7 +87,7 @@ export class Survey {
   /** The collections to examine, in order. */
   choose(at?: Selection): Moment[] {
     if (typeof at === "number") return [{ collection: at, chosenAs: ["requested"] }];
-    const { running } = this;
+    const running = this.running.slice(this.inherited);
     const most = running.reduce((most, each) => Math.max(most, liveBytesOf(each)), 0);
     const end = at === "end" || running.length === 0 || (!at && this.endsLarger) ? this.end() : [];
     if (at === "end" && end.length > 0) return end;
