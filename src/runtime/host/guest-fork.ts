@@ -8,12 +8,10 @@ import { Snapshot } from "../../../emu/memory/snapshot.ts";
 import type { Hosted } from "../hosted.ts";
 import { StateCopier } from "./state-copier.ts";
 
-/** The parts of the machine that belong to one process. */
-function partsOf(process: Process): object[] {
-  const { memory, modules } = process;
-  const containers = [process, process.mm, memory, modules];
-  const fields = containers.flatMap((container) => Object.values(container));
-  return [...containers, memory.wasm.buffer, ...fields];
+/** The objects whose fields are the parts of the machine that belong to one process. */
+function containersOf(process: Process): object[] {
+  const { mm, memory, modules } = process;
+  return [process, mm, memory, modules, { buffer: memory.wasm.buffer }];
 }
 
 function copierFor(parent: Thread, child: Thread): StateCopier {
@@ -31,9 +29,13 @@ function copierFor(parent: Thread, child: Thread): StateCopier {
   for (const shared of [kernel, ...Object.values(kernel), ...modules.all]) {
     if (shared instanceof Object) copier.equate(shared, shared);
   }
-  const theirs = partsOf(child.process);
-  for (const [index, part] of partsOf(parent.process).entries()) {
-    if (part instanceof Object && theirs[index] instanceof Object) copier.equate(part, theirs[index]);
+  const twins = containersOf(child.process);
+  for (const [index, container] of containersOf(parent.process).entries()) {
+    copier.equate(container, twins[index]);
+    for (const [name, part] of Object.entries(container)) {
+      const twin: unknown = Reflect.get(twins[index], name);
+      if (part instanceof Object && twin instanceof Object) copier.equate(part, twin);
+    }
   }
   copier.equate(parent, child);
   copier.equate(parent.registers, child.registers);

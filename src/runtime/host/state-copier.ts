@@ -169,7 +169,7 @@ export class StateCopier {
 
   private fillFields(source: Fields, target: Fields, isTwin: boolean): void {
     if (Array.isArray(source)) target.length = source.length;
-    for (const key of Object.keys(source)) {
+    for (const key of Array.isArray(source) ? source.keys() : Object.keys(source)) {
       const value = source[key];
       // The twin decides for itself which listeners it has.
       const isListener =

@@ -3,7 +3,8 @@ import { StateCopier } from "../../../src/runtime/host/state-copier.ts";
 
 class Machine {}
 const machine = new Machine();
-const copier = () => new StateCopier({ includes: (value) => value instanceof Machine, standIn: (value) => value });
+const copier = () =>
+  new StateCopier({ includes: (value) => value instanceof Machine, standIn: (value) => value });
 
 class Counter {
   machine = machine;
@@ -27,7 +28,10 @@ it("gives the twin the state, and leaves its closures its own", () => {
   twin.nodes.get(5).onDone(2);
   twin.bytes[0] = 1;
   expect([source.total, twin.total]).toEqual([5, 7]);
-  expect([[...source.table], [...twin.table]]).toEqual([[0, 7, 0, 0], [1, 7, 0, 0]]);
+  expect([[...source.table], [...twin.table]]).toEqual([
+    [0, 7, 0, 0],
+    [1, 7, 0, 0],
+  ]);
   expect(twin.nodes.get(5).owner).toBe(twin);
   expect(twin.machine).toBe(machine);
 });

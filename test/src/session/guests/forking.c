@@ -55,12 +55,19 @@ static void *work(void *forks) {
     return 0;
 }
 
+#ifdef BOEHM
+static void *on_base(struct GC_stack_base *base, void *forks) { return work(forks); }
+#endif
+
 int main(int count, char **words) {
     pthread_t thread;
+#ifdef BOEHM
+    GC_INIT();
+#endif
     if (count > 2) pthread_create(&thread, 0, allocate_for_ever, 0);
 #ifdef BOEHM
     /* The child returns through this call, as all of a guile's children would. */
-    GC_call_with_gc_active(work, count > 1 ? words : 0);
+    GC_call_with_stack_base(on_base, count > 1 ? words : 0);
 #else
     work(count > 1 ? words : 0);
 #endif

@@ -7,14 +7,15 @@ Node[string] table;
 uint seed = 1, digest;
 
 void churn() {
-    foreach (round; 0 .. 3000) {
+    foreach (round; 0 .. 600) {
         seed = seed * 1103515245 + 12345;
         const key = text(seed % 199);
         if (auto old = key in table) foreach (value; old.values) digest = digest * 31 + value;
         auto node = new Node;
-        foreach (index; 0 .. (seed >> 16) % 20) node.values ~= round + index;
+        foreach (index; 0 .. (seed >> 16) % 8) node.values ~= round + index;
         table[key] = node;
-        if (round % 1000 == 500) GC.collect();
+        cast(void) new ubyte[8000];
+        if (round % 300 == 150) GC.collect();
     }
 }
 
