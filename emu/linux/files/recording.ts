@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { GcemuError } from "../../failure.ts";
 import { printable } from "../../text.ts";
 import { SyscallError } from "../abi/errno.ts";
-import type { Boundary, Operation, Operations } from "./boundary.ts";
+import type { Boundary, ClientNews, Operation, Operations } from "./boundary.ts";
 
 /** What the guest reads beyond this much is kept in a file. */
 const MAX_BYTES_IN_MEMORY = 32 << 20;
@@ -19,17 +19,26 @@ interface Exchange {
   answer?: () => unknown;
 }
 
+/** How often a busy machine looks for clients depends on modelled time, which a diagnosis may shift. */
+const LOOK_FOR_CLIENTS = "lookForClients()";
+const NO_NEWS: ClientNews = { waited: 0, events: [] };
+
 /**
- * A request as text. What is written to a file counts, since the guest may read it back. Of standard
- * output only the length does: a run with a shifted heap prints other addresses but is otherwise the same.
+ * A request as text. What is written to a file counts, since the guest may read it back. Of other output
+ * only the length does: a run with a shifted heap prints other addresses but is otherwise the same.
  */
 function describe(name: Operation, args: unknown[]): string {
+  if (name === "awaitClients") return args[1] === 0 ? LOOK_FOR_CLIENTS : `${name}()`;
   const words = args.map((value) => {
     if (!(value instanceof Uint8Array)) return JSON.stringify(value);
-    const digest = name === "writeOutput" ? "" : ` #${createHash("sha1").update(value).digest("base64")}`;
+    const digest = name === "write" ? ` #${createHash("sha1").update(value).digest("base64")}` : "";
     return `${value.length} bytes${digest}`;
   });
   return `${name}(${words.join(", ")})`;
+}
+
+function isFruitlessLook(exchange: Exchange | undefined): boolean {
+  return exchange?.request === LOOK_FOR_CLIENTS && (exchange.answer?.() as ClientNews)?.events.length === 0;
 }
 
 /** Keeps what a guest has read: in memory at first, then in a file that has no name. */
@@ -142,7 +151,9 @@ class Replay implements Boundary {
     ...args: Parameters<Operations[Name]>
   ): ReturnType<Operations[Name]> {
     const request = describe(name, args);
+    while (request !== LOOK_FOR_CLIENTS && isFruitlessLook(this.exchanges[this.next])) this.next++;
     const recorded = this.exchanges[this.next];
+    if (request === LOOK_FOR_CLIENTS && recorded?.request !== request) return NO_NEWS as never;
     if (recorded?.request !== request || !recorded.answer) {
       const instead = recorded?.answer ? `asked for ${recorded.request}` : "had ended";
       const message = `the replay took another course: it asked for ${request} where the first run ${instead}`;

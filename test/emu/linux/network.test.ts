@@ -8,6 +8,7 @@ import { describe, expect, it, onTestFinished } from "vitest";
 import { CapturedStreams } from "../../../emu/linux/files/host-streams.ts";
 import { LiveBoundary } from "../../../emu/linux/files/live-boundary.ts";
 import { Recorder } from "../../../emu/linux/files/recording.ts";
+import { MACHINE_COSTS } from "../../../emu/linux/scheduling/costs.ts";
 import { Random } from "../../../emu/random.ts";
 import { clientOf, exchange, freePort, hostServer } from "../../support/client.ts";
 import { temporaryDirectory } from "../../support/run.ts";
@@ -65,6 +66,35 @@ describe("a published port", () => {
     const first = await running;
     expect(first.status).toBe(0);
     expect(await run(recorder.replay())).toEqual(first);
+  });
+
+  it("replays them too if a diagnosis shifts modelled time", async () => {
+    const port = await freePort();
+    const recorder = new Recorder(new LiveBoundary(new CapturedStreams()));
+    onTestFinished(() => recorder.dispose());
+    const workingDirectory = temporaryDirectory();
+    const run = (boundary, systemCall) =>
+      echoServer(port, ["2", "ticking"], {
+        boundary,
+        workingDirectory,
+        costs: { ...MACHINE_COSTS, systemCall },
+      });
+    const running = run(recorder, 1000);
+    await exchange(port, "one");
+    await delay(100);
+    await exchange(port, "two");
+    const { instructions } = await running;
+    expect(await run(recorder.replay(), 2000)).toMatchObject({ status: 0, instructions });
+  });
+
+  it("is served while another thread never waits", async () => {
+    const port = await freePort();
+    const running = runGuest(guest("sockets"), ["busy_echo_server", String(port), "1"], {
+      publish: [port],
+      maxInstructions: undefined,
+    });
+    expect(String(await exchange(port, "busy"))).toBe("busy");
+    expect((await running).status).toBe(0);
   });
 
   it("keeps the guest's timers from running ahead of the host's clock", async () => {

@@ -414,6 +414,15 @@ PART(echo_server) {
   if (arguments[2]) printf("%d ticks\n", ticks);
 }
 
+static void *spin(void *unused) {
+  for (;;) {}
+}
+
+PART(busy_echo_server) {
+  start(spin, 0);
+  echo_server();
+}
+
 PART(listens_and_deadlocks) {
   listen_at(arguments[0]);
   pause();
