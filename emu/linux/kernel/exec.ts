@@ -27,6 +27,9 @@ const INITIAL_STACK_BYTES = 128 << 10;
 const ARGUMENT_BYTES = { min: 128 << 10, max: 6 << 20 };
 /** A script's interpreter may be a script, to this depth. */
 const MAX_SCRIPTS = 5;
+/** Where an ELF header names its processor, and the i386's number. */
+const E_MACHINE = 18;
+const EM_386 = 3;
 const MAX_EXECUTABLE_BYTES = 2 ** 30;
 
 export interface ExecRequest {
@@ -59,6 +62,8 @@ export interface PreparedExec extends ExecRequest {
 
 /** The program is valid, but its dynamic loader cannot be found; or a script's interpreter cannot. */
 export class MissingInterpreter extends GcemuError {}
+/** The file is a program for another processor, as the host's own are. */
+export class ForeignExecutable extends GcemuError {}
 /** The file is plain text. */
 export class NotAProgram extends GcemuError {}
 
@@ -134,8 +139,10 @@ function findProgram(
   try {
     return { program: imageOf(file, name, layout), args };
   } catch (error) {
-    const isText = error instanceof GcemuError && !isElf(file.bytes) && !file.bytes.includes(0);
-    throw isText ? new NotAProgram(error.message, error.status) : error;
+    if (!(error instanceof GcemuError)) throw error;
+    const { bytes } = file;
+    if (isElf(bytes) && bytes[E_MACHINE] !== EM_386) throw new ForeignExecutable(error.message, error.status);
+    throw isElf(bytes) || bytes.includes(0) ? error : new NotAProgram(error.message, error.status);
   }
 }
 

@@ -7,13 +7,18 @@ const MAX_ENTRIES = 32_768;
 
 /** The processes of the machine, oldest first. One that has ended stays until its parent has waited for it. */
 export class ProcessTable implements Iterable<Process> {
-  /** The one that the user started. Its status is the run's. */
-  first!: Process;
   /** Those that have not ended. */
   readonly live = new Set<Process>();
   /** How many there have been. */
   started = 0;
+  private oldest: Process | undefined;
   private readonly byId = new Map<number, Process>();
+
+  /** The one that the user started. Its status is the run's. */
+  get first(): Process {
+    if (!this.oldest) throw new Error("no process has started");
+    return this.oldest;
+  }
 
   get isFull(): boolean {
     return this.live.size >= MAX_PROCESSES || this.byId.size >= MAX_ENTRIES;
@@ -36,7 +41,8 @@ export class ProcessTable implements Iterable<Process> {
   }
 
   add(process: Process): void {
-    if (this.started++ === 0) this.first = process;
+    this.started++;
+    this.oldest ??= process;
     this.byId.set(process.id, process);
     this.live.add(process);
   }

@@ -1,10 +1,9 @@
 import type { Memory } from "../../memory/memory.ts";
 import { type Address, PAGE_SIZE, pageOf } from "../../memory/pages.ts";
-import { clip, type MappedFile, type Mapping } from "./mapping.ts";
+import { clip, type MappedFile, type Mapping, ZERO_PAGE } from "./mapping.ts";
 
 /** Files are copied this much at a time, so that a large one is not held twice. */
 const CHUNK = 4 << 20;
-const ZERO_PAGE = Buffer.alloc(PAGE_SIZE);
 
 /** The shared mappings of every address space, which keeps their copies of a page equal. */
 export interface SharedMappings {

@@ -1,7 +1,10 @@
-import { Access, type Address } from "../../memory/pages.ts";
+import { Access, type Address, PAGE_SIZE } from "../../memory/pages.ts";
 
 /** The column at which a 32-bit kernel starts the names in /proc/self/maps. */
 const NAME_COLUMN = 49;
+
+/** Never written. */
+export const ZERO_PAGE = Buffer.alloc(PAGE_SIZE);
 
 /** What a mapping needs of a file. */
 export interface MappedFile {

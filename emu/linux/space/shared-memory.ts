@@ -1,7 +1,4 @@
-import { PAGE_SIZE } from "../../memory/pages.ts";
-import type { MappedFile } from "./mapping.ts";
-
-const ZERO_PAGE = new Uint8Array(PAGE_SIZE);
+import { type MappedFile, ZERO_PAGE } from "./mapping.ts";
 
 /**
  * What lies behind a shared anonymous mapping or a System V segment: a file with no name, as in Linux's

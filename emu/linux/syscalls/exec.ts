@@ -4,6 +4,7 @@ import { Errno, fail, SyscallError } from "../abi/errno.ts";
 import { type Path, pathFromBytes, textOfPath } from "../files/path.ts";
 import {
   commitExec,
+  ForeignExecutable,
   MissingInterpreter,
   NotAProgram,
   type PreparedExec,
@@ -15,6 +16,8 @@ import { AT_FDCWD, directory, hexadecimal, path, strings } from "./arguments.ts"
 import { pathAt, stringAt } from "./paths.ts";
 import { returningZero, type Syscalls } from "./syscall.ts";
 
+const HOST_PROGRAM_ADVICE =
+  " The host's own programs never run: for one of those, unpack its i386 package into the --sysroot.";
 const X_OK = 1;
 const AT_EMPTY_PATH = 0x1000;
 const MAX_ARG_STRLEN = 128 << 10;
@@ -30,12 +33,6 @@ function stringsAt({ process: { user } }: Thread, address: Address): Path[] {
   return found;
 }
 
-function explain({ message }: GcemuError): string {
-  const remedy =
-    "The host's own programs never run: for one of those, unpack its i386 package into the --sysroot.";
-  return message.includes("gcemu runs 32-bit") ? `${message} ${remedy}` : message;
-}
-
 function prepare(thread: Thread, path: Path, fileName: Path, args: Address, env: Address): PreparedExec {
   const { process } = thread;
   try {
@@ -46,7 +43,10 @@ function prepare(thread: Thread, path: Path, fileName: Path, args: Address, env:
     if (error instanceof SyscallError && error.errno === Errno.ENOENT) process.missingProgram = fileName;
     if (!(error instanceof GcemuError) || error.status !== Status.cannotRun) throw error;
     // A shell expects ENOEXEC from a script that has no #! line, and then reads it itself.
-    if (!(error instanceof NotAProgram)) process.kernel.warn(`execve failed: ${explain(error)}`);
+    if (!(error instanceof NotAProgram))
+      process.kernel.warn(
+        `execve failed: ${error.message}${error instanceof ForeignExecutable ? HOST_PROGRAM_ADVICE : ""}`,
+      );
     return fail(error instanceof MissingInterpreter ? Errno.ENOENT : Errno.ENOEXEC);
   }
 }

@@ -1,9 +1,9 @@
 // System V shared memory, semaphores and messages.
 import { Access, type Address, PAGE_SIZE, pageDown } from "../../memory/pages.ts";
 import { Errno, fail } from "../abi/errno.ts";
-import { MessageQueue } from "../ipc/message-queue.ts";
 import { Segment } from "../ipc/segment.ts";
 import { SemaphoreSet } from "../ipc/semaphore-set.ts";
+import { SystemVQueue } from "../ipc/system-v-queue.ts";
 import type { IpcObject, IpcTable } from "../ipc/table.ts";
 import type { Thread } from "../kernel/thread.ts";
 import { CLOCK_REALTIME } from "../scheduling/clock.ts";
@@ -204,7 +204,7 @@ function semctl(thread: Thread, id: number, index: number, command: number, argu
 }
 
 function msgget(thread: Thread, key: number, flags: number): number {
-  return thread.process.kernel.systemV.queues.open(key, flags, now(thread), () => new MessageQueue());
+  return thread.process.kernel.systemV.queues.open(key, flags, now(thread), () => new SystemVQueue());
 }
 
 function* msgsnd(thread: Thread, id: number, address: Address, size: number, flags: number): Steps<number> {

@@ -41,14 +41,14 @@ const OPTION_FOR = {
   [ChildCode.CLD_CONTINUED]: Option.WCONTINUED,
 };
 
-interface Request {
+interface WaitRequest {
   type: IdType;
   id: number;
   options: number;
   usage: Address;
 }
 
-function childrenFor({ family, kernel }: Process, { type, id, options }: Request): Process[] {
+function childrenFor({ family, kernel }: Process, { type, id, options }: WaitRequest): Process[] {
   const named = type === IdType.P_PID ? kernel.processes.find(id) : undefined;
   const all =
     type !== IdType.P_PID ? [...family.children] : named && family.children.has(named) ? [named] : [];
@@ -60,7 +60,7 @@ function childrenFor({ family, kernel }: Process, { type, id, options }: Request
   );
 }
 
-function consume(thread: Thread, child: Process, { options, usage: address }: Request): void {
+function consume(thread: Thread, child: Process, { options, usage: address }: WaitRequest): void {
   const { reapedUsage } = child.family;
   const usage = {
     processorTime: child.processorTime + reapedUsage.processorTime,
@@ -77,7 +77,7 @@ function consume(thread: Thread, child: Process, { options, usage: address }: Re
 }
 
 /** Linux's do_wait. Returns nothing if WNOHANG finds no change. */
-function* awaitChange(thread: Thread, request: Request): Steps<[Process, StateChange] | undefined> {
+function* awaitChange(thread: Thread, request: WaitRequest): Steps<[Process, StateChange] | undefined> {
   const { process } = thread;
   for (;;) {
     const children = childrenFor(process, request);

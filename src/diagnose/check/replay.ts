@@ -2,7 +2,7 @@ import { ReplayDiverged } from "../../../emu/linux/files/recording.ts";
 import type { Outcome } from "../../../emu/linux/kernel/outcome.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import type { AnsweringProbe, Recording } from "../replay/recording.ts";
-import { attachDetectors, DETECTOR_EVENTS } from "./detectors.ts";
+import { attachDetectors, attachIntrusiveDetectors, DETECTOR_EVENTS } from "./detectors.ts";
 import { keyOf, type Violation } from "./violations.ts";
 
 const DIVERGED = "the replay took another course";
@@ -29,6 +29,7 @@ export async function replayToViolation<Answer>(
   };
   const answer = await recording.replay({
     events: DETECTOR_EVENTS,
+    bystanders: attachIntrusiveDetectors,
     attach(hosted) {
       const { observers } = attachDetectors(hosted, sink, violation.access);
       const probe = attach(hosted);

@@ -23,7 +23,7 @@ import { type Selection, Survey } from "./survey/survey.ts";
 
 const DEFAULT_MIN_BYTES = MIB;
 /** Each process after the first costs up to five replays. */
-const MOST_OTHERS = 16;
+const MAX_OTHERS = 16;
 
 export interface LeaksOptions extends DiagnosisOptions {
   /** Examine this collection only. They count from 1. */
@@ -146,12 +146,12 @@ function othersToExamine(recording: Recording, minBytes: number): Subject[] {
   const others = otherSubjects(recording).filter(
     (subject, index) => peakHeapOf(subject) >= minBytes || (index === 0 && !recording.subject),
   );
-  if (others.length > MOST_OTHERS) {
+  if (others.length > MAX_OTHERS) {
     recording.surroundings.warn(
-      `of ${others.length} child processes, only the ${MOST_OTHERS} with the largest heaps were examined`,
+      `of ${others.length} child processes, only the ${MAX_OTHERS} with the largest heaps were examined`,
     );
   }
-  return others.slice(0, MOST_OTHERS);
+  return others.slice(0, MAX_OTHERS);
 }
 
 export async function leaksIn(

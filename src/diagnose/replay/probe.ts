@@ -16,6 +16,8 @@ import { descendsFrom, type Subject } from "./subject.ts";
  */
 export interface Probe extends Pick<Instruments, "describeAddress"> {
   observers: Observer[];
+  /** The objects that only its closures refer to, so that a fork copies them too. */
+  captured?: object[];
   /** Called when it is no longer to watch its collector. */
   detach?(): void;
 }
@@ -30,6 +32,8 @@ export interface Instrumentation<P extends Probe = Probe>
   /** Whether a live run watches every process. Otherwise it watches the first. */
   everyProcess?: boolean;
   attach(hosted: Hosted, isForked: boolean): P;
+  /** What a replay attaches to every other collector: those observers of the live run that changed its course. */
+  bystanders?(hosted: Hosted): Observer[];
   /** Decides whether a block survives a collection, given whether the marker reached it. */
   decideMark?(hosted: Hosted, marked: boolean, collection: number, blockSize: number): boolean;
 }
@@ -150,12 +154,14 @@ export class Probes<P extends Probe> {
       slot.hosted = hosted;
       if (parent) slot.subject.inherited = hosted.collector.totals;
       if (isWatched) this.attach(slot, hosted, parent, copier);
+      else this.attachBystanders(slot);
     };
-    if (!isHooked) return { hosted };
+    const others = instrumentation.bystanders ? [relayed] : [];
+    if (!isHooked) return { hosted, observers: others };
     return {
       hosted,
       ...(exactFrees && { exactFrees }),
-      observers: isWatched ? [whileFollowed(slot, combineObservers(observers)), relayed] : [],
+      observers: isWatched ? [whileFollowed(slot, combineObservers(observers)), relayed] : others,
       overrideMark:
         decideMark &&
         ((_address, marked, collection, size) =>
@@ -196,6 +202,10 @@ export class Probes<P extends Probe> {
     this.slots.delete(process);
   }
 
+  private attachBystanders(slot: Slot<P>): void {
+    slot.observer = combineObservers(this.instrumentation.bystanders?.(slot.hosted as Hosted) ?? []);
+  }
+
   private attach(
     slot: Slot<P>,
     hosted: Hosted,
@@ -208,6 +218,7 @@ export class Probes<P extends Probe> {
       if (this.target) {
         handOver(copier, parent.probe, probe, parent.hosted, hosted);
         parent.unfollow();
+        this.attachBystanders(parent);
       } else {
         copier.copy(parent.probe, probe);
       }

@@ -70,6 +70,7 @@ export async function findProvenance(
 
   const provenances = await recording.replay({
     events: ["allocated", "collectionStarted", "finalizing"],
+    bystanders: attachIntrusiveDetectors,
     attach(hosted) {
       const { process } = hosted;
       watchSystemCalls(process, {

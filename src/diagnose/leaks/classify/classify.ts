@@ -61,7 +61,10 @@ function classifying(hosted: Hosted, { captures, serials }: Questions, reached: 
       if (pending.length === 0) endReplay(process);
     },
   };
-  return { observers: [observer, allocations.observer(hosted), ...forcing(hosted, captures)] };
+  return {
+    observers: [observer, allocations.observer(hosted), ...forcing(hosted, captures)],
+    captured: [fingerprinter, pending, allocations],
+  };
 }
 
 async function replayShifted(recording: Recording, survey: Survey, questions: Questions): Promise<Reached> {

@@ -14,7 +14,7 @@ void churn() {
         auto node = new Node;
         foreach (index; 0 .. (seed >> 16) % 8) node.values ~= round + index;
         table[key] = node;
-        cast(void) new ubyte[8000];
+        cast(void) new ubyte[30_000];
         if (round % 300 == 150) GC.collect();
     }
 }

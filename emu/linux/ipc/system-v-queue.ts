@@ -15,7 +15,7 @@ export interface Message {
 }
 
 /** A System V message queue, after Linux's ipc/msg.c. */
-export class MessageQueue extends IpcObject {
+export class SystemVQueue extends IpcObject {
   lastSend = { time: 0, pid: 0 };
   lastReceive = { time: 0, pid: 0 };
   private readonly messages: Message[] = [];
