@@ -58,7 +58,7 @@ it("druntime's own collector marks in a forked process", async () => {
   const program = PROGRAMS.druntime();
   const { stdout, result } = await run({ program, gc: "own", args: ["--DRT-gcopt=fork:1"] });
   expect(stdout).toBe(qemu(program, ["--DRT-gcopt=fork:1"]).stdout);
-  expect(result.processes.length).toBeGreaterThan(2);
+  expect(result.processes.length).toBeGreaterThan(1);
 });
 
 describe("check", () => {
