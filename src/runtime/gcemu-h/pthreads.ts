@@ -9,10 +9,12 @@ import { threadPointerOf } from "../host/thread-roots.ts";
 /** glibc keeps thread-specific values in 32 blocks of this size. The first is inside the descriptor. */
 const KEY_BLOCK_SIZE = 256;
 const KEY_BLOCKS = 32;
+/** musl leaves a new thread's function and argument on its stack, within this much of where that starts. */
+const START_ARGS_SIZE = 64;
 
 /**
  * What libc keeps for a thread, from its creation until it is joined: its argument, its result and its
- * thread-specific values. Both glibc and musl have them in a descriptor at the thread pointer.
+ * thread-specific values. Both glibc and musl have them in or beside a descriptor at the thread pointer.
  */
 export class Pthreads {
   /** Threads that have exited, by their descriptors, which libc reuses. */
@@ -46,8 +48,17 @@ export class Pthreads {
       ? start + DESCRIPTOR_SIZE
       : Math.min(start + DESCRIPTOR_SIZE, pageUp(start + 1));
     const keys = this.keyBlocks(start).map((block) => ({ start: block, end: block + KEY_BLOCK_SIZE }));
+    const { stackStart } = thread;
+    const hasStartArgs = !this.isGlibc(thread) && stackStart < start && !thread.exited;
+    const startArgs = {
+      ...origin,
+      name: "thread argument",
+      start: stackStart,
+      end: stackStart + START_ARGS_SIZE,
+    };
     return [
       { ...origin, name: "thread descriptor", start, end },
+      ...(hasStartArgs ? [startArgs] : []),
       ...keys.map((range) => ({ ...origin, name: "thread-specific values", ...range })),
     ];
   }
