@@ -1,4 +1,5 @@
 #!/usr/bin/env node
-// The other commands use packages that exist only as ES modules, which the quick start cannot load.
-if (process.argv[2] === "run") require("./quick-start.js")();
+// The quick start cannot load ES modules: the packages that the other commands use, or a user's own collector.
+const namesModule = process.argv.slice(3).some((word) => /\.[cm]?js$/.test(word));
+if (process.argv[2] === "run" && !namesModule) require("./quick-start.js")();
 else import("../dist/main.js");

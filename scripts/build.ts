@@ -24,6 +24,7 @@ await build({
   entryPoints: {
     main: "src/cli/main.ts",
     index: "src/index.ts",
+    collector: "src/collector.ts",
     "lab-worker": "src/lab/experiment/worker.ts",
     "seed-worker": "src/diagnose/check/seeds/worker.ts",
   },

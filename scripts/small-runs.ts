@@ -9,6 +9,7 @@ export const RUNS: [line: string, every: number][] = [
   ["em3d -n 40 -d 8 -i 3", 7],
   ["everyday_doubles -p 50 30", 31],
   ["mcore 1500", 5],
+  ["mtree -d 3 4 3", 53],
   ["rnd_data 30", 1],
   ["rnd_data_2 -t 4 -l 3000 20", 1],
   ["rnddata -k 2 3", 1],

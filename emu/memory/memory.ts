@@ -92,6 +92,8 @@ export class Memory {
   private accountedBytes = 0;
   /** The Unshared pages. Only these can have Fast.Write, which a new snapshot must revoke. */
   private readonly unshared = new Set<PageNumber>();
+  /** The pages written since `clearDirty`, once that has been called: Linux's soft-dirty bits. */
+  private dirty: Set<PageNumber> | undefined;
   private guards: Guard[] = [];
   private readonly allowedOnce: Refusal[] = [];
   private snapshot: Snapshot | undefined;
@@ -333,13 +335,25 @@ export class Memory {
   /** Starts copy-on-write. There is one snapshot at a time. */
   takeSnapshot(): Snapshot {
     if (this.snapshot) throw new Error("a snapshot is already held");
-    this.snapshot = this.idleSnapshot ?? new Snapshot(this.words, (page) => this.isReadable(page));
-    for (const page of this.unshared) {
-      this.pages[page] &= ~Page.Unshared;
-      this.revoke(page, Access.Write);
-    }
-    this.unshared.clear();
+    this.snapshot =
+      this.idleSnapshot ??
+      new Snapshot(
+        this.words,
+        (page) => this.isReadable(page),
+        () => this.snapshotWrote(),
+      );
+    this.writeProtect();
     return this.snapshot;
+  }
+
+  /** Makes every page clean, until its next write. That write faults, as the first after a fork does. */
+  clearDirty(): void {
+    this.dirty = new Set();
+    this.writeProtect();
+  }
+
+  isDirty(page: PageNumber): boolean {
+    return this.dirty?.has(page) ?? true;
   }
 
   releaseSnapshot(): void {
@@ -358,6 +372,19 @@ export class Memory {
     }
     this.bytes.fill(0, 0, LOWEST_MAPPING);
     return this.wasm;
+  }
+
+  private writeProtect(): void {
+    for (const page of this.unshared) {
+      this.pages[page] &= ~Page.Unshared;
+      this.revoke(page, Access.Write);
+    }
+    this.unshared.clear();
+  }
+
+  private snapshotWrote(): void {
+    this.events.faulted?.("copyOnWrite");
+    this.account();
   }
 
   private refuse(
@@ -407,6 +434,7 @@ export class Memory {
     if (!written) this.writtenPages++;
     this.pages[page] |= Page.Written | Page.Unshared;
     this.unshared.add(page);
+    this.dirty?.add(page);
     this.account();
   }
 

@@ -19,6 +19,7 @@ export class Snapshot {
   constructor(
     private readonly live: Int32Array,
     private readonly isReadableNow: (page: PageNumber) => boolean,
+    private readonly copiedForOwnWrite: () => void,
   ) {}
 
   get copiedBytes(): number {
@@ -37,6 +38,11 @@ export class Snapshot {
   indexOf(page: PageNumber): number {
     const index = this.copyIndices[page];
     return index > 0 ? index : page * WORDS_PER_PAGE;
+  }
+
+  /** Lets the child write to a page that has been written before, by giving it a copy of its own. */
+  prepareWrite(page: PageNumber): void {
+    if (this.preserve(page, true)) this.copiedForOwnWrite();
   }
 
   /** Saves the page's current state, before it changes. Returns whether the page was copied. */

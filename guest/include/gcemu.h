@@ -18,7 +18,7 @@ extern "C" {
 /* Block attributes. */
 #define GC_FINALIZE 1u     /* run its finalizer when it is collected */
 #define GC_NO_SCAN 2u      /* it holds no pointers */
-#define GC_NO_MOVE 4u      /* no collector here moves blocks anyway */
+#define GC_NO_MOVE 4u      /* even Immix leaves it where it is */
 #define GC_APPENDABLE 8u   /* only D's runtime gives this a meaning */
 #define GC_NO_INTERIOR 16u /* only a pointer to its start keeps it (blocks of a page or more) */
 #define GC_STRUCTFINAL 32u /* only D's runtime gives this a meaning */

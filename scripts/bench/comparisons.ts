@@ -33,10 +33,10 @@ function startUp(what: string, time: number, guest: () => string): Comparison {
   return { what: `${what}, against \`node -e 0\``, commands, time, unlike: true, moreRepeats: true };
 }
 
-function forkedMarking(...guest: string[]): Comparison {
+function againstBasic(collector: string, ...guest: string[]): Comparison {
   return {
-    what: `\`cdgc\` against \`basic\`, on \`${guest.join(" ")}\``,
-    commands: () => [gcemu("run", "--gc", "cdgc", ...guest), gcemu("run", "--gc", "basic", ...guest)],
+    what: `\`${collector}\` against \`basic\`, on \`${guest.join(" ")}\``,
+    commands: () => [gcemu("run", "--gc", collector, ...guest), gcemu("run", "--gc", "basic", ...guest)],
     time: 1.3,
   };
 }
@@ -64,8 +64,10 @@ export const COMPARISONS: Record<string, Comparison> = {
     commands: () => [gcemu("run", "sbtree", "16"), ["qemu-i386", ...boehmTrees.guest(16)]],
     time: 1,
   },
-  "collectors/voronoi": forkedMarking("voronoi", "-n", "30000"),
-  "collectors/sbtree": forkedMarking("sbtree", "16"),
+  "collectors/voronoi": againstBasic("cdgc", "voronoi", "-n", "30000"),
+  "collectors/sbtree": againstBasic("cdgc", "sbtree", "16"),
+  "collectors/immix-voronoi": againstBasic("immix", "voronoi", "-n", "30000"),
+  "collectors/immix-sbtree": againstBasic("immix", "sbtree", "16"),
   "diagnose/check": {
     ...diagnosis("check", 3),
     memory: ({ residentMiB }) => (residentMiB + 2 * QUARANTINE_MIB) / residentMiB,

@@ -10,6 +10,7 @@ import { Folder } from "../lab/folder.ts";
 import { experimentReport } from "../lab/report/compose.ts";
 import { reportText } from "../lab/report/text.ts";
 import { writeReport } from "../lab/report/write.ts";
+import { isPluginPath } from "../session/options.ts";
 import { counted } from "../session/quantities.ts";
 import type { ExperimentFlags } from "./experiment.ts";
 import { isTerminal, say, showStatus, warn } from "./terminal.ts";
@@ -76,6 +77,11 @@ export async function experimentAction(
     return void process.stdout.write(commands.map((line) => `${printable(line)}\n`).join(""));
   }
   if (out === undefined) throw new GcemuError("say where the results go, with --out DIR.");
+  const plugin = runs.map(({ settings }) => settings.gc).find(isPluginPath);
+  if (plugin && !flags.allowPlugins) {
+    const why = "which is code that would run with your rights. If you trust it, add --allow-plugins.";
+    throw new GcemuError(`${name} names the collector ${plugin}, ${why}`);
+  }
 
   const folder = new Folder(out);
   if (!shard) folder.checkReportFiles();

@@ -9,6 +9,7 @@ export interface ExperimentFlags {
   jobs?: number;
   shard?: Shard;
   fresh?: boolean;
+  allowPlugins?: boolean;
   dryRun?: boolean;
   print?: boolean;
   env?: Record<string, string>;
@@ -40,6 +41,7 @@ export function addExperimentCommand(gcemu: Command): void {
     .option("-j, --jobs <n>", "runs at a time (default: the host's cores)", integer(1, 1024))
     .option("--shard <i/n>", "make only part I of N; `gcemu report` merges the parts", shard)
     .option("--fresh", "make every run again, even if DIR has it")
+    .option("--allow-plugins", "let the experiment load collectors from modules, which run with your rights")
     .option("--dry-run", "print each run's command, and run nothing")
     .option("--print", "print the experiment's file, to start your own from")
     .optionsGroup("Every run:")

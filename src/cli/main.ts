@@ -4,6 +4,7 @@ import { printable } from "../../emu/text.ts";
 import { VERSION } from "../session/version.ts";
 import { addBuildCommand } from "./build.ts";
 import { addCheckCommand } from "./check.ts";
+import { addConformanceCommand } from "./conformance.ts";
 import { addExperimentCommand } from "./experiment.ts";
 import { addLeaksCommand } from "./leaks.ts";
 import { addProfileCommand } from "./profile.ts";
@@ -48,6 +49,7 @@ addProfileCommand(gcemu);
 addExperimentCommand(gcemu);
 addReportCommand(gcemu);
 addBuildCommand(gcemu);
+addConformanceCommand(gcemu);
 
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {
   process.exit(error.code === "EPIPE" ? 0 : statusOf(error));

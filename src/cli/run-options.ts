@@ -4,7 +4,9 @@ import { ENGINES } from "../../emu/cpu/engines.ts";
 import { optionHelp } from "../gc/option-text.ts";
 import {
   DEFAULTS,
-  GC_CHOICES,
+  GC_EXPECTED,
+  type GcChoice,
+  isGcChoice,
   LAYOUTS,
   MAX_CPUS,
   type RunOptions,
@@ -37,6 +39,11 @@ function scale(text: string): number {
   throw new InvalidArgumentError("Give a factor from 0.001 to 1000, such as 0.5.");
 }
 
+function collector(text: string): GcChoice {
+  if (isGcChoice(text)) return text;
+  throw new InvalidArgumentError(`Give ${GC_EXPECTED}.`);
+}
+
 function joined(text: string, earlier: string | undefined): string {
   return earlier === undefined ? text : `${earlier}:${text}`;
 }
@@ -54,7 +61,7 @@ export function guestCommand(parent: Command, name: string, description: string)
     .argument("[args...]", "the guest's arguments")
     .passThroughOptions()
     .optionsGroup("The collector:")
-    .addOption(choice("--gc <name>", "the collector", GC_CHOICES, DEFAULTS.gc))
+    .option("--gc <name>", `the collector: ${GC_EXPECTED}; ${DEFAULTS.gc} unless given`, collector)
     .option("--gc-opts <a=1:b>", "collector options, applied after D_GC_OPTS (see below)", joined)
     .option("--collect-every <n>", "force a collection every N allocations", integer(1))
     .optionsGroup("The machine:")

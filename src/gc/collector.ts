@@ -6,7 +6,7 @@ import type { Context } from "./context.ts";
 import { Inspector } from "./debug/inspector.ts";
 import { Quarantine } from "./debug/quarantine.ts";
 import type { Host, Steps } from "./host.ts";
-import type { CollectorName, Options } from "./options.ts";
+import type { Options } from "./options.ts";
 import { Phases } from "./plans/phases.ts";
 import type { Space } from "./spaces/space.ts";
 import { Accounting, type Totals } from "./stats/accounting.ts";
@@ -27,7 +27,7 @@ export enum CleanupLevel {
  * Calls that may collect hold the lock, and may wait. The others never wait, and most are on `blocks`.
  */
 export abstract class Collector<Block = unknown> {
-  readonly name: CollectorName;
+  readonly name: string;
   readonly options: Options;
   readonly layouts: Layouts;
   readonly roots = new RootSet();
@@ -74,7 +74,7 @@ export abstract class Collector<Block = unknown> {
   }
 
   /** The heap has no room for a block: collect, or grow, or both. */
-  protected abstract makeRoom(bytes: number): Steps;
+  protected abstract makeRoom(bytes: number, layout: LayoutId): Steps;
 
   /** Returns once all that is unreachable now has been finalized and swept. */
   protected abstract collectFully(cause: CollectionCause, withStacks: boolean): Steps;
@@ -123,7 +123,7 @@ export abstract class Collector<Block = unknown> {
    */
   tryAllocate(size: number, attr: number, layout: LayoutId, zeroed: boolean, room = 0): number {
     if (size <= 0 || size > LARGEST_FAST || this.allocations >= this.nextForcedCollection) return 0;
-    if (this.isLow() || !this.host.lock.isFree()) return 0;
+    if (this.isLow() || !(this.host.lock.isFree() || this.hasLocalRoom(size, attr, layout, room))) return 0;
     const { blocks } = this;
     const startNs = this.observer.allocated ? this.host.now() : 0;
     const address =
@@ -241,6 +241,11 @@ export abstract class Collector<Block = unknown> {
     return this.nested === 0 && !this.options.no_collect && (this.context.policy.mayCollect?.() ?? true);
   }
 
+  private hasLocalRoom(size: number, attr: number, given: LayoutId, room: number): boolean {
+    const bytes = this.blocks.bytesFor(size, attr, given, room);
+    return this.space.hasLocalRoom?.(bytes, this.context.format.layoutFor(attr, given)) ?? false;
+  }
+
   private isLow(): boolean {
     return this.lowWater !== 0 && this.space.stats.freeBytes < this.lowWater;
   }
@@ -270,39 +275,40 @@ export abstract class Collector<Block = unknown> {
   private *allocateSlowly(
     size: number,
     attr: number,
-    layout: LayoutId,
+    given: LayoutId,
     zeroed: boolean,
     room: number,
     startNs: number,
   ): Steps<Address> {
     const { space } = this;
-    const bytes = this.blocks.bytesFor(size, attr, layout, room);
+    const bytes = this.blocks.bytesFor(size, attr, given, room);
+    const layout = this.context.format.layoutFor(attr, given);
     if (this.allocations >= this.nextForcedCollection) {
       this.nextForcedCollection += this.context.instruments.collectEvery ?? 0;
       if (this.overridesDisable ? this.nested === 0 : this.mayCollect)
         yield* this.collectFully("forced", true);
     }
     if (this.isLow()) yield* this.onLowMemory();
-    if (!space.findRoom(bytes)) yield* this.makeRoom(bytes);
-    if (!space.findRoom(bytes)) yield* this.makeRoomAtAnyCost(bytes);
+    if (!space.findRoom(bytes, layout)) yield* this.makeRoom(bytes, layout);
+    if (!space.findRoom(bytes, layout)) yield* this.makeRoomAtAnyCost(bytes, layout);
 
-    const address = this.blocks.take(size, attr, layout, zeroed, room) >>> 0;
+    const address = this.blocks.take(size, attr, given, zeroed, room) >>> 0;
     if (address === 0) return 0;
     const collected = this.nested === 0 && this.accounting.callCollected;
     if (collected) this.resizeHeap();
     this.allocations++;
-    if (this.observer.allocated) this.reportAllocation(address, size, attr, layout, startNs, collected);
+    if (this.observer.allocated) this.reportAllocation(address, size, attr, given, startNs, collected);
     return address;
   }
 
   /** Even a program that has disabled collections gets one before it is refused memory. */
-  private *makeRoomAtAnyCost(bytes: number): Steps {
+  private *makeRoomAtAnyCost(bytes: number, layout: LayoutId): Steps {
     this.quarantine?.releaseAll();
     if (this.canCollect) {
       yield* this.collectFully("out-of-memory", true);
       this.quarantine?.releaseAll();
     }
-    if (this.space.findRoom(bytes)) return;
+    if (this.space.findRoom(bytes, layout)) return;
     this.space.minimize();
     this.space.grow(bytes);
   }

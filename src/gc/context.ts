@@ -3,13 +3,18 @@ import type { Layouts } from "./blocks/layouts.ts";
 import type { Sentinels } from "./debug/sentinels.ts";
 import type { Stomper } from "./debug/stomper.ts";
 import type { Host } from "./host.ts";
-import type { CollectorName, Options } from "./options.ts";
+import type { Options } from "./options.ts";
 import type { RuntimePolicy } from "./policy.ts";
 import type { Observer } from "./stats/observer.ts";
 import type { Address } from "./units.ts";
 
 /** What a diagnosis may ask of any collector. */
 export interface Instruments {
+  /**
+   * A diagnosis knows each block by its address and its granules, and repeats runs in a shifted heap. So no block
+   * moves, all start on a granule, and there is one marker.
+   */
+  diagnosed?: boolean;
   /** Forces a whole collection before every Nth allocation, unless the program has disabled collections. */
   collectEvery?: number;
   /** Keeps freed blocks from reuse, until they add up to more than this. */
@@ -20,7 +25,8 @@ export interface Instruments {
 
 /** What all the parts of one collector share. */
 export interface Context {
-  readonly name: CollectorName;
+  /** As `--gc` gave it. */
+  readonly name: string;
   readonly host: Host;
   readonly options: Options;
   readonly policy: RuntimePolicy;

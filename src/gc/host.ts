@@ -32,6 +32,8 @@ export interface MemoryView {
   isReadable(page: PageNumber): boolean;
   wordsOf(page: PageNumber): Int32Array;
   indexOf(page: PageNumber): number;
+  /** Must come before a write to a page, and may change the two answers above. */
+  prepareWrite(page: PageNumber): void;
 }
 
 /** The guest's whole address space. Reading never faults. */
@@ -46,6 +48,8 @@ export interface HostMemory {
   isReadable(page: PageNumber): boolean;
   /** False for a page that is known to be all zeros. */
   isWritten(page: PageNumber): boolean;
+  /** Whether anything, a system call included, may have written to a page since `Host.clearDirty`. */
+  isDirty(page: PageNumber): boolean;
 }
 
 /** The collector's one lock. Taking it while it is free neither waits nor costs time. */
@@ -65,6 +69,11 @@ export interface Child {
   wait(): Steps;
 }
 
+export interface Helper {
+  /** Returns once its work has ended. */
+  join(): Steps;
+}
+
 export interface TextFile {
   write(text: string): void;
 }
@@ -82,6 +91,11 @@ export interface Host {
   /** Sets PROT_READ | PROT_WRITE, or PROT_NONE. */
   protect(address: Address, size: number, accessible: boolean): void;
 
+  /** Write-protects all memory, so that the first write to each page faults, and makes it dirty. */
+  clearDirty(): void;
+
+  /** Names the calling thread. */
+  threadId(): number;
   /** The modelled nanoseconds of the calling thread, or of the child. */
   now(): number;
   charge(work: Work, count: number): void;
@@ -95,6 +109,8 @@ export interface Host {
    * time that it charges is its own. Returns nothing if the fork fails.
    */
   fork(work: (snapshot: MemoryView) => Steps): Child | undefined;
+  /** Runs `work` as one more thread of the caller's process, which may be a fork's child. It runs no guest code. */
+  startHelper(work: Steps): Helper;
   /** Runs guest code, which may call the collector. If that throws, the caller is ended by `return()`. */
   finalize(address: Address, size: number, attr: number): Steps;
 

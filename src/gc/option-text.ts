@@ -1,4 +1,4 @@
-import { type CollectorName, OPTION_NAMES, OPTIONS, type OptionName, type Options } from "./options.ts";
+import { type CollectorKind, OPTION_NAMES, OPTIONS, type OptionName, type Options } from "./options.ts";
 
 export interface ParsedOptions {
   options: Partial<Options>;
@@ -30,7 +30,7 @@ export function parseOptions(text: string): ParsedOptions {
 }
 
 /** A line for each option that is switched on, but means nothing to this collector. */
-export function idleOptions(options: Partial<Options>, collector: CollectorName): string[] {
+export function idleOptions(options: Partial<Options>, collector: CollectorKind): string[] {
   return OPTION_NAMES.flatMap((name) => {
     const { only } = OPTIONS[name];
     if (options[name] === undefined || options[name] === false || !only || only.includes(collector))
@@ -55,6 +55,27 @@ export function ineffectiveOptions(given: Partial<Options>, effective: Options):
       ? ["max_depth has no effect without mark=hybrid"]
       : []),
   ];
+}
+
+/** Pairs of settings that cannot go together, and why. */
+const CONFLICTS: ((options: Partial<Options>) => string | false)[] = [
+  ({ mark_threads = 1, mark = "stack" }) =>
+    mark_threads > 1 &&
+    mark !== "stack" &&
+    `mark_threads=${mark_threads} cannot go with mark=${mark}: the threads steal from each other's mark stacks`,
+  ({ size_classes, conservative }) =>
+    size_classes === "type" &&
+    conservative === true &&
+    "size_classes=type cannot go with conservative: a type is known only by its pointer map",
+  ({ size_classes, type_info }) =>
+    size_classes === "type" &&
+    type_info === "end" &&
+    "size_classes=type cannot go with type_info=end: the page records the map, and the block does not",
+];
+
+/** The first reason why options that the user gave cannot go together. */
+export function conflictIn(options: Partial<Options>): string | undefined {
+  return CONFLICTS.map((conflict) => conflict(options)).find(Boolean) || undefined;
 }
 
 export interface OptionDescription {

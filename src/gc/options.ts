@@ -1,5 +1,7 @@
-export const COLLECTOR_NAMES = ["cdgc", "basic", "naive", "stub"] as const;
+export const COLLECTOR_NAMES = ["cdgc", "basic", "immix", "naive", "stub"] as const;
 export type CollectorName = (typeof COLLECTOR_NAMES)[number];
+/** For their defaults and options, all users' collectors are one kind. */
+export type CollectorKind = CollectorName | "plug-in";
 
 /** A kind of value. */
 export interface ValueType<T> {
@@ -16,9 +18,9 @@ export interface Option<T> {
   type: ValueType<T>;
   default: T;
   /** The collectors whose default is another. */
-  except?: Partial<Record<CollectorName, T>>;
+  except?: Partial<Record<CollectorKind, T>>;
   /** The collectors that act on it, if not all do. */
-  only?: readonly CollectorName[];
+  only?: readonly CollectorKind[];
   doc: string;
 }
 
@@ -39,11 +41,12 @@ const flag: ValueType<boolean> = {
 
 const path: ValueType<string> = { syntax: "=FILE", expected: "a path", parse: (text) => text };
 
-function integer(max: number): ValueType<number> {
+function integer(max: number, min = 0): ValueType<number> {
   return {
     syntax: "=N",
-    expected: `an integer from 0 to ${max}`,
-    parse: (text) => (/^\d+$/.test(text) && Number(text) <= max ? Number(text) : undefined),
+    expected: `an integer from ${min} to ${max}`,
+    parse: (text) =>
+      /^\d+$/.test(text) && Number(text) >= min && Number(text) <= max ? Number(text) : undefined,
   };
 }
 
@@ -84,6 +87,8 @@ function option<T>(
 
 const CDGC = ["cdgc"] as const;
 const MARK_POOLS = ["cdgc", "basic"] as const;
+const IMMIX = ["immix"] as const;
+const MARKERS = ["cdgc", "basic", "immix"] as const;
 const POOLS = ["cdgc", "basic", "stub"] as const;
 
 /** Every collector option. Parsing, help and the manual all come from here. */
@@ -92,8 +97,8 @@ export const OPTIONS = {
   eager_alloc: option(flag, true, "Map a new pool rather than wait for a forked mark.", { only: CDGC }),
   early_collect: option(flag, false, "Start a forked mark once less than min_free is free.", { only: CDGC }),
   min_free: option(integer(100), 5, "Grow if a collection leaves less than N% of the heap free.", {
-    only: MARK_POOLS,
-    except: { basic: 0 },
+    only: MARKERS,
+    except: { basic: 0, immix: 20 },
   }),
   growth: option(
     oneOf("collector", "runtime"),
@@ -101,26 +106,56 @@ export const OPTIONS = {
     "Whose rule says when to collect, and how far to grow.",
     { only: POOLS },
   ),
-  pre_alloc: option(poolSizes, null, "Start with N pools of S MiB.", { only: POOLS }),
-
-  conservative: option(flag, true, "Ignore pointer maps.", { except: { cdgc: false } }),
-  type_info: option(oneOf("end", "outside"), "end", "Keep a map's address in the block's last word, or not."),
-  mark: option(oneOf("iterative", "hybrid", "stack"), "stack", "How the marker finds its next block.", {
-    only: MARK_POOLS,
-    except: { basic: "iterative" },
+  pre_alloc: option(poolSizes, null, "Start with N pools of S MiB.", { only: [...MARKERS, "stub"] }),
+  commit: option(flag, false, "Commit a pool 16 pages at a time, as they are needed.", {
+    only: POOLS,
+    except: { basic: true },
   }),
-  max_depth: option(integer(2 ** 30), 100, "How deep hybrid marking recurses.", { only: MARK_POOLS }),
+
+  defrag: option(oneOf("never", "auto", "always"), "auto", "When to move blocks out of their segments.", {
+    only: IMMIX,
+  }),
+  generational: option(flag, false, "Collect only the young blocks, while that frees enough.", {
+    only: IMMIX,
+  }),
+
+  conservative: option(flag, true, "Ignore pointer maps.", {
+    except: { cdgc: false, immix: false, "plug-in": false },
+  }),
+  type_info: option(oneOf("end", "outside"), "end", "Keep a map's address in the block's last word, or not."),
+  mark: option(
+    oneOf("iterative", "hybrid", "stack", "reversal"),
+    "stack",
+    "How the marker finds its next block.",
+    {
+      only: MARKERS,
+      except: { basic: "iterative" },
+    },
+  ),
+  max_depth: option(integer(2 ** 30), 100, "How deep hybrid marking recurses.", { only: MARKERS }),
+  mark_threads: option(integer(64, 1), 1, "Mark with N threads, which steal work from each other.", {
+    only: MARKERS,
+  }),
   lazy_sweep: option(flag, false, "Spread the sweep over allocations.", { only: MARK_POOLS }),
   size_classes: option(
-    oneOf("pow2", "fine", "runtime"),
+    oneOf("pow2", "fine", "exact", "type", "runtime"),
     "pow2",
-    "Small blocks in powers of two, steps of 16 bytes, or the runtime's own sizes.",
+    "Small blocks in powers of two or steps of 16 bytes, by size, by type, or as the runtime has them.",
     {
       only: POOLS,
     },
   ),
+  thread_local: option(flag, false, "Let each thread allocate from pages of its own, without the lock.", {
+    only: POOLS,
+  }),
+  bitmaps: option(
+    oneOf("full", "lean"),
+    "full",
+    "Five bitmaps for every page, or four for the pages of small blocks.",
+    { only: POOLS },
+  ),
 
-  blacklist: option(flag, false, "Avoid the pages that false pointers already hit.", { only: MARK_POOLS }),
+  blacklist: option(flag, false, "Avoid the pages that false pointers already hit.", { only: MARKERS }),
   ignore_slack: option(flag, false, "Let a pointer into a block's unused tail keep nothing."),
   precise_data: option(flag, false, "Skip the static data that debug information shows to hold no pointer."),
 
@@ -129,6 +164,7 @@ export const OPTIONS = {
   mprotect: option(flag, false, "Give each cell pages of its own, which fault while it is free.", {
     only: ["naive"],
   }),
+  verify: option(flag, false, "Trace the heap again, and abort if a reachable block was left unmarked."),
   no_collect: option(flag, false, "Never collect."),
   no_sweep: option(flag, false, "Mark, but neither finalize nor sweep."),
   no_free: option(flag, false, "Ignore explicit frees."),
@@ -144,12 +180,18 @@ export type Options = { [Name in OptionName]: (typeof OPTIONS)[Name]["default"] 
 
 export const OPTION_NAMES = Object.keys(OPTIONS) as OptionName[];
 
-export function defaultOptions(collector: CollectorName): Options {
+export function defaultOptions(collector: CollectorKind): Options {
   const entries = OPTION_NAMES.map((name) => [
     name,
     OPTIONS[name].except?.[collector] ?? OPTIONS[name].default,
   ]);
   return Object.fromEntries(entries);
+}
+
+/** Those of the options that a collector acts on. */
+export function optionsOf(collector: CollectorKind, options: Options): Partial<Options> {
+  const names = OPTION_NAMES.filter((name) => OPTIONS[name].only?.includes(collector) ?? true);
+  return Object.fromEntries(names.map((name) => [name, options[name]]));
 }
 
 /** The files that a collector with these options will create. */

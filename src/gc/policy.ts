@@ -31,6 +31,10 @@ export interface RuntimePolicy {
   sizeClassOf?(bytes: number): number;
   /** Stating it makes `growth=runtime` the default. */
   growth?: GrowthRule;
+  /** Whether its programs are told that a block may move, if only sure pointers refer to it. */
+  allowsMoving?: boolean;
+  /** Whether its programs are promised no more alignment than the size of a request implies. */
+  allowsWordAlignment?: boolean;
   /** Bytes added to each request, so that a pointer just past its end stays inside the block. */
   padding?: number;
   /** How many bytes into a NO_INTERIOR block a pointer may lie, and still keep it. */

@@ -4,7 +4,7 @@ import { formatBytes, formatCount, formatDuration } from "../session/quantities.
 export type Unit = "count" | "bytes" | "time" | "percent";
 
 /** A probe measures what a run's result lacks. Most slow the run down, so they are attached on demand. */
-export type ProbeName = "bins" | "timeline" | "addresses" | "passes" | "retention";
+export type ProbeName = "bins" | "timeline" | "addresses" | "passes" | "overhead" | "retention";
 
 export interface Measure {
   label: string;
@@ -21,6 +21,10 @@ export const MEASURES = {
   peakResidentBytes: { label: "peak memory", unit: "bytes" },
   wordsScanned: { label: "words scanned", unit: "count" },
   markPasses: { label: "marking passes", unit: "count", needs: "passes" },
+  minorCollections: { label: "minor collections", unit: "count" },
+  blocksMoved: { label: "blocks moved", unit: "count" },
+  pinnedPercent: { label: "pinned share", unit: "percent" },
+  overheadBytes: { label: "collector's tables", unit: "bytes", needs: "overhead" },
   modelledNs: { label: "total time", unit: "time" },
   totalCollectionNs: { label: "collection time", unit: "time" },
   maxStopTheWorldNs: { label: "longest stop-the-world", unit: "time" },

@@ -26,6 +26,9 @@ export const runResultSchema = z.object({
       totalStopTheWorldNs: amount.optional(),
       totalCollectionNs: amount.optional(),
       wordsScanned: amount.optional(),
+      minorCollections: amount.optional(),
+      blocksMoved: amount.optional(),
+      blocksPinned: amount.optional(),
     })
     .nullable(),
 });
@@ -40,7 +43,7 @@ function problemOf({ code, signal, stopped }: RunResult["exit"]): string | undef
 }
 
 export function recordOf({ exit, instructions, modelledNs, peakResidentBytes, gc }: RunResult): RunRecord {
-  const { totalStopTheWorldNs = 0, totalCollectionNs } = gc ?? {};
+  const { totalStopTheWorldNs = 0, totalCollectionNs, blocksMoved = 0, blocksPinned } = gc ?? {};
   const figures: Partial<Record<MeasureName, number>> = {
     collections: gc?.collections,
     allocations: gc?.allocations,
@@ -48,6 +51,9 @@ export function recordOf({ exit, instructions, modelledNs, peakResidentBytes, gc
     peakHeapBytes: gc?.peakHeapBytes,
     peakResidentBytes,
     wordsScanned: gc?.wordsScanned,
+    minorCollections: gc?.minorCollections,
+    blocksMoved: gc?.blocksMoved,
+    pinnedPercent: blocksPinned === undefined ? undefined : percent(blocksPinned, blocksPinned + blocksMoved),
     modelledNs,
     totalCollectionNs,
     maxStopTheWorldNs: gc?.maxStopTheWorldNs,

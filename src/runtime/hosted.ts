@@ -3,8 +3,8 @@ import { SymbolType } from "../../emu/elf/symbols.ts";
 import type { Process } from "../../emu/linux/kernel/process.ts";
 import type { Address } from "../../emu/memory/pages.ts";
 import type { Collector } from "../gc/collector.ts";
+import type { CollectorChoice } from "../gc/create.ts";
 import { type CollectorSetup, createCollector } from "../gc/create.ts";
-import type { CollectorName } from "../gc/options.ts";
 import type { Hazard } from "./hazards.ts";
 import { type Abort, type HostSetup, MachineHost } from "./host/machine-host.ts";
 import { SlowPath } from "./host/slow-path.ts";
@@ -23,7 +23,7 @@ export interface RuntimeKind {
 }
 
 export interface HostedSetup extends HostSetup, Omit<CollectorSetup, "policy"> {
-  collector: CollectorName;
+  collector: CollectorChoice;
   /** Puts every call that frees a block on the slow path. */
   exactFrees?: boolean;
 }

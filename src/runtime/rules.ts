@@ -26,7 +26,14 @@ export interface RuntimeRules {
   /** What the collector must do differently: its defaults, spare bytes, and which pointers count. */
   readonly collector: Pick<
     RuntimePolicy,
-    "defaults" | "required" | "sizeClassOf" | "finalizesByAddress" | "padding" | "noInteriorReach"
+    | "defaults"
+    | "required"
+    | "sizeClassOf"
+    | "finalizesByAddress"
+    | "padding"
+    | "noInteriorReach"
+    | "allowsMoving"
+    | "allowsWordAlignment"
   >;
   /** Whether the thread-local storage of a thread that the runtime knows is among the roots. */
   readonly scansThreadLocals: boolean;

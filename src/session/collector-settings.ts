@@ -6,7 +6,7 @@ import { pathFromText, textOfPath } from "../../emu/linux/files/path.ts";
 import { RegularFile } from "../../emu/linux/files/regular-file.ts";
 import type { Process } from "../../emu/linux/kernel/process.ts";
 import type { TextFile } from "../gc/host.ts";
-import { parseOptions } from "../gc/option-text.ts";
+import { conflictIn, parseOptions } from "../gc/option-text.ts";
 import { filesOf, type Options } from "../gc/options.ts";
 import { BufferedFile, createOutputFile } from "./output-file.ts";
 
@@ -68,6 +68,8 @@ export class CollectorSettings {
     if (problems.length > 0) throw new GcemuError(`--gc-opts: ${problems[0]}`);
     this.given = options;
     const fromEnvironment = parseOptions(`${sources.inherited ?? ""}:${sources.guest ?? ""}`).options;
+    const conflict = conflictIn({ ...fromEnvironment, ...options });
+    if (conflict) throw new GcemuError(`the collector option ${conflict}`);
     try {
       for (const path of new Set(filesOf({ ...fromEnvironment, ...options }))) {
         this.userFiles.set(path, sources.isReplay ? undefined : createOutputFile(path, sources.cwd));
@@ -84,7 +86,9 @@ export class CollectorSettings {
     const fromGuest = textOfPath(entry?.slice(VARIABLE.length) ?? "");
     const { options, problems } = parseOptions(`${this.sources.inherited ?? ""}:${fromGuest}`);
     for (const problem of problems) process.kernel.warn(`D_GC_OPTS: ${problem}`);
-    return { ...options, ...this.given };
+    const conflict = conflictIn({ ...options, ...this.given });
+    if (conflict) process.kernel.warn(`D_GC_OPTS is ignored, since ${conflict}`);
+    return conflict ? this.given : { ...options, ...this.given };
   }
 
   /** One file has the figures of one process: the first to open it. */

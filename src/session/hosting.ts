@@ -1,7 +1,7 @@
 import type { Module } from "../../emu/elf/elf.ts";
 import type { Process } from "../../emu/linux/kernel/process.ts";
 import type { Thread } from "../../emu/linux/kernel/thread.ts";
-import type { CollectorName } from "../gc/options.ts";
+import type { CollectorChoice } from "../gc/create.ts";
 import { copyHosted } from "../runtime/host/guest-fork.ts";
 import type { StateCopier } from "../runtime/host/state-copier.ts";
 import { Hosted, type HostedSetup, type RuntimeKind } from "../runtime/hosted.ts";
@@ -17,8 +17,8 @@ export interface CollectorPlan {
 
 /** What the hosting of one process needs of its session. */
 export interface HostingOwner {
-  readonly collector: CollectorName | "own";
-  plan(process: Process, rules: RuntimeRules, collector: CollectorName, forkedFrom?: Hosted): CollectorPlan;
+  readonly collector: CollectorChoice | "own";
+  plan(process: Process, rules: RuntimeRules, collector: CollectorChoice, forkedFrom?: Hosted): CollectorPlan;
 }
 
 /** The collector of one process. It finds a runtime in each new program, and is copied by a fork. */

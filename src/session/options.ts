@@ -4,6 +4,10 @@ import { COLLECTOR_NAMES } from "../gc/options.ts";
 
 /** A hosted collector, or "own" to leave the program's collector in place. */
 export const GC_CHOICES = [...COLLECTOR_NAMES, "own"] as const;
+/** The module of a user's own collector. */
+export type PluginPath = `${string}.${"mjs" | "js" | "cjs"}`;
+export type GcChoice = (typeof GC_CHOICES)[number] | PluginPath;
+export const GC_EXPECTED = `one of ${GC_CHOICES.join(", ")}, or a module such as ./mine.mjs`;
 export const LAYOUTS = ["top-down", "legacy"] as const;
 export const MAX_CPUS = 1024;
 /** In seconds. Node's timers reach no further. */
@@ -16,7 +20,7 @@ export interface RunOptions {
   program: string;
   args?: string[];
   /** The default is "cdgc", or the program's own collector if that cannot be replaced. */
-  gc?: (typeof GC_CHOICES)[number];
+  gc?: GcChoice;
   /** Collector options, written as in D_GC_OPTS. */
   gcOptions?: string;
   kernel?: 32 | 64;
@@ -57,6 +61,14 @@ export const DEFAULTS = {
   costScale: 1,
 } as const satisfies Partial<RunOptions>;
 
+export function isPluginPath(value: unknown): value is PluginPath {
+  return typeof value === "string" && /^[^\0]+\.[cm]?js$/.test(value);
+}
+
+export function isGcChoice(value: unknown): value is GcChoice {
+  return isPluginPath(value) || GC_CHOICES.some((name) => name === value);
+}
+
 export type Rule = [expected: string, isValid: (value: unknown) => boolean];
 
 function oneOf(choices: readonly unknown[]): Rule {
@@ -77,7 +89,7 @@ const [stackSize, isStackSize] = integer(SMALLEST_STACK, 2 ** 32 - 1);
 const RULES: Record<keyof RunOptions, Rule> = {
   program: text,
   args: texts,
-  gc: oneOf(GC_CHOICES),
+  gc: [GC_EXPECTED, isGcChoice],
   gcOptions: text,
   kernel: oneOf([32, 64]),
   layout: oneOf(LAYOUTS),

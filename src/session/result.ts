@@ -2,7 +2,6 @@ import { Status } from "../../emu/failure.ts";
 import { textOfPath } from "../../emu/linux/files/path.ts";
 import type { Outcome } from "../../emu/linux/kernel/outcome.ts";
 import { Signal, signalName } from "../../emu/linux/signals/signal.ts";
-import type { CollectorName } from "../gc/options.ts";
 import type { RuntimeName } from "../runtime/rules.ts";
 import type { Hosting } from "./hosting.ts";
 import type { ProcessResult } from "./process-result.ts";
@@ -32,7 +31,8 @@ export interface RunExit {
 
 /** Times are modelled. */
 export interface CollectorResult {
-  collector: CollectorName;
+  /** As `gc` gave it: a name, or the path of a module. */
+  collector: string;
   allocations: number;
   collections: number;
   peakHeapBytes: number;
@@ -44,6 +44,11 @@ export interface CollectorResult {
   wordsScanned: number;
   blocksMarked: number;
   blocksSwept: number;
+  blocksMoved: number;
+  /** The blocks that would have moved, but were pinned. */
+  blocksPinned: number;
+  /** Those of `collections` that left the old blocks alone. */
+  minorCollections: number;
 }
 
 /** The document that --json writes. The same inputs give the same one, apart from `host`. */
@@ -120,6 +125,9 @@ function collectorResult({ hosted }: Session | Hosting): CollectorResult | null 
     wordsScanned: totals.rootWords + totals.heapWords,
     blocksMarked: totals.blocksMarked,
     blocksSwept: totals.blocksSwept,
+    blocksMoved: totals.blocksMoved,
+    blocksPinned: totals.blocksPinned,
+    minorCollections: totals.minorCollections,
   };
 }
 

@@ -7,8 +7,8 @@ import type { Process } from "../../emu/linux/kernel/process.ts";
 import { Signal } from "../../emu/linux/signals/signal.ts";
 import type { Address } from "../../emu/memory/pages.ts";
 import { printable } from "../../emu/text.ts";
+import { type CollectorChoice, kindOf } from "../gc/create.ts";
 import { idleOptions } from "../gc/option-text.ts";
-import type { CollectorName } from "../gc/options.ts";
 import type { Abort } from "../runtime/host/machine-host.ts";
 import type { StateCopier } from "../runtime/host/state-copier.ts";
 import type { Hosted, HostedSetup, RuntimeKind } from "../runtime/hosted.ts";
@@ -17,7 +17,7 @@ import { CollectorSettings } from "./collector-settings.ts";
 import { scaledCosts } from "./costs.ts";
 import type { Debugging } from "./debugger.ts";
 import { type CollectorPlan, Hosting, type HostingOwner } from "./hosting.ts";
-import { checkOptions, DEFAULTS, type RunOptions } from "./options.ts";
+import { checkOptions, DEFAULTS, isPluginPath, type RunOptions } from "./options.ts";
 import { describeCrash, type ProcessResult } from "./process-result.ts";
 import { findProgram } from "./program.ts";
 import { processResult } from "./result.ts";
@@ -51,7 +51,7 @@ export function signalOf(aborted: AbortSignal | undefined): number {
 export interface CollectorInstruments
   extends Pick<
     HostedSetup,
-    "observers" | "quarantineBytes" | "overrideMark" | "placePool" | "paceChild" | "exactFrees"
+    "diagnosed" | "observers" | "quarantineBytes" | "overrideMark" | "placePool" | "paceChild" | "exactFrees"
   > {
   /**
    * A collector has been bound, and nothing has called it yet. After an exec there is a new one. After a fork
@@ -89,6 +89,7 @@ export class Session implements HostingOwner {
     readonly surroundings: Surroundings,
     readonly instruments: Instruments,
     private readonly settings: CollectorSettings,
+    readonly collector: CollectorChoice | "own",
   ) {
     this.first = this.adopt(process);
   }
@@ -101,13 +102,15 @@ export class Session implements HostingOwner {
   ): Promise<Session> {
     checkOptions(options);
     const cwd = options.cwd ?? resolve();
+    const { gc = DEFAULTS.gc } = options;
+    const collector = isPluginPath(gc) ? await (await import("./plugin.ts")).loadPlugin(gc, cwd) : gc;
     const process = await bootKernel(options, cwd, surroundings);
     let settings: CollectorSettings | undefined;
     try {
       const { inheritedGcOptions: inherited, isReplay } = surroundings;
       const guest = options.env?.D_GC_OPTS;
       settings = new CollectorSettings({ inherited, guest, given: options.gcOptions, cwd, isReplay });
-      const session = new Session(options, process, surroundings, instruments, settings);
+      const session = new Session(options, process, surroundings, instruments, settings, collector);
       startProgram(process);
       if (session.isOpaque && options.gc !== undefined && options.gc !== "own") {
         const why = "is static and stripped, so its collector cannot be found";
@@ -136,10 +139,6 @@ export class Session implements HostingOwner {
   /** Why a collector of any process could not go on, if one has stopped the run. */
   get aborted(): Abort | undefined {
     return [...this.hostings.values()].find(({ hosted }) => hosted?.aborted)?.hosted?.aborted;
-  }
-
-  get collector(): CollectorName | "own" {
-    return this.options.gc ?? DEFAULTS.gc;
   }
 
   /** Whether the program could have a collector that no symbol shows. */
@@ -173,7 +172,12 @@ export class Session implements HostingOwner {
     }
   }
 
-  plan(process: Process, rules: RuntimeRules, collector: CollectorName, forkedFrom?: Hosted): CollectorPlan {
+  plan(
+    process: Process,
+    rules: RuntimeRules,
+    collector: CollectorChoice,
+    forkedFrom?: Hosted,
+  ): CollectorPlan {
     const { settings, instruments } = this;
     const chosen =
       instruments.instrumentsFor?.(process, rules, forkedFrom) ??
@@ -181,7 +185,7 @@ export class Session implements HostingOwner {
     // A runtime may turn the fork off by default, but whoever names cdgc asks for it.
     const named = this.options.gc === "cdgc" && { fork: true };
     const options = forkedFrom?.setup.options ?? { ...named, ...settings.optionsFor(process) };
-    for (const warning of idleOptions(options, collector)) process.kernel.warn(warning);
+    for (const warning of idleOptions(options, kindOf(collector))) process.kernel.warn(warning);
     const setup: HostedSetup = {
       ...chosen,
       collector,

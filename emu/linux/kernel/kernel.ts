@@ -48,7 +48,7 @@ export interface KernelOptions extends SandboxOptions {
 export type SystemCallDispatcher = (thread: Thread) => Steps;
 
 /** Thrown by `Kernel.halt`, to unwind whatever host code is running. */
-class Halt {}
+export class Halt {}
 
 /** What all processes share, and the loop that runs their threads. */
 export class Kernel {

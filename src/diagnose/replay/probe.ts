@@ -112,7 +112,11 @@ export class Probes<P extends Probe> {
       explainPause: this.instrumentation.explainPause,
       describeAddress: (address) => this.firstProbe?.describeAddress?.(address),
       onAttach: (listener) => this.listeners.push(listener),
-      instrumentsFor: (...collector) => ({ ...shared, ...this.instrumentsFor(...collector) }),
+      instrumentsFor: (...collector) => ({
+        diagnosed: true,
+        ...shared,
+        ...this.instrumentsFor(...collector),
+      }),
     };
   }
 

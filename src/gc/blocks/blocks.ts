@@ -143,9 +143,25 @@ export class Blocks<Block> implements LatestAllocation {
   resize(block: Block, size: number, attr: number, layout: LayoutId, room = 0): boolean {
     if (this.format.hasSentinels) return false;
     const before = this.metadata.sizeOf(block);
-    if (!this.space.resize(block, this.bytesFor(size, attr, layout, room))) return false;
-    this.finishResize(block, before, size, attr, this.format.layoutFor(attr, layout));
+    const recorded = this.format.layoutFor(attr, layout);
+    if (!this.space.resize(block, this.bytesFor(size, attr, layout, room), recorded)) return false;
+    this.finishResize(block, before, size, attr, recorded);
     return true;
+  }
+
+  /** Makes a new block of the same size take the place of another. The caller updates the references. */
+  move(from: Block, to: Block): void {
+    const { metadata, reader, stomper } = this;
+    const size = metadata.sizeOf(from);
+    metadata.record(to, metadata.bytesOf(from), metadata.attrOf(from), metadata.layoutOf(from));
+    if (metadata.sizeExposed(from)) metadata.exposeSize(to);
+    stomper?.verify(metadata.startOf(to), size);
+    this.copy(metadata.startOf(from), metadata.startOf(to), size);
+    this.forgetCachedSize();
+    this.weak.move(reader.baseOf(from), reader.baseOf(to));
+    this.observer.moved?.(reader.baseOf(from), reader.baseOf(to));
+    stomper?.stomp(metadata.startOf(from), size, Pattern.Swept);
+    this.space.free(from);
   }
 
   copy(from: Address, to: Address, size: number): void {

@@ -72,6 +72,11 @@ export class Layout {
     const word = index % this.words;
     return ((this.bits[word >>> 5] >>> word) & 1) === 1;
   }
+
+  /** Whether a scanned word is always a pointer, so that it may be updated when its target moves. */
+  isPointer(index: number): boolean {
+    return this.address !== 0 && this.map.isPointerAt((index % this.words) * WORD);
+  }
 }
 
 const EVERY_WORD: LayoutSpec = { words: 1, bits: [1], beyond: "repeat" };

@@ -1,10 +1,12 @@
+import type { LayoutId } from "../blocks/layouts.ts";
 import { Collector } from "../collector.ts";
 import type { Context } from "../context.ts";
 import { runToEnd, type Steps } from "../host.ts";
 import type { Bin } from "../spaces/pools/geometry.ts";
-import { PoolSpace } from "../spaces/pools/pool-space.ts";
+import { allocatorFor, PoolSpace } from "../spaces/pools/pool-space.ts";
 import type { Collection, CollectionCause } from "../stats/observer.ts";
-import { PoolMarker } from "../tracing/pool-marker.ts";
+import { createMarker } from "../tracing/markers.ts";
+import type { PoolMarker } from "../tracing/pool-marker.ts";
 import type { Root } from "../tracing/roots.ts";
 import { LARGEST_SMALL, PAGE_SIZE } from "../units.ts";
 
@@ -15,17 +17,17 @@ const WORTH_RETRYING = 64 * PAGE_SIZE;
 export class Basic extends Collector<Bin> {
   declare protected readonly space: PoolSpace;
 
-  constructor(context: Context, space = new PoolSpace(context, { commitsLazily: true })) {
-    super(context, space);
+  constructor(context: Context) {
+    super(context, new PoolSpace(context, allocatorFor(context.options)));
   }
 
-  protected *makeRoom(bytes: number): Steps {
+  protected *makeRoom(bytes: number, layout: LayoutId): Steps {
     const { space } = this;
     if (this.shouldCollectFor(bytes)) {
       const usedBefore = space.stats.usedBytes;
       yield* this.collectStopped("exhaustion", true);
       const freedEnough = usedBefore - space.stats.usedBytes >= WORTH_RETRYING * space.pools.count;
-      if ((bytes <= LARGEST_SMALL || freedEnough || space.growth) && space.findRoom(bytes)) return;
+      if ((bytes <= LARGEST_SMALL || freedEnough || space.growth) && space.findRoom(bytes, layout)) return;
       if (bytes > LARGEST_SMALL && !space.growth) space.minimize();
     }
     space.grow(bytes);
@@ -67,11 +69,12 @@ export class Basic extends Collector<Bin> {
   protected *markAndSweep(collection: Collection, roots: readonly Root[]): Steps {
     // 2. Clear the marks, and 3. mark the free bins, so that they are never scanned.
     this.space.marks.reset();
+    this.phases.startMarking(collection, roots);
     // 4. Mark from static data, 5. from stacks and registers, and 6. from added roots and ranges.
     const marker = this.markerFor(collection);
     runToEnd(marker.markRoots(roots));
     // 7. Mark the heap, until nothing changes.
-    runToEnd(marker.markHeap());
+    yield* marker.markHeapStopped();
     yield* this.phases.finishMarking(collection, marker);
     // 8. Start the world.
     yield* this.phases.resumeWorld(collection);
@@ -99,6 +102,6 @@ export class Basic extends Collector<Bin> {
   }
 
   protected markerFor(collection: Collection, tables = this.space.tables): PoolMarker {
-    return new PoolMarker(this.context, tables, this.space.pools, collection);
+    return createMarker(this.context, tables, this.space.pools, collection);
   }
 }

@@ -1,8 +1,8 @@
+import type { LayoutId } from "../blocks/layouts.ts";
 import type { Context } from "../context.ts";
 import type { Child, MemoryView, Steps } from "../host.ts";
 import { testBit } from "../spaces/pools/bitmap.ts";
 import type { Bin } from "../spaces/pools/geometry.ts";
-import { PoolSpace } from "../spaces/pools/pool-space.ts";
 import { Tables } from "../spaces/pools/tables.ts";
 import type { Collection, CollectionCause } from "../stats/observer.ts";
 import type { PoolMarker } from "../tracing/pool-marker.ts";
@@ -39,7 +39,7 @@ export class Cdgc extends Basic {
   private childTables: Tables | undefined;
 
   constructor(context: Context) {
-    super(context, new PoolSpace(context, { commitsLazily: false }));
+    super(context);
     this.canFork = context.options.fork;
   }
 
@@ -56,7 +56,7 @@ export class Cdgc extends Basic {
     return reserved;
   }
 
-  protected override *makeRoom(bytes: number): Steps {
+  protected override *makeRoom(bytes: number, layout: LayoutId): Steps {
     const { space } = this;
     // With no block placed yet, there is no work to overlap, and the blacklist is needed at once.
     const waits = !this.options.eager_alloc || space.stats.usedBytes === 0;
@@ -67,7 +67,7 @@ export class Cdgc extends Basic {
       yield* this.startCollection("exhaustion", true);
       if (waits || this.isAtEagerLimit) yield* this.finishCollection();
     }
-    if (!space.findRoom(bytes)) space.grow(bytes);
+    if (!space.findRoom(bytes, layout)) space.grow(bytes);
     this.updateLowWater();
   }
 
@@ -138,6 +138,7 @@ export class Cdgc extends Basic {
 
   private fork(collection: Collection, roots: readonly Root[]): boolean {
     this.space.marks.reset();
+    this.phases.startMarking(collection, roots);
     this.childTables ??= new Tables();
     this.childTables.becomeCopyOf(this.space.tables, this.context.format);
     const marker = this.markerFor(collection, this.childTables);

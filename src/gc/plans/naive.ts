@@ -27,6 +27,7 @@ export class Naive extends Collector<Cell> {
     yield* this.phases.stopWorld();
     const roots = yield* this.phases.listRoots(collection, withStacks);
     this.space.marks.reset();
+    this.phases.startMarking(collection, roots);
     const marker = new SimpleMarker(this.context, this.space, collection);
     marker.markRoots(roots);
     marker.markHeap();

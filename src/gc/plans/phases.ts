@@ -2,6 +2,7 @@ import { Attr } from "../blocks/attr.ts";
 import type { BlockInfo } from "../blocks/block-reader.ts";
 import type { Blocks } from "../blocks/blocks.ts";
 import type { Context } from "../context.ts";
+import { Verifier } from "../debug/verifier.ts";
 import type { Steps } from "../host.ts";
 import type { Marks } from "../policy.ts";
 import type { Space } from "../spaces/space.ts";
@@ -15,6 +16,7 @@ import type { Address } from "../units.ts";
 export class Phases<Block> {
   /** Whether the lock's holder is running a finalizer. */
   finalizing = false;
+  private readonly verifier: Verifier<Block> | undefined;
 
   constructor(
     private readonly context: Context,
@@ -22,7 +24,9 @@ export class Phases<Block> {
     private readonly blocks: Blocks<Block>,
     private readonly addedRoots: RootSet,
     private readonly accounting: Accounting,
-  ) {}
+  ) {
+    this.verifier = context.options.verify ? new Verifier(context, space, blocks.reader) : undefined;
+  }
 
   *stopWorld(): Steps {
     this.accounting.worldStopping();
@@ -36,17 +40,29 @@ export class Phases<Block> {
 
   /** Static data, stacks and registers, then what the program added. Marking must follow without a wait. */
   *listRoots(collection: Collection, withStacks: boolean): Steps<Root[]> {
-    const { host, layouts, format, observer } = this.context;
+    const roots = yield* this.currentRoots(withStacks);
+    this.context.observer.collectionStarted?.(collection.number, roots, collection.cause);
+    return roots;
+  }
+
+  /** The same, for a later stop of a collection that has started. */
+  *currentRoots(withStacks: boolean): Steps<Root[]> {
+    const { host, layouts, format } = this.context;
     const roots = (yield* host.roots(withStacks)).concat(this.addedRoots.list());
     if (format.precise) layouts.verifyAll();
-    observer.collectionStarted?.(collection.number, roots, collection.cause);
     return roots;
+  }
+
+  /** Call it once the marks have been reset, before the world goes on. */
+  startMarking(collection: Collection, roots: readonly Root[]): void {
+    this.verifier?.trace(collection, roots);
   }
 
   /** Decides which blocks are dead. If the runtime has an `afterMark`, the world must be stopped. */
   *finishMarking(collection: Collection, tracer: Tracer<Block>): Steps {
     const { marks } = this.space;
     const { options, policy } = this.context;
+    this.verifier?.check(collection);
     if (policy.completeMark) yield* policy.completeMark(this.marksFor(tracer));
     if (options.no_sweep) marks.markAll();
     else this.overrideMarks(collection);

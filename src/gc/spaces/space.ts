@@ -19,10 +19,12 @@ export interface Placement<Block> {
   /** Allocates from the memory that is ready. If there is no room, it changes nothing and charges nothing. */
   take(bytes: number, attr: number, layout: LayoutId): Block | undefined;
   /** Tries to make `take` succeed without a collection, for example by sweeping lazily. */
-  findRoom(bytes: number): boolean;
+  findRoom(bytes: number, layout: LayoutId): boolean;
+  /** Whether `take` would use only memory that is the calling thread's own, and so needs no lock. */
+  hasLocalRoom?(bytes: number, layout: LayoutId): boolean;
   free(block: Block): void;
   /** Makes a block suit `bytes` in place, if it can. */
-  resize(block: Block, bytes: number): boolean;
+  resize(block: Block, bytes: number, layout: LayoutId): boolean;
   /** Grows a block in place, by at least `least` bytes and not needlessly past `most`. */
   extend(block: Block, least: number, most: number): boolean;
 

@@ -5,6 +5,7 @@ import type { Collection, CollectionCause, Observer, Usage, WorkCounts } from ".
 export interface Totals extends WorkCounts {
   allocations: number;
   collections: number;
+  minorCollections: number;
   peakHeapBytes: number;
   stopTheWorldNs: number;
   maxStopTheWorldNs: number;
@@ -15,7 +16,15 @@ export interface Totals extends WorkCounts {
 }
 
 function noWork(): WorkCounts {
-  return { rootWords: 0, heapWords: 0, blocksMarked: 0, passes: 0, blocksSwept: 0 };
+  return {
+    rootWords: 0,
+    heapWords: 0,
+    blocksMarked: 0,
+    passes: 0,
+    blocksSwept: 0,
+    blocksMoved: 0,
+    blocksPinned: 0,
+  };
 }
 
 const COUNTS = Object.keys(noWork()) as (keyof WorkCounts)[];
@@ -26,6 +35,7 @@ export class Accounting {
   readonly totals: Totals = {
     allocations: 0,
     collections: 0,
+    minorCollections: 0,
     peakHeapBytes: 0,
     stopTheWorldNs: 0,
     maxStopTheWorldNs: 0,
@@ -75,6 +85,7 @@ export class Accounting {
       number: ++this.totals.collections,
       cause,
       forked: false,
+      minor: false,
       startNs: this.callStartNs,
       pauseNs: 0,
       collectionNs: 0,
@@ -120,6 +131,7 @@ export class Accounting {
     this.suspendWork();
     this.current = undefined;
     collection.after = this.measure();
+    if (collection.minor) totals.minorCollections++;
     for (const count of COUNTS) totals[count] += collection[count];
     this.observer.collectionEnded?.(collection);
   }

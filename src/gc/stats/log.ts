@@ -16,6 +16,7 @@ export function logger(level: number, write: (line: string) => void): Observer {
       freed: event("freed"),
       finalizing: event("finalizing"),
       swept: event("swept"),
+      moved: (from, to) => write(`gc: moved ${formatAddress(from)} to ${formatAddress(to)}`),
     },
   ];
   return Object.assign({}, ...levels.slice(0, level));
@@ -24,11 +25,13 @@ export function logger(level: number, write: (line: string) => void): Observer {
 function describeCollection(collection: Collection): string {
   const { number, cause, forked, before, after, blocksMarked, blocksSwept, rootWords, heapWords } =
     collection;
+  const { blocksMoved, blocksPinned } = collection;
   const milliseconds = (nanoseconds: number): string => `${(nanoseconds / 1e6).toFixed(3)} ms`;
   return [
-    `gc: collection ${number} (${cause}${forked ? ", forked" : ""}): scanned ${rootWords + heapWords} words`,
+    `gc: collection ${number} (${cause}${forked ? ", forked" : ""}${collection.minor ? ", minor" : ""}): scanned ${rootWords + heapWords} words`,
     `marked ${blocksMarked} blocks`,
     `swept ${blocksSwept}`,
+    ...(blocksMoved + blocksPinned > 0 ? [`moved ${blocksMoved}`, `pinned ${blocksPinned}`] : []),
     `used ${before.used} -> ${after.used} bytes`,
     `modelled stop-the-world ${milliseconds(collection.stopTheWorldNs)}`,
     `pause ${milliseconds(collection.pauseNs)}`,

@@ -40,6 +40,9 @@ export interface WorkCounts {
   /** Passes over the scan bitmap, which the mark stack never needs. */
   passes: number;
   blocksSwept: number;
+  blocksMoved: number;
+  /** The blocks that an evacuation would have moved, but for an ambiguous reference or NO_MOVE. */
+  blocksPinned: number;
 }
 
 export type CollectionCause = "exhaustion" | "early" | "explicit" | "forced" | "exit" | "out-of-memory";
@@ -50,6 +53,8 @@ export interface Collection extends WorkCounts {
   number: number;
   cause: CollectionCause;
   forked: boolean;
+  /** Whether it left the old blocks alone. */
+  minor: boolean;
   /** When the call that started it entered the collector. */
   startNs: number;
   /** The longest of the calls that worked on it. */
@@ -85,6 +90,7 @@ export interface Observer {
   condemned?(first: Address, blockSize: number, count: number): void;
   finalizing?(address: Address, size: number): void;
   swept?(address: Address, size: number): void;
+  moved?(from: Address, to: Address): void;
   /** The heap is as the collection left it. `pauseNs` may still grow. */
   collectionEnded?(collection: Collection): void;
   /** The call that ended the collection is returning, so every figure is final. */
@@ -106,6 +112,7 @@ const EVENTS: Record<keyof Observer, true> = {
   condemned: true,
   finalizing: true,
   swept: true,
+  moved: true,
   collectionEnded: true,
   collectionTimed: true,
   mapped: true,

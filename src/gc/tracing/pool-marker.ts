@@ -7,14 +7,7 @@ import { type Host, type MemoryView, runToEnd, type Steps, Work } from "../host.
 import { BinStack } from "../spaces/pools/bin-stack.ts";
 import { type Bitmap, lowBits, lowestBit, setBit, testBit } from "../spaces/pools/bitmap.ts";
 import type { Blacklist } from "../spaces/pools/blacklist.ts";
-import {
-  BITMAP_WORDS_PER_PAGE,
-  type Bin,
-  isSmall,
-  NO_BIN,
-  Page,
-  ROW_SHIFT,
-} from "../spaces/pools/geometry.ts";
+import { type Bin, isSmall, NO_BIN, Page, ROW_SHIFT } from "../spaces/pools/geometry.ts";
 import { PoolMetadata } from "../spaces/pools/pool-metadata.ts";
 import type { Pools } from "../spaces/pools/pools.ts";
 import { smallBinAt, type Tables } from "../spaces/pools/tables.ts";
@@ -38,10 +31,11 @@ const SLICE_WORDS = 8192;
  */
 export class PoolMarker implements Tracer<Bin> {
   view: MemoryView;
+  readonly stack = new BinStack();
 
-  private readonly host: Host;
-  private readonly format: BlockFormat;
-  private readonly reader: BlockReader<Bin>;
+  protected readonly host: Host;
+  protected readonly format: BlockFormat;
+  protected readonly reader: BlockReader<Bin>;
   private readonly blacklist: Blacklist | undefined;
   private readonly mark: Bitmap;
   private readonly noScan: Bitmap;
@@ -53,7 +47,6 @@ export class PoolMarker implements Tracer<Bin> {
 
   private readonly maxDepth: number;
   private depth = 0;
-  private readonly stack = new BinStack();
   /** Under `hybrid`, the depth of each block on the stack. */
   private readonly depths: BinStack | undefined;
   private scanBits: ScanBits | undefined;
@@ -63,13 +56,13 @@ export class PoolMarker implements Tracer<Bin> {
 
   /** Work that has not been charged yet. */
   private words = 0;
-  private lookups = 0;
+  protected lookups = 0;
   private marked = 0;
   private bitmapWords = 0;
 
   constructor(
     { host, format, options }: Context,
-    private readonly tables: Tables,
+    protected readonly tables: Tables,
     pools: Pools,
     private readonly collection: Collection,
   ) {
@@ -82,9 +75,9 @@ export class PoolMarker implements Tracer<Bin> {
     this.noScan = tables.flags[lowestBit(Attr.NoScan)];
     this.lowPage = pools.blacklist ? 0 : tables.lowPage;
     this.pageSpan = pools.blacklist ? PAGE_COUNT : tables.endPage - tables.lowPage;
-    this.maxDepth = { iterative: 0, hybrid: options.max_depth, stack: 1 }[options.mark];
+    this.maxDepth = { iterative: 0, hybrid: options.max_depth, stack: 1, reversal: 0 }[options.mark];
     this.depths = options.mark === "hybrid" ? new BinStack() : undefined;
-    this.wordsPerPass = pools.committedPages * BITMAP_WORDS_PER_PAGE;
+    this.wordsPerPass = pools.bitmapWords;
   }
 
   *markRoots(roots: readonly Root[]): Steps {
@@ -109,6 +102,11 @@ export class PoolMarker implements Tracer<Bin> {
     this.chargeWork("heapWords");
   }
 
+  /** The same with the world stopped, when there is nobody to end a slice for. */
+  *markHeapStopped(): Steps {
+    runToEnd(this.markHeap());
+  }
+
   /** Treats a word as a root. It may be called between slices. */
   markValue(word: Address): void {
     this.words++;
@@ -121,12 +119,16 @@ export class PoolMarker implements Tracer<Bin> {
     runToEnd(this.markHeap());
   }
 
-  private *endSlice(source: "rootWords" | "heapWords"): Steps {
+  protected get isSliceOver(): boolean {
+    return this.words >= SLICE_WORDS;
+  }
+
+  protected *endSlice(source: "rootWords" | "heapWords"): Steps {
     this.chargeWork(source);
     yield;
   }
 
-  private chargeWork(source: "rootWords" | "heapWords"): void {
+  protected chargeWork(source: "rootWords" | "heapWords"): void {
     const { host, collection } = this;
     const startNs = host.now();
     host.charge(Work.ScanWord, this.words);
@@ -173,7 +175,7 @@ export class PoolMarker implements Tracer<Bin> {
   /** The hot loop, with `slotsOf` inlined. Returns a large block, or NO_BIN when the slice or work ends. */
   private scanSmallBlocks(): Bin {
     const { view, format } = this;
-    const { kinds, pageOf, layouts } = this.tables;
+    const { kinds, pageOf, layouts, extents } = this.tables;
     const front = format.front >>> 2;
     while (this.words < SLICE_WORDS) {
       const bin = this.next();
@@ -183,13 +185,15 @@ export class PoolMarker implements Tracer<Bin> {
       if (kind === Page.Large) return bin;
       const page = pageOf[row];
       const words = view.wordsOf(page);
-      const start = view.indexOf(page) + ((bin & 0xff) << 2);
-      const end = start + (kind << 2);
+      // A packed block may span two pages only under Immix, whose view is always of flat, live memory.
+      const extent = kind === Page.Packed ? extents[bin] : kind << 4;
+      const start = view.indexOf(page) + ((bin & 0xff) << 2) + (extent & 3);
+      const end = start + (extent >>> 2);
       const id = format.precise ? layouts[bin] : CONSERVATIVE;
       const layout = id === CONSERVATIVE ? undefined : format.trustedLayout(id, words[end - 1]);
       const from = start + front;
       const count = format.rules
-        ? Math.min(format.rules.scannedBytes(this.tables.startOf(bin)) >>> 2, kind << 2)
+        ? Math.min(format.rules.scannedBytes(this.tables.startOf(bin)) >>> 2, end - start)
         : end - (format.typeWordOf(id) >>> 2) - from;
       if (count === 0) continue;
       if (count <= 32) this.scanMasked(words, from, (layout ? layout.firstBits : -1) & lowBits(count));
@@ -245,8 +249,8 @@ export class PoolMarker implements Tracer<Bin> {
       return;
     }
     this.lookups++;
-    const bin = smallBinAt(row, kind, word);
-    if (testBit(mark, bin)) return;
+    const bin = kind === Page.Packed ? tables.packedAt(row, word) : smallBinAt(row, kind, word);
+    if (bin === NO_BIN || testBit(mark, bin)) return;
     const isBase = (word & 0xfff) === (bin & 0xff) << 4;
     if (isBase || !this.format.rules || this.reader.isKeptBy(bin, word)) this.shade(bin);
   }
@@ -274,7 +278,7 @@ export class PoolMarker implements Tracer<Bin> {
     if (!testBit(this.noScan, bin)) this.queue(bin);
   }
 
-  private queue(bin: Bin): void {
+  protected queue(bin: Bin): void {
     if (this.depth < this.maxDepth) {
       this.stack.push(bin);
       this.depths?.push(this.depth + 1);
@@ -284,7 +288,7 @@ export class PoolMarker implements Tracer<Bin> {
     }
   }
 
-  private next(): Bin {
+  protected next(): Bin {
     if (this.stack.length === 0) return this.nextInPass();
     if (this.depths) this.depth = this.depths.pop();
     return this.stack.pop();

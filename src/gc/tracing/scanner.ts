@@ -26,6 +26,11 @@ export class Slots {
     return slot >= this.start && slot < this.end && (this.layout?.scans(slot - this.start) ?? true);
   }
 
+  /** Whether one of the slots is always a pointer, and never a number that looks like one. */
+  isPointer(slot: Slot): boolean {
+    return this.layout?.isPointer(slot - this.start) ?? false;
+  }
+
   /** Visits them in the order of their addresses. */
   forEachSlot(visit: (slot: Slot) => void): void {
     const { start, end, layout } = this;

@@ -17,6 +17,10 @@ export class LiveView implements MemoryView {
   indexOf(page: PageNumber): number {
     return page * WORDS_PER_PAGE;
   }
+
+  prepareWrite(page: PageNumber): void {
+    this.memory.prepareWrite(page * PAGE_SIZE, PAGE_SIZE);
+  }
 }
 
 /** Visits the value of each word of a root range, aligned or not. It skips unreadable pages. */

@@ -51,6 +51,18 @@ export class WeakPointers {
     this.byBase.delete(base);
   }
 
+  /** Makes every pointer into a block follow it to its new place. */
+  move(base: Address, to: Address): void {
+    const pointers = this.byBase.get(base);
+    if (!pointers) return;
+    for (const pointer of pointers) {
+      pointer.target += to - base;
+      pointer.base = to;
+    }
+    this.byBase.delete(base);
+    this.byBase.set(to, pointers);
+  }
+
   clearWhere(isDead: (base: Address) => boolean): void {
     for (const base of this.byBase.keys()) if (isDead(base)) this.clear(base);
   }

@@ -1,9 +1,16 @@
 // The experiment file. docs/experiments.md describes each key.
 import { z } from "zod";
 import { ENGINES } from "../../../emu/cpu/engines.ts";
-import { parseOptions } from "../../gc/option-text.ts";
+import { conflictIn, parseOptions } from "../../gc/option-text.ts";
 import { filesOf } from "../../gc/options.ts";
-import { GC_CHOICES, LAYOUTS, MAX_CPUS, SMALLEST_STACK } from "../../session/options.ts";
+import {
+  GC_EXPECTED,
+  type GcChoice,
+  isGcChoice,
+  LAYOUTS,
+  MAX_CPUS,
+  SMALLEST_STACK,
+} from "../../session/options.ts";
 import { parseSize } from "../../session/quantities.ts";
 import { BIN_NAMES } from "../bins.ts";
 import { MEASURE_NAMES } from "../measures.ts";
@@ -26,6 +33,7 @@ const args = z.array(z.preprocess((value) => (typeof value === "number" ? String
 const gcOptions = word.superRefine((text, context) => {
   const { options, problems } = parseOptions(text);
   if (problems.length > 0) context.addIssue(`is wrong: ${problems[0]}`);
+  if (conflictIn(options)) context.addIssue(`is wrong: ${conflictIn(options)}`);
   for (const file of filesOf(options))
     context.addIssue(`would have every run write ${file}; use "show" instead`);
 });
@@ -33,7 +41,7 @@ const gcOptions = word.superRefine((text, context) => {
 /** The options of `gcemu run`, under the library's names for them. */
 const optionsSchema = z
   .strictObject({
-    gc: z.enum(GC_CHOICES),
+    gc: z.custom<GcChoice>(isGcChoice, `must be ${GC_EXPECTED}`),
     gcOptions,
     kernel: z.literal([32, 64]),
     layout: z.enum(LAYOUTS),

@@ -4,6 +4,7 @@ import { readFileSync } from "node:fs";
 import { CapturedStreams } from "../../../emu/linux/files/host-streams.ts";
 import { LiveBoundary } from "../../../emu/linux/files/live-boundary.ts";
 import { fileFailure } from "../../session/file-failure.ts";
+import { isPluginPath } from "../../session/options.ts";
 import { findProgram } from "../../session/program.ts";
 import { Session } from "../../session/session.ts";
 import { groupBy } from "./cells.ts";
@@ -23,12 +24,17 @@ function digestOf(path: string): string {
   }
 }
 
-/** Loads each program once. Returns a digest of each executable and each standard input, by its name. */
+/** Loads each program once. Returns a digest of each executable, standard input and collector's module, by its name. */
 export async function preflight(runs: PlannedRun[]): Promise<Map<string | undefined, string>> {
   const digests = new Map<string | undefined, string>();
   for (const [program, [first]] of groupBy(runs, (run) => run.settings.program)) {
     await load(first.settings);
     digests.set(program, digestOf(findProgram(program, process.cwd())));
+  }
+  for (const [gc, [first]] of groupBy(runs, (run) => run.settings.gc ?? "")) {
+    if (!isPluginPath(gc)) continue;
+    await load(first.settings);
+    digests.set(gc, digestOf(gc));
   }
   for (const input of new Set(runs.flatMap((run) => run.settings.stdin ?? []))) {
     digests.set(input, digestOf(input));

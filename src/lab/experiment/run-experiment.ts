@@ -1,5 +1,6 @@
 // Performs the runs that the journal does not have yet, in parallel on the host's cores.
 import { createHash } from "node:crypto";
+import { isPluginPath } from "../../session/options.ts";
 import { VERSION } from "../../session/version.ts";
 import type { Folder } from "../folder.ts";
 import { MISSING, RESULTS_FORMAT, type Results, resultsSchema, withRecords } from "../results.ts";
@@ -72,8 +73,9 @@ export async function runExperiment(
   const version = VERSION;
   const digests = await preflight(planned);
   const runs = planned.map((run) => {
-    const { program, stdin } = run.settings;
+    const { program, stdin, gc } = run.settings;
     const inputs = [version, digests.get(program), digests.get(stdin), commandLine(run.settings), run.probes];
+    if (isPluginPath(gc)) inputs.push(digests.get(gc));
     return { ...run, key: createHash("sha256").update(JSON.stringify(inputs)).digest("hex").slice(0, 20) };
   });
   const empty = emptyResults(experiment, runs, version, quick);

@@ -4,10 +4,11 @@ import { GcemuError } from "../../../emu/failure.ts";
 import type { StandardStream } from "../../../emu/linux/files/boundary.ts";
 import { CapturedStreams } from "../../../emu/linux/files/host-streams.ts";
 import { LiveBoundary } from "../../../emu/linux/files/live-boundary.ts";
-import { runWithProbes } from "../probes/run-with-probes.ts";
+import { parseOptions } from "../../gc/option-text.ts";
+import { REPLAYING, runWithProbes } from "../probes/run-with-probes.ts";
 import type { RunRecord } from "../results.ts";
 import { recordOf } from "../run-result.ts";
-import type { PlannedRun } from "./plan.ts";
+import type { PlannedRun, Settings } from "./plan.ts";
 import type { Measurement } from "./pool.ts";
 
 const STDERR = 2;
@@ -48,13 +49,33 @@ async function measure(
   return record;
 }
 
+/** Whether a diagnosis would change the run: see `Instruments.diagnosed`. */
+function differsWhenDiagnosed({ gc, gcOptions = "" }: Settings): boolean {
+  const { defrag, mark_threads = 1, size_classes } = parseOptions(gcOptions).options;
+  const packs = size_classes === "exact" || size_classes === "type";
+  return (gc === "immix" && defrag !== "never") || mark_threads > 1 || packs;
+}
+
+/** False pointers take a diagnosis. If that would change the run, all the other figures come from a plain one. */
+async function measureUndisturbed(run: PlannedRun, warn: (message: string) => void): Promise<RunRecord> {
+  const { settings, probes } = run;
+  const replaying = probes.filter((name) => REPLAYING.includes(name));
+  if (replaying.length === 0 || !differsWhenDiagnosed(settings)) return measure(run, warn);
+  const plain = await measure({ ...run, probes: probes.filter((name) => !replaying.includes(name)) }, warn);
+  const gcOptions = settings.gc === "immix" ? `${settings.gcOptions ?? ""}:defrag=never` : settings.gcOptions;
+  const diagnosed = await measure({ ...run, settings: { ...settings, gcOptions }, probes: replaying }, warn);
+  return { ...diagnosed, ...plain, measures: { ...diagnosed.measures, ...plain.measures } };
+}
+
 export default async function work(run: PlannedRun): Promise<Measurement> {
   const startedAt = performance.now();
   const warnings: string[] = [];
-  const record = await measure(run, (message) => warnings.push(message)).catch((error): RunRecord => {
-    if (!(error instanceof GcemuError)) throw error;
-    return { status: "failed", problem: error.message, measures: {} };
-  });
+  const record = await measureUndisturbed(run, (message) => warnings.push(message)).catch(
+    (error): RunRecord => {
+      if (!(error instanceof GcemuError)) throw error;
+      return { status: "failed", problem: error.message, measures: {} };
+    },
+  );
   if (warnings.length > 0) record.warnings = warnings.slice(0, MAX_WARNINGS);
   return { hostMs: Math.round(performance.now() - startedAt), outcome: record };
 }

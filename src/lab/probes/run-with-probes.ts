@@ -54,16 +54,29 @@ function passesProbe(): Probe {
   };
 }
 
+function overheadProbe(): Probe {
+  let overheadBytes = 0;
+  return {
+    observer: {
+      collectionEnded({ before, after }): void {
+        overheadBytes = Math.max(overheadBytes, before.overhead, after.overhead);
+      },
+    },
+    measured: () => ({ measures: { overheadBytes } }),
+  };
+}
+
 const PROBES: Record<ProbeName, () => Probe> = {
   bins: binsProbe,
   timeline: timelineProbe,
   addresses: addressesProbe,
   passes: passesProbe,
+  overhead: overheadProbe,
   retention: falseBytesProbe,
 };
 
 /** These probes need two replays, so the run takes about three times as long. */
-const REPLAYING: ProbeName[] = ["addresses", "retention"];
+export const REPLAYING: ProbeName[] = ["addresses", "retention"];
 
 /** Runs a program with probes attached. They give no results if the run fails, or has no hosted collector. */
 export async function runWithProbes(

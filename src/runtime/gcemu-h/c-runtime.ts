@@ -31,6 +31,10 @@ class CRuntime implements Runtime {
     freed: (block) => {
       if (this.finalizers.size > 0) this.finalizers.delete(block);
     },
+    moved: (from, to) => {
+      const finalizer = this.finalizers.get(from);
+      if (this.finalizers.delete(from)) this.finalizers.set(to, finalizer as Address);
+    },
   };
 
   constructor(private readonly hosted: Hosted) {

@@ -3,7 +3,7 @@ import { GCEMU_H_ADVICE } from "./advice.ts";
 
 export const GCEMU_H_RULES: RuntimeRules = {
   name: "gcemu.h",
-  collector: {},
+  collector: { allowsMoving: true, allowsWordAlignment: true },
   scansThreadLocals: true,
   stopHandlers: [],
   advice: GCEMU_H_ADVICE,

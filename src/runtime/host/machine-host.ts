@@ -4,12 +4,13 @@ import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Scheduler } from "../../../emu/linux/scheduling/scheduler.ts";
 import type { Task } from "../../../emu/linux/scheduling/task.ts";
 import type { AddressSpace } from "../../../emu/linux/space/address-space.ts";
-import { Access, type Address } from "../../../emu/memory/pages.ts";
+import { Access, type Address, PAGE_SIZE } from "../../../emu/memory/pages.ts";
 import { hex } from "../../../emu/text.ts";
-import type { Child, Host, HostMemory, MemoryView, Steps, TextFile, Work } from "../../gc/host.ts";
+import type { Child, Helper, Host, HostMemory, MemoryView, Steps, TextFile, Work } from "../../gc/host.ts";
 import type { Root } from "../../gc/tracing/roots.ts";
 import type { Runtime } from "../runtime.ts";
 import { ForkedChild } from "./fork.ts";
+import { HelperTasks } from "./helper.ts";
 import { CollectorLock } from "./lock.ts";
 import type { SlowPath } from "./slow-path.ts";
 
@@ -50,6 +51,7 @@ export class MachineHost implements Host {
   private readonly process: Process;
   private readonly scheduler: Scheduler;
   private readonly costs: Float64Array;
+  private readonly helpers: HelperTasks;
   private child: ForkedChild | undefined;
 
   constructor(private readonly client: Client) {
@@ -59,6 +61,7 @@ export class MachineHost implements Host {
     this.scheduler = scheduler;
     this.costs = client.setup.workCosts;
     this.lock = new CollectorLock(scheduler);
+    this.helpers = new HelperTasks(client.process.kernel);
     this.memory = {
       words: memory.words,
       bytes: memory.bytes,
@@ -66,6 +69,7 @@ export class MachineHost implements Host {
       isReadable: (page) => memory.isReadable(page),
       isPrepared: (page) => memory.isPrepared(page),
       isWritten: (page) => memory.isWritten(page),
+      isDirty: (page) => memory.isDirty(page),
       prepareWrite: (address, size) => {
         if (!memory.prepareWrite(address, size))
           this.fatal(`the program has unmapped the heap at ${hex(address)}`);
@@ -101,6 +105,17 @@ export class MachineHost implements Host {
     );
   }
 
+  /** Charged as a write to /proc/self/clear_refs, which changes each page's entry as a fork does. */
+  clearDirty(): void {
+    const { memory, kernel } = this.process;
+    this.thread.charge(kernel.costs.systemCall + (kernel.costs.forkPage * memory.residentBytes) / PAGE_SIZE);
+    memory.clearDirty();
+  }
+
+  threadId(): number {
+    return this.thread.id;
+  }
+
   now(): number {
     return this.scheduler.now;
   }
@@ -127,6 +142,10 @@ export class MachineHost implements Host {
     const paced = (snapshot: MemoryView, task: Task): Steps => paceChild(work(snapshot), task);
     this.child = new ForkedChild(this.process, paced, this.lock);
     return this.child;
+  }
+
+  startHelper(work: Steps): Helper {
+    return this.helpers.start(work);
   }
 
   *finalize(address: Address, size: number, attr: number): Steps {
@@ -169,6 +188,7 @@ export class MachineHost implements Host {
   }
 
   close(): void {
+    this.helpers.kill();
     this.child?.kill();
   }
 

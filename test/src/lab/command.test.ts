@@ -152,10 +152,14 @@ describe("gcemu experiment", () => {
     expect(names).toEqual([
       "allocation",
       "collectors",
+      "heaps",
+      "immix",
       "layout",
       "mark-depth",
       "pauses",
+      "refinements",
       "static-data",
+      "threads",
       "type-info",
     ]);
   });

@@ -11,6 +11,7 @@ describe.each(PHOBOS_MODULES)("%s passes its own tests", (module) => {
     ["basic", "conservative"],
     ["cdgc", "conservative"],
     ["cdgc", "conservative=0"],
+    ["immix", "conservative=0:verify"],
   ] as const)("under %s, %s", async (gc, scanning) => {
     const options = { program: unitTestsOf(module), gc, cwd: temporaryDirectory(), env: { HOME: "/tmp" } };
     const allocations = (await run(options)).result.gc?.allocations ?? 0;

@@ -7,7 +7,7 @@ import type { Chunks } from "./chunks.ts";
 /** A cell's metadata is in its own fields. */
 export class CellMetadata implements BlockMetadata<Cell> {
   constructor(
-    private readonly chunks: Chunks,
+    private readonly chunks: Pick<Chunks, "cellAt">,
     private readonly live: ReadonlySet<Cell>,
   ) {}
 

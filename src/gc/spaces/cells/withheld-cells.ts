@@ -10,7 +10,7 @@ export class WithheldCells implements WithheldBlocks {
 
   constructor(
     private readonly hook: ReclamationHook,
-    private readonly chunks: Chunks,
+    private readonly chunks: Pick<Chunks, "cellAt">,
     private readonly recycle: (cell: Cell) => void,
     private readonly grow: (bytes: number) => number,
   ) {}

@@ -18,6 +18,19 @@ export class BinStack {
     return this.bins[this.length - 1];
   }
 
+  /** Counts from the bottom. */
+  at(index: number): Bin {
+    return this.bins[index];
+  }
+
+  /** Moves the older half of the bins, rounded up, to another stack. */
+  giveHalf(other: BinStack): void {
+    const half = Math.ceil(this.length / 2);
+    for (let index = 0; index < half; index++) other.push(this.bins[index]);
+    this.bins.copyWithin(0, half, this.length);
+    this.length -= half;
+  }
+
   pop(): Bin {
     return this.bins[--this.length];
   }

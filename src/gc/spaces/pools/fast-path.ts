@@ -3,15 +3,15 @@ import type { BlockFormat } from "../../blocks/block-format.ts";
 import type { Layout, LayoutId } from "../../blocks/layouts.ts";
 import type { Context } from "../../context.ts";
 import { type Host, type HostMemory, Work } from "../../host.ts";
-import { GRANULE, LARGEST_SMALL, PAGE_SHIFT, WORD } from "../../units.ts";
+import { GRANULE, LARGEST_SMALL, PAGE_SHIFT, PAGE_SIZE, WORD } from "../../units.ts";
 import type { FastPath, LatestAllocation } from "../space.ts";
-import type { Bins } from "./bins.ts";
-import { clearBit, lowestBit, setBit } from "./bitmap.ts";
-import { ROW_SHIFT } from "./geometry.ts";
+import type { Allocator } from "./allocator.ts";
+import { lowestBit, setBit } from "./bitmap.ts";
+import { NO_BIN, ROW_SHIFT } from "./geometry.ts";
 import type { Tables } from "./tables.ts";
 
 /**
- * Allocates a small block from a free list. It does the work of `Blocks.take` and the layers below in one
+ * Allocates a small block that is at hand. It does the work of `Blocks.take` and the layers below in one
  * function and without boxed numbers, which is several times quicker. A test holds the two equal.
  */
 export class PoolFastPath implements FastPath {
@@ -23,7 +23,7 @@ export class PoolFastPath implements FastPath {
   constructor(
     { host, format, layouts }: Context,
     private readonly tables: Tables,
-    private readonly bins: Bins,
+    private readonly allocator: Allocator,
     private readonly latest: LatestAllocation,
   ) {
     this.host = host;
@@ -33,25 +33,22 @@ export class PoolFastPath implements FastPath {
   }
 
   take(size: number, attr: number, given: LayoutId, zeroed: boolean, room: number): number {
-    const { tables, bins, format, memory } = this;
+    const { tables, allocator, format, memory } = this;
     const layout = format.layoutFor(attr, given);
     const bytes = size + format.extraFor(layout);
     const needed = Math.max(bytes, room);
     if (needed > LARGEST_SMALL || attr >= Attr.Uncollectable) return 0;
-    const sizeClass = bins.classFor(needed);
-    const list = bins.freeLists[sizeClass];
-    if (list.length === 0) return 0;
-    const bin = list.peek();
+    const blockSize = allocator.sizeFor(needed, layout);
+    const bin = allocator.peek(blockSize);
+    if (bin === NO_BIN) return 0;
     const page = tables.pageOf[bin >>> ROW_SHIFT];
-    const blockSize = sizeClass * GRANULE;
+    const spansPages = (bin & 0xff) * GRANULE + blockSize > PAGE_SIZE;
     const typeWord = format.typeWordOf(layout);
     const uncleared = zeroed ? 0 : attr & Attr.NoScan ? blockSize : size & -WORD;
-    if ((uncleared < blockSize || typeWord !== 0) && !memory.isPrepared(page))
+    if ((uncleared < blockSize || typeWord !== 0) && (spansPages || !memory.isPrepared(page)))
       memory.prepareWrite(tables.startOf(bin), blockSize);
 
-    list.length--;
-    bins.allocatedBytes += blockSize;
-    clearBit(tables.free, bin);
+    allocator.pop(blockSize);
     for (let rest = attr; rest !== 0; rest &= rest - 1) setBit(tables.flags[lowestBit(rest)], bin);
     tables.slack[bin] = blockSize - bytes;
     if (format.precise) tables.layouts[bin] = layout;

@@ -16,19 +16,26 @@ export const LAST_CLASS = 128;
 /** An entry of the page table. One from 1 to LAST_CLASS is the size class of a page of small blocks. */
 export enum Page {
   Outside = 0,
+  /** Small blocks that keep to no size class. The object map finds them: see `Tables.extents`. */
+  Packed = 129,
   /** The first page of a large block. */
-  Large = 129,
+  Large = 130,
   /** A later page of a large block. */
-  Continued = 130,
-  Free = 131,
-  Uncommitted = 132,
-  Blacklisted = 133,
+  Continued = 131,
+  Free = 132,
+  Uncommitted = 133,
+  Blacklisted = 134,
   /** Small blocks that are all withheld from reuse. Passes over the heap skip it. */
-  Withheld = 134,
+  Withheld = 135,
 }
 
-export function isSmall(kind: Page): boolean {
+export function isSizeClass(kind: Page): boolean {
   return kind !== Page.Outside && kind <= LAST_CLASS;
+}
+
+/** Whether a page holds small blocks. */
+export function isSmall(kind: Page): boolean {
+  return kind !== Page.Outside && kind <= Page.Packed;
 }
 
 /** Whether a block can start on this page. */

@@ -29,7 +29,7 @@ export class PoolMarks implements MarkState<Bin> {
   merge(copy: Tables): void {
     const { mark } = this.tables;
     for (let word = 0; word < copy.rows * BITMAP_WORDS_PER_PAGE; word++) mark[word] |= copy.mark[word];
-    this.host.charge(Work.BitmapWord, this.pools.committedPages * BITMAP_WORDS_PER_PAGE);
+    this.host.charge(Work.BitmapWord, this.pools.bitmapWords);
   }
 
   isMarked(bin: Bin): boolean {

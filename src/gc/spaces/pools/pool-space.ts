@@ -1,8 +1,10 @@
 import type { LayoutId } from "../../blocks/layouts.ts";
 import type { Context } from "../../context.ts";
+import type { Options } from "../../options.ts";
 import { type Address, LARGEST_SMALL, MIB, PAGE_SHIFT, PAGE_SIZE, pagesFor } from "../../units.ts";
 import type { GrowthRule, HeapFigures } from "../growth.ts";
 import type { FastPath, LatestAllocation, ReclamationHook, Space, WithheldBlocks } from "../space.ts";
+import type { Allocator } from "./allocator.ts";
 import { Bins } from "./bins.ts";
 import { PoolFastPath } from "./fast-path.ts";
 import type { FreeRuns } from "./free-runs.ts";
@@ -11,12 +13,20 @@ import { PoolMarks } from "./pool-marks.ts";
 import { PoolMetadata } from "./pool-metadata.ts";
 import { PoolSpaceStats } from "./pool-stats.ts";
 import { Pools } from "./pools.ts";
+import { SizedPages } from "./sized-pages.ts";
 import { Sweeper } from "./sweeper.ts";
 import { Tables } from "./tables.ts";
 import { WithheldBins } from "./withheld-bins.ts";
 
-/** The space of `basic`, `cdgc` and `stub`: pools of pages, each a page of bins or part of a large block. */
-export class PoolSpace implements Space<Bin> {
+export type AllocatorClass<A> = new (context: Context, tables: Tables, pools: Pools) => A;
+
+/** The allocator that the options of `basic`, `cdgc` and `stub` call for. */
+export function allocatorFor({ size_classes, thread_local }: Options): AllocatorClass<Allocator> {
+  return thread_local || size_classes === "exact" || size_classes === "type" ? SizedPages : Bins;
+}
+
+/** Pools of pages, each of which holds small blocks, or part of a large one. */
+export class PoolSpace<A extends Allocator = Allocator> implements Space<Bin> {
   readonly tables = new Tables();
   readonly pools: Pools;
   readonly sweeper: Sweeper;
@@ -25,21 +35,21 @@ export class PoolSpace implements Space<Bin> {
   readonly stats: PoolSpaceStats;
   /** The runtime's, if it is in force. Otherwise the plan decides when to collect and to resize. */
   readonly growth: GrowthRule | undefined;
-  private readonly bins: Bins;
+  readonly allocator: A;
 
   constructor(
     private readonly context: Context,
-    { commitsLazily }: { commitsLazily: boolean },
+    AllocatorOfSpace: AllocatorClass<A>,
   ) {
     const { host, format, options, policy } = context;
     const { tables } = this;
     this.growth = options.growth === "runtime" ? policy.growth : undefined;
-    this.pools = new Pools(context, tables, commitsLazily, this.growth?.separatesLarge ?? false);
-    this.bins = new Bins(context, tables, this.pools);
-    this.sweeper = new Sweeper(host, tables, this.pools, this.bins);
+    this.pools = new Pools(context, tables, this.growth?.separatesLarge ?? false);
+    this.allocator = new AllocatorOfSpace(context, tables, this.pools);
+    this.sweeper = new Sweeper(host, tables, this.pools, this.allocator);
     this.metadata = new PoolMetadata(tables, format.precise);
     this.marks = new PoolMarks(host, tables, this.pools, this.sweeper);
-    this.stats = new PoolSpaceStats(context, tables, this.pools, this.bins, this.sweeper);
+    this.stats = new PoolSpaceStats(context, tables, this.pools, this.allocator, this.sweeper);
     const { pre_alloc } = options;
     for (let count = 0; pre_alloc && count < pre_alloc.pools; count++) {
       if (this.grow(pre_alloc.mebibytes * MIB) === 0) host.warn("pre_alloc: not all of its pools fit");
@@ -57,24 +67,28 @@ export class PoolSpace implements Space<Bin> {
   }
 
   fastPath(latest: LatestAllocation): FastPath {
-    return new PoolFastPath(this.context, this.tables, this.bins, latest);
+    return new PoolFastPath(this.context, this.tables, this.allocator, latest);
   }
 
   deferReuse(hook: ReclamationHook): WithheldBlocks {
-    this.bins.withheld = new WithheldBins(hook, this.tables, this.pools, this.bins, this.stats);
-    return this.bins.withheld;
+    this.allocator.withheld = new WithheldBins(hook, this.tables, this.pools, this.allocator, this.stats);
+    return this.allocator.withheld;
   }
 
   take(bytes: number, attr: number, layout: LayoutId): Bin | undefined {
-    const bin = this.bins.take(bytes);
+    const bin = this.allocator.take(bytes, layout);
     if (bin === NO_BIN) return undefined;
     this.metadata.recordNew(bin, bytes, attr, layout);
     return bin;
   }
 
-  findRoom(bytes: number): boolean {
-    while (!this.bins.hasRoom(bytes)) {
-      if (!this.sweeper.sweepSome()) return this.bins.withheld?.replace(bytes) ?? false;
+  hasLocalRoom(bytes: number, layout: LayoutId): boolean {
+    return bytes <= LARGEST_SMALL && this.allocator.hasLocalRoom(bytes, layout);
+  }
+
+  findRoom(bytes: number, layout: LayoutId): boolean {
+    while (!this.allocator.hasRoom(bytes, layout)) {
+      if (!this.sweeper.sweepSome()) return this.allocator.withheld?.replace(bytes) ?? false;
     }
     return true;
   }
@@ -82,14 +96,16 @@ export class PoolSpace implements Space<Bin> {
   free(bin: Bin): void {
     if (this.marks.isDead(bin)) this.sweeper.deadBytes -= this.tables.sizeOf(bin);
     this.metadata.clearFlags(bin);
-    this.bins.free(bin);
+    this.allocator.free(bin);
   }
 
   /** As in druntime, a block that would be more than half empty moves instead. */
-  resize(bin: Bin, bytes: number): boolean {
+  resize(bin: Bin, bytes: number, layout: LayoutId): boolean {
     const size = this.tables.sizeOf(bin);
-    if (size > LARGEST_SMALL) return bytes > LARGEST_SMALL && this.bins.resizeLarge(bin, pagesFor(bytes));
-    return bytes <= size && (2 * bytes >= size || this.bins.sizeFor(bytes) === size);
+    if (size > LARGEST_SMALL)
+      return bytes > LARGEST_SMALL && this.allocator.resizeLarge(bin, pagesFor(bytes));
+    if (bytes > size || !this.allocator.suits(bin, layout)) return false;
+    return 2 * bytes >= size || this.allocator.sizeFor(bytes, layout) === size;
   }
 
   extend(bin: Bin, least: number, most: number): boolean {
@@ -97,7 +113,7 @@ export class PoolSpace implements Space<Bin> {
     if (size <= LARGEST_SMALL) return false;
     const pages = size / PAGE_SIZE;
     const gain = Math.min(this.pools.runAt((bin >>> ROW_SHIFT) + pages), pagesFor(most));
-    return gain > 0 && gain >= pagesFor(least) && this.bins.resizeLarge(bin, pages + gain);
+    return gain > 0 && gain >= pagesFor(least) && this.allocator.resizeLarge(bin, pages + gain);
   }
 
   grow(bytes: number): number {
@@ -132,7 +148,7 @@ export class PoolSpace implements Space<Bin> {
   /** Unmaps the empty pools that are not needed to keep `percent` free. It does nothing during a mark. */
   trim(percent: number): void {
     if (this.marks.marking) return;
-    const { withheld } = this.bins;
+    const { withheld } = this.allocator;
     for (const pool of this.pools.all.toReversed()) {
       const size = pool.pages * PAGE_SIZE;
       const unneeded = percent < 0 || this.shortfall(percent) + size * (1 - percent / 100) <= 0;
@@ -148,12 +164,12 @@ export class PoolSpace implements Space<Bin> {
 
   /** What would be mapped if no block were withheld. */
   private get capacity(): number {
-    return this.stats.mappedBytes + (this.bins.withheld?.capacityCorrection ?? 0);
+    return this.stats.mappedBytes + (this.allocator.withheld?.capacityCorrection ?? 0);
   }
 
   private mapPool(bytes: number, preferredBytes: number | undefined, freePages: FreeRuns): number {
     const { pools } = this;
-    const needed = pagesFor(bytes);
+    const needed = bytes > LARGEST_SMALL ? pagesFor(bytes) : this.allocator.pagesAtOnce;
     const pages = preferredBytes ? Math.max(pagesFor(preferredBytes), needed) : pools.usualSize(needed);
     const pool = pools.map(pages, needed, freePages) ?? pools.map(needed, needed, freePages);
     return (pool?.pages ?? 0) * PAGE_SIZE;

@@ -1,7 +1,7 @@
 import type { Context } from "../../context.ts";
-import { PAGE_SIZE } from "../../units.ts";
+import { PAGE_SIZE, WORD } from "../../units.ts";
 import type { PoolStats, Region, SpaceStats } from "../space.ts";
-import type { Bins } from "./bins.ts";
+import type { Allocator } from "./allocator.ts";
 import { BITMAP_WORDS_PER_PAGE, GRANULES_PER_PAGE, holdsBlocks, Page } from "./geometry.ts";
 import type { Pools } from "./pools.ts";
 import type { Sweeper } from "./sweeper.ts";
@@ -13,7 +13,7 @@ export class PoolSpaceStats implements SpaceStats {
     private readonly context: Context,
     private readonly tables: Tables,
     private readonly pools: Pools,
-    private readonly bins: Bins,
+    private readonly allocator: Allocator,
     private readonly sweeper: Sweeper,
   ) {}
 
@@ -26,7 +26,7 @@ export class PoolSpaceStats implements SpaceStats {
   }
 
   get usedBytes(): number {
-    return this.bins.allocatedBytes - this.sweeper.deadBytes;
+    return this.allocator.allocatedBytes - this.sweeper.deadBytes;
   }
 
   get freeBytes(): number {
@@ -34,15 +34,23 @@ export class PoolSpaceStats implements SpaceStats {
   }
 
   get unusableBytes(): number {
-    return this.bins.remainderBytes + this.pools.blacklistedPages * PAGE_SIZE;
+    return this.allocator.remainderBytes + this.pools.blacklistedPages * PAGE_SIZE;
   }
 
   /** The tables that a native collector with these options would need. Ours hold more, for observers. */
   get overheadBytes(): number {
     const { format, options } = this.context;
-    const bitmaps = 5 + (format.ignoresSlack ? 1 : 0);
-    const records = Number(format.ignoresSlack) + Number(format.precise && options.type_info === "outside");
-    return this.pools.mappedPages * (1 + (bitmaps / 8 + 2 * records) * GRANULES_PER_PAGE);
+    const { mappedPages, smallPages } = this.pools;
+    const byType = format.precise && options.size_classes === "type";
+    const mapsOutside = format.precise && options.type_info === "outside" && !byType;
+    const recordBytes = 2 * (Number(format.ignoresSlack) + Number(mapsOutside));
+    const isLean = options.bitmaps === "lean";
+    const bitmaps = (isLean ? 4 : 5) + Number(format.ignoresSlack);
+    const byGranule = (bitmaps / 8 + recordBytes) * GRANULES_PER_PAGE;
+    const byPage = mappedPages * (byType ? 1 + WORD : 1) + smallPages * this.allocator.overheadPerPage;
+    // Without bitmaps, a page has one byte for its block's bits, and one record.
+    const barePages = isLean ? mappedPages - smallPages : 0;
+    return byPage + (mappedPages - barePages) * byGranule + barePages * (1 + recordBytes);
   }
 
   /** The pages with a block that is allocated and not dead. Call it outside a mark. */
@@ -73,7 +81,7 @@ export class PoolSpaceStats implements SpaceStats {
       poolBytes: this.mappedBytes,
       smallUsedBytes: 0,
       freePages: pools.mappedPages - usedPages,
-      freeListBytes: this.bins.freeListBytes(),
+      freeListBytes: this.allocator.freeListBytes(),
       largeBlocks: 0,
     };
     tables.forEachClear(tables.free, 0, (bin) => {

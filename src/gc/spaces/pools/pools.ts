@@ -8,7 +8,7 @@ import type { Tables } from "./tables.ts";
 const PAGES_PER_MIB = MIB / PAGE_SIZE;
 /** Pools grow by a mebibyte each, up to this many. */
 const LARGEST_USUAL_POOL = 8;
-/** The basic collector commits this many pages at a time. */
+/** Under the option `commit`, this many pages are committed at a time. */
 export const COMMIT_PAGES = 16;
 
 /** One mapping. Its pages have consecutive rows. */
@@ -38,6 +38,8 @@ export class Pools {
   mappedPages = 0;
   peakPages = 0;
   committedPages = 0;
+  /** The pages that hold small blocks. */
+  smallPages = 0;
   blacklistedPages = 0;
   /** Whether a pool has become empty since this was last cleared. */
   emptied = false;
@@ -49,8 +51,6 @@ export class Pools {
   constructor(
     private readonly context: Context,
     private readonly tables: Tables,
-    /** Whether pages are committed as they are needed, or all at once. */
-    private readonly commitsLazily: boolean,
     separatesLarge: boolean,
   ) {
     this.large = separatesLarge ? new FreeRuns() : this.small;
@@ -62,9 +62,15 @@ export class Pools {
     return this.all.reduce((sum, pool) => sum + Number(pool.countsForGrowth), 0);
   }
 
+  /** The words of one bitmap that a pass over the heap reads. A lean one has just a bit for most pages. */
+  get bitmapWords(): number {
+    const fullPages = this.context.options.bitmaps === "lean" ? this.smallPages : this.committedPages;
+    return fullPages * BITMAP_WORDS_PER_PAGE + Math.ceil((this.committedPages - fullPages) / 32);
+  }
+
   /** The pages of the next pool by the collector's own rule, with room for a run of `needed`. */
   usualSize(needed: number): number {
-    const least = this.commitsLazily ? roundUp(needed, COMMIT_PAGES) : needed;
+    const least = this.context.options.commit ? roundUp(needed, COMMIT_PAGES) : needed;
     const preferred = least > PAGES_PER_MIB ? least + (least >>> 1) : PAGES_PER_MIB;
     return Math.max(preferred, Math.min(this.count, LARGEST_USUAL_POOL) * PAGES_PER_MIB);
   }
@@ -94,7 +100,7 @@ export class Pools {
     };
     this.register(pool);
     freePages.add(first, pages);
-    if (!this.commitsLazily || heedsBlacklist) this.commit(pool, pages);
+    if (!this.context.options.commit || heedsBlacklist) this.commit(pool, pages);
     if (heedsBlacklist) this.filterFreePages(pool);
     this.peakPages = Math.max(this.peakPages, this.mappedPages);
     observer.mapped?.(start, pages * PAGE_SIZE);

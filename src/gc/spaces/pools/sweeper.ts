@@ -1,6 +1,6 @@
 import { type Host, Work } from "../../host.ts";
 import { LONGEST_RUN } from "../../units.ts";
-import type { Bins } from "./bins.ts";
+import type { Allocator } from "./allocator.ts";
 import { countBits, lowestBit } from "./bitmap.ts";
 import {
   BITMAP_WORDS_PER_PAGE,
@@ -45,7 +45,7 @@ export class Sweeper {
     private readonly host: Host,
     private readonly tables: Tables,
     private readonly pools: Pools,
-    private readonly bins: Bins,
+    private readonly allocator: Allocator,
   ) {}
 
   /** Counts the unmarked blocks, and sets `deadBytes`. */
@@ -55,34 +55,33 @@ export class Sweeper {
     this.deadBytes = 0;
     for (let row = 1; row < rows; row++) {
       if (!holdsBlocks(kinds[row])) continue;
-      let dead = 0;
       for (let word = row * BITMAP_WORDS_PER_PAGE; word < (row + 1) * BITMAP_WORDS_PER_PAGE; word++) {
-        dead += countBits(~mark[word]);
+        if (mark[word] === -1) continue;
+        blocks += countBits(~mark[word]);
+        this.deadBytes += this.tables.bytesIn(word, ~mark[word]);
       }
-      blocks += dead;
-      this.deadBytes += dead * this.tables.sizeOf(row << ROW_SHIFT);
     }
-    this.host.charge(Work.BitmapWord, this.pools.committedPages * BITMAP_WORDS_PER_PAGE);
+    this.host.charge(Work.BitmapWord, this.pools.bitmapWords);
     return blocks;
   }
 
   /** Starts a sweep, which the calls below carry out: all at once, or as allocations need room. */
   begin(sweepOne: ((bin: Bin) => void) | undefined): void {
     this.sweepOne = sweepOne;
-    this.bins.unlinkAll();
+    this.allocator.unlinkAll();
   }
 
   freeDeadBlocks(): void {
-    this.freeDead(this.bins.linkedUpTo, this.tables.rows);
+    this.freeDead(this.allocator.linkedUpTo, this.tables.rows);
   }
 
   rebuildFreeLists(): void {
-    this.relink(this.bins.linkedUpTo, this.tables.rows);
+    this.relink(this.allocator.linkedUpTo, this.tables.rows);
   }
 
   /** Frees the dead blocks of the next few pages, and links their bins. Returns false if none was left. */
   sweepSome(): boolean {
-    const first = this.bins.linkedUpTo;
+    const first = this.allocator.linkedUpTo;
     if (first >= this.tables.rows) return false;
     const end = Math.min(first + LAZY_PAGES, this.tables.rows);
     this.freeDead(first, end);
@@ -92,7 +91,7 @@ export class Sweeper {
 
   /** Completes a lazy sweep. */
   finish(): void {
-    if (this.bins.linkedUpTo >= this.tables.rows) return;
+    if (this.allocator.linkedUpTo >= this.tables.rows) return;
     this.freeDeadBlocks();
     this.rebuildFreeLists();
   }
@@ -101,13 +100,13 @@ export class Sweeper {
   sweepIfAllDead({ first, pages }: Pool): void {
     const { mark, free, kinds } = this.tables;
     const end = first + pages;
-    if (first < this.bins.linkedUpTo) return;
+    if (first < this.allocator.linkedUpTo) return;
     for (let word = first * BITMAP_WORDS_PER_PAGE; word < end * BITMAP_WORDS_PER_PAGE; word++) {
       if (mark[word] !== free[word]) return;
     }
     this.freeDead(first, end);
     for (let row = first; row < end; row++) {
-      if (isSmall(kinds[row]) && !this.bins.isLinked(row)) this.bins.freeIfEmpty(row);
+      if (isSmall(kinds[row]) && !this.allocator.isLinked(row)) this.allocator.freeIfEmpty(row);
     }
   }
 
@@ -118,7 +117,9 @@ export class Sweeper {
     for (let row = first; row < end; row++) {
       if (!holdsBlocks(kinds[row])) continue;
       pages++;
-      blocks += this.sweepOne ? this.sweepEach(row, this.sweepOne) : this.sweepInBulk(row);
+      const visitsBlocks = this.allocator.sweepsEachBlock || kinds[row] === Page.Large;
+      const swept = this.sweepOne ? this.sweepEach(row, this.sweepOne) : this.sweepInBulk(row);
+      if (visitsBlocks) blocks += swept;
     }
     this.host.charge(Work.BitmapWord, pages * BITMAP_WORDS_PER_PAGE);
     this.host.charge(Work.SweepBlock, blocks);
@@ -136,33 +137,34 @@ export class Sweeper {
 
   private sweepInBulk(row: Row): number {
     const { mark, free, flags, kinds } = this.tables;
-    const { withheld } = this.bins;
+    const { withheld } = this.allocator;
     const kind = kinds[row];
-    const size = this.tables.sizeOf(row << ROW_SHIFT);
     let blocks = 0;
+    let bytes = 0;
     for (let word = row * BITMAP_WORDS_PER_PAGE; word < (row + 1) * BITMAP_WORDS_PER_PAGE; word++) {
       const dead = ~mark[word];
       if (dead === 0) continue;
       blocks += countBits(dead);
+      bytes += this.tables.bytesIn(word, dead);
       mark[word] = -1;
       free[word] |= dead;
       // Testing first leaves the bitmaps of unused attributes untouched, and so not resident.
       for (const bitmap of flags) if (bitmap[word] & dead) bitmap[word] &= ~dead;
       if (withheld) forEachRun(word, dead, kind, withheld.add);
-      else if (kind === Page.Large) this.bins.recycle(row << ROW_SHIFT);
+      else if (kind === Page.Large) this.allocator.recycle(row << ROW_SHIFT);
     }
-    this.bins.allocatedBytes -= blocks * size;
-    this.deadBytes -= blocks * size;
+    this.allocator.allocatedBytes -= bytes;
+    this.deadBytes -= bytes;
     return blocks;
   }
 
   /** From the top down, so that the lowest pages are filled first and the highest pools can empty. */
   private relink(first: Row, end: Row): void {
-    const { bins, tables } = this;
+    const { allocator, tables } = this;
     for (let row = end - 1; row >= first; row--) {
-      if (isSmall(tables.kinds[row]) && !bins.isLinked(row)) bins.relink(row);
+      if (isSmall(tables.kinds[row]) && !allocator.isLinked(row)) allocator.relink(row);
     }
-    bins.linkedUpTo = end < tables.rows ? end : Number.POSITIVE_INFINITY;
+    allocator.linkedUpTo = end < tables.rows ? end : Number.POSITIVE_INFINITY;
     if (end === tables.rows) this.deadBytes = 0;
   }
 }

@@ -1,12 +1,21 @@
 import { Attr } from "../../blocks/attr.ts";
 import type { BlockFormat } from "../../blocks/block-format.ts";
-import { type Address, GRANULE, PAGE_COUNT, PAGE_SHIFT, PAGE_SIZE, type PageNumber } from "../../units.ts";
-import { type Bitmap, lowestBit } from "./bitmap.ts";
+import {
+  type Address,
+  GRANULE,
+  PAGE_COUNT,
+  PAGE_SHIFT,
+  PAGE_SIZE,
+  type PageNumber,
+  WORD,
+} from "../../units.ts";
+import { type Bitmap, countBits, lowBits, lowestBit } from "./bitmap.ts";
 import {
   BITMAP_WORDS_PER_PAGE,
   type Bin,
   GRANULES_PER_PAGE,
   holdsBlocks,
+  isSizeClass,
   isSmall,
   LAST_CLASS,
   NO_BIN,
@@ -50,7 +59,7 @@ export class Tables {
   /** By row: the page's number, and its `Page` kind or size class. */
   pageOf = new Int32Array(1);
   kinds = new Uint8Array(1);
-  /** A large block's pages, on its first; on the others, how far back that is. A withheld page's size class. */
+  /** A large block's pages, on its first; on the others, how far back that is. A withheld page's size class, or the key of a page of `SizedPages`. */
   spans = new Int32Array(1);
 
   free: Bitmap = new Int32Array(0);
@@ -65,24 +74,52 @@ export class Tables {
   /** The same for large blocks, by row, so that they do not make the two big tables resident. */
   largeSlack = new Uint16Array(1);
   largeLayouts = new Uint16Array(1);
+  /**
+   * By bin, on packed pages: a block's size, plus the words by which it starts past its granule. With `free`,
+   * which shows where blocks start, this is the object map.
+   */
+  extents = new Uint16Array(0);
 
-  /** The block around an address, free or not. */
+  /** The block around an address. On a page of one size class, it may be a free one. */
   locate(address: number): Bin {
     const row = this.rowOf[address >>> PAGE_SHIFT];
     const kind = this.kinds[row];
-    if (isSmall(kind)) return smallBinAt(row, kind, address);
+    if (isSizeClass(kind)) return smallBinAt(row, kind, address);
+    if (kind === Page.Packed) return this.packedAt(row, address);
     if (kind === Page.Large) return row << ROW_SHIFT;
     return kind === Page.Continued ? (row - this.spans[row]) << ROW_SHIFT : NO_BIN;
   }
 
+  /** The allocated block around an address on a packed page. It may start on the page before. */
+  packedAt(row: Row, address: number): Bin {
+    const granule = (row << ROW_SHIFT) | ((address >>> 4) & 0xff);
+    let bin = this.lastStart(granule);
+    if (bin === granule && (address & (GRANULE - 1)) < this.leadOf(bin)) bin = this.lastStart(granule - 1);
+    if (bin === NO_BIN) return NO_BIN;
+    const offset = (granule - bin) * GRANULE + (address & (GRANULE - 1)) - this.leadOf(bin);
+    return offset < (this.extents[bin] & -WORD) ? bin : NO_BIN;
+  }
+
   startOf(bin: Bin): Address {
-    return ((this.pageOf[bin >>> ROW_SHIFT] << PAGE_SHIFT) | ((bin & 0xff) << 4)) >>> 0;
+    const row = bin >>> ROW_SHIFT;
+    const lead = this.kinds[row] === Page.Packed ? this.leadOf(bin) : 0;
+    return ((this.pageOf[row] << PAGE_SHIFT) | ((bin & 0xff) << 4) | lead) >>> 0;
   }
 
   sizeOf(bin: Bin): number {
     const row = bin >>> ROW_SHIFT;
     const kind = this.kinds[row];
+    if (kind === Page.Packed) return this.extents[bin] & -WORD;
     return kind === Page.Large ? this.spans[row] * PAGE_SIZE : kind * GRANULE;
+  }
+
+  /** The size of the blocks that have their bits set in `bits`, which stands for one word of a bitmap. */
+  bytesIn(word: number, bits: number): number {
+    if (this.kinds[word >>> 3] !== Page.Packed) return countBits(bits) * this.sizeOf(word << 5);
+    let bytes = 0;
+    for (let rest = bits; rest !== 0; rest &= rest - 1)
+      bytes += this.extents[(word << 5) | lowestBit(rest)] & -WORD;
+    return bytes;
   }
 
   isLarge(bin: Bin): boolean {
@@ -114,6 +151,7 @@ export class Tables {
       for (const [flag, bitmap] of old.flags.entries()) copySparse(bitmap, this.flags[flag]);
       this.copySmallPages(old.slack, this.slack);
       this.copySmallPages(old.layouts, this.layouts);
+      this.copySmallPages(old.extents, this.extents, isPacked);
     }
     this.rows = Math.max(this.rows, rows);
   }
@@ -132,6 +170,20 @@ export class Tables {
     }
     if (precise) this.copySmallPages(source.layouts, this.layouts);
     if (ignoresSlack) this.copySmallPages(source.slack, this.slack);
+    this.copySmallPages(source.extents, this.extents, isPacked);
+  }
+
+  /** The bytes by which a packed block starts past its granule. */
+  private leadOf(bin: Bin): number {
+    return (this.extents[bin] & (WORD - 1)) * WORD;
+  }
+
+  /** The last block that starts at or before a granule, if it is near enough to be small and to reach it. */
+  private lastStart(granule: Bin): Bin {
+    let word = granule >>> 5;
+    let starts = ~this.free[word] & lowBits((granule & 31) + 1);
+    for (let further = LAST_CLASS / 32; starts === 0 && further > 0; further--) starts = ~this.free[--word];
+    return starts === 0 ? NO_BIN : (word << 5) | (31 - Math.clz32(starts));
   }
 
   private allocate(capacity: number): void {
@@ -147,6 +199,7 @@ export class Tables {
     this.flags = this.flags.map(bitmap);
     this.slack = new Uint16Array(capacity * GRANULES_PER_PAGE);
     this.layouts = new Uint16Array(capacity * GRANULES_PER_PAGE);
+    this.extents = new Uint16Array(capacity * GRANULES_PER_PAGE);
   }
 
   private copyPages(source: Pick<Tables, (typeof BY_ROW)[number] | "free" | "mark">): void {
@@ -155,12 +208,16 @@ export class Tables {
     this.mark.set(source.mark.subarray(0, this.rows * BITMAP_WORDS_PER_PAGE));
   }
 
-  private copySmallPages(source: Uint16Array, target: Uint16Array): void {
+  private copySmallPages(source: Uint16Array, target: Uint16Array, isCopied = isSmall): void {
     for (let first = 0, end = 0; first < this.rows; first = ++end) {
-      while (end < this.rows && isSmall(this.kinds[end])) end++;
+      while (end < this.rows && isCopied(this.kinds[end])) end++;
       if (end > first) target.set(source.subarray(first << ROW_SHIFT, end << ROW_SHIFT), first << ROW_SHIFT);
     }
   }
+}
+
+function isPacked(kind: Page): boolean {
+  return kind === Page.Packed;
 }
 
 /** Copies into a zeroed bitmap. It skips zeros, so that the bitmaps of rare attributes stay non-resident. */

@@ -1,6 +1,6 @@
 import { type Address, PAGE_SHIFT, PAGE_SIZE, pagesFor } from "../../units.ts";
 import type { ReclamationHook, SpaceStats, WithheldBlocks } from "../space.ts";
-import type { Bins } from "./bins.ts";
+import type { Allocator } from "./allocator.ts";
 import { clearBit, countBits, setBit } from "./bitmap.ts";
 import type { FreeRuns } from "./free-runs.ts";
 import { BITMAP_WORDS_PER_PAGE, type Bin, Page, ROW_SHIFT, type Row } from "./geometry.ts";
@@ -24,7 +24,7 @@ export class WithheldBins implements WithheldBlocks {
     private readonly hook: ReclamationHook,
     private readonly tables: Tables,
     private readonly pools: Pools,
-    private readonly bins: Bins,
+    private readonly allocator: Allocator,
     private readonly stats: SpaceStats,
   ) {}
 
@@ -45,19 +45,19 @@ export class WithheldBins implements WithheldBlocks {
   };
 
   release(start: Address, length: number): number {
-    const { tables, bins } = this;
+    const { tables, allocator } = this;
     const row = tables.rowOf[start >>> PAGE_SHIFT];
     if (tables.kinds[row] === Page.Withheld) tables.kinds[row] = tables.spans[row];
-    const first = tables.locate(start);
+    const first = (row << ROW_SHIFT) | ((start >>> 4) & 0xff);
     const kind = tables.kinds[row];
     const bytes = length * tables.sizeOf(first);
     this.bytes -= bytes;
     this.addDeficit(this.pools.freePagesFor(tables.sizeOf(first)), -bytes);
     // On a page that is not linked, the sweep will find the bins.
-    const recycleNow = kind === Page.Large || bins.isLinked(row);
+    const recycleNow = kind === Page.Large || allocator.isLinked(row);
     for (let index = 0; index < length; index++) {
       clearBit(tables.withheld, first + index * kind);
-      if (recycleNow) bins.recycle(first + index * kind);
+      if (recycleNow) allocator.recycle(first + index * kind);
     }
     return bytes;
   }

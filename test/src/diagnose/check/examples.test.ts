@@ -183,12 +183,12 @@ function correctionIn(source: string) {
   return text.match(/^#ifn?def FIXED$[\s\S]*?^#endif|version \(Fixed\).*(\n\s*else.*)?/gm).join("\n");
 }
 
-function checkExample(runtime: string, name: string, level: string, isTwin: boolean) {
+function checkExample(runtime: string, name: string, level: string, isTwin: boolean, gc?: "immix") {
   const isD = runtime === "d";
   const fixed = isTwin ? [isD ? "-fversion=Fixed" : "-DFIXED"] : [];
   const flags = [level, ...fixed, ...(runtime === "boehm" ? ["-lgc"] : [])];
   const program = compile(sourceOf(runtime, name), { flags });
-  return check({ program, gcOptions: name === "pointer-map" ? "conservative=0" : undefined });
+  return check({ program, gc, gcOptions: name === "pointer-map" ? "conservative=0" : undefined });
 }
 
 describe.each(Object.entries(EXPECTED))("the examples for %s", (runtime, examples) => {
@@ -200,9 +200,11 @@ describe.each(Object.entries(EXPECTED))("the examples for %s", (runtime, example
   const chosen = Object.entries(examples).filter(([name]) => LONG || QUICK[runtime].includes(name));
   const twins = LONG || runtime !== "d" ? chosen.map(([name]) => name) : [];
 
-  describe.each(LONG ? ["-O0", "-O2"] : ["-O2"])("at %s", (level) => {
+  const levels = (LONG ? ["-O0", "-O2"] : ["-O2"]).map((level) => [level]);
+
+  describe.each(LONG || runtime === "c" ? [...levels, ["-O2", "immix"]] : levels)("at %s %s", (level, gc) => {
     test.each(chosen.filter(([, expected]) => expected))("%s", async (name, expected) => {
-      const { status, result } = await checkExample(runtime, name, level, false);
+      const { status, result } = await checkExample(runtime, name, level, false, gc);
       expect(status).toBe(expected.severity === "warning" ? 0 : 23);
       const [finding] = result.findings;
       const holder = finding.holders.find(({ stale }) => !stale) && finding.holders[0];
@@ -218,7 +220,7 @@ describe.each(Object.entries(EXPECTED))("the examples for %s", (runtime, example
     });
 
     test.each(twins)("%s, corrected, is clean", async (name) => {
-      const { status, result } = await checkExample(runtime, name, level, true);
+      const { status, result } = await checkExample(runtime, name, level, true, gc);
       expect(result.findings).toEqual([]);
       expect(status).toBe(0);
       expect(result.gc.collections).toBeGreaterThan(0);

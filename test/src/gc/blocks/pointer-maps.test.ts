@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { AREA_SIZE, FOREIGN } from "../../../../src/conformance/mock-host.ts";
 import { Attr } from "../../../../src/gc/blocks/attr.ts";
 import { PointerMap } from "../../../../src/gc/blocks/pointer-map.ts";
 import { PAGE_SIZE } from "../../../../src/gc/units.ts";
-import { AREA_SIZE, FOREIGN } from "../mock-host.ts";
 import { COLLECTING, Program } from "../program.ts";
 
 describe("PointerMap", () => {

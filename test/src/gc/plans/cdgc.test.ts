@@ -1,8 +1,8 @@
 import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { FOREIGN } from "../../../../src/conformance/mock-host.ts";
 import { Attr } from "../../../../src/gc/blocks/attr.ts";
 import { Cdgc } from "../../../../src/gc/plans/cdgc.ts";
 import { MIB } from "../../../../src/gc/units.ts";
-import { FOREIGN } from "../mock-host.ts";
 import { finish, Program } from "../program.ts";
 
 /** Lets the forked mark end, and allocates until the parent has swept by it. */

@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { HEAP_TOP } from "../../../../src/conformance/mock-host.ts";
 import { Attr } from "../../../../src/gc/blocks/attr.ts";
 import { CONSERVATIVE } from "../../../../src/gc/blocks/layouts.ts";
 import { FreeRuns } from "../../../../src/gc/spaces/pools/free-runs.ts";
 import { MIB, PAGE_SIZE } from "../../../../src/gc/units.ts";
-import { HEAP_TOP } from "../mock-host.ts";
 import { Program } from "../program.ts";
 
 const poolSizes = (program: Program) => program.gc.inspector.regions().map(({ size }) => size / MIB);

@@ -1,30 +1,35 @@
 // What a collection keeps, frees and finalizes, asked of every collector under every option.
+
+import { deepEqual, equal, notEqual, throws } from "node:assert/strict";
 import { createHash } from "node:crypto";
-import { describe, expect, test } from "vitest";
-import { Attr } from "../../../../src/gc/blocks/attr.ts";
-import { CONSERVATIVE } from "../../../../src/gc/blocks/layouts.ts";
-import { CleanupLevel } from "../../../../src/gc/collector.ts";
-import type { BlockDetails } from "../../../../src/gc/debug/inspector.ts";
-import { MIB } from "../../../../src/gc/units.ts";
-import { FOREIGN, STACK } from "../mock-host.ts";
-import { COLLECTING, finish, KEEPING, Program } from "../program.ts";
+import { Attr } from "../gc/blocks/attr.ts";
+import { CONSERVATIVE } from "../gc/blocks/layouts.ts";
+import { CleanupLevel } from "../gc/collector.ts";
+import type { BlockDetails } from "../gc/debug/inspector.ts";
+import { MIB } from "../gc/units.ts";
+import { all, atLeast, atMost, type Declare, type Start } from "./case.ts";
+import { FOREIGN, STACK } from "./mock-host.ts";
+import { finish, type MockProgram } from "./mock-program.ts";
 
 const { Finalize, NoScan, Appendable, NoInterior, Uncollectable } = Attr;
 
-describe.each(KEEPING)("%s", (configuration) => {
+/** For a collector, or an option, that must keep everything. */
+export function keepingCases(test: Declare, start: Start): void {
   test("frees no garbage, and finalizes none", () => {
-    const program = new Program(configuration);
+    const program = start();
     const garbage = Array.from({ length: 30 }, () => program.malloc(100_000, Finalize));
     program.collect();
     finish(program.gc.terminate());
-    expect(garbage.every((block) => program.isAlive(block))).toBe(true);
-    expect(program.finalized).toEqual([]);
+    equal(
+      garbage.every((block) => program.isAlive(block)),
+      true,
+    );
+    deepEqual(program.finalized, []);
   });
-});
+}
 
-describe.each(COLLECTING)("%s", (configuration) => {
-  const start = () => new Program(configuration);
-  function survivors(program: Program, blocks: number[]) {
+export function collectionCases(test: Declare, start: Start): void {
+  function survivors(program: MockProgram, blocks: number[]): boolean[] {
     program.collect();
     return blocks.map((block) => program.isAlive(block));
   }
@@ -36,7 +41,7 @@ describe.each(COLLECTING)("%s", (configuration) => {
     program.write(STACK, blocks[1] + 4999);
     program.host.registers.push(blocks[2]);
     program.write(FOREIGN, blocks[3]);
-    expect(survivors(program, blocks)).toEqual([true, true, true, false]);
+    deepEqual(survivors(program, blocks), [true, true, true, false]);
   });
 
   test("a cycle lives and dies as one", () => {
@@ -44,10 +49,10 @@ describe.each(COLLECTING)("%s", (configuration) => {
     const ring = program.callocEach(12, 3000, 12, 50_000, 12);
     for (const [index, block] of ring.entries()) program.write(block + 8, ring[(index + 3) % ring.length]);
     const variable = program.global(ring[4]);
-    expect(survivors(program, ring)).not.toContain(false);
+    all(survivors(program, ring), true);
     program.write(variable, 0);
-    expect(survivors(program, ring)).not.toContain(true);
-    expect(program.gc.usedBytes).toBe(0);
+    all(survivors(program, ring), false);
+    equal(program.gc.usedBytes, 0);
   });
 
   test("the last word that sizeOf reports is scanned", () => {
@@ -57,7 +62,7 @@ describe.each(COLLECTING)("%s", (configuration) => {
     for (const [index, holder] of holders.entries()) {
       program.write(holder + program.blocks.sizeOf(holder) - 4, targets[index]);
     }
-    expect(survivors(program, targets)).not.toContain(false);
+    all(survivors(program, targets), true);
   });
 
   test("NO_SCAN hides a block's contents for as long as it is set", () => {
@@ -67,22 +72,22 @@ describe.each(COLLECTING)("%s", (configuration) => {
     for (const [index, holder] of holders.entries()) program.write(holder + 28, targets[index]);
     program.blocks.clearAttr(holders[1], NoScan);
     program.blocks.setAttr(holders[2], NoScan);
-    expect(survivors(program, targets)).toEqual([false, true, false]);
-    expect(program.host.warnings).toEqual([]);
+    deepEqual(survivors(program, targets), [false, true, false]);
+    deepEqual(program.host.warnings, []);
   });
 
   test("NO_INTERIOR holds for large blocks alone", () => {
     const program = start();
     const blocks = program.calmly(() => [9000, 9000, 90].map((size) => program.calloc(size, NoInterior)));
     for (const pointer of [blocks[0] + 4, blocks[1] + 4, blocks[1], blocks[2] + 4]) program.keep(pointer);
-    expect(survivors(program, blocks)).toEqual([false, true, true]);
+    deepEqual(survivors(program, blocks), [false, true, true]);
   });
 
   test("a pointer off a word boundary keeps nothing", () => {
     const program = start();
     const [holder, target] = program.callocEach(16, 16);
     program.write(program.keep(holder) + 2, target);
-    expect(survivors(program, [target])).toEqual([false]);
+    deepEqual(survivors(program, [target]), [false]);
   });
 
   test("an added root keeps its block until it is removed", () => {
@@ -92,9 +97,9 @@ describe.each(COLLECTING)("%s", (configuration) => {
     program.write(block, child);
     for (const pointer of [block + 4, 0, FOREIGN]) roots.add(pointer);
     for (const pointer of [0, child, 0x1234]) roots.remove(pointer);
-    expect(survivors(program, [block, child])).toEqual([true, true]);
+    deepEqual(survivors(program, [block, child]), [true, true]);
     roots.remove(block + 4);
-    expect(survivors(program, [block, child])).toEqual([false, false]);
+    deepEqual(survivors(program, [block, child]), [false, false]);
   });
 
   test("an added range is scanned to its end and no further, until it is removed", () => {
@@ -108,9 +113,9 @@ describe.each(COLLECTING)("%s", (configuration) => {
     roots.addRange(0xffff_0000, 2 ** 31);
     roots.addRange(0x1001, 20_000);
     for (const pointer of [0, FOREIGN, FOREIGN + 8]) roots.removeRange(pointer);
-    expect(survivors(program, blocks)).toEqual([false, true, true, false]);
+    deepEqual(survivors(program, blocks), [false, true, true, false]);
     roots.removeRange(FOREIGN + 4);
-    expect(survivors(program, blocks)).not.toContain(true);
+    all(survivors(program, blocks), false);
   });
 
   test("an uncollectable block is a root until it is freed", () => {
@@ -118,9 +123,9 @@ describe.each(COLLECTING)("%s", (configuration) => {
     const block = program.realloc(program.calloc(16, Uncollectable), 500);
     const child = program.calloc(16);
     program.write(block, child);
-    expect(survivors(program, [block, child])).toEqual([true, true]);
+    deepEqual(survivors(program, [block, child]), [true, true]);
     program.gc.free(block);
-    expect(survivors(program, [child])).toEqual([false]);
+    deepEqual(survivors(program, [child]), [false]);
   });
 
   test("a collection that realloc starts spares the block that it is moving", () => {
@@ -128,8 +133,8 @@ describe.each(COLLECTING)("%s", (configuration) => {
     let block = program.calloc(8);
     program.write(block, 0x1234);
     for (let size = 100_000; size < 4 * MIB; size *= 2) block = program.realloc(block, size, NoScan);
-    expect(program.gc.totals.collections).toBeGreaterThan(0);
-    expect(program.read(block)).toBe(0x1234);
+    atLeast(program.gc.totals.collections, 1);
+    equal(program.read(block), 0x1234);
   });
 
   test("garbage alone does not grow the heap", () => {
@@ -138,14 +143,14 @@ describe.each(COLLECTING)("%s", (configuration) => {
       program.malloc(count % 5 ? 1500 : 400_000, NoScan);
       program.host.runChild();
     }
-    expect(program.gc.totals.peakHeapBytes).toBeLessThanOrEqual(16 * MIB);
+    atMost(program.gc.totals.peakHeapBytes, 16 * MIB);
   });
 
   test("even with collections disabled, one runs before memory is refused", () => {
     const program = start();
     program.host.room = 2 * MIB;
     program.gc.disable();
-    for (let count = 0; count < 40; count++) expect(program.malloc(200_000, NoScan)).not.toBe(0);
+    for (let count = 0; count < 40; count++) notEqual(program.malloc(200_000, NoScan), 0);
   });
 
   test("each dead block is finalized once, while all of them are still intact", () => {
@@ -159,8 +164,11 @@ describe.each(COLLECTING)("%s", (configuration) => {
     program.keep(program.calmly(() => program.calloc(24, Finalize)));
     program.collect();
     program.collect();
-    expect(seen).toEqual([0, 1].map(() => [true, true]));
-    expect(program.gc.inFinalizer).toBe(false);
+    deepEqual(
+      seen,
+      [0, 1].map(() => [true, true]),
+    );
+    equal(program.gc.inFinalizer, false);
   });
 
   test("a finalizer may allocate, while its frees and collections are ignored", () => {
@@ -176,9 +184,12 @@ describe.each(COLLECTING)("%s", (configuration) => {
       made.push(program.calloc(16), program.calloc(500), program.calloc(3 * MIB));
     };
     program.collect();
-    expect(made.map((block) => program.isAlive(block))).toEqual([true, true, true, true]);
-    expect(program.gc.totals.collections).toBe(before + 1);
-    expect(new Set([...made, ...program.callocEach(16, 16, 16, 500)]).size).toBe(8);
+    deepEqual(
+      made.map((block) => program.isAlive(block)),
+      [true, true, true, true],
+    );
+    equal(program.gc.totals.collections, before + 1);
+    equal(new Set([...made, ...program.callocEach(16, 16, 16, 500)]).size, 8);
   });
 
   test("after a finalizer throws, the next collection runs the others", () => {
@@ -187,9 +198,9 @@ describe.each(COLLECTING)("%s", (configuration) => {
     program.host.finalizer = (block) => {
       if (program.finalized.push(block) === 2) throw new Error("thrown by the guest");
     };
-    expect(() => program.collect()).toThrow("thrown by the guest");
-    expect(survivors(program, blocks)).not.toContain(true);
-    expect(program.finalized.toSorted()).toEqual(blocks.toSorted());
+    throws(() => program.collect(), /thrown by the guest/);
+    all(survivors(program, blocks), false);
+    deepEqual(program.finalized.toSorted(), blocks.toSorted());
   });
 
   test("a weak pointer keeps nothing, and is cleared before its target's finalizer runs", () => {
@@ -198,7 +209,7 @@ describe.each(COLLECTING)("%s", (configuration) => {
     const read: number[] = [];
     program.host.finalizer = () => read.push(program.readWeak(handle));
     program.collect();
-    expect([...read, program.readWeak(handle)]).toEqual([0, 0]);
+    deepEqual([...read, program.readWeak(handle)], [0, 0]);
   });
 
   test("a weak pointer that a finalizer makes to its own block is null", () => {
@@ -207,36 +218,45 @@ describe.each(COLLECTING)("%s", (configuration) => {
     const handles: number[] = [];
     program.host.finalizer = (block) => handles.push(program.gc.weak.create(block));
     program.collect();
-    expect(handles.map((handle) => program.readWeak(handle))).toEqual([0]);
+    deepEqual(
+      handles.map((handle) => program.readWeak(handle)),
+      [0],
+    );
   });
 
-  test.each([
+  for (const [level, expected] of [
     ["Nothing", []],
     ["Collect", [0]],
     ["IgnoreStacks", [0, 1]],
-  ] as const)("the clean-up level %s finalizes what it should", (level, expected) => {
-    const program = start();
-    const blocks = program.calmly(() => [0, 1, 2].map(() => program.calloc(16, Finalize)));
-    program.write(STACK, blocks[1]);
-    program.keep(blocks[2]);
-    program.gc.cleanupLevel = CleanupLevel[level];
-    finish(program.gc.terminate());
-    expect(program.finalized).toEqual(expected.map((index) => blocks[index]));
-  });
+  ] as const) {
+    test(`the clean-up level ${level} finalizes what it should`, () => {
+      const program = start();
+      const blocks = program.calmly(() => [0, 1, 2].map(() => program.calloc(16, Finalize)));
+      program.write(STACK, blocks[1]);
+      program.keep(blocks[2]);
+      program.gc.cleanupLevel = CleanupLevel[level];
+      finish(program.gc.terminate());
+      deepEqual(
+        program.finalized,
+        expected.map((index) => blocks[index]),
+      );
+    });
+  }
 
   test("an aligned request lies inside a block that it keeps", () => {
-    const program = start();
+    // Only a runtime that promises alignment has such a call.
+    const program = start({ policy: {} });
     const pointers = [8, 16, 64, 4096, 65_536].map((alignment) => {
       const pointer = program.keep(finish(program.gc.allocateAligned(100, alignment, NoInterior, true)));
-      expect(pointer % alignment).toBe(0);
-      expect(program.blocks.addrOf(pointer + 99)).toBe(program.blocks.addrOf(pointer));
+      equal(pointer % alignment, 0);
+      equal(program.blocks.addrOf(pointer + 99), program.blocks.addrOf(pointer));
       return pointer;
     });
-    expect(survivors(program, pointers)).not.toContain(false);
+    all(survivors(program, pointers), true);
   });
 
   test("the fast path and the waiting path give the same blocks at the same times", () => {
-    const trace = (quick: boolean) => {
+    const trace = (quick: boolean): string[] => {
       const program = start();
       const { gc, host } = program;
       if (!quick) gc.tryAllocate = () => 0;
@@ -253,6 +273,6 @@ describe.each(COLLECTING)("%s", (configuration) => {
         return JSON.stringify([details, contents, host.now(), gc.blocks.latestSize, gc.usedBytes]);
       });
     };
-    expect(trace(true)).toEqual(trace(false));
+    deepEqual(trace(true), trace(false));
   });
-});
+}

@@ -1,10 +1,18 @@
 // A collector's Host with no CPU: real guest memory, one thread, and a child that runs when it is told to.
-import { Memory } from "../../../emu/memory/memory.ts";
-import { Access } from "../../../emu/memory/pages.ts";
-import { type Child, type Host, type MemoryView, type Steps, Work } from "../../../src/gc/host.ts";
-import type { Root } from "../../../src/gc/tracing/roots.ts";
-import { LiveView } from "../../../src/gc/tracing/view.ts";
-import { PAGE_SIZE } from "../../../src/gc/units.ts";
+import { Memory } from "../../emu/memory/memory.ts";
+import { Access } from "../../emu/memory/pages.ts";
+import {
+  type Child,
+  type Helper,
+  type Host,
+  type MemoryView,
+  type Steps,
+  type TextFile,
+  Work,
+} from "../gc/host.ts";
+import type { Root } from "../gc/tracing/roots.ts";
+import { LiveView } from "../gc/tracing/view.ts";
+import { PAGE_SIZE } from "../gc/units.ts";
 
 export const STATIC_DATA = 0x0804_8000;
 export const STACK = 0xbfff_0000;
@@ -37,12 +45,15 @@ export class MockHost implements Host {
   canFork = true;
   /** If false, a child reads the memory of the present, which is unsound. */
   takesSnapshots = true;
+  /** The thread that makes the next calls. */
+  thread = 1;
   stopped = false;
   locked = false;
 
   private clock = 0;
   private child: { slices: Steps; clock: number } | undefined;
   private inChild = false;
+  private readonly helpers = new Set<Steps>();
 
   readonly lock = {
     isFree: () => !this.locked,
@@ -58,12 +69,12 @@ export class MockHost implements Host {
     for (const area of [STATIC_DATA, STACK, FOREIGN]) this.mapAt(area, AREA_SIZE);
   }
 
-  get isMarking() {
+  get isMarking(): boolean {
     return this.child !== undefined;
   }
 
   /** Gives the child so many slices, or all that it needs. */
-  runChild(slices = Number.POSITIVE_INFINITY) {
+  runChild(slices = Number.POSITIVE_INFINITY): void {
     this.inChild = true;
     for (let count = 0; this.child && count < slices; count++) {
       if (!this.child.slices.next().done) continue;
@@ -73,7 +84,7 @@ export class MockHost implements Host {
     this.inChild = false;
   }
 
-  map(size: number) {
+  map(size: number): number {
     if (size > this.room) return 0;
     this.room -= size;
     let address = this.heapTop - size;
@@ -85,11 +96,11 @@ export class MockHost implements Host {
     return this.mapAt(address, size);
   }
 
-  unmappedBytes() {
+  unmappedBytes(): number {
     return this.room;
   }
 
-  unmap(address: number, size: number) {
+  unmap(address: number, size: number): void {
     if (mappings.get(address) !== size) throw new Error(`no mapping of ${size} bytes at ${address}`);
     this.calls.push(`unmap ${size}`);
     this.room += size;
@@ -97,27 +108,49 @@ export class MockHost implements Host {
     memory.unmap(address, size);
   }
 
-  protect(address: number, size: number, accessible: boolean) {
+  protect(address: number, size: number, accessible: boolean): void {
     this.calls.push(`${accessible ? "open" : "protect"} ${size}`);
     memory.protect(address, size, accessible ? Access.ReadWrite : Access.None);
   }
 
-  now() {
+  clearDirty(): void {
+    memory.clearDirty();
+  }
+
+  threadId(): number {
+    return this.thread;
+  }
+
+  /** Helpers take turns, a slice each, while one of them is joined. */
+  startHelper(work: Steps): Helper {
+    const { helpers } = this;
+    helpers.add(work);
+    return {
+      *join(): Steps {
+        while (helpers.has(work)) {
+          for (const helper of [...helpers]) if (helper.next().done) helpers.delete(helper);
+          yield;
+        }
+      },
+    };
+  }
+
+  now(): number {
     return this.inChild && this.child ? this.child.clock : this.clock;
   }
 
-  charge(work: Work, count: number) {
+  charge(work: Work, count: number): void {
     if (!(count >= 0)) throw new Error(`a charge of ${count} for ${Work[work]}`);
     if (this.inChild && this.child) this.child.clock += count * (1 + work);
     else this.clock += count * (1 + work);
   }
 
-  stopWorld() {
+  stopWorld(): Steps {
     this.calls.push("stop");
     return this.step(() => this.toggle("stopped", true));
   }
 
-  resumeWorld() {
+  resumeWorld(): Steps {
     this.calls.push("resume");
     return this.step(() => this.toggle("stopped", false));
   }
@@ -139,21 +172,21 @@ export class MockHost implements Host {
     return { poll: () => !this.child, wait: () => this.step(() => this.runChild()) };
   }
 
-  finalize(address: number) {
+  finalize(address: number): Steps {
     if (this.stopped) throw new Error("a finalizer runs while the world is stopped");
     return this.step(() => this.finalizer(address));
   }
 
-  createFile(path: string) {
+  createFile(path: string): TextFile {
     this.files.set(path, "");
     return { write: (text: string) => void this.files.set(path, this.files.get(path) + text) };
   }
 
-  log(line: string) {
+  log(line: string): void {
     this.logged.push(line);
   }
 
-  warn(text: string) {
+  warn(text: string): void {
     if (!this.warnings.includes(text)) this.warnings.push(text);
   }
 
@@ -161,13 +194,13 @@ export class MockHost implements Host {
     throw new Fatal(text);
   }
 
-  private mapAt(address: number, size: number) {
+  private mapAt(address: number, size: number): number {
     memory.map(address, size, Access.ReadWrite);
     mappings.set(address, size);
     return address;
   }
 
-  private toggle(state: "locked" | "stopped", value: boolean) {
+  private toggle(state: "locked" | "stopped", value: boolean): void {
     if (this[state] === value) throw new Error(`${state} is already ${value}`);
     this[state] = value;
   }

@@ -1,9 +1,10 @@
 // A plain model of a program's heap, which says what a collector must keep and what it may.
-import { Attr } from "../../../src/gc/blocks/attr.ts";
-import { CONSERVATIVE } from "../../../src/gc/blocks/layouts.ts";
-import { LARGEST_SMALL, WORD } from "../../../src/gc/units.ts";
+import { Attr } from "../gc/blocks/attr.ts";
+import { CONSERVATIVE } from "../gc/blocks/layouts.ts";
+import type { BlockDetails } from "../gc/debug/inspector.ts";
+import { LARGEST_SMALL, WORD } from "../gc/units.ts";
 import { FOREIGN, STATIC_DATA } from "./mock-host.ts";
-import { finish, type Program } from "./program.ts";
+import { finish, type MockProgram } from "./mock-program.ts";
 
 interface Block {
   address: number;
@@ -18,10 +19,11 @@ interface Block {
 const SIZES = [4, 12, 16, 28, 32, 60, 200, 1000, 2044, 2048, 4096, 9000, 50_000];
 const ATTRS = [0, 0, 0, Attr.Finalize, Attr.Finalize, Attr.NoScan, Attr.NoInterior];
 const VARIABLES = 4;
+const THREADS = 3;
 
-const choose = <T>(items: readonly T[], choice: number) => items[choice % items.length];
+const choose = <T>(items: readonly T[], choice: number): T => items[choice % items.length];
 
-function check(holds: boolean, claim: string, block: Block) {
+function check(holds: boolean, claim: string, block: Block): void {
   if (!holds) throw new Error(`${claim}: 0x${block.address.toString(16)}, of ${block.size} bytes`);
 }
 
@@ -35,8 +37,9 @@ export class Model {
   private readonly weak: { handle: number; target: Block }[] = [];
   private readonly layout: number;
 
-  constructor(private readonly program: Program) {
+  constructor(private readonly program: MockProgram) {
     this.layout = program.layout(3, 0b101, 0b101);
+    program.onMove = (from, to) => this.follow(from, to);
     program.host.finalizer = (address) => {
       const block = [...this.blocks].find((each) => each.address === address) as Block;
       check(!this.reachable.includes(block), "a reachable block was finalized", block);
@@ -119,13 +122,16 @@ export class Model {
       check(address === 0 || this.blocks.has(target), "a weak pointer outlived its target", target);
       this.store(b * 3, 0, address);
     },
+    switchThread: (a) => {
+      this.program.host.thread = a % THREADS;
+    },
     mark: (a) => this.program.host.runChild(1 + (a % 3)),
     minimize: () => finish(this.program.gc.minimize()),
     collect: () => this.collect(),
   };
 
   /** Nothing that the program can reach has been freed or changed. */
-  verify() {
+  verify(): void {
     this.reachable = this.trace([...this.blocks]);
     for (const block of this.reachable) {
       const found = this.program.gc.inspector.blockAt(block.address);
@@ -138,7 +144,7 @@ export class Model {
   }
 
   /** Drops every root, and collects. */
-  end() {
+  end(): void {
     for (const variable of this.variables.keys()) this.setVariable(variable, 0);
     while (this.addedRoots.size > 0) this.actions.removeRoot(1, 0, 0);
     this.verify();
@@ -146,7 +152,7 @@ export class Model {
   }
 
   /** Whatever no scanned word leads to must go. A word that hits a block's guards or slack may keep it. */
-  private collect() {
+  private collect(): void {
     const { gc } = this.program;
     this.program.collect();
     const survivors = [...gc.inspector.blocks()];
@@ -161,10 +167,10 @@ export class Model {
     for (const block of extents) check(excused.includes(block), "garbage survived", block);
   }
 
-  private trace(blocks: Block[]) {
+  private trace(blocks: Block[]): Block[] {
     const { conservative } = this.program.gc.options;
     const found = new Set<Block>();
-    const visit = (word: number) => {
+    const visit = (word: number): void => {
       const block = blocks.find(({ address, size }) => word >= address && word < address + size);
       // Guards may push a block that is nearly large over the edge.
       const strict = block && block.attr & Attr.NoInterior && block.size > LARGEST_SMALL - 16;
@@ -179,12 +185,27 @@ export class Model {
     return [...found];
   }
 
-  private withBlock(choice: number, act: (block: Block) => void) {
+  /** A block has moved. Exactly the sure pointers to it must have changed, which `verify` will see. */
+  private follow(from: number, to: number): void {
+    const { start, end } = this.program.gc.inspector.blockAt(from) as BlockDetails;
+    for (const { attr, mapped, words } of this.blocks) {
+      if (!mapped || attr & Attr.NoScan) continue;
+      for (const [offset, word] of words) {
+        if ((offset / WORD) % 3 !== 1 && word >= start && word < end) words.set(offset, word + to - from);
+      }
+    }
+    const block = [...this.blocks].find(({ address }) => address === from);
+    if (!block) return;
+    this.blocks.delete(block);
+    this.place(Object.assign(block, { address: to }));
+  }
+
+  private withBlock(choice: number, act: (block: Block) => void): void {
     if (this.reachable.length > 0) act(choose(this.reachable, choice));
   }
 
   /** Into a variable if `holder` is a multiple of 3, and otherwise into a block. */
-  private store(holder: number, place: number, word: number) {
+  private store(holder: number, place: number, word: number): void {
     if (holder % 3 === 0 || this.reachable.length === 0) {
       const index = (holder >> 2) % VARIABLES;
       this.setVariable(index === 0 && this.hasRange ? FOREIGN : STATIC_DATA + index * WORD, word);
@@ -194,17 +215,17 @@ export class Model {
     this.write(block, (place * WORD) % block.size, word);
   }
 
-  private setVariable(address: number, word: number) {
+  private setVariable(address: number, word: number): void {
     this.variables.set(address, word);
     this.program.write(address, word);
   }
 
-  private write(block: Block, offset: number, word: number) {
+  private write(block: Block, offset: number, word: number): void {
     block.words.set(offset, word);
     this.program.write(block.address + offset, word);
   }
 
-  private resize(block: Block, address: number, size: number) {
+  private resize(block: Block, address: number, size: number): void {
     this.blocks.delete(block);
     for (const offset of block.words.keys()) if (offset >= size) block.words.delete(offset);
     if (size > block.size) this.program.fill(address + block.size, size - block.size, 0);
@@ -214,19 +235,19 @@ export class Model {
     this.place(Object.assign(block, { address, size }));
   }
 
-  private place(block: Block) {
+  private place(block: Block): void {
     this.evict(block.address, block.size);
     this.blocks.add(block);
   }
 
   /** Memory has been handed out, so whatever the model has there must have been garbage. */
-  private evict(address: number, size: number) {
+  private evict(address: number, size: number): void {
     for (const block of this.blocks) {
       if (block.address < address + size && address < block.address + block.size) this.forget(block);
     }
   }
 
-  private forget(block: Block) {
+  private forget(block: Block): void {
     check(!this.reachable.includes(block), "a reachable block was reused", block);
     check(!(block.attr & Attr.Finalize), "a block was swept without its finalizer", block);
     this.blocks.delete(block);
