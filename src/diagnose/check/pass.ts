@@ -18,7 +18,7 @@ import { findingLines } from "./report.ts";
 import { type Violation, ViolationLog } from "./violations.ts";
 
 /** Each explanation costs up to three replays. */
-const MOST_EXPLAINED = { error: 20, warning: 3, note: 1 };
+const MAX_EXPLAINED = { error: 20, warning: 3, note: 1 };
 
 export class Pass implements Observer, CallListener {
   readonly log: ViolationLog;
@@ -65,7 +65,7 @@ export class Pass implements Observer, CallListener {
   /** In the order in which they first happened. */
   async findings(): Promise<CheckFinding[]> {
     const findings: CheckFinding[] = [];
-    const left = { ...MOST_EXPLAINED };
+    const left = { ...MAX_EXPLAINED };
     for (const { violation, count } of this.log.entries) {
       const subject = this.hosts.get(violation) as Subject;
       const { rules } = subject;

@@ -33,14 +33,16 @@ const DEAD_BITS = 0x80808080 | 0;
  * guarded against writes while any of it is unusable, and against reads while any of it is dead.
  */
 export class Shadow {
-  /** Only the parts that describe the heap ever become resident. */
-  private readonly states = new Uint8Array(ADDRESS_SPACE / GRANULE);
-  private readonly words = new Int32Array(this.states.buffer);
+  /** It spans the heap and no more, since a fork copies it. It starts and ends on a page. */
+  private states = new Uint8Array();
+  private words = new Int32Array();
+  /** The granule that its first byte describes. */
+  private origin = 0;
 
   constructor(private readonly guard: Pick<Guard, "cover" | "uncover">) {}
 
   at(address: Address): State {
-    return this.states[address >>> GRANULE_SHIFT];
+    return this.states[this.indexOf(address)] ?? State.Usable;
   }
 
   isDead(address: Address): boolean {
@@ -58,10 +60,10 @@ export class Shadow {
   allowsWrite(address: Address, size: number): boolean {
     const { states } = this;
     const last = address + size - 1;
-    for (let granule = address >>> GRANULE_SHIFT; granule < last >>> GRANULE_SHIFT; granule++) {
-      if (states[granule] !== State.Usable) return false;
+    for (let index = this.indexOf(address), end = this.indexOf(last); index < end; index++) {
+      if (states[index]) return false;
     }
-    const state = states[last >>> GRANULE_SHIFT];
+    const state = this.at(last);
     return state === State.Usable || (state < GRANULE && (last & (GRANULE - 1)) < state);
   }
 
@@ -73,7 +75,7 @@ export class Shadow {
     const slack = roundUp(end, GRANULE) - used;
     if (slack === 0) return;
     this.fill(partial, ((end - 1) >>> GRANULE_SHIFT) + 1, State.Slack);
-    this.states[partial] = used & (GRANULE - 1) || State.Slack;
+    this.states[partial - this.origin] = used & (GRANULE - 1) || State.Slack;
     this.guard.cover(used, slack, Access.Write);
   }
 
@@ -86,7 +88,7 @@ export class Shadow {
 
   /** Removes the protection that a page no longer needs. Doing so at each allocation would be too slow. */
   refreshGuard(address: Address): void {
-    const start = (address >>> GRANULE_SHIFT) & -GRANULES_PER_PAGE;
+    const start = this.indexOf(address) & -GRANULES_PER_PAGE;
     let all = 0;
     // Scan downwards: a page is filled upwards, so its unusable granules are likeliest at the top.
     for (let at = (start + GRANULES_PER_PAGE) / 4 - 1; at >= start / 4 && !(all & DEAD_BITS); at--) {
@@ -100,8 +102,25 @@ export class Shadow {
   }
 
   private fill(first: number, end: number, state: State): void {
-    const { states } = this;
-    if (end - first > SHORT_RUN) states.fill(state, first, end);
-    else for (let granule = first; granule < end; granule++) states[granule] = state;
+    if (first < this.origin || end > this.origin + this.states.length) this.widen(first, end);
+    const { states, origin } = this;
+    if (end - first > SHORT_RUN) states.fill(state, first - origin, end - origin);
+    else for (let granule = first; granule < end; granule++) states[granule - origin] = state;
+  }
+
+  private indexOf(address: Address): number {
+    return (address >>> GRANULE_SHIFT) - this.origin;
+  }
+
+  /** Makes room for these granules, and for as many again as it has, on the side where the heap grows. */
+  private widen(first: number, end: number): void {
+    const { states, origin } = this;
+    const { length } = states;
+    const low = length === 0 || first < origin ? Math.max(0, first - length) & -GRANULES_PER_PAGE : origin;
+    const high = end > origin + length ? Math.min(end + length, ADDRESS_SPACE / GRANULE) : origin + length;
+    this.states = new Uint8Array(roundUp(high - low, GRANULES_PER_PAGE));
+    this.words = new Int32Array(this.states.buffer);
+    this.origin = low;
+    if (length > 0) this.states.set(states, origin - low);
   }
 }
