@@ -113,6 +113,8 @@ export class FileContext {
 
   /** The set-id bits are dropped: they would stay on the host after the run. */
   setMode(target: AttributeTarget, mode: number): void {
+    // The host would follow the link, perhaps out of the sandbox.
+    if (typeOf(this.statusOfTarget(target)) === FileType.Link) fail(Errno.EOPNOTSUPP);
     this.changeAttributes(target, (file) => {
       if (file instanceof SpecialInode) file.mode = typeOf(file) | (mode & PERMISSIONS);
       else this.system.boundary.call("setMode", file, mode & PERMISSIONS);
@@ -126,7 +128,7 @@ export class FileContext {
 
   /** A time that is left out stays as it is. */
   setTimes(target: AttributeTarget, { accessed, modified }: Partial<FileTimes>): void {
-    const old = target instanceof RegularFile ? target.status() : this.status(target.path, target.follows);
+    const old = this.statusOfTarget(target);
     if (!accessed && !modified) return;
     this.changeAttributes(target, (file, { times }) => {
       // The modelled present is years ago, and would make a touched file look stale to the host's tools.
@@ -136,6 +138,10 @@ export class FileContext {
       times.accessed = accessed ?? old.accessed;
       times.modified = modified ?? old.modified;
     });
+  }
+
+  private statusOfTarget(target: AttributeTarget): FileStatus {
+    return target instanceof RegularFile ? target.status() : this.status(target.path, target.follows);
   }
 
   private changeAttributes(

@@ -1,7 +1,7 @@
 import { Errno, fail } from "../abi/errno.ts";
 import type { Steps } from "../scheduling/task.ts";
+import { BufferQueue } from "./buffer-queue.ts";
 import { FileEvent, type Inode, type InodeWatch } from "./inodes.ts";
-import { MessageQueue } from "./message-queue.ts";
 import { AnonymousFile, type Caller, Poll } from "./open-file.ts";
 import { bytesOfPath, type Path } from "./path.ts";
 
@@ -49,7 +49,7 @@ class Watch implements InodeWatch {
 /** An inotify instance. It reports what guests do to files, and nothing that the host's programs do. */
 export class Inotify extends AnonymousFile {
   private readonly watches = new Map<number, Watch>();
-  private readonly events = new MessageQueue();
+  private readonly events = new BufferQueue();
   private latest: Buffer | undefined;
   private lastId = 0;
 

@@ -1,10 +1,10 @@
 import { PAGE_SIZE } from "../../memory/pages.ts";
 import { Errno, fail, SyscallError } from "../abi/errno.ts";
 import type { Steps } from "../scheduling/task.ts";
+import { BufferQueue } from "./buffer-queue.ts";
 import type { Dentry } from "./dentry.ts";
 import type { HeldWord } from "./held-words.ts";
 import type { FileStatus, SpecialInode } from "./inodes.ts";
-import { MessageQueue } from "./message-queue.ts";
 import { type Caller, O_ACCMODE, OpenFile, OpenFlag, Poll } from "./open-file.ts";
 
 const DEFAULT_CAPACITY = 65536;
@@ -30,7 +30,7 @@ class Side {
 
 /** The buffer of a pipe or a FIFO. */
 export class Pipe {
-  messages = new MessageQueue();
+  messages = new BufferQueue();
   capacity = DEFAULT_CAPACITY;
   readonly readers = new Side();
   readonly writers = new Side();
@@ -137,7 +137,7 @@ export class PipeEnd extends OpenFile {
     for (const side of this.sides) side.ends.delete(this);
     if (!pipe.writers.isOpen) pipe.readers.notify(Poll.POLLHUP);
     if (!pipe.readers.isOpen) pipe.writers.notify(Poll.POLLERR);
-    if (!pipe.readers.isOpen && !pipe.writers.isOpen) pipe.messages = new MessageQueue();
+    if (!pipe.readers.isOpen && !pipe.writers.isOpen) pipe.messages = new BufferQueue();
   }
 
   private get sides(): Side[] {

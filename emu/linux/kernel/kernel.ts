@@ -182,6 +182,7 @@ export class Kernel {
     if (outcome.kind !== "paused" && outcome.kind !== "breakpoint") {
       for (const process of this.processes.live) storeMappings(process);
       if (isFailure(outcome)) this.fileSystem.refusals.listHidden();
+      if (outcome.kind !== "exited" && outcome.kind !== "killed") this.network.suggestPublishing();
     }
     return outcome;
   }

@@ -4,6 +4,7 @@ import type { Module } from "../../elf/elf.ts";
 import type { Memory } from "../../memory/memory.ts";
 import type { Address } from "../../memory/pages.ts";
 import type { Limits } from "../abi/limits.ts";
+import type { Dentry } from "../files/dentry.ts";
 import { Descriptors } from "../files/descriptors.ts";
 import { FileContext } from "../files/file-context.ts";
 import type { Path } from "../files/path.ts";
@@ -42,6 +43,8 @@ export interface Inheritance {
 /** The program that the latest exec started. */
 export interface Program {
   path: Path;
+  /** For /proc/self/exe, which follows the file through a rename. */
+  dentry?: Dentry;
   args: Path[];
   env: Path[];
   stackPointer: Address;
@@ -200,6 +203,7 @@ export class Process extends EventEmitter<ProcessEvents> {
     this.signals.resetForExec();
     this.hostCalls.reset(image.vdso);
     this.missingProgram = undefined;
+    this.program.dentry = this.kernel.fileSystem.root.at(this.program.path);
     this.emit("exec", thread);
   }
 

@@ -80,7 +80,7 @@ function processTree(process: Process, thread = process.threads.get(process.id))
     },
     cwd: link(process.files.current.description),
     environ: terminated(program.env),
-    exe: link(program.path),
+    exe: link(program.dentry?.description ?? program.path),
     fd: () => Object.fromEntries(descriptors.numbers.map((number) => [number, descriptor(number)])),
     maps: text(() => lines(space.mappings().map(mapsLine))),
     stat: text(() => statLine(process)),

@@ -1,7 +1,7 @@
 import { Errno, fail } from "../abi/errno.ts";
 import { bytesOfPath, type Path, pathFromBytes } from "../files/path.ts";
 
-export enum Family {
+export enum AddressFamily {
   AF_UNSPEC = 0,
   AF_UNIX = 1,
   AF_INET = 2,
@@ -38,40 +38,42 @@ export const isVersion4 = (host: bigint): boolean => host >> 32n === ANY_4 >> 32
 export const isWildcard = (host: bigint): boolean => host === ANY_4 || host === ANY_6;
 export const isLoopback = (host: bigint): boolean => host === LOOPBACK_6 || host >> 24n === LOOPBACK_4 >> 24n;
 
-export function familyOf(bytes: Uint8Array): Family {
+export function familyOf(bytes: Uint8Array): AddressFamily {
   return bytes.length >= FAMILY_SIZE ? bytes[0] | (bytes[1] << 8) : fail(Errno.EINVAL);
 }
 
 /** Reads a struct sockaddr, for a socket of the given family. */
-export function decodeAddress(family: Family, bytes: Uint8Array): SocketAddress {
-  if (family === Family.AF_UNIX) {
+export function decodeAddress(family: AddressFamily, bytes: Uint8Array): SocketAddress {
+  if (family === AddressFamily.AF_UNIX) {
     if (familyOf(bytes) !== family || bytes.length > SOCKADDR_UN_SIZE) fail(Errno.EINVAL);
     const name = pathFromBytes(bytes.subarray(FAMILY_SIZE));
     return { name: name.startsWith("\0") ? name : name.split("\0")[0] };
   }
-  if (bytes.length < (family === Family.AF_INET ? SOCKADDR_IN_SIZE : SHORTEST_SOCKADDR_IN6))
+  if (bytes.length < (family === AddressFamily.AF_INET ? SOCKADDR_IN_SIZE : SHORTEST_SOCKADDR_IN6))
     fail(Errno.EINVAL);
   const view = new DataView(bytes.buffer, bytes.byteOffset);
   // Linux takes a zeroed struct sockaddr_in for INADDR_ANY, and old programs count on it.
   const isZeroed =
-    family === Family.AF_INET && familyOf(bytes) === Family.AF_UNSPEC && view.getUint32(4) === 0;
+    family === AddressFamily.AF_INET &&
+    familyOf(bytes) === AddressFamily.AF_UNSPEC &&
+    view.getUint32(4) === 0;
   if (familyOf(bytes) !== family && !isZeroed) fail(Errno.EAFNOSUPPORT);
   const host =
-    family === Family.AF_INET
+    family === AddressFamily.AF_INET
       ? ANY_4 | BigInt(view.getUint32(4))
       : (view.getBigUint64(8) << 64n) | view.getBigUint64(16);
   return { host, port: view.getUint16(2) };
 }
 
-export function encodeAddress(family: Family, address: SocketAddress): Uint8Array {
+export function encodeAddress(family: AddressFamily, address: SocketAddress): Uint8Array {
   if ("name" in address) {
     const { name } = address;
     return bytesOfPath(`\x01\0${name}${name === "" || name.startsWith("\0") ? "" : "\0"}`);
   }
-  const bytes = Buffer.alloc(family === Family.AF_INET ? SOCKADDR_IN_SIZE : SOCKADDR_IN6_SIZE);
+  const bytes = Buffer.alloc(family === AddressFamily.AF_INET ? SOCKADDR_IN_SIZE : SOCKADDR_IN6_SIZE);
   bytes.writeUInt16LE(family, 0);
   bytes.writeUInt16BE(address.port, 2);
-  if (family === Family.AF_INET) {
+  if (family === AddressFamily.AF_INET) {
     bytes.writeUInt32BE(Number(BigInt.asUintN(32, address.host)), 4);
   } else {
     bytes.writeBigUInt64BE(address.host >> 64n, 8);

@@ -2,7 +2,7 @@ import { Errno, fail } from "../abi/errno.ts";
 import { type Caller, Poll } from "../files/open-file.ts";
 import type { Steps } from "../scheduling/task.ts";
 import { isVersion4, type SocketAddress } from "./address.ts";
-import { Option } from "./options.ts";
+import { SocketOption } from "./options.ts";
 import { type Outgoing, type Received, type Route, Socket, type SocketNames } from "./socket.ts";
 
 /** What fits in one IP packet. */
@@ -53,7 +53,11 @@ export class DatagramSocket extends Socket {
       target.enqueue(message);
     } else if (target) {
       if (!target.isFull) target.enqueue(message);
-    } else if (this.remote || this.option(Option.IP_RECVERR) || this.option(Option.IPV6_RECVERR)) {
+    } else if (
+      this.remote ||
+      this.option(SocketOption.IP_RECVERR) ||
+      this.option(SocketOption.IPV6_RECVERR)
+    ) {
       // The loopback answers that the port is unreachable.
       this.error = Errno.ECONNREFUSED;
       this.notify(Poll.POLLERR);
@@ -86,7 +90,9 @@ export class DatagramSocket extends Socket {
   }
 
   private get isFull(): boolean {
-    return this.incoming.length + this.incoming.count * DATAGRAM_OVERHEAD >= this.option(Option.SO_RCVBUF);
+    return (
+      this.incoming.length + this.incoming.count * DATAGRAM_OVERHEAD >= this.option(SocketOption.SO_RCVBUF)
+    );
   }
 
   private connectBy(route: Route): void {

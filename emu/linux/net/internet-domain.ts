@@ -1,9 +1,9 @@
 import { Errno, fail } from "../abi/errno.ts";
 import {
+  AddressFamily,
   ANY_4,
   ANY_6,
   describeAddress,
-  Family,
   type InternetAddress,
   isLoopback,
   isVersion4,
@@ -11,7 +11,7 @@ import {
   LOOPBACK_4,
   LOOPBACK_6,
 } from "./address.ts";
-import { Option } from "./options.ts";
+import { SocketOption } from "./options.ts";
 import { type Domain, type Route, type Socket, SocketType } from "./socket.ts";
 
 /** /proc/sys/net/ipv4/ip_local_port_range. */
@@ -22,15 +22,15 @@ const loopbackLike = (host: bigint): bigint => (isVersion4(host) ? LOOPBACK_4 : 
 
 /** Whether a socket that is bound to `bound` takes what is sent to `host`. */
 function covers(socket: Socket, bound: bigint, host: bigint): boolean {
-  if (bound === ANY_6) return !isVersion4(host) || !socket.option(Option.IPV6_V6ONLY);
+  if (bound === ANY_6) return !isVersion4(host) || !socket.option(SocketOption.IPV6_V6ONLY);
   return bound === ANY_4 ? isVersion4(host) : bound === host;
 }
 
 /** Whether another socket keeps this one from having an address on the same port. */
 function conflicts(socket: Socket, host: bigint, other: Socket): boolean {
-  const both = (option: Option) => socket.option(option) && other.option(option);
-  if (other === socket || both(Option.SO_REUSEPORT)) return false;
-  if (both(Option.SO_REUSEADDR) && !other.isListening) return false;
+  const both = (option: SocketOption) => socket.option(option) && other.option(option);
+  if (other === socket || both(SocketOption.SO_REUSEPORT)) return false;
+  if (both(SocketOption.SO_REUSEADDR) && !other.isListening) return false;
   return covers(socket, host, localOf(other).host) || covers(other, localOf(other).host, host);
 }
 
@@ -42,8 +42,8 @@ export class InternetDomain implements Domain {
 
   constructor(private readonly warn: (message: string) => void) {}
 
-  unbound(family: Family): InternetAddress {
-    return { host: family === Family.AF_INET ? ANY_4 : ANY_6, port: 0 };
+  unbound(family: AddressFamily): InternetAddress {
+    return { host: family === AddressFamily.AF_INET ? ANY_4 : ANY_6, port: 0 };
   }
 
   bind(socket: Socket, { host, port: wanted }: InternetAddress): InternetAddress {
@@ -95,6 +95,11 @@ export class InternetDomain implements Domain {
     // Sockets that share a port by SO_REUSEPORT share its clients.
     const best = candidates.filter((socket) => rank(socket) === highest);
     return best[source.port % best.length];
+  }
+
+  /** The ports at which a thread waits for a connection. */
+  get awaitedPorts(): number[] {
+    return [...this.ports.keys()].filter((port) => this.listenersAt(port).some(({ isAwaited }) => isAwaited));
   }
 
   listenersAt(port: number): Socket[] {

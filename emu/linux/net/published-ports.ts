@@ -11,7 +11,7 @@ import { type Peer, StreamSocket } from "./stream-socket.ts";
 const BUSY_PERIOD = 5e6;
 
 /** What published ports need of the kernel. */
-export interface Machine {
+interface PortsKernel {
   readonly scheduler: Scheduler;
   waitForHost(settled: Promise<void>): void;
 }
@@ -86,17 +86,21 @@ export class PublishedPorts {
     private readonly ports: readonly number[],
     private readonly tcp: InternetDomain,
     private readonly boundary: Boundary,
-    private readonly machine: Machine,
+    private readonly kernel: PortsKernel,
   ) {}
 
   /** A guest has begun to listen. Clients that came earlier have waited. */
   start(): void {
-    const { scheduler } = this.machine;
+    const { scheduler } = this.kernel;
     if (scheduler.idleTask || this.listenedPorts.length === 0) return;
     const task = new Task(0, scheduler);
     task.routine = this.serve(task);
     scheduler.idleTask = task;
     scheduler.start(task);
+  }
+
+  includes(port: number): boolean {
+    return this.ports.includes(port);
   }
 
   private get listenedPorts(): number[] {
@@ -110,7 +114,7 @@ export class PublishedPorts {
   }
 
   private *serve(task: Task): Steps {
-    const { scheduler } = this.machine;
+    const { scheduler } = this.kernel;
     while (this.clients.size > 0 || this.listenedPorts.length > 0) {
       const { idleTime } = scheduler;
       // Nothing else will happen, and no client could change that: the machine is deadlocked.
@@ -127,7 +131,7 @@ export class PublishedPorts {
     const answer = this.boundary.call("awaitClients", this.listenedPorts, timeout);
     if (!(answer instanceof Promise)) return answer;
     let news: ClientNews | undefined;
-    this.machine.waitForHost(
+    this.kernel.waitForHost(
       answer.then((value) => {
         news = value;
       }),

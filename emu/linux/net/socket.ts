@@ -1,12 +1,12 @@
 import { Errno, fail } from "../abi/errno.ts";
+import { BufferQueue, type Message } from "../files/buffer-queue.ts";
 import type { HeldWord } from "../files/held-words.ts";
 import { type FileStatus, FileType, type Inode, virtualStatus } from "../files/inodes.ts";
-import { type Message, MessageQueue } from "../files/message-queue.ts";
 import { type Caller, OpenFile, OpenFlag, Poll } from "../files/open-file.ts";
 import type { Path } from "../files/path.ts";
 import type { Steps, Time } from "../scheduling/task.ts";
-import { Family, type SocketAddress } from "./address.ts";
-import { Option, PLAIN_OPTIONS } from "./options.ts";
+import { AddressFamily, type SocketAddress } from "./address.ts";
+import { PLAIN_OPTIONS, SocketOption } from "./options.ts";
 
 export enum SocketType {
   SOCK_STREAM = 1,
@@ -70,7 +70,7 @@ export interface Route {
 
 /** The addresses of a family, and the sockets that are bound to them. */
 export interface Domain {
-  unbound(family: Family): SocketAddress;
+  unbound(family: AddressFamily): SocketAddress;
   /** Returns the address that the socket has got. */
   bind(socket: Socket, address: SocketAddress, names: SocketNames): SocketAddress;
   unbind(socket: Socket): void;
@@ -81,7 +81,7 @@ export interface Domain {
 
 /** What it takes to make a socket. */
 export interface SocketKind {
-  family: Family;
+  family: AddressFamily;
   type: SocketType;
   domain: Domain;
   newInode(): number;
@@ -96,7 +96,7 @@ export abstract class Socket extends OpenFile {
   peerProcessId = 0;
   settings: Settings = { options: new Map(), linger: [0, 0], receiveTimeout: 0, sendTimeout: 0 };
 
-  protected readonly incoming = new MessageQueue<SocketMessage>();
+  protected readonly incoming = new BufferQueue<SocketMessage>();
   protected isReceiveShut = false;
   protected isSendShut = false;
   /** Linux's sk_err: a failure that the next call will report. */
@@ -112,7 +112,7 @@ export abstract class Socket extends OpenFile {
   }
 
   get isUnix(): boolean {
-    return this.kind.family === Family.AF_UNIX;
+    return this.kind.family === AddressFamily.AF_UNIX;
   }
 
   get isListening(): boolean {
@@ -129,7 +129,7 @@ export abstract class Socket extends OpenFile {
     return virtualStatus(this.inode, FileType.Socket | 0o777);
   }
 
-  option(option: Option): number {
+  option(option: SocketOption): number {
     return this.settings.options.get(option) ?? Number(PLAIN_OPTIONS[option]);
   }
 
@@ -228,13 +228,13 @@ export abstract class Socket extends OpenFile {
   }
 
   protected get sendBuffer(): number {
-    return this.option(Option.SO_SNDBUF);
+    return this.option(SocketOption.SO_SNDBUF);
   }
 }
 
 /** What setsockopt changes. An accepted socket starts with its listener's. */
 export interface Settings {
-  options: Map<Option, number>;
+  options: Map<SocketOption, number>;
   /** A struct linger. */
   linger: number[];
   /** Zero means none. */

@@ -3,7 +3,7 @@ import type { HeldWord } from "../files/held-words.ts";
 import { type Caller, Poll } from "../files/open-file.ts";
 import type { Steps, Time } from "../scheduling/task.ts";
 import type { SocketAddress } from "./address.ts";
-import { Option } from "./options.ts";
+import { SocketOption } from "./options.ts";
 import {
   MessageFlag,
   type Outgoing,
@@ -184,7 +184,7 @@ export class StreamSocket extends Socket implements Peer {
   }
 
   roomFor(sendBuffer: number): number {
-    return sendBuffer + (this.isUnix ? 0 : this.option(Option.SO_RCVBUF)) - this.incoming.length;
+    return sendBuffer + (this.isUnix ? 0 : this.option(SocketOption.SO_RCVBUF)) - this.incoming.length;
   }
 
   deliver(message: SocketMessage): void {
@@ -214,7 +214,9 @@ export class StreamSocket extends Socket implements Peer {
   }
 
   protected override get sendBuffer(): number {
-    return this.isUnix || this.settings.options.has(Option.SO_SNDBUF) ? super.sendBuffer : TCP_SEND_BUFFER;
+    return this.isUnix || this.settings.options.has(SocketOption.SO_SNDBUF)
+      ? super.sendBuffer
+      : TCP_SEND_BUFFER;
   }
 
   private get hasDatagrams(): boolean {

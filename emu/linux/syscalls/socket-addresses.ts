@@ -4,10 +4,10 @@ import { FileType } from "../files/inodes.ts";
 import { bytesOfPath } from "../files/path.ts";
 import type { Thread } from "../kernel/thread.ts";
 import {
+  AddressFamily,
   decodeAddress,
   describeAddress,
   encodeAddress,
-  Family,
   familyOf,
   type SocketAddress,
 } from "../net/address.ts";
@@ -62,11 +62,12 @@ export function socketAddress(sizeIndex: number): Argument {
     const bytes = peek(call, address, Math.min(call.args[sizeIndex], MAX_ADDRESS_SIZE));
     try {
       const family = familyOf(bytes);
-      if (![Family.AF_UNIX, Family.AF_INET, Family.AF_INET6].includes(family)) return pointer(address);
+      if (![AddressFamily.AF_UNIX, AddressFamily.AF_INET, AddressFamily.AF_INET6].includes(family))
+        return pointer(address);
       const value = decodeAddress(family, bytes);
       const shown =
         "name" in value ? quote(bytesOfPath(value.name), MAX_ADDRESS_SIZE) : describeAddress(value);
-      return `{sa_family=${named(Family)(family)}, ${shown}}`;
+      return `{sa_family=${named(AddressFamily)(family)}, ${shown}}`;
     } catch (error) {
       if (!(error instanceof SyscallError)) throw error;
       return pointer(address);

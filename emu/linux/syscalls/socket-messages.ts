@@ -4,7 +4,7 @@ import { Errno, fail, SyscallError } from "../abi/errno.ts";
 import { GUEST_USER } from "../abi/identity.ts";
 import type { OpenFile } from "../files/open-file.ts";
 import type { Thread } from "../kernel/thread.ts";
-import { Level, Option } from "../net/options.ts";
+import { SocketLevel, SocketOption } from "../net/options.ts";
 import { MessageFlag, type Received, type Socket, SocketType } from "../net/socket.ts";
 import type { Steps } from "../scheduling/task.ts";
 import { buffer, flags, int, outputBuffer, pointer, unsigned } from "./arguments.ts";
@@ -115,7 +115,7 @@ function filesIn({ process }: Thread, control: Address, size: number): OpenFile[
   for (let at = 0; at + CONTROL_HEADER <= size; ) {
     const [length, level, type] = user.words(control + at, 3);
     if (length < CONTROL_HEADER || at + length > size) fail(Errno.EINVAL);
-    if (level === Level.SOL_SOCKET && type !== SCM_CREDENTIALS) {
+    if (level === SocketLevel.SOL_SOCKET && type !== SCM_CREDENTIALS) {
       const count = (length - CONTROL_HEADER) >>> 2;
       if (type !== SCM_RIGHTS || files.length + count > SCM_MAX_FD) fail(Errno.EINVAL);
       files.push(
@@ -167,10 +167,11 @@ function recvmsg(thread: Thread, descriptor: number, header: Address, options: n
     /** `make` is told how many of the message's words there is room for. */
     const addControl = (type: number, wanted: number, make: (room: number) => number[]): void => {
       const data = make(Math.max(0, (control && controlSize >>> 2) - words.length - CONTROL_HEADER / 4));
-      if (data.length > 0) words.push(CONTROL_HEADER + 4 * data.length, Level.SOL_SOCKET, type, ...data);
+      if (data.length > 0)
+        words.push(CONTROL_HEADER + 4 * data.length, SocketLevel.SOL_SOCKET, type, ...data);
       if (data.length < wanted) result |= MessageFlag.MSG_CTRUNC;
     };
-    if (call && socket.isUnix && socket.option(Option.SO_PASSCRED))
+    if (call && socket.isUnix && socket.option(SocketOption.SO_PASSCRED))
       addControl(SCM_CREDENTIALS, 3, (room) => [call.processId, GUEST_USER, GUEST_USER].slice(0, room));
     addControl(SCM_RIGHTS, files.length, (room) => installFiles(thread, files.slice(0, room), options));
     if (name) writeAddress(thread, socket, senderOf(received), name, header + HEADER.nameSize);

@@ -2,7 +2,7 @@ import { Access, type Address } from "../../memory/pages.ts";
 import { Errno, fail } from "../abi/errno.ts";
 import { OpenFlag } from "../files/open-file.ts";
 import type { Thread } from "../kernel/thread.ts";
-import { Family, familyOf } from "../net/address.ts";
+import { AddressFamily, familyOf } from "../net/address.ts";
 import { DatagramSocket } from "../net/datagram-socket.ts";
 import { Shutdown, type Socket, SocketType } from "../net/socket.ts";
 import { StreamSocket } from "../net/stream-socket.ts";
@@ -49,19 +49,25 @@ const SOCKETCALLS: [name: string, count: number][] = [
   ["sendmmsg", 4],
 ];
 
-function create({ process }: Thread, family: Family, type: number, protocol: number): Socket {
+function create({ process }: Thread, family: AddressFamily, type: number, protocol: number): Socket {
   checkFileOptions(type, TYPE_MASK);
   return process.kernel.network.createSocket(family, type & TYPE_MASK, protocol, type);
 }
 
-function socket(thread: Thread, family: Family, type: number, protocol: number): number {
+function socket(thread: Thread, family: AddressFamily, type: number, protocol: number): number {
   return installNew(thread, type, () => create(thread, family, type, protocol));
 }
 
-function socketpair(thread: Thread, family: Family, type: number, protocol: number, address: Address): void {
+function socketpair(
+  thread: Thread,
+  family: AddressFamily,
+  type: number,
+  protocol: number,
+  address: Address,
+): void {
   installPair(thread, address, type, () => {
     const ends = [create(thread, family, type, protocol), create(thread, family, type, protocol)];
-    if (family !== Family.AF_UNIX) fail(Errno.EOPNOTSUPP);
+    if (family !== AddressFamily.AF_UNIX) fail(Errno.EOPNOTSUPP);
     for (const end of ends) end.peerProcessId = thread.process.id;
     ends[0].join(ends[1]);
     return ends;
@@ -75,7 +81,7 @@ function bind(thread: Thread, descriptor: number, address: Address, size: number
 
 function* connect(thread: Thread, descriptor: number, address: Address, size: number): Steps<number> {
   const socket = socketOf(thread, descriptor);
-  const dissolves = familyOf(addressBytes(thread, address, size)) === Family.AF_UNSPEC;
+  const dissolves = familyOf(addressBytes(thread, address, size)) === AddressFamily.AF_UNSPEC;
   if (dissolves && socket instanceof DatagramSocket) socket.disconnect();
   else yield* socket.connect(thread, readAddress(thread, socket, address, size), namesFor(thread));
   return 0;
@@ -143,11 +149,15 @@ export const SOCKET_SYSCALLS: Syscalls = {
   },
   socket: {
     number: 359,
-    args: [named(Family), typeName, int],
+    args: [named(AddressFamily), typeName, int],
     run: socket,
     partial: "Unix sockets, TCP and UDP only",
   },
-  socketpair: { number: 360, args: [named(Family), typeName, int, pair], run: returningZero(socketpair) },
+  socketpair: {
+    number: 360,
+    args: [named(AddressFamily), typeName, int, pair],
+    run: returningZero(socketpair),
+  },
   bind: { number: 361, args: [int, socketAddress(2), int], run: returningZero(bind) },
   connect: { number: 362, args: [int, socketAddress(2), int], run: connect },
   listen: { number: 363, args: [int, int], run: returningZero(listen) },

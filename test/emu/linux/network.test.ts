@@ -126,6 +126,10 @@ describe("a published port", () => {
     });
     const unpublished = await echoServer(port, ["1"], { publish: [] });
     expect([deadlocked.outcome.kind, unpublished.outcome.kind]).toEqual(["deadlock", "deadlock"]);
+    expect([deadlocked.warnings, unpublished.warnings]).toEqual([
+      [],
+      [expect.stringContaining(`--publish ${port}`)],
+    ]);
   });
 
   it("must be free before the guest starts", async () => {

@@ -1,4 +1,12 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { afterEach, describe, expect, it, vi } from "vitest";
 import { temporaryDirectory } from "../../support/run.ts";
@@ -98,6 +106,7 @@ describe("the sandbox", () => {
       ["read door/secret", "ENOENT"],
       [`symlink ${secret} soft`, "ok"],
       ["read soft", "ENOENT"],
+      ["chmod-link soft", "EOPNOTSUPP"],
       ["symlink ../outside/new dangling", "ok"],
       ["write dangling", "ENOENT"],
       [`read ${outside}/back/mine`, "ok mine"],
@@ -190,6 +199,14 @@ describe("what the guest has of its own", () => {
     const { stdout } = await runGuest(guest("names"), ["shares_memory_by_name", name], { workingDirectory });
     expect(stdout).toBe("done\n");
     expect([existsSync(`/dev/shm/${name}`), readdirSync(workingDirectory)]).toEqual([false, []]);
+  });
+
+  it("includes /proc/self/exe, which follows a rename", async () => {
+    const workingDirectory = temporaryDirectory();
+    copyFileSync(guest("names"), join(workingDirectory, "before"));
+    expect((await runGuest("before", ["follows_its_executable"], { workingDirectory })).stdout).toBe(
+      "done\n",
+    );
   });
 
   it("includes the C.UTF-8 locale", async () => {

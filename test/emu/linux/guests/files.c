@@ -296,6 +296,7 @@ PART(obey) {
     if (IS("rename")) result = rename(path, other);
     if (IS("mkfifo")) result = mkfifo(path, 0600);
     if (IS("realpath") && realpath(path, text)) result = length = strlen(text);
+    if (IS("chmod-link")) result = fchmod(open(path, O_PATH | O_NOFOLLOW), 0777);
     if (IS("exit")) exit(atoi(path));
     if (IS("exec")) result = execl(path, path, NULL);
     if (result < 0) puts(strerrorname_np(errno));

@@ -140,6 +140,11 @@ CASE(sendfile_fallocate_and_holes) {
   SHOW(lseek(file, 0, SEEK_END));
 }
 
+PART(follows_its_executable) {
+  rename("before", "after");
+  EXPECT(readlink("/proc/self/exe", text, sizeof text - 1) > 0 && !strcmp(strrchr(text, '/'), "/after"));
+}
+
 PART(shares_memory_by_name) {
   int file = shm_open(arguments[0], O_RDWR | O_CREAT | O_EXCL, 0600);
   EXPECT(write(file, "shared", 6) == 6);

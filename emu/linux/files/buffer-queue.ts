@@ -8,7 +8,7 @@ export interface Message {
 }
 
 /** What has been written to a pipe or a socket and not yet read, first in, first out. */
-export class MessageQueue<M extends Message = Message> {
+export class BufferQueue<M extends Message = Message> {
   /** How many bytes are unread. */
   length = 0;
   /** Those before `head` have been read. */
