@@ -38,6 +38,7 @@ it.each([
   ["run", ["run"]],
   ["check", ["run", "ci", "check"]],
   ["leaks", ["run", "ci", "leaks"]],
+  ["profile", ["run", "profile"]],
   ["build", ["build"]],
 ])("the options of %s are those of the manual", (command, pages) => {
   const inHelp = captures(gcemu([command, "--help"]).stdout, /^ {2}(?:-\w, )?(--(?!help)[\w-]+)/gm);

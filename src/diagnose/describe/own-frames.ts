@@ -14,10 +14,13 @@ export function isLibrarySource(file: string): boolean {
   return LIBRARY_SOURCE.test(file);
 }
 
+function isNotRuntime(frame: Location): boolean {
+  return !LIBRARY_FUNCTION.test(frame.function ?? "");
+}
+
 /** The innermost frame of the program's own code. It is recognised by source file, or else by name and module. */
 export function ownFrameIndex(stack: readonly Location[]): number {
   const isOwnSource = ({ file }: Location): boolean => file !== undefined && !isLibrarySource(file);
-  const isNotRuntime = (frame: Location): boolean => !LIBRARY_FUNCTION.test(frame.function ?? "");
   const isInProgram = (frame: Location): boolean =>
     isNotRuntime(frame) && !SHARED_LIBRARY.test(frame.module ?? "");
   const indices = [isOwnSource, isInProgram, isNotRuntime].map((test) => stack.findIndex(test));
@@ -27,6 +30,16 @@ export function ownFrameIndex(stack: readonly Location[]): number {
 /** Drops the library frames at the top of a stack. */
 export function ownFrames<Frame extends Location>({ stack }: { stack: Frame[] }): Frame[] {
   return stack.slice(ownFrameIndex(stack));
+}
+
+/**
+ * As `ownFrames`, where there is source. Otherwise it drops only the runtime's frames: all the allocations of an
+ * interpreter that is a shared library would lead back to one call in main.
+ */
+export function allocatingFrames<Frame extends Location>(site: { stack: Frame[] }): Frame[] {
+  const own = ownFrames(site);
+  if (own[0]?.file !== undefined) return own;
+  return site.stack.slice(Math.max(0, site.stack.findIndex(isNotRuntime)));
 }
 
 /** The library function that the program called, if the stack goes on into one. */

@@ -8,6 +8,7 @@ import { DESCRIPTOR_SIZE } from "../../runtime/host/pthread-descriptor.ts";
 import { ownStack, threadPointerOf } from "../../runtime/host/thread-roots.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import { type Block, describeBlock } from "./blocks.ts";
+import { Fields } from "./fields.ts";
 import { debugInfoOf, type StackFrame } from "./stacks.ts";
 
 /** "heap" is the collector's; "foreign" is any other memory, from malloc or mmap. */
@@ -73,9 +74,7 @@ export class Places {
 
   /** A word of a block, named as a field if debug information has the block's type. */
   inBlock(block: Block, address: Address): Place {
-    const arrays = block.type?.endsWith("[]") ? this.hosted.rules.arrays : undefined;
-    const offset = address - block.address - (arrays?.elementsOffset(block.size) ?? 0);
-    const field = block.type && offset >= 0 ? this.info.describeField(block.type, offset) : undefined;
+    const field = new Fields(this.hosted).at(block, address);
     return { region: "heap", address, block, ...(field && { ...named(field), module: undefined }) };
   }
 

@@ -9,13 +9,15 @@ import { type Edge, type HeapGraph, NO_ADDRESS, rootEdgeCount } from "./graph.ts
 const SHORT_RUN = 16;
 const SHORT_NAMELESS_RUN = 1024;
 
-/** What a report groups root words by: a variable, or else a frame, a register, a module or a range. */
+/** What a report groups root words by: a variable, or else a frame, a register, a module or a kind of root. */
 export interface Variable {
   root: RootKind;
   /** The place of its first word. A root that was added by value has none. */
   place?: Place;
   /** Whether it is static or thread-local data whose declaration the user cannot change. */
   inLibrary: boolean;
+  /** If a hook of the program's adds the root anew at each collection: the call by which it does. */
+  pushedBy?: string;
 }
 
 export interface Variables {
@@ -46,10 +48,10 @@ export function findVariables(hosted: Hosted, roots: readonly Root[], graph: Hea
   const name = (edge: Edge): void => {
     const root = roots[graph.source[edge]];
     const place = placeOfRootEdge(hosted, places, root, graph.address[edge]);
-    const range = place?.region === "foreign" ? graph.source[edge] : "";
+    const pushedBy = root.kind === "added-range" || root.kind === "added-root" ? root.name : undefined;
     const key = [
       root.kind,
-      range,
+      pushedBy,
       place?.module,
       place?.frame?.function,
       place?.symbol ?? place?.register,
@@ -57,7 +59,7 @@ export function findVariables(hosted: Hosted, roots: readonly Root[], graph: Hea
     if (!byKey.has(key))
       byKey.set(
         key,
-        all.push({ root: root.kind, place, inLibrary: isLibraryData(hosted.process, place) }) - 1,
+        all.push({ root: root.kind, place, pushedBy, inLibrary: isLibraryData(hosted.process, place) }) - 1,
       );
     of[edge] = byKey.get(key) as number;
   };

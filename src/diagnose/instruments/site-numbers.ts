@@ -1,7 +1,7 @@
 import { lastAtMost } from "../../../emu/debug/ranges.ts";
 import type { Observer } from "../../gc/stats/observer.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
-import { ownFrames } from "../describe/own-frames.ts";
+import { allocatingFrames } from "../describe/own-frames.ts";
 import { type Site, StackTrace } from "../describe/stacks.ts";
 import { observeAllocations } from "./allocation-sites.ts";
 
@@ -10,7 +10,7 @@ const SITE_DEPTH = 10;
 
 /** The same for stacks that have one line of the program's own innermost. */
 export function siteKey(site: Site): string {
-  const [{ file, line, address }] = ownFrames(site);
+  const [{ file, line, address }] = allocatingFrames(site);
   return file === undefined ? String(address) : `${file}:${line}`;
 }
 

@@ -1,10 +1,10 @@
 // All that a report says of the one collection that it describes.
+import { MIB } from "../../gc/units.ts";
 import type { Recording } from "../replay/recording.ts";
 import type { Capture } from "./capture/capture.ts";
 import type { ClassifiedHeap } from "./classify/classify.ts";
 import type { ExaminedCollection, LeakFinding, LeakSummary } from "./finding.ts";
 import { findProvenance } from "./provenance/provenance.ts";
-import { remediesFor } from "./remedies.ts";
 import { FalseRetainers } from "./retention/false-retainers.ts";
 import { partitionOf } from "./retention/measure.ts";
 import type { Partition } from "./retention/partition.ts";
@@ -39,6 +39,13 @@ function blocksOnPaths({ graph }: Capture, retainers: RealRetainer[]): number[] 
   return retainers.flatMap(({ path }) => path.map((edge) => graph.target[edge]));
 }
 
+/** An added range has no name, so the code that stored a pointer in it must stand for one. */
+function wordsInAddedRanges({ variables }: Capture, retainers: RealRetainer[]): number[] {
+  return retainers
+    .filter(({ variable, bytes }) => variables.all[variable].place?.region === "foreign" && bytes >= MIB)
+    .map(({ path }) => path[0]);
+}
+
 /** The allocations that the report will show if no word turns out false. It then needs no last replay. */
 export function serialsToExplain(capture: Capture): number[] {
   const onPaths = blocksOnPaths(capture, findRetainers(capture, partitionOf(capture)));
@@ -54,11 +61,11 @@ export async function explain(
   const falseRetainers = listsFalsePointers ? new FalseRetainers(heap, partition) : undefined;
   const real = findRetainers(heap, partition);
   const provenance = await findProvenance(recording, heap, {
-    words: falseRetainers?.words ?? [],
+    words: [...(falseRetainers?.words ?? []), ...wordsInAddedRanges(heap, real)],
     holders: falseRetainers?.holders ?? new Uint32Array(),
     blocks: blocksOnPaths(heap, real),
   });
-  const retainers = describeRetainers(heap, real, (node) => provenance.block(node));
+  const retainers = describeRetainers(heap, real, provenance);
   const ignoredFrees = heap.ignoredFrees.slice(0, MAX_IGNORED_FREES).map(({ trace, ...call }) => ({
     at: trace.site(),
     ...call,
@@ -78,7 +85,7 @@ export async function explain(
   const { findings, sharedBytes } = falseRetainers.findings(provenance);
   const listedBytes = findings.reduce((sum, { retainedBytes }) => sum + retainedBytes, 0);
   return {
-    findings: findings.map((finding) => ({ ...finding, remedies: remediesFor(finding.holders, advice) })),
+    findings,
     sharedBytes,
     unlistedBytes: partition.falseBytes - listedBytes - sharedBytes,
     ...details,

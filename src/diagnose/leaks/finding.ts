@@ -21,6 +21,8 @@ export interface FalsePointer extends Place {
   initial?: true;
   /** Present if it is in the data of a library, or in data that has no name. */
   inLibrary?: true;
+  /** The line that declares it, or that allocates its block. */
+  source?: string;
   /** If it lies past the size of a std::vector: where that vector is. */
   vector?: Place;
 }
@@ -78,9 +80,14 @@ export interface ExaminedCollection {
   disabled: boolean;
 }
 
-/** A block on a path, and the offset at which the block before it points to it. */
-export interface Step {
-  offset?: number;
+/** Where one block points to the next. The field is known where the block's type is. */
+export interface Link {
+  offset: number;
+  field?: string;
+}
+
+/** A block on a path, and where the block before it points to it. */
+export interface Step extends Partial<Link> {
   block: Block;
 }
 
@@ -90,6 +97,8 @@ export interface Retainer {
   place?: Place;
   /** As in a false pointer. */
   inLibrary?: true;
+  /** If a hook of the program's adds the root anew at each collection: the call by which it does. */
+  pushedBy?: string;
   /**
    * Each block counts for its nearest retainer only, and for a stack or register only if no other root
    * reaches it.
@@ -99,8 +108,10 @@ export interface Retainer {
   aloneBytes: number;
   /** From the root towards most of those bytes. */
   path: Step[];
-  /** If the path ends in a list: how many more blocks it has, and the offset of their link. */
-  list?: { length: number; offset: number };
+  /** If the path ends in a list: how many more blocks it has, and their link. */
+  list?: Link & { length: number };
+  /** For a range that was added to the roots: the stack that stored the path's first pointer in it. */
+  writtenAt?: Site;
 }
 
 /** What one line of the program has allocated. The figures are estimates, from a sample. */

@@ -4,22 +4,20 @@
 import { Status } from "../../../emu/failure.ts";
 import { MIB } from "../../gc/units.ts";
 import { busiestCollector } from "../../session/process-result.ts";
-import { type RunResult, SIGNALLED } from "../../session/result.ts";
-import { type Report, reportOf } from "../../session/run.ts";
-import { type Instruments, type Surroundings, signalOf } from "../../session/session.ts";
+import type { RunResult } from "../../session/result.ts";
+import type { Report } from "../../session/run.ts";
+import type { Instruments, Surroundings } from "../../session/session.ts";
 import type { DiagnosisOptions, Prepared } from "../diagnosis.ts";
 import { Recording } from "../replay/recording.ts";
 import type { Subject } from "../replay/subject.ts";
 import { type SuppressionCount, Suppressions } from "../suppressions.ts";
-import { heaviest } from "../tables/column.ts";
-import { type Capture, captureHeaps } from "./capture/capture.ts";
-import { type ClassifiedHeap, classifyHeaps } from "./classify/classify.ts";
-import { type Examined, explain, NOTHING, serialsToExplain } from "./explain.ts";
-import type { ExaminedCollection, LeakFinding, LeakSummary } from "./finding.ts";
-import { measure, partitionOf, type Retention, retentionOf } from "./retention/measure.ts";
-import { suppress } from "./suppress.ts";
+import { examine, examineRun, failed } from "./examine.ts";
+import { serialsToExplain } from "./explain.ts";
+import type { LeakFinding, LeakSummary } from "./finding.ts";
+import { explainProcess } from "./process-leaks.ts";
+import { type Retention, retentionOf } from "./retention/measure.ts";
 import { otherSubjects, peakHeapOf, replaySurvey } from "./survey/other-processes.ts";
-import { type Selection, Survey } from "./survey/survey.ts";
+import type { Selection } from "./survey/survey.ts";
 
 const DEFAULT_MIN_BYTES = MIB;
 /** Each process after the first costs up to five replays. */
@@ -36,109 +34,11 @@ export interface LeaksReport extends Report<LeakFinding> {
   result: RunResult<LeakFinding> & { leaks: LeakSummary; suppressed: SuppressionCount[] };
 }
 
-/** The heaps of one process, or why they could not be had. */
-interface Examination {
-  heaps: ClassifiedHeap[];
-  failure?: { status: number; why: string };
-}
-
-function unexamined(status: number, why: string): Examination {
-  return { heaps: [], failure: { status, why } };
-}
-
-function failed(report: Report, failure: Examination["failure"]): Report {
-  return failure ? { ...report, status: failure.status, ending: [failure.why, ...report.ending] } : report;
-}
-
-/** The live run, and the examination of its first process. */
-async function examineRun(
-  recording: Recording,
-  at: Selection | undefined,
-  serialsWanted: (capture: Capture) => number[],
-  instruments?: Instruments,
-): Promise<Examination & { report: Report }> {
-  const survey = new Survey();
-  const [report, missing] = await recording.live(survey.instrumentation(instruments), async (session) => {
-    return [await reportOf(session, await session.run()), recording.missingCollector(session)] as const;
-  });
-  if (missing) return { report, ...unexamined(Status.usage, missing) };
-  return {
-    report,
-    ...(recording.subject ? await examine(recording, survey, at, serialsWanted) : { heaps: [] }),
-  };
-}
-
-async function examine(
-  recording: Recording,
-  survey: Survey,
-  at: Selection | undefined,
-  serialsWanted: (capture: Capture) => number[],
-): Promise<Examination> {
-  const refusal = survey.whyAbsent(at);
-  if (refusal) return unexamined(Status.usage, refusal);
-  const chosen = survey.choose(at);
-  const { signal } = recording.surroundings;
-  const wasInterrupted = signal?.aborted;
-  const captures = await captureHeaps(recording, survey, chosen);
-  const heaps = await classifyHeaps(recording, survey, captures, captures.flatMap(serialsWanted));
-  if (heaps.length < chosen.length && signal?.aborted && !wasInterrupted) {
-    return unexamined(SIGNALLED + signalOf(signal), "a replay was interrupted, so nothing was examined.");
-  }
-  // A collector that never collects cannot be forced to.
-  if (heaps.length >= chosen.filter(({ forcedBefore }) => !forcedBefore).length) return { heaps };
-  return unexamined(Status.usage, "the replay took another course, so nothing was examined.");
-}
-
 function whyNothing(result: RunResult): string {
   const why = busiestCollector(result)?.allocations
     ? "no collection ran, and none could be forced"
     : "the program allocated nothing from its collector";
   return `${why}, so no heap was examined`;
-}
-
-/** The memory that the collector cannot reuse for any block, or would not without being told to collect. */
-function heldBytes({ heapBytes, shares, disabled, garbageBytes }: ExaminedCollection): number {
-  return heapBytes - shares.free + (disabled ? garbageBytes : 0);
-}
-
-/** What `leaks` says of one process. `weight` ranks it among those that have as much kept by false pointers. */
-interface ProcessLeaks {
-  findings: LeakFinding[];
-  leaks: LeakSummary;
-  weight: number;
-}
-
-async function explainProcess(
-  recording: Recording,
-  heaps: ClassifiedHeap[],
-  suppressions: Suppressions,
-  minBytes: number,
-): Promise<ProcessLeaks> {
-  const isFinding = ({ falseBytes }: ExaminedCollection): boolean => falseBytes >= Math.max(1, minBytes);
-  const examined = heaps.map((heap): Examined => {
-    const partition = partitionOf(heap);
-    return { heap, partition, collection: measure(heap, partition) };
-  });
-  const collections = examined.map(({ collection }) => collection);
-  const weightOf = collections.some(isFinding)
-    ? ({ falseBytes }: ExaminedCollection) => falseBytes
-    : heldBytes;
-  const [worst] = heaviest(collections.keys(), (index) => weightOf(collections[index]), 1);
-  const { findings, ...details } =
-    heaps.length === 0
-      ? NOTHING
-      : suppress(
-          await explain(recording, examined[worst], isFinding(collections[worst])),
-          suppressions,
-          minBytes,
-        );
-  const process = recording.subject && recording.nameOf(recording.subject);
-  const named = process && { process };
-  return {
-    findings: findings.map((finding) => ({ ...finding, ...named })),
-    leaks: { ...named, collections, reported: heaps[worst]?.collection ?? null, minBytes, ...details },
-    weight: heaps.length === 0 ? -1 : weightOf(collections[worst]),
-  };
 }
 
 /** The other processes that could have a finding. If the first has no heap, the largest is examined anyway. */

@@ -22,23 +22,24 @@ function forData({ region, initial, symbol, type, block }: FalsePointer, advice:
   if (region === "heap") {
     const mixed = type !== undefined && block?.type !== undefined;
     return mixed
-      ? `That field shares its block with pointers, so ${advice.scanPrecisely}, or move the field to ${advice.unscannedBlock}.`
+      ? `Keep that field apart from pointers, in ${advice.unscannedBlock}. Or ${advice.scanPrecisely}.`
       : `Move the data to ${advice.unscannedBlock}, or ${advice.scanPrecisely}.`;
   }
   const name = symbol ?? "the data";
+  if (region === "register" || (region === "stack" && !symbol)) return freeInstead(advice);
   if (initial && advice.hasReadOnlyConstants) {
     return `If nothing writes to ${name}, make it const, which puts it where no collector looks. Otherwise move it to ${advice.unscannedBlock}.`;
   }
   return `Move ${name} to ${advice.unscannedBlock}${initial ? "" : ", or clear it after use"}.`;
 }
 
-/** The user cannot change a library's word, but can change the block that it hits. */
-function forLibrary(advice: Advice): string {
-  return `You cannot change those words. Free the block that they hit once it is done with, by ${advice.freeCall}.`;
+/** For a word that the user has no way to name, or to change. */
+function freeInstead(advice: Advice): string {
+  return `You cannot change those words. Free each block that they hit once it is done with, by ${advice.freeCall}.`;
 }
 
 function forHolder(word: FalsePointer, advice: Advice): string {
-  if (word.inLibrary) return forLibrary(advice);
+  if (word.inLibrary) return freeInstead(advice);
   return word.reason === "stale" ? forStale(word) : forData(word, advice);
 }
 
@@ -52,9 +53,11 @@ function optionsFor(holders: FalsePointer[]): string[] {
   ];
 }
 
-export function remediesFor(holders: FalsePointer[], advice: Advice): string[] {
+/** `needsAll` says that curing the first holder would leave most of the memory to the others. */
+export function remediesFor(holders: FalsePointer[], needsAll: boolean, advice: Advice): string[] {
   const [{ reason, target, value }] = holders;
-  const remedies = [...new Set(holders.map((word) => forHolder(word, advice)))];
+  const [first, ...others] = new Set(holders.map((word) => forHolder(word, advice)));
+  const remedies = [first, ...(needsAll ? others.map((remedy) => `And for the other words: ${remedy}`) : [])];
   if (reason === "not-a-pointer" && value >= target.address + PAGE_SIZE) {
     remedies.push(
       `If the program always keeps a pointer to the start of the block that is hit, ${advice.ignoreInterior}.`,

@@ -6,8 +6,8 @@ import type { Root, RootKind } from "../../gc/tracing/roots.ts";
 import { WORD } from "../../gc/units.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
 import { type BufferedFile, createOutputFile } from "../../session/output-file.ts";
-import { ownFrames } from "../describe/own-frames.ts";
-import { Places } from "../describe/places.ts";
+import { Fields } from "../describe/fields.ts";
+import { allocatingFrames } from "../describe/own-frames.ts";
 import { type Edge, type Node, rootEdgeCount } from "../heap-graph/graph.ts";
 import { blockOf, type LiveGraph } from "../heap-graph/live-graph.ts";
 import { findVariables, type Variable, type Variables } from "../heap-graph/root-variables.ts";
@@ -48,8 +48,8 @@ const ORIGINS: Record<RootKind, string> = {
 /** What can be named only while the machine stands at the collection. */
 export class SnapshotNames {
   readonly variables: Variables;
-  private readonly places: Places;
-  private readonly fields = new Map<string, string | undefined>();
+  private readonly fields: Fields;
+  private readonly known = new Map<string, string | undefined>();
 
   constructor(
     hosted: Hosted,
@@ -57,7 +57,7 @@ export class SnapshotNames {
     private readonly graph: LiveGraph,
   ) {
     this.variables = findVariables(hosted, roots, graph);
-    this.places = new Places(hosted);
+    this.fields = new Fields(hosted);
   }
 
   /** The field of a class or struct that an edge lies in. This reads only debug information. */
@@ -65,11 +65,11 @@ export class SnapshotNames {
     if (type === undefined || type.endsWith("[]")) return undefined;
     const { source, address, base } = this.graph;
     const key = `${type} ${address[edge] - base[source[edge]]}`;
-    if (!this.fields.has(key)) {
-      const { path } = this.places.inBlock({ ...blockOf(this.graph, source[edge]), type }, address[edge]);
-      this.fields.set(key, path?.startsWith(`${type}.`) ? path.slice(type.length + 1) : undefined);
+    if (!this.known.has(key)) {
+      const path = this.fields.at({ ...blockOf(this.graph, source[edge]), type }, address[edge])?.path;
+      this.known.set(key, path?.startsWith(`${type}.`) ? path.slice(type.length + 1) : undefined);
     }
-    return this.fields.get(key);
+    return this.known.get(key);
   }
 }
 
@@ -83,7 +83,7 @@ function variableName({ root, place }: Variable): string {
 
 /** DevTools group blocks by this name, so one without a type is named for its allocation site. */
 function blockName({ type, trace }: Stack): string {
-  const [frame] = type ? [] : ownFrames(trace.site());
+  const [frame] = type ? [] : allocatingFrames(trace.site());
   return (
     type ??
     (frame

@@ -2,7 +2,7 @@
 import { printable } from "../../../emu/text.ts";
 import type { Message, Paint } from "../../session/messages.ts";
 import { counted, formatBytes, formatCount } from "../../session/quantities.ts";
-import { ownFrames } from "../describe/own-frames.ts";
+import { allocatingFrames } from "../describe/own-frames.ts";
 import { frameText } from "../describe/report-text.ts";
 import { collectionText } from "../leaks/report/report.ts";
 import type { ProfileSummary, StackTotals } from "./sites.ts";
@@ -14,7 +14,7 @@ function row(cells: string[], site: string): string {
 }
 
 function siteRow(site: StackTotals, { allocatedBytes }: ProfileSummary): string {
-  const [frame] = ownFrames(site.allocatedAt);
+  const [frame] = allocatingFrames(site.allocatedAt);
   const cells = [
     formatBytes(site.allocatedBytes),
     `${Math.round((100 * site.allocatedBytes) / allocatedBytes)}%`,

@@ -29,6 +29,13 @@ const KINDS: Record<string, Kind | undefined> = {
   TypeInfo_StaticArray: "wrapper",
 };
 
+/** The classes of the built-in types are named for their mangled names. */
+const BUILT_IN = /(?:^|\.)TypeInfo_(A?)([xy]?)([a-z])$/;
+const BASIC_TYPES: Record<string, string | undefined> = {
+  ...{ v: "void", b: "bool", g: "byte", h: "ubyte", s: "short", t: "ushort", i: "int", k: "uint", l: "long" },
+  ...{ m: "ulong", f: "float", d: "double", e: "real", a: "char", u: "wchar", w: "dchar" },
+};
+
 const WRAPPERS: readonly Kind[] = ["wrapper"];
 
 interface Bitmap {
@@ -77,12 +84,21 @@ export class TypeInfos {
     return typeInfo !== 0 && this.kindOf(typeInfo) === "struct";
   }
 
-  /** The name of a class, or the mangled name of a struct. It is the guest's text. */
-  nameOf(typeInfo: Address): { kind: "class" | "struct"; name: string } | undefined {
+  /** The name of a class or of a built-in type, or the mangled name of a struct. It is the guest's text. */
+  nameOf(typeInfo: Address): { kind: "class" | "struct" | "built-in"; name: string } | undefined {
     const type = this.unwrap(typeInfo, [...WRAPPERS, "qualified"]);
     const kind = this.kindOf(type);
-    if (kind !== "class" && kind !== "struct") return undefined;
+    if (kind !== "class" && kind !== "struct") return this.builtIn(type);
     return { kind, name: dStringAt(this.process, type + (kind === "class" ? CLASS : STRUCT).name) };
+  }
+
+  private builtIn(type: Address): { kind: "built-in"; name: string } | undefined {
+    const className = dStringAt(this.process, this.word(this.word(type)) + CLASS.name);
+    const [, slice, qualifier, letter] = BUILT_IN.exec(className) ?? [];
+    const element = BASIC_TYPES[letter];
+    if (!element) return undefined;
+    const isString = element === "char" && qualifier === "y";
+    return { kind: "built-in", name: isString ? "string" : slice ? `${element}[]` : element };
   }
 
   private unwrap(typeInfo: Address, kinds: readonly Kind[]): Address {

@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { measureRetention } from "../../../src/diagnose/leaks/leaks.ts";
@@ -75,6 +75,16 @@ test("below --min-bytes there is no finding, and the status is the guest's", () 
   expect(stderr).toContain("The largest share, 16.0 MiB, is kept only by false pointers");
   expect(stderr).toContain("False pointers keep less than 17.0 MiB");
   expect(pinning(["--min-bytes", "16M", "-q"]).status).toBe(23);
+});
+
+test("a suppression matches the holder, and is counted", () => {
+  const file = join(temporaryDirectory(), "leaks.supp");
+  writeFileSync(file, "false-pointer:^guess$\nfalse-pointer:make\n");
+  const { status, stderr, json } = pinning(["--suppress", file, "--error-exitcode", "9"]);
+  expect([status, json.findings]).toEqual([3, []]);
+  expect(json.suppressed.map(({ count }) => count)).toEqual([1, 0]);
+  expect(stderr).toMatch(/16\.0 MiB +\d+% +kept only by false pointers[\s\S]*suppressed 1 occurrence/);
+  expect(pinning(["--error-exitcode", "9"]).status).toBe(9);
 });
 
 test("--at picks a collection, and refuses one that never ran", () => {

@@ -5,6 +5,7 @@ import type { Root } from "../../../gc/tracing/roots.ts";
 import type { Address } from "../../../gc/units.ts";
 import type { Advice } from "../../../runtime/advice.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
+import { Fields } from "../../describe/fields.ts";
 import type { Edge } from "../../heap-graph/graph.ts";
 import { type HeapScan, scanHeap } from "../../heap-graph/live-graph.ts";
 import { findVariables, type Variables } from "../../heap-graph/root-variables.ts";
@@ -28,6 +29,7 @@ export interface Capture extends Moment, Pick<HeapScan, "graph" | "scannedWords"
   pools: Region[];
   roots: readonly Root[];
   variables: Variables;
+  fields: Fields;
   returnSlots: Map<Edge, Address>;
   /** The root edges whose words are as their files have them. */
   loadedWords: Set<Edge>;
@@ -104,6 +106,7 @@ function examineHeap(
     advice: hosted.rules.advice,
     pools: hosted.collector.inspector.regions(),
     variables: findVariables(hosted, roots, graph),
+    fields: new Fields(hosted),
     returnSlots: findReturnSlots(hosted.process, roots, graph),
     loadedWords: findLoadedWords(hosted.process, roots, graph),
     vectors: findVectors(hosted, roots, graph),

@@ -70,6 +70,12 @@ export class Provenance {
     return this.places.get(edge) ?? { ...variable, address, path: variable.symbol };
   }
 
+  /** The name of a word in a block, if that has a type. It needs no replay. */
+  field(edge: Edge): string | undefined {
+    const { graph, fields } = this.heap;
+    return fields.at(this.block(graph.source[edge]), graph.address[edge])?.path;
+  }
+
   lastWrite(edge: Edge): LastWrite | undefined {
     return this.lastWrites.get(this.heap.graph.address[edge]);
   }

@@ -4,7 +4,7 @@ import { hex, printable } from "../../../../emu/text.ts";
 import type { RuntimeName } from "../../../runtime/rules.ts";
 import type { Paint } from "../../../session/messages.ts";
 import { counted, formatBytes, formatCount } from "../../../session/quantities.ts";
-import { blockText, indented, placeText, withArticle } from "../../describe/report-text.ts";
+import { blockText, indented, placeText, sourceLines, withArticle } from "../../describe/report-text.ts";
 import type { EvidenceName } from "../evidence.ts";
 import type { FalsePointer, LeakFinding } from "../finding.ts";
 import { allocationLines, labelled, remedyLines, siteLines } from "./lines.ts";
@@ -99,6 +99,7 @@ export function findingLines(
   const details = [
     ...labelled("word", [place, ...allocationLines(word.block)]),
     ...labelled("vector", word.vector ? [placeText(word.vector, runtime)] : []),
+    ...labelled("source", sourceLines(word.source, paint)),
     ...labelled("value", [valueText(word.value)]),
     ...labelled("written", written),
     ...labelled("hits", [hitText(word, runtime), ...allocationLines(word.target)]),

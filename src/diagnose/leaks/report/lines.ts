@@ -1,7 +1,7 @@
 // The pieces from which the sections of the report are built.
 import { printable } from "../../../../emu/text.ts";
 import type { Block } from "../../describe/blocks.ts";
-import { ownFrames } from "../../describe/own-frames.ts";
+import { allocatingFrames } from "../../describe/own-frames.ts";
 import { frameText } from "../../describe/report-text.ts";
 import type { Site } from "../../describe/stacks.ts";
 
@@ -17,7 +17,7 @@ export function remedyLines(remedies: string[]): string[] {
 }
 
 export function siteLines(site: Site | undefined): string[] {
-  const frames = site ? ownFrames(site).slice(0, FRAMES) : [];
+  const frames = site ? allocatingFrames(site).slice(0, FRAMES) : [];
   return frames.map((frame, index) => `${index === 0 ? "in" : "from"} ${frameText(frame)}`);
 }
 

@@ -103,7 +103,9 @@ class ReportWriter {
     if (share === "false" && this.result.findings.length > 0) {
       return ["", this.paint("bold", heading), ...this.falsePointers()];
     }
-    const keepers = share === "live" ? ["These are the largest real retainers:", ...this.retainers()] : [];
+    const retainers = share === "live" ? this.retainers() : [];
+    const keepers =
+      retainers.length > 0 ? ["These are the largest real retainers, by whole blocks:", ...retainers] : [];
     return this.section(heading, [
       shareText(share, reported),
       ...sites.flatMap(siteRow),

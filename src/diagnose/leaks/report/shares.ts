@@ -4,7 +4,15 @@ import type { RootKind } from "../../../gc/tracing/roots.ts";
 import type { RuntimeName } from "../../../runtime/rules.ts";
 import { counted, formatBytes, formatCount } from "../../../session/quantities.ts";
 import { blockText, indented, placeText, withArticle } from "../../describe/report-text.ts";
-import type { ExaminedCollection, Growth, IgnoredFree, Retainer, Share, SiteBytes } from "../finding.ts";
+import type {
+  ExaminedCollection,
+  Growth,
+  IgnoredFree,
+  Link,
+  Retainer,
+  Share,
+  SiteBytes,
+} from "../finding.ts";
 import { allocationLines, remedyLines, siteLines } from "./lines.ts";
 
 const BYTES_WIDTH = 10;
@@ -21,6 +29,7 @@ export const SHARE_NAMES: Record<Share, string> = {
 
 const PLACELESS_ROOTS: Partial<Record<RootKind, string>> = {
   "added-root": "roots that the program added",
+  "added-range": "ranges that the program added to the roots",
   uncollectable: "uncollectable blocks",
 };
 
@@ -67,23 +76,30 @@ export function siteRow({ bytes, blocks, type, allocatedAt }: SiteBytes): string
   return row(bytes, [`${what}, ${first}`, ...callers]);
 }
 
-function retainerName({ root, place }: Retainer, runtime: RuntimeName | null): string {
-  return place ? placeText(place, runtime) : (PLACELESS_ROOTS[root] ?? "the runtime");
+function retainerName({ root, place, pushedBy }: Retainer, runtime: RuntimeName | null): string {
+  if (pushedBy && !place?.symbol) return `roots that a hook pushes with ${pushedBy}`;
+  const isNamed = place && place.region !== "foreign";
+  return isNamed ? placeText(place, runtime) : (PLACELESS_ROOTS[root] ?? "the runtime");
+}
+
+function linkText({ offset, field }: Partial<Link>): string {
+  if (offset === undefined) return "->";
+  return `-> at ${field ? printable(field) : `offset ${formatCount(offset)}`},`;
 }
 
 export function retainerRow(retainer: Retainer, runtime: RuntimeName | null): string[] {
-  const { bytes, aloneBytes, path, list } = retainer;
+  const { bytes, aloneBytes, path, list, writtenAt } = retainer;
   const alone = formatBytes(aloneBytes);
   const others = alone === formatBytes(bytes) ? "" : `; ${aloneBytes ? alone : "none"} of it alone`;
-  const steps = path.map(({ offset, block }) => {
-    const arrow = offset === undefined ? "->" : `-> at offset ${formatCount(offset)},`;
-    return [`${arrow} ${withArticle(blockText(block, runtime))}`, ...allocationLines(block).slice(0, 1)].join(
-      ", ",
-    );
-  });
-  if (list)
-    steps.push(`-> at offset ${formatCount(list.offset)}, a list of ${formatCount(list.length)} more`);
-  return row(bytes, [retainerName(retainer, runtime) + others, ...steps]);
+  const written = siteLines(writtenAt).map((line, index) => (index === 0 ? `one was written ${line}` : line));
+  const steps = path.map(({ block, ...link }) =>
+    [
+      `${linkText(link)} ${withArticle(blockText(block, runtime))}`,
+      ...allocationLines(block).slice(0, 1),
+    ].join(", "),
+  );
+  if (list) steps.push(`${linkText(list)} a list of ${formatCount(list.length)} more`);
+  return row(bytes, [retainerName(retainer, runtime) + others, ...written, ...steps]);
 }
 
 export function growthRow(growth: Growth, retainers: Retainer[], runtime: RuntimeName | null): string[] {

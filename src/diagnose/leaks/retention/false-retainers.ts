@@ -1,9 +1,13 @@
+import { ownFrames } from "../../describe/own-frames.ts";
+import type { Place } from "../../describe/places.ts";
+import { sourceAt } from "../../describe/source.ts";
 import { type Edge, rootEdgeCount } from "../../heap-graph/graph.ts";
 import { heaviest, indicesByKey } from "../../tables/column.ts";
 import type { ClassifiedHeap } from "../classify/classify.ts";
 import { EVIDENCE_NAMES, Evidence, PROOF } from "../evidence.ts";
 import type { FalsePointer, LeakFinding } from "../finding.ts";
 import type { Provenance } from "../provenance/provenance.ts";
+import { remediesFor } from "../remedies.ts";
 import { joinHolders } from "./co-retention.ts";
 import { falseBytesFrom, type Partition, shareFalseBytes } from "./partition.ts";
 
@@ -33,11 +37,18 @@ interface Group {
   holderCount: number;
   /** The members that a report shows: those that keep most, from as many holders as can be. */
   shown: number[];
+  /** The members of all holders but the one that keeps most. */
+  followers: Uint32Array;
 }
 
 export interface FalseRetention {
-  findings: Omit<LeakFinding, "remedies">[];
+  findings: LeakFinding[];
   sharedBytes: number;
+}
+
+function sourceOf({ declared, block }: Place): string | undefined {
+  const [allocation] = block?.allocatedAt ? ownFrames(block.allocatedAt) : [];
+  return sourceAt(declared ?? allocation ?? {});
 }
 
 /** The false words that keep memory, by holder: a variable, a frame, an allocation site or a library's data. */
@@ -79,29 +90,40 @@ export class FalseRetainers {
 
   findings(provenance: Provenance): FalseRetention {
     const { groups, sharedBytes } = this.group((holder) => provenance.siteNumber(holder), MAX_FINDINGS);
-    const { falseEdges, falseBytes } = this.partition;
-    const findings = groups.flatMap(
-      ({ members, bytes, holderCount, shown }, rank): FalseRetention["findings"] => {
-        const edges = members.map((index) => falseEdges[index]);
-        const reached = sharedBytes > 0 ? falseBytesFrom(this.heap.graph, this.partition, edges) : bytes;
-        if (rank > 0 && bytes < LEAST_ALONE * falseBytes && reached < LEAST_TOGETHER * falseBytes) return [];
-        const suspected = edges.filter((edge) => !this.isProved(edge));
-        const suspectedBytes = falseBytesFrom(this.heap.graph, this.partition, suspected);
-        return [
-          {
-            kind: "false-pointer",
-            certainty: 2 * suspectedBytes < reached ? "proved" : "suspected",
-            retainedBytes: bytes,
-            sharedBytes: reached - bytes,
-            collection: this.heap.collection,
-            words: members.length,
-            places: holderCount,
-            holders: shown.map((index) => this.describe(index, provenance)),
-          },
-        ];
-      },
-    );
+    const { falseBytes } = this.partition;
+    const findings = groups.flatMap((group, rank) => {
+      const { members, bytes } = group;
+      const reached = sharedBytes > 0 ? this.bytesFrom(members) : bytes;
+      const isSmall = bytes < LEAST_ALONE * falseBytes && reached < LEAST_TOGETHER * falseBytes;
+      return rank > 0 && isSmall ? [] : [this.finding(group, reached, provenance)];
+    });
     return { findings, sharedBytes };
+  }
+
+  private finding(group: Group, reached: number, provenance: Provenance): LeakFinding {
+    const { members, bytes, holderCount, shown, followers } = group;
+    const { collection, advice, classification } = this.heap;
+    const isMost = (some: Uint32Array): boolean => 2 * this.bytesFrom(some) >= reached;
+    const suspected = members.filter(
+      (index) => classification.evidence[this.partition.falseEdges[index]] < PROOF,
+    );
+    const holders = shown.map((index) => this.describe(index, provenance));
+    return {
+      kind: "false-pointer",
+      certainty: isMost(suspected) ? "suspected" : "proved",
+      retainedBytes: bytes,
+      sharedBytes: reached - bytes,
+      collection,
+      words: members.length,
+      places: holderCount,
+      holders,
+      remedies: remediesFor(holders, isMost(followers), advice),
+    };
+  }
+
+  private bytesFrom(members: Uint32Array): number {
+    const edges = members.map((index) => this.partition.falseEdges[index]);
+    return falseBytesFrom(this.heap.graph, this.partition, edges);
   }
 
   private group(siteOf: (holder: number) => number, most: number): { groups: Group[]; sharedBytes: number } {
@@ -117,7 +139,8 @@ export class FalseRetainers {
     for (const [index, group] of groupOf.entries()) hits[group] = Math.max(hits[group], this.hitBy(index));
     const groups = heaviest(new Set(joined), (group) => alone[group] + hits[group], most).map((group) => {
       const members = items.subarray(first[group], first[group + 1]);
-      return { members, bytes: alone[group], ...this.choose(members, holderOf, group) };
+      const followers = members.filter((index) => holderOf[index] !== group);
+      return { members, followers, bytes: alone[group], ...this.choose(members, holderOf, group) };
     });
     return { groups, sharedBytes: shared };
   }
@@ -169,15 +192,12 @@ export class FalseRetainers {
     return bytes[target[this.partition.falseEdges[index]]] / 2 ** 32;
   }
 
-  private isProved(edge: Edge): boolean {
-    return this.heap.classification.evidence[edge] >= PROOF;
-  }
-
   private describe(index: number, provenance: Provenance): FalsePointer {
     const { graph, classification, changedAt, loadedWords } = this.heap;
     const edge = this.partition.falseEdges[index];
     const evidence: Exclude<Evidence, Evidence.None> = classification.evidence[edge];
     const place = provenance.place(edge);
+    const vector = provenance.vectors.get(edge);
     const lastWrite = provenance.lastWrite(edge);
     // Age alone cannot tell an old address from a number, so go by the word's type or region.
     const likelyHeldAddress = place.holds ? place.holds === "pointer" : place.region === "stack";
@@ -197,7 +217,8 @@ export class FalseRetainers {
       writtenAt: isInitial ? undefined : lastWrite?.trace?.site(),
       initial: isInitial || undefined,
       inLibrary: this.isInLibrary(edge) || undefined,
-      vector: provenance.vectors.get(edge),
+      source: sourceOf(vector?.declared ? vector : place),
+      vector,
     };
   }
 }

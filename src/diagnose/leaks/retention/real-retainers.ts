@@ -1,14 +1,14 @@
 // The roots whose real references keep the most memory. What users blame on false pointers is usually such a
 // leak.
 
-import type { Block } from "../../describe/blocks.ts";
 import { type Edge, type Node, rootEdgeCount } from "../../heap-graph/graph.ts";
 import type { LiveGraph } from "../../heap-graph/live-graph.ts";
 import { share } from "../../heap-graph/sharing.ts";
 import { heaviest } from "../../tables/column.ts";
 import type { Capture } from "../capture/capture.ts";
 import { Evidence } from "../evidence.ts";
-import type { Retainer, Step } from "../finding.ts";
+import type { Link, Retainer, Step } from "../finding.ts";
+import type { Provenance } from "../provenance/provenance.ts";
 import type { Partition } from "./partition.ts";
 
 const MAX_RETAINERS = 5;
@@ -51,7 +51,7 @@ export function findRetainers({ graph, variables }: Capture, partition: Partitio
   return heaviest(bytes.keys(), (variable) => bytes[variable], MAX_RETAINERS)
     .filter((variable) => bytes[variable] >= least)
     .map((variable) => {
-      const nodes = pathFrom(graph, heaviestBlock[variable], heaviestChild);
+      const nodes = pathFrom(graph, heaviestBlock[variable], heaviestChild, weights);
       const next = heaviestChild[nodes[nodes.length - 1]];
       const length = runLength(graph, next, heaviestChild);
       const list = length >= SHORTEST_LIST ? { length, link: reachedBy[next] } : undefined;
@@ -59,12 +59,22 @@ export function findRetainers({ graph, variables }: Capture, partition: Partitio
     });
 }
 
-/** The path ends where the next block has the same size as the last, as in a list or a tree. */
-function pathFrom({ requested }: LiveGraph, first: Node, heaviestChild: Int32Array): Node[] {
+/** The path ends in a table, or where the next block has the same size as the last, as in a list or a tree. */
+function pathFrom(
+  { requested }: LiveGraph,
+  first: Node,
+  heaviestChild: Int32Array,
+  weights: Float64Array,
+): Node[] {
   const path = [first];
   for (let node = first; path.length < LONGEST_PATH; node = heaviestChild[node]) {
     const next = heaviestChild[node];
-    if (next === NO_NODE || requested[next] === requested[node]) break;
+    if (
+      next === NO_NODE ||
+      requested[next] === requested[node] ||
+      weights[next] < LEAST_SHARE * weights[node]
+    )
+      break;
     path.push(next);
   }
   return path;
@@ -86,7 +96,7 @@ function runLength({ requested }: LiveGraph, first: Node, heaviestChild: Int32Ar
 export function describeRetainers(
   { graph, classification, variables }: Capture,
   retainers: RealRetainer[],
-  blockOf: (node: Node) => Block,
+  provenance: Provenance,
 ): Retainer[] {
   const holders = {
     count: variables.all.length,
@@ -94,23 +104,28 @@ export function describeRetainers(
     of: variables.of,
   };
   const { alone } = share(graph, holders, (edge) => classification.evidence[edge] === Evidence.None);
-  const offsetOf = (edge: Edge): number => graph.address[edge] - graph.base[graph.source[edge]];
+  const linkOf = (edge: Edge): Link => ({
+    offset: graph.address[edge] - graph.base[graph.source[edge]],
+    field: provenance.field(edge),
+  });
   const stepOf = (edge: Edge, index: number): Step => ({
-    offset: index === 0 ? undefined : offsetOf(edge),
-    block: blockOf(graph.target[edge]),
+    ...(index > 0 && linkOf(edge)),
+    block: provenance.block(graph.target[edge]),
   });
   return retainers.map(({ variable, bytes, path, list }) => {
-    const { root, place, inLibrary } = variables.all[variable];
+    const { root, place, inLibrary, pushedBy } = variables.all[variable];
     // The place was named for the variable's first word. The path may start at another.
     const address = graph.address[path[0]] || undefined;
     return {
       root,
       place: place && { ...place, address, path: place.symbol, type: undefined, holds: undefined },
       inLibrary: inLibrary || undefined,
+      pushedBy,
       bytes,
       aloneBytes: alone[variable],
       path: path.map(stepOf),
-      list: list && { length: list.length, offset: offsetOf(list.link) },
+      list: list && { length: list.length, ...linkOf(list.link) },
+      writtenAt: provenance.lastWrite(path[0])?.trace?.site(),
     };
   });
 }

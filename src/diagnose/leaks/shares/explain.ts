@@ -6,10 +6,11 @@ import type { ExaminedCollection, Growth, Share, SiteBytes } from "../finding.ts
 import { type Partition, UNREACHED } from "../retention/partition.ts";
 import type { RealRetainer } from "../retention/real-retainers.ts";
 import { findGrowth } from "./growth.ts";
-import { LEAST_EXPLAINED } from "./occupancy.ts";
 import type { Sampled } from "./sample.ts";
 import { bySite, type SiteSample } from "./sites.ts";
 
+/** A share that is not the largest is explained if it is this part of the heap. */
+const LEAST_EXPLAINED = 0.3;
 const MAX_SITES = 5;
 /** A site is listed if it has this part of its share. */
 const LEAST_PART = 0.05;
@@ -29,10 +30,23 @@ export function largeShares({ shares, heapBytes, disabled }: ExaminedCollection)
   );
 }
 
-function sampleOf(share: Share, { occupancy: { samples } }: Capture, { reachedBy }: Partition): Sampled[] {
+function sampleOf(
+  share: Share,
+  { graph, occupancy: { samples } }: Capture,
+  { reachedBy }: Partition,
+): Sampled[] {
   const isReal = ({ node }: Sampled): boolean => reachedBy[node as Node] !== UNREACHED;
-  if (share === "false") return samples.live.filter((each) => !isReal(each));
-  return share === "live" || share === "waste" ? samples[share].filter(isReal) : samples[share];
+  const usedPart = ({ node }: Sampled): number => graph.used[node as Node] / graph.bytes[node as Node];
+  switch (share) {
+    case "live":
+      return samples.live.filter(isReal).map((each) => ({ ...each, bytes: each.bytes * usedPart(each) }));
+    case "false":
+      return samples.live.filter((each) => !isReal(each));
+    case "waste":
+      return samples.waste.filter(isReal);
+    default:
+      return samples[share];
+  }
 }
 
 function describeSite({ graph }: Capture, site: SiteSample): SiteBytes {

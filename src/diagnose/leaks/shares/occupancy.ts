@@ -6,8 +6,8 @@ import type { HeapScan, LiveGraph } from "../../heap-graph/live-graph.ts";
 import type { Serials } from "../../instruments/serials.ts";
 import { type Sampled, Sampler } from "./sample.ts";
 
-/** A smaller share of the heap is never explained, and so needs no sample. */
-export const LEAST_EXPLAINED = 0.2;
+/** The largest of the six shares is at least this part of the heap. A smaller one needs no sample. */
+const LEAST_SAMPLED = 1 / 6;
 
 export interface Occupancy {
   heapBytes: number;
@@ -71,7 +71,7 @@ export function occupancyOf({ collector }: Hosted, scan: HeapScan, serials: Seri
   const garbageBytes = Math.max(0, collector.usedBytes - liveBytes - finalizableBytes);
   const isDisabled = !collector.mayCollect;
 
-  const isLarge = (bytes: number): boolean => bytes >= LEAST_EXPLAINED * heapBytes;
+  const isLarge = (bytes: number): boolean => bytes >= LEAST_SAMPLED * heapBytes;
   const sampleIfLarge = (total: number, bytesOf: (node: Node) => number): Sampled[] =>
     isLarge(total) ? sampleNodes(graph, total, bytesOf) : [];
   const [waiting, garbage] = [new Sampler(finalizableBytes), new Sampler(garbageBytes)];

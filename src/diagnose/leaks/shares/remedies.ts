@@ -1,11 +1,15 @@
 // What to do about a large share of the heap. False pointers have remedies of their own.
 import { posix } from "node:path";
+import { MIB } from "../../../gc/units.ts";
 import type { Advice } from "../../../runtime/advice.ts";
-import { formatBytes, formatCount } from "../../../session/quantities.ts";
-import type { ExaminedCollection, IgnoredFree, Retainer, Share, SiteBytes } from "../finding.ts";
+import { formatCount } from "../../../session/quantities.ts";
+import type { Block } from "../../describe/blocks.ts";
+import { isLibrarySource } from "../../describe/own-frames.ts";
+import type { ExaminedCollection, IgnoredFree, Link, Retainer, Share, SiteBytes } from "../finding.ts";
 
 /** A collector keeps about as much free as is live, and more after it has just grown. */
 const USUAL_HEAP_FACTOR = 4;
+const LEAST_TO_GIVE_BACK = 16 * MIB;
 
 /** What the report knows. */
 export interface Circumstances {
@@ -15,24 +19,33 @@ export interface Circumstances {
   advice: Advice;
 }
 
-function forRetainer({ root, place, inLibrary, list }: Retainer, advice: Advice): string[] {
+function forList({ offset, field }: Link, holder: Block): string {
+  const link = field ?? `the link at offset ${formatCount(offset)}`;
+  return holder.type?.endsWith("[]")
+    ? `Set ${link} to null before you shorten the slice that has it. The collector scans all of an array, however short the slices that refer to it.`
+    : `If the program is done with the old part of that list, set ${link} to null in each block that it leaves behind.`;
+}
+
+function forRetainer({ root, place, inLibrary, pushedBy, list, path }: Retainer, advice: Advice): string[] {
+  if (pushedBy) return [];
   if (root === "added-root") return [advice.removeRoot];
-  if (root === "added-range") return [advice.removeRange];
+  if (root === "added-range" && !place?.symbol) return [advice.removeRange];
   if (root === "uncollectable")
     return [`Free each uncollectable block once it is done with, by ${advice.freeCall}.`];
-  const name = place?.symbol ?? "that root";
   if (inLibrary) {
-    const library = posix.basename(place?.module ?? "");
-    return [
-      `The holder is data of ${library} that you cannot change. Look for the call that releases what it keeps.`,
-    ];
+    const module = posix.basename(place?.module ?? "");
+    const release = "Look for the call that releases what it keeps.";
+    return place?.symbol
+      ? [`You cannot change that data of ${module}. ${release}`]
+      : [`That data has no name. If ${module} is yours, build it with -g to see the variable. ${release}`];
   }
-  const unlink = list
-    ? [
-        `If the program is done with the old part of that list, set the link at offset ${formatCount(list.offset)} to null in each block that it leaves behind.`,
-      ]
-    : [];
-  return [...unlink, `Remove from ${name} what the program no longer needs, or put a limit on its size.`];
+  const remedies = list ? [forList(list, path[path.length - 1].block)] : [];
+  if (place?.symbol && !isLibrarySource(place.frame?.file ?? "")) {
+    remedies.push(
+      `Remove from ${place.symbol} what the program no longer needs, or put a limit on its size.`,
+    );
+  }
+  return remedies;
 }
 
 function forWaste({ example }: SiteBytes): string[] {
@@ -45,19 +58,16 @@ function forWaste({ example }: SiteBytes): string[] {
 }
 
 function forFree({ collection, ignoredFrees, advice }: Circumstances): string[] {
-  const { disabled, garbageBytes, heapBytes, liveBytes } = collection;
+  const { disabled, garbageBytes, heapBytes, liveBytes, shares } = collection;
   const ignored = ignoredFrees.filter(({ bytes }) => 2 * bytes >= garbageBytes).map(({ remedy }) => remedy);
-  if (disabled && 2 * garbageBytes >= collection.shares.free) return [...ignored, advice.enableCollections];
-  const spare = heapBytes - USUAL_HEAP_FACTOR * liveBytes;
-  return spare > heapBytes / 2 && garbageBytes < heapBytes / 2
-    ? [
-        `The heap once needed more than it does now. To give up to ${formatBytes(collection.shares.free)} back, ${advice.shrinkHeap}.`,
-      ]
-    : [];
+  if (disabled && 2 * garbageBytes >= shares.free) return [...ignored, advice.enableCollections];
+  const isOversized = heapBytes > USUAL_HEAP_FACTOR * liveBytes && shares.free >= LEAST_TO_GIVE_BACK;
+  return isOversized ? [`To give free memory back to the system, ${advice.shrinkHeap}.`] : [];
 }
 
 export function remediesForShare(share: Share, sites: SiteBytes[], circumstances: Circumstances): string[] {
-  const { retainers, advice } = circumstances;
+  const { collection, retainers, advice } = circumstances;
+  if (collection.shares[share] < MIB) return [];
   switch (share) {
     case "live":
       return retainers.length > 0 ? forRetainer(retainers[0], advice) : [];

@@ -3,11 +3,11 @@ import type { AllocationSites } from "../../instruments/allocation-sites.ts";
 import { siteKey } from "../../instruments/site-numbers.ts";
 import type { Sampled } from "./sample.ts";
 
-/** The part of a sample that one line of the program allocated. */
+/** The part of a sample that one line of the program allocated, of one type. */
 export interface SiteSample {
   bytes: number;
   blocks: number;
-  /** The one that stands for most. The type and the stack are its own. */
+  /** The one that stands for most. The stack is its own. */
   example: Sampled;
   type?: string;
   allocatedAt: Site;
@@ -19,7 +19,7 @@ export function bySite(sample: Sampled[], allocations: AllocationSites): Map<str
   for (const example of sample.toSorted((a, b) => b.bytes - a.bytes)) {
     const { type, allocatedAt } = allocations.bySerial.get(example.serial) ?? {};
     if (!allocatedAt) continue;
-    const key = siteKey(allocatedAt);
+    const key = `${siteKey(allocatedAt)} ${type}`;
     const site = sites.get(key) ?? { bytes: 0, blocks: 0, example, type, allocatedAt };
     site.bytes += example.bytes;
     site.blocks += example.blocks;

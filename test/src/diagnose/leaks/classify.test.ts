@@ -1,6 +1,6 @@
 // Words that are hard to classify: real ones in disguise, and false ones where the usual proof fails.
 import { expect, test } from "vitest";
-import { leaks } from "../../../../src/index.ts";
+import { leaks, run } from "../../../../src/index.ts";
 import { compileText } from "../../../support/compile.ts";
 
 const BIG = 16 << 20;
@@ -91,6 +91,80 @@ test("words that keep the same memory together are one finding", async () => {
   expect([falseBytes, sharedBytes]).toEqual([BIG, 0]);
   expect(findings).toMatchObject([{ retainedBytes: BIG, sharedBytes: 0, words: 2, places: 2 }]);
   expect(findings[0].holders.map(({ symbol }) => symbol).sort()).toEqual(["one", "other"]);
+});
+
+test("holders that share only a little are apart, and the one that keeps more comes first", async () => {
+  const program = guest(`
+    unsigned small, large;
+    void fill(unsigned *guess, size_t size, void *shared) {
+      void **block = gc_calloc(size, 0, 0);
+      *block = shared;
+      *guess = (unsigned)block;
+    }
+    void build(int argc, char **argv) {
+      void *shared = gc_malloc(100, GC_NO_SCAN, 0);
+      fill(&small, 1 << 20, shared);
+      fill(&large, 2 << 20, shared);
+      printf("%u %u", small, large);
+      if (argc > 2) small = strtoul(argv[1], 0, 10), large = strtoul(argv[2], 0, 10);
+    }
+    int main(int argc, char **argv) { gc_disable(); build(argc, argv); wipe(); gc_collect(); }`);
+  const args = (await run({ program, gc: "basic" })).stdout.split(" ");
+  const { findings, sharedBytes } = await examine(program, { args, gc: "basic" });
+  expect(findings.map(({ holders, retainedBytes }) => [holders[0].symbol, retainedBytes])).toEqual([
+    ["large", 2 << 20],
+    ["small", 1 << 20],
+  ]);
+  expect(sharedBytes).toBe(128);
+});
+
+test("a round word is proved false by its age, in a heap too large to move far", async () => {
+  const program = guest(`
+    unsigned loaded = 0x40000000u, computed;
+    __thread unsigned per_thread = 0x50000000u;
+    int main(void) {
+      computed = 0x70000000u;
+      gc_disable();
+      gc_reserve(1600 << 20);
+      for (int i = 0; i < 100; i++) big();
+      wipe();
+      gc_collect();
+    }`);
+  const { findings, provedBytes } = await examine(program, { gc: "basic" });
+  expect(findings.map(({ holders }) => holders[0].symbol).sort()).toEqual([
+    "computed",
+    "loaded",
+    "per_thread",
+  ]);
+  expect(provedBytes).toBe(3 * BIG);
+});
+
+test("a word that is as its file has it is proved false, however the second run goes", async () => {
+  const program = guest(`
+    volatile unsigned rewritten = ${GUESS};
+    int main(void) {
+      if ((uintptr_t)big() >> 28 != 0xb) gc_malloc(1, 0, 0);
+      rewritten = rewritten;
+      wipe();
+      gc_collect();
+    }`);
+  const { shiftedRun, findings } = await examine(program, { gc: "basic" });
+  expect(shiftedRun).toBe("different");
+  expect(findings).toMatchObject([
+    { certainty: "proved", holders: [{ evidence: "as-loaded", initial: true }] },
+  ]);
+});
+
+test("a start, a cursor and an end are not taken for a vector", async () => {
+  const program = guest(`
+    struct { void **start, **cursor, **end; } reader;
+    void fill(void) {
+      reader.start = reader.cursor = gc_calloc(16, 0, 0);
+      reader.end = reader.start + 4;
+      reader.start[2] = big();
+    }
+    int main(void) { fill(); wipe(); gc_collect(); }`);
+  expect(await examine(program)).toMatchObject({ falseBytes: 0, liveBlocks: 2 });
 });
 
 test("a real retainer is shown with its path", async () => {

@@ -21,6 +21,21 @@ const calling = (name: string) => ({
 const number = { reason: "not-a-pointer" };
 const stale = { reason: "stale" };
 
+/** Each twin does what these say. */
+const FIRST_REMEDIES = {
+  "../false-pointer.c": /^Move crc_table to a block with GC_NO_SCAN/,
+  "numbers-in-block.c": /^Move the data to a block with GC_NO_SCAN/,
+  "stale-stack.c": /^Initialise line/,
+  "recycled-block.c": /^Zero the holding block/,
+  "slack.c": /^Move samples to a block with GC_NO_SCAN/,
+  "linked-list.c": /make it const/,
+  "dead-tail.d": /^Set the elements to null/,
+  "mixed-struct.d": /^Keep that field apart from pointers/,
+  "boehm-vector.cpp": /^Call shrink_to_fit\(\)/,
+  "library-constants.d": /GC\.free\(GC\.addrOf\(p\)\)/,
+  "boehm-doubles.c": /^Move the data to a block from GC_MALLOC_ATOMIC/,
+};
+
 describe.each([
   [
     "../false-pointer.c",
@@ -29,6 +44,7 @@ describe.each([
       ...number,
       symbol: "crc_table",
       type: "uint32_t",
+      source: expect.stringMatching(/uint32_t crc_table\[/),
       writtenAt: calling("make_crc_table"),
       target: { size: 8 << 20, allocatedAt: calling("decode_frame") },
     },
@@ -80,6 +96,12 @@ describe.each([
       writtenAt: calling("app.buildIndex()"),
     },
   ],
+  [
+    "boehm-vector.cpp",
+    "suspected",
+    { ...stale, evidence: "past-size", vector: { region: "foreign" }, target: { size: 100_000 } },
+  ],
+  ["library-constants.d", "proved", { ...number, inLibrary: true, initial: true }],
   ["boehm-doubles.c", "proved", { ...number, block: { size: 80_000, allocatedAt: calling("train") } }],
 ])("%s", (file, certainty, planted) => {
   test("names the planted holder first, with the bytes that its correction frees", async () => {
@@ -90,6 +112,7 @@ describe.each([
     const [first] = faulty.result.findings;
     expect(first).toMatchObject({ kind: "false-pointer", certainty });
     expect(first.holders[0]).toMatchObject(planted);
+    expect(first.remedies[0]).toMatch(FIRST_REMEDIES[file]);
     const freed = bytesInUse(faulty.stdout) - bytesInUse(twin.stdout);
     expect(Math.abs(first.retainedBytes - freed)).toBeLessThanOrEqual(0.05 * freed);
     expect(twin.result.findings).toEqual([]);
