@@ -135,6 +135,11 @@ export class ElfFile {
     return this.dynamicNames(DynamicTag.Soname)[0];
   }
 
+  /** Takes the .symtab of a separate debug file in place of the one that was stripped. */
+  useSymbols(table: SymbolTable): void {
+    this.knownSymbols = new Symbols(table, this.dynamicSymbols());
+  }
+
   segment(type: SegmentType): Segment | undefined {
     return this.segments.find((segment) => segment.type === type);
   }

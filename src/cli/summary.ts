@@ -3,7 +3,7 @@ import type { RunResult } from "../session/result.ts";
 import type { Session } from "../session/session.ts";
 
 const STRIPPED =
-  "the program is static and stripped, so any collector in it ran as guest code. To host ours, link it without -s.";
+  "the program is stripped, so any collector that is linked into it ran as guest code. To host ours, link it without -s.";
 
 function hosting({ runtime, gc, opaque }: RunResult<unknown>): string {
   if (gc) return `${runtime} runtime, ${gc.collector} collector`;

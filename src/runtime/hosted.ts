@@ -5,6 +5,7 @@ import type { Address } from "../../emu/memory/pages.ts";
 import type { Collector } from "../gc/collector.ts";
 import type { CollectorChoice } from "../gc/create.ts";
 import { type CollectorSetup, createCollector } from "../gc/create.ts";
+import type { RuntimePolicy } from "../gc/policy.ts";
 import type { Hazard } from "./hazards.ts";
 import { type Abort, type HostSetup, MachineHost } from "./host/machine-host.ts";
 import { SlowPath } from "./host/slow-path.ts";
@@ -16,6 +17,8 @@ export interface RuntimeKind {
   readonly rules: RuntimeRules;
   /** The start of every entry point's name, or several such. */
   readonly prefix: string | readonly string[];
+  /** A text in the runtime's own data, by which it shows in a stripped executable. */
+  readonly signature?: string;
   /** Whether every module that has this runtime shares one collector. */
   readonly spansModules?: boolean;
   isIn(module: Module): boolean;
@@ -26,6 +29,8 @@ export interface HostedSetup extends HostSetup, Omit<CollectorSetup, "policy"> {
   collector: CollectorChoice;
   /** Puts every call that frees a block on the slow path. */
   exactFrees?: boolean;
+  /** Rules out a forked mark, even one that is asked for, if the runtime's own collector stops the world. */
+  stopsLikeRuntime?: boolean;
 }
 
 /** One of our collectors, serving one program's runtime in place of its own. */
@@ -52,6 +57,7 @@ export class Hosted {
     const { observer } = this.runtime;
     const [fixed, varying] = [this.rules.collector, this.runtime.policy];
     const policy = { ...fixed, ...varying, defaults: { ...fixed.defaults, ...varying.defaults } };
+    if (setup.stopsLikeRuntime && fixed.defaults?.fork === false) this.ruleOutFork(policy);
     const observers = [...(observer ? [observer] : []), ...(setup.observers ?? [])];
     this.collector = createCollector(setup.collector, this.host, { ...setup, policy, observers });
     // With these options, any call may report the time, abort with a stack, or change a mapping.
@@ -99,5 +105,13 @@ export class Hosted {
   close(): void {
     this.collector.close();
     this.host.close();
+  }
+
+  private ruleOutFork(policy: RuntimePolicy): void {
+    policy.required = { ...policy.required, fork: false };
+    if (this.setup.collector !== "cdgc" || !(this.setup.options?.fork ?? policy.defaults?.fork)) return;
+    this.process.kernel.warn(
+      "this run marks with the world stopped, not in a fork: a forked mark can free a block that a correct program still uses",
+    );
   }
 }

@@ -7,6 +7,7 @@ import type { StateCopier } from "../runtime/host/state-copier.ts";
 import { Hosted, type HostedSetup, type RuntimeKind } from "../runtime/hosted.ts";
 import type { RuntimeRules } from "../runtime/rules.ts";
 import { RUNTIMES } from "../runtime/runtimes.ts";
+import { hasRuntimeSignature, restoreSymbols } from "../runtime/stripped.ts";
 
 /** A new collector's setup, and whom to tell of it. */
 export interface CollectorPlan {
@@ -55,9 +56,14 @@ export class Hosting {
   }
 
   private findRuntime(module: Module): void {
-    const kind = RUNTIMES.find((kind) => kind.isIn(module));
-    if (!kind) return;
     const { process, hosted, owner } = this;
+    const isProgram = module === process.modules.all[0];
+    if (isProgram) restoreSymbols(module);
+    const kind = RUNTIMES.find((kind) => kind.isIn(module));
+    if (!kind) {
+      if (isProgram) this.warnIfStripped(module);
+      return;
+    }
     if (owner.collector === "own") {
       this.runtime ??= kind;
     } else if (hosted?.kind === kind && kind.spansModules) {
@@ -72,6 +78,15 @@ export class Hosting {
       this.runtime = kind;
       const plan = owner.plan(process, kind.rules, owner.collector);
       plan.created(this.host(kind, [module], plan));
+    }
+  }
+
+  /** The summary says this of the first process. */
+  private warnIfStripped({ elf, path }: Module): void {
+    const { kernel } = this.process;
+    if (this.process === kernel.processes.first || this.owner.collector === "own") return;
+    if (elf.symbols.stripped && hasRuntimeSignature(elf)) {
+      kernel.warn(`${path} is stripped, so its collector runs as guest code. Link it without -s.`);
     }
   }
 

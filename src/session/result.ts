@@ -66,7 +66,7 @@ export interface RunResult<Finding = never> {
   peakResidentBytes: number;
   /** The runtime whose collector was found. */
   runtime: RuntimeName | null;
-  /** Whether the program is static and stripped, so that a runtime in it could not be found. */
+  /** Whether the program is stripped, so that a static runtime in it could not be found. */
   opaque: boolean;
   /** Null where no collector is hosted. */
   gc: CollectorResult | null;

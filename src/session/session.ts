@@ -13,6 +13,7 @@ import type { Abort } from "../runtime/host/machine-host.ts";
 import type { StateCopier } from "../runtime/host/state-copier.ts";
 import type { Hosted, HostedSetup, RuntimeKind } from "../runtime/hosted.ts";
 import type { RuntimeRules } from "../runtime/rules.ts";
+import { mayHideRuntime } from "../runtime/stripped.ts";
 import { CollectorSettings } from "./collector-settings.ts";
 import { scaledCosts } from "./costs.ts";
 import type { Debugging } from "./debugger.ts";
@@ -51,7 +52,7 @@ export function signalOf(aborted: AbortSignal | undefined): number {
 export interface CollectorInstruments
   extends Pick<
     HostedSetup,
-    "diagnosed" | "observers" | "quarantineBytes" | "overrideMark" | "placePool" | "paceChild" | "exactFrees"
+    "diagnosed" | "observers" | "quarantineBytes" | "overrideMark" | "placePool" | "paceChild" | "exactFrees" | "stopsLikeRuntime"
   > {
   /**
    * A collector has been bound, and nothing has called it yet. After an exec there is a new one. After a fork
@@ -113,7 +114,7 @@ export class Session implements HostingOwner {
       const session = new Session(options, process, surroundings, instruments, settings, collector);
       startProgram(process);
       if (session.isOpaque && options.gc !== undefined && options.gc !== "own") {
-        const why = "is static and stripped, so its collector cannot be found";
+        const why = "is stripped, so its collector cannot be found";
         throw new GcemuError(
           `${options.program} ${why}. Link it without -s, or leave out --gc ${options.gc}.`,
         );
@@ -144,7 +145,7 @@ export class Session implements HostingOwner {
   /** Whether the program could have a collector that no symbol shows. */
   get isOpaque(): boolean {
     const [{ elf }] = this.process.modules.all;
-    return !this.runtime && elf.symbols.stripped && elf.interpreter === undefined;
+    return !this.runtime && mayHideRuntime(elf);
   }
 
   /** Runs until the machine stops. After a pause it may be called again. */

@@ -5,6 +5,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { compile, sourceFile } from "./compile.ts";
 import { LONG } from "./long.ts";
+import { newestImports } from "./newest.ts";
 import { need } from "./tools.ts";
 
 const QUICK = ["core.memory", "std.signals", "std.container.slist", "std.outbuffer"];
@@ -19,6 +20,21 @@ const OTHERS = `
 /** A few, or all in the long set. */
 export const PHOBOS_MODULES = LONG ? [...QUICK, ...OTHERS.trim().split(/\s+/)] : QUICK;
 
+/** The same for the newest LDC. They are those that compile quickly and allocate. */
+const NEWEST_QUICK = ["core.internal.array.capacity", "std.container.slist"];
+const NEWEST_OTHERS = `
+  core.memory core.exception core.internal.array.concatenation
+  core.internal.array.construction core.internal.array.duplication core.sync.barrier core.sync.condition
+  core.sync.mutex core.sync.rwmutex core.sync.semaphore core.thread.osthread core.demangle
+  std.ascii std.base64 std.container.binaryheap std.container.dlist std.container.rbtree std.outbuffer
+  std.signals std.uri std.zlib`;
+export const NEWEST_MODULES = LONG ? [...NEWEST_QUICK, ...NEWEST_OTHERS.trim().split(/\s+/)] : NEWEST_QUICK;
+
+function sourceOf(module: string, imports: string) {
+  const path = join(imports, ...module.split("."));
+  return existsSync(`${path}.d`) ? `${path}.d` : join(path, "package.d");
+}
+
 /** One of std.zip's tests starts the host's unzip, and a guest cannot fork. */
 function withoutUnzip(source: string) {
   return sourceFile("zip.d", readFileSync(source, "utf8").replace("version = HasUnzip;", "{}"));
@@ -28,11 +44,22 @@ function withoutUnzip(source: string) {
 export function unitTestsOf(module: string) {
   need("gdc");
   const sources = execFileSync("gdc", ["-print-file-name=include/d"]).toString().trim();
-  const path = join(sources, ...module.split("."));
   const versions = ["-fversion=StdUnittest", "-fversion=CoreUnittest"];
-  const source = existsSync(`${path}.d`) ? `${path}.d` : join(path, "package.d");
+  const source = sourceOf(module, sources);
   return compile(module === "std.zip" ? withoutUnzip(source) : source, {
     name: module,
     flags: ["-funittest", "-fmain", "-fpreview=dip1000", ...versions],
+  });
+}
+
+export function newestUnitTestsOf(module: string) {
+  need("newest-d");
+  const versions = ["-d-version=StdUnittest", "-d-version=CoreUnittest"];
+  return compile(sourceOf(module, newestImports("ldc")), {
+    name: module,
+    dCompiler: "ldc",
+    newest: true,
+    // The linker may take the archive's copy of the module as well. Its tests then run twice.
+    flags: ["-unittest", "-main", "-preview=dip1000", ...versions, "-Wl,--allow-multiple-definition"],
   });
 }

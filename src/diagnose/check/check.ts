@@ -80,7 +80,11 @@ export async function checkIn(
   surroundings: Surroundings,
 ): Promise<CheckReport> {
   const { quarantine = DEFAULT_QUARANTINE } = options;
-  const recording = new Recording(options, surroundings, { quarantineBytes: quarantine, exactFrees: true });
+  const recording = new Recording(options, surroundings, {
+    quarantineBytes: quarantine,
+    exactFrees: true,
+    stopsLikeRuntime: true,
+  });
   let again: Recording | undefined;
   try {
     const first = passOf(recording, options);

@@ -3,6 +3,7 @@ import { Recorder } from "../../../emu/linux/files/recording.ts";
 import type { Process } from "../../../emu/linux/kernel/process.ts";
 import { printable } from "../../../emu/text.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
+import { hasRuntimeSignature } from "../../runtime/stripped.ts";
 import type { RunOptions } from "../../session/options.ts";
 import { TIMED_OUT } from "../../session/result.ts";
 import { type Instruments, Session, type Surroundings } from "../../session/session.ts";
@@ -26,14 +27,15 @@ function whyUnhosted({ options, isOpaque }: Session): string {
     options.gc === "own"
       ? "--gc own leaves its own in place. Leave that option out."
       : isOpaque
-        ? "it is static and stripped, so its collector cannot be found. Link it without -s."
+        ? "it is stripped, so its collector cannot be found. Link it without -s."
         : "it uses neither gcemu.h, nor D's runtime, nor Boehm's collector.";
   return printable(`${options.program} has no hosted collector to examine: ${why}`);
 }
 
 /** Whether a library that has yet to be loaded, or a program that this one starts, could bring a collector. */
-function mayGainCollector({ options, process }: Session): boolean {
+function mayGainCollector({ options, process, isOpaque }: Session): boolean {
   const [{ elf }] = process.modules.all;
+  if (isOpaque && hasRuntimeSignature(elf)) return false;
   // A stripped program shows that it can start others by naming a shell, as libc's system and execvp do.
   const mayExec = () =>
     elf.symbols.stripped ? Buffer.from(elf.bytes).includes("/bin/sh") : elf.symbols.find("execve");

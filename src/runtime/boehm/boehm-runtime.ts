@@ -290,6 +290,7 @@ export class BoehmRuntime implements Runtime {
 export const BOEHM: RuntimeKind = {
   rules: BOEHM_RULES,
   prefix: "GC_",
+  signature: "GC_LARGE_ALLOC_WARN_INTERVAL",
   isIn: ({ elf }) =>
     elf.symbols.find("GC_init") !== undefined && elf.symbols.find("GC_generic_malloc") !== undefined,
   create: (hosted, module) => new BoehmRuntime(hosted, module),

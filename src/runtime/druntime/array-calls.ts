@@ -13,6 +13,7 @@ import type { EntryPoints } from "../runtime.ts";
 import {
   capacityOf,
   elementsOf,
+  LARGE_ARRAY_PADDING,
   LARGE_ARRAY_PREFIX,
   lengthAddress,
   lengthBytes,
@@ -44,7 +45,12 @@ export class ArrayCalls {
             thread.registers.general[Reg.edx] = start;
             return length;
           }),
-      gc_expandArrayUsed: plain(hosted, (length, start, newLength) => this.expand(start, length, newLength)),
+      gc_expandArrayUsed: plain(hosted, (length, start, newLength) => {
+        const block = newLength >= length && this.arrayEndingAt(start, length);
+        if (!block) return false;
+        if (version.miscountsExpansion) return this.expandAs2111(block, start, start + newLength);
+        return this.makeRoom(block, start + newLength) && this.setEnd(block, start + newLength);
+      }),
       gc_shrinkArrayUsed: plain(hosted, (length, start, oldLength) => this.shrink(start, oldLength, length)),
       gc_reserveArrayCapacity: plain(hosted, (length, start, wanted) => this.reserve(start, length, wanted)),
     };
@@ -118,9 +124,18 @@ export class ArrayCalls {
     return block && block.attr & Attr.Appendable ? [usedLength(this.view, block), elementsOf(block)] : [0, 0];
   }
 
-  private expand(start: Address, length: number, newLength: number): boolean {
-    const block = newLength >= length && this.arrayEndingAt(start, length);
-    return block ? this.makeRoom(block, start + newLength) && this.setEnd(block, start + newLength) : false;
+  /** That version counts a slice's offset twice, and subtracts the padding from an extension instead of adding it. */
+  private expandAs2111(block: BlockInfo, start: Address, end: Address): boolean {
+    const elements = elementsOf(block);
+    const overcounted = end + start - elements;
+    if (overcounted <= elements + capacityOf(block)) return this.setEnd(block, overcounted);
+    const extension = end - elements - block.size - LARGE_ARRAY_PADDING;
+    return (
+      extension > 0 &&
+      this.extend(block, extension) &&
+      end <= elements + capacityOf(block) &&
+      this.setEnd(block, end)
+    );
   }
 
   private shrink(start: Address, length: number, newLength: number): boolean {
@@ -141,11 +156,14 @@ export class ArrayCalls {
     return elementsOf(block) + usedLength(this.view, block) === start + length ? block : undefined;
   }
 
-  /** Extends a large block, if the elements are to reach `end`, and updates its size. */
   private makeRoom(block: BlockInfo, end: Address): boolean {
     const lacking = end - elementsOf(block) - capacityOf(block);
-    if (lacking <= 0) return true;
-    const size = block.size >= PAGE_SIZE && this.hosted.collector.blocks.extend(block.base, lacking, lacking);
+    return lacking <= 0 || this.extend(block, lacking);
+  }
+
+  /** Extends a large block in place, and updates its size. */
+  private extend(block: BlockInfo, bytes: number): boolean {
+    const size = block.size >= PAGE_SIZE && this.hosted.collector.blocks.extend(block.base, bytes, bytes);
     if (size) block.size = size;
     return Boolean(size);
   }

@@ -8,7 +8,7 @@ import type { ArrayLayout } from "../rules.ts";
 /** In a block of a page or more, the length and the TypeInfo come first, and the elements after this many bytes. */
 export const LARGE_ARRAY_PREFIX = 16;
 /** With a spare byte at the end, so that a pointer just past the elements stays inside the block. */
-const LARGE_ARRAY_PADDING = LARGE_ARRAY_PREFIX + 1;
+export const LARGE_ARRAY_PADDING = LARGE_ARRAY_PREFIX + 1;
 /** A smaller block ends with its length and then its TypeInfo. Up to this size the length is one byte, not two. */
 const LARGEST_BYTE_LENGTH_BLOCK = 256;
 

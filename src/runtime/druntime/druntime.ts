@@ -278,6 +278,7 @@ class Druntime implements Runtime {
 export const DRUNTIME: RuntimeKind = {
   rules: DRUNTIME_RULES,
   prefix: ["gc_", PLACEHOLDER_MODULE, THUNK],
+  signature: "gc.impl.proto.gc",
   isIn: hasDruntime,
   create: (hosted, module) => new Druntime(hosted, module),
 };

@@ -34,6 +34,8 @@ export interface Version {
   scansStacksAtExit: boolean;
   /** From 2.111 the collector keeps each array's length, and each struct's TypeInfo. */
   keepsArrays: boolean;
+  /** 2.111 alone miscounts as it expands an array, and so moves arrays that the others grow in place. */
+  miscountsExpansion: boolean;
   /** gdc returns a slice as it does a struct. LDC and DMD return it in eax and edx. */
   returnsSliceInMemory: boolean;
 }
@@ -71,12 +73,13 @@ export function versionOf(module: Module): Version {
 
   const scansStacksAtExit = !methods.has("collectNoStack");
   const keepsArrays = methods.has("expandArrayUsed");
-  const newer = methods.has("initThread") ? "2.112 or 2.113" : "2.111";
+  const is2111 = keepsArrays && !methods.has("initThread");
+  const newer = is2111 ? "2.111" : "2.112 or 2.113";
   const name = keepsArrays ? newer : scansStacksAtExit ? "2.109 or 2.110" : "2.100 to 2.108";
   const missing = NEEDED.find((needed) => !symbols.find(needed));
   if (missing) refuseWithout(module, name, missing);
   const returnsSliceInMemory = symbols.find("__gdc_personality_v0") !== undefined;
-  return { name, scansStacksAtExit, keepsArrays, returnsSliceInMemory };
+  return { name, scansStacksAtExit, keepsArrays, miscountsExpansion: is2111, returnsSliceInMemory };
 }
 
 export function refuseWithout(module: Module, version: string, symbol: string): never {

@@ -102,7 +102,7 @@ describe("what was not checked is not called clean", () => {
   test.each([
     ["no collector", () => [compileText(plain)], /neither gcemu.h/],
     ["no collector in any library", () => [compileText(plain, { dynamic: true })], /neither gcemu.h/],
-    ["a stripped program", () => [guest(plain, { flags: ["-s"] })], /static and stripped/],
+    ["a stripped program", () => [guest(plain, { flags: ["-s"] })], /is stripped/],
     ["its own collector", () => ["--gc", "own", "missed-root"], /--gc own/],
   ])("%s", (_name, args, reason) => {
     const { status, stderr } = gcemu(["check", ...args()]);

@@ -48,6 +48,6 @@ describe("a static, stripped program", () => {
   });
 
   it("cannot be given a collector by name", async () => {
-    await expect(run({ program: stripped(), gc: "basic" })).rejects.toThrow(/static and stripped/);
+    await expect(run({ program: stripped(), gc: "basic" })).rejects.toThrow(/is stripped/);
   });
 });

@@ -83,6 +83,16 @@ describe("the symbols that a linker drops", () => {
     });
   });
 
+  it("without the thread methods it is 2.111, whose large arrays move rather than grow", async () => {
+    const program = without(
+      guest("scenes.d", NEWEST_LDC),
+      "*ProtoGC10initThread*",
+      "*ProtoGC13cleanupThread*",
+    );
+    // As the real collector of DMD 2.111 has it.
+    expect(await outputOf({ program, args: ["append"] })).toContain("511:1019 1019:2043 2043:4091 \n");
+  });
+
   it.each([
     [["--strip-symbol=gc_malloc"], /druntime 2\.100 to 2\.108, but not its gc_malloc.*link time.*--gc own/],
     [["--wildcard", "--strip-symbol=*ProtoGC*"], /druntime from before 2\.100.*2\.100 to 2\.113.*--gc own/],

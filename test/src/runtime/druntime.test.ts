@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { run } from "../../../src/index.ts";
+import { check, run } from "../../../src/index.ts";
 import { native } from "../../support/run.ts";
 import { SYSROOT } from "../../support/tools.ts";
 import { guest, nativeOutput, outputOf, seeds } from "./hosting.ts";
@@ -115,6 +115,15 @@ describe("a weak reference that revives its target", () => {
   it.each([undefined, "own"] as const)("is safe under %s", async (gc) => {
     expect(await outputOf({ program: program(), gc })).toBe(WHOLE);
   });
+
+  it.each([{}, { gc: "cdgc" }, { args: ["--DRT-gcopt=fork:1"] }] as const)(
+    "is no finding of check, with %j",
+    async (options) => {
+      const { status, stdout, warnings } = await check({ program: program(), ...options });
+      expect([status, stdout]).toEqual([0, WHOLE]);
+      expect(/not in a fork/.test(warnings.join())).toBe(Object.keys(options).length > 0);
+    },
+  );
 
   it.each([{ gc: "cdgc" }, { gcOptions: "fork" }, { args: ["--DRT-gcopt=fork:1"] }] as const)(
     "is broken by the fork, which %j asks for",

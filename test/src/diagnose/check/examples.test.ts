@@ -228,6 +228,23 @@ describe.each(Object.entries(EXPECTED))("the examples for %s", (runtime, example
   });
 });
 
+// At -O2, LDC turns several of these allocations into plain variables, and the faults go with them.
+describe("the examples for D, built by the newest LDC", () => {
+  const names = LONG ? Object.keys(EXPECTED.d) : ["missed-root", "packed"];
+  const checked = (name: string, ...flags: string[]) =>
+    check({
+      program: compile(sourceOf("d", name), { dCompiler: "ldc", newest: true, flags }),
+      gcOptions: name === "pointer-map" ? "conservative=0" : undefined,
+    });
+
+  test.each(names)("%s", async (name) => {
+    const [{ kind, holders }] = (await checked(name)).result.findings;
+    expect(kind).toBe(EXPECTED.d[name].kind);
+    if (EXPECTED.d[name].first) expect(holders[0].reason).toBe(EXPECTED.d[name].first.reason);
+    expect((await checked(name, "-d-version=Fixed")).result.findings).toEqual([]);
+  });
+});
+
 test("the library refuses a misspelt option", async () => {
   await expect(check({ program: "missed-root", quarantin: 0 })).rejects.toThrow(/no option quarantin\b/);
 });
