@@ -204,6 +204,7 @@ export const API: readonly ApiRow[] = [
     "environment",
     "ignored",
     `ENABLE_INCREMENTAL DISABLE_INCREMENTAL MARKERS NPROCS RETRY_SIGNALS UNMAP_THRESHOLD USE_ENTIRE_HEAP
+     USE_GETWRITEWATCH
      LARGE_ALLOC_WARN_INTERVAL NO_BLACKLIST_WARNING PRINT_ADDRESS_MAP PRINT_BACK_HEIGHT TRACE`,
     "They tune or trace the real collector's own workings.",
   ),

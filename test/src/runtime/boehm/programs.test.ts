@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
-import { run } from "../../../src/index.ts";
-import { SYSROOT } from "../../support/tools.ts";
-import { guest, nativeOutput, outputOf, seeds } from "./hosting.ts";
+import { run } from "../../../../src/index.ts";
+import { SYSROOT } from "../../../support/tools.ts";
+import { guest, nativeOutput, outputOf, seeds } from "../hosting.ts";
 
 const flags = ["-O1", "-lgc"];
 
