@@ -52,7 +52,14 @@ export function signalOf(aborted: AbortSignal | undefined): number {
 export interface CollectorInstruments
   extends Pick<
     HostedSetup,
-    "diagnosed" | "observers" | "quarantineBytes" | "overrideMark" | "placePool" | "paceChild" | "exactFrees" | "stopsLikeRuntime"
+    | "diagnosed"
+    | "observers"
+    | "quarantineBytes"
+    | "overrideMark"
+    | "placePool"
+    | "paceChild"
+    | "exactFrees"
+    | "stopsLikeRuntime"
   > {
   /**
    * A collector has been bound, and nothing has called it yet. After an exec there is a new one. After a fork
