@@ -9,6 +9,7 @@ import {
   isGcChoice,
   LAYOUTS,
   MAX_CPUS,
+  MAX_PORT,
   type RunOptions,
   SMALLEST_STACK,
 } from "../session/options.ts";
@@ -48,6 +49,10 @@ function joined(text: string, earlier: string | undefined): string {
   return earlier === undefined ? text : `${earlier}:${text}`;
 }
 
+function ports(text: string, earlier: number[] = []): number[] {
+  return [...earlier, integer(1, MAX_PORT)(text)];
+}
+
 function choice(flags: string, description: string, choices: readonly string[], byDefault: unknown): Option {
   return new Option(flags, `${description}; ${byDefault} unless given`).choices(choices);
 }
@@ -81,11 +86,12 @@ export function guestCommand(parent: Command, name: string, description: string)
     .option("--env <name[=value]>", "set a variable, or pass the host's; the guest inherits none", variable)
     .option("--dir <path[:ro]>", "let the guest use one more directory", repeated)
     .option("--sysroot <dir>", "lies read-only over the guest's root, as with qemu-i386 -L")
+    .option("--publish <port>", "let clients on the host's loopback address reach this TCP port", ports)
     .option("--max-instructions <n>", "stop with status 124 after this many", integer(1))
     .option("--max-memory <size>", "stop with status 124 once the guest has written more", memoryLimit)
     .option("--timeout <seconds>", "stop with status 124 after this much host time", seconds)
     .optionsGroup("Debugging:")
-    .option("--gdb <port>", "wait for gdb on this loopback port; 0 takes any free one", integer(0, 65535))
+    .option("--gdb <port>", "wait for gdb on this loopback port; 0 takes any free one", integer(0, MAX_PORT))
     .option("--core <file>", "write an ELF core at a fatal signal, finding, deadlock or limit")
     .optionsGroup("Output:")
     .option("--strace", "show system calls and signals, the collector's included")
@@ -97,11 +103,11 @@ export function guestCommand(parent: Command, name: string, description: string)
 
 export function runOptionsOf(program: string, args: string[], flags: RunFlags): RunOptions {
   const { gc, collectEvery, layout, stackLimit, aslr, seed, cpus, engine, costScale } = flags;
-  const { sysroot, maxInstructions, maxMemory, timeout, strace } = flags;
+  const { sysroot, publish, maxInstructions, maxMemory, timeout, strace } = flags;
   const variables = Object.entries(flags.env ?? {});
   return {
     ...{ program, args, gc, collectEvery, layout, stackLimit, aslr, seed, cpus, engine, costScale },
-    ...{ sysroot, maxInstructions, maxMemory, timeout, strace },
+    ...{ sysroot, publish, maxInstructions, maxMemory, timeout, strace },
     env: Object.fromEntries(variables.map(([name, value]) => [name, value ?? ""])),
     passEnv: variables.flatMap(([name, value]) => (value === null ? [name] : [])),
     gcOptions: flags.gcOpts,

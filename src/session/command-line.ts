@@ -17,6 +17,7 @@ const FLAGS = {
   env: "--env",
   directories: "--dir",
   sysroot: "--sysroot",
+  publish: "--publish",
   maxInstructions: "--max-instructions",
   maxMemory: "--max-memory",
 } satisfies Partial<Record<keyof RunOptions, string>>;
@@ -35,7 +36,8 @@ function wordsOf(options: RunOptions, name: FlagName): string[] {
         options.passEnv?.includes(variable) ? variable : `${variable}=${value}`,
       ]);
     case "directories":
-      return (options.directories ?? []).flatMap((directory) => [flag, directory]);
+    case "publish":
+      return (options[name] ?? []).flatMap((value) => [flag, String(value)]);
     default:
       return options[name] === undefined ? [] : [flag, String(options[name])];
   }

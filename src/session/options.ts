@@ -10,6 +10,7 @@ export type GcChoice = (typeof GC_CHOICES)[number] | PluginPath;
 export const GC_EXPECTED = `one of ${GC_CHOICES.join(", ")}, or a module such as ./mine.mjs`;
 export const LAYOUTS = ["top-down", "legacy"] as const;
 export const MAX_CPUS = 1024;
+export const MAX_PORT = 65_535;
 /** In seconds. Node's timers reach no further. */
 export const LONGEST_TIMEOUT = 2_000_000;
 export const SMALLEST_STACK = 64 * 1024;
@@ -43,6 +44,8 @@ export interface RunOptions {
   /** More directories for the guest, each PATH or PATH:ro. */
   directories?: string[];
   sysroot?: string;
+  /** The guest's TCP ports that clients on the host's loopback address can reach. */
+  publish?: number[];
   maxInstructions?: number;
   maxMemory?: number;
   /** In seconds of host time. */
@@ -85,6 +88,7 @@ export const text: Rule = ["a string", isText];
 export const texts: Rule = ["an array of strings", (value) => Array.isArray(value) && value.every(isText)];
 export const flag: Rule = oneOf([true, false]);
 const [stackSize, isStackSize] = integer(SMALLEST_STACK, 2 ** 32 - 1);
+const [, isPort] = integer(1, MAX_PORT);
 
 const RULES: Record<keyof RunOptions, Rule> = {
   program: text,
@@ -106,6 +110,10 @@ const RULES: Record<keyof RunOptions, Rule> = {
   cwd: text,
   directories: texts,
   sysroot: text,
+  publish: [
+    `an array of ports from 1 to ${MAX_PORT}`,
+    (value) => Array.isArray(value) && value.every(isPort),
+  ],
   maxInstructions: integer(1),
   maxMemory: integer(1),
   timeout: [

@@ -240,6 +240,7 @@ function bootKernel(options: RunOptions, cwd: string, surroundings: Surroundings
       writable: !text.endsWith(":ro"),
     })),
     sysroot: options.sysroot,
+    publish: options.publish,
     kernel: options.kernel ?? DEFAULTS.kernel,
     layout: options.layout ?? DEFAULTS.layout,
     stackLimit: stackLimit === "unlimited" ? Number.POSITIVE_INFINITY : stackLimit,

@@ -1,3 +1,4 @@
+import { GcemuError } from "../../../emu/failure.ts";
 import { unpainted } from "../../session/messages.ts";
 import type { Diagnosis } from "../diagnosis.ts";
 import type { Alert } from "../sarif.ts";
@@ -35,6 +36,8 @@ export const CHECK: Diagnosis<CheckOptions, CheckReport> = {
   name: "check",
 
   async run({ seeds, jobs, progress, ...options }, surroundings) {
+    if (seeds && options.publish?.length)
+      throw new GcemuError("--seeds cannot share a published port among its runs. Try one --seed at a time.");
     const report = seeds
       ? await (await import("./seeds/seed-search.ts")).searchSeeds(
           options,

@@ -25,7 +25,7 @@ it("leaks names a server's leak after Ctrl-C", async () => {
   child.kill("SIGINT");
   expect(await once(child, "exit")).toEqual([130, null]);
   const report = (await printed).join("");
-  expect(report).toMatch(/largest real retainers:\n.*app\.sessions/);
+  expect(report).toMatch(/largest real retainers.*\n.*app\.sessions/);
   expect(report).toMatch(/blocks, allocated in app\.openSession\(ulong\) .*server\.d:36/);
 });
 
@@ -46,5 +46,6 @@ it("a port that is taken, or is none, is refused before the guest starts", async
     stderr: expect.stringContaining(`cannot publish port ${port}`),
   });
   expect(gcemu(["run", "--publish", "65536", "tree"]).stderr).toContain("from 1 to 65535");
+  expect(gcemu(["check", "--seeds", "1-2", "--publish", "80", "tree"]).stderr).toContain("one --seed at a");
   await expect(run({ program: "tree", publish: [0] })).rejects.toThrow("an array of ports");
 });
