@@ -1,10 +1,10 @@
 import { getSystemErrorMap } from "node:util";
 import type { Memory } from "../memory/memory.ts";
 import { Errno } from "./abi/errno.ts";
-import { ChildCode } from "./kernel/family.ts";
 import type { Kernel } from "./kernel/kernel.ts";
 import type { Termination } from "./kernel/outcome.ts";
 import type { Process } from "./kernel/process.ts";
+import { ChildCode } from "./kernel/relatives.ts";
 import { Thread } from "./kernel/thread.ts";
 import type { Tracer } from "./kernel/tracer.ts";
 import type { Task } from "./scheduling/task.ts";

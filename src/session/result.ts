@@ -132,10 +132,10 @@ function collectorResult({ hosted }: Session | Hosting): CollectorResult | null 
 }
 
 export function processResult(hosting: Hosting): ProcessResult {
-  const { id, family, program, termination } = hosting.process;
+  const { id, relatives, program, termination } = hosting.process;
   return {
     pid: id,
-    parent: family.creatorId ?? null,
+    parent: relatives.creatorId ?? null,
     program: textOfPath(program.path),
     args: program.args.slice(1).map(textOfPath),
     exit: {

@@ -3,11 +3,11 @@ import { posix } from "node:path";
 import { Access, type Address } from "../../memory/pages.ts";
 import { Errno, SyscallError } from "../abi/errno.ts";
 import { textOfPath } from "../files/path.ts";
-import { ChildCode } from "./family.ts";
 import { FUTEX_OWNER_DIED, FUTEX_TID_MASK, FUTEX_WAITERS } from "./futexes.ts";
 import { hangUpOrphanedGroups } from "./job-control.ts";
 import type { Termination } from "./outcome.ts";
 import type { Process } from "./process.ts";
+import { ChildCode } from "./relatives.ts";
 import type { Thread } from "./thread.ts";
 
 /** Ends the walk of a list that loops. */
@@ -92,7 +92,7 @@ function releaseResources(process: Process): void {
 
 export function endProcess(process: Process, termination: Termination): void {
   if (process.termination) return;
-  const { kernel, family } = process;
+  const { kernel, relatives } = process;
   const { live, first } = kernel.processes;
   process.termination = termination;
   explainFailure(process, termination);
@@ -108,12 +108,12 @@ export function endProcess(process: Process, termination: Termination): void {
   if (process.keepsMemory) kernel.keptMemories.push(process.mm);
   else process.mm.release();
 
-  const relatives = [process, ...family.children];
-  family.ended(
+  const affected = [process, ...relatives.children];
+  relatives.ended(
     termination.kind === "exited"
       ? { code: ChildCode.CLD_EXITED, status: termination.code }
       : { code: ChildCode.CLD_KILLED, status: termination.info.signal },
   );
-  hangUpOrphanedGroups(process, relatives);
+  hangUpOrphanedGroups(process, affected);
   if (live.size === 0) kernel.stop(first.termination as Termination);
 }

@@ -31,7 +31,7 @@ export function forkProcess(thread: Thread, shares: Sharing): Thread {
 
   const limits = parent.limits.copy();
   const process = new Process(kernel, {
-    parent: shares.parent ? (parent.family.parent ?? fail(Errno.EINVAL)) : parent,
+    parent: shares.parent ? (parent.relatives.parent ?? fail(Errno.EINVAL)) : parent,
     limits,
     personality: parent.personality,
     memory: shares.memory ? parent.mm : parent.space.layout,

@@ -37,7 +37,7 @@ export class ProcessTable implements Iterable<Process> {
   }
 
   group(id: number): Process[] {
-    return [...this].filter(({ family }) => family.groupId === id);
+    return [...this].filter(({ relatives }) => relatives.groupId === id);
   }
 
   add(process: Process): void {

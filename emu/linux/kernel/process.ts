@@ -15,7 +15,6 @@ import type { AddressSpace } from "../space/address-space.ts";
 import type { Layout } from "../space/layout.ts";
 import type { UserMemory } from "../space/user-memory.ts";
 import { endProcess, releaseRobustLocks } from "./exit.ts";
-import { Family } from "./family.ts";
 import type { Futexes } from "./futexes.ts";
 import type { HostCalls } from "./host-calls.ts";
 import { continueProcess, stopProcess } from "./job-control.ts";
@@ -23,6 +22,7 @@ import type { Kernel } from "./kernel.ts";
 import type { Modules } from "./modules.ts";
 import type { Termination } from "./outcome.ts";
 import { ProcessMemory } from "./process-memory.ts";
+import { Relatives } from "./relatives.ts";
 import { Thread } from "./thread.ts";
 import type { Timer } from "./timers.ts";
 import type { Vdso } from "./vdso.ts";
@@ -71,7 +71,7 @@ interface ProcessEvents {
 export class Process extends EventEmitter<ProcessEvents> {
   /** The process id, which is also the id of its first thread. */
   readonly id: number;
-  readonly family: Family;
+  readonly relatives: Relatives;
   readonly limits: Limits;
   readonly files: FileContext;
   readonly signals: Signals<Thread> = new Signals<Thread>(this);
@@ -107,7 +107,7 @@ export class Process extends EventEmitter<ProcessEvents> {
     this.personality = personality;
     this.mm = memory instanceof ProcessMemory ? memory.share() : new ProcessMemory(this, memory);
     this.id = kernel.allocateId();
-    this.family = new Family(this, parent);
+    this.relatives = new Relatives(this, parent);
     this.files = new FileContext(kernel.fileSystem, (path) => virtualFileAt(this, path));
     this.descriptors = descriptors?.share() ?? new Descriptors(limits, kernel.fileLocks);
     kernel.processes.add(this);
@@ -194,7 +194,7 @@ export class Process extends EventEmitter<ProcessEvents> {
     } else {
       this.space.reset(layout);
     }
-    this.family.execed();
+    this.relatives.execed();
   }
 
   /** The end of an exec, once the new program is in memory. */

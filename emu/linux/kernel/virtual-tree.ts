@@ -20,24 +20,24 @@ const device = (minor: number, behaviour: Omit<Device, "number">): Tree => ({
 const lines = (rows: string[]): string => rows.map((row) => `${row}\n`).join("");
 const kib = (bytes: number): string => `${bytes / 1024} kB`;
 
-function stateOf({ termination, family, threads }: Process): string {
+function stateOf({ termination, relatives, threads }: Process): string {
   if (termination) return "Z (zombie)";
-  if (family.isStopped) return "T (stopped)";
+  if (relatives.isStopped) return "T (stopped)";
   return [...threads.values()].every(({ waiting }) => waiting) ? "S (sleeping)" : "R (running)";
 }
 
 /** /proc/self/stat, by the field numbers of proc(5). */
 function statLine(process: Process): string {
-  const { threads, memory, family } = process;
+  const { threads, memory, relatives } = process;
   const fields: Record<number, string | number> = {
     1: process.id,
     2: `(${process.name})`,
     3: stateOf(process)[0],
-    4: family.parentId,
-    5: family.groupId,
-    6: family.sessionId,
+    4: relatives.parentId,
+    5: relatives.groupId,
+    6: relatives.sessionId,
     14: Math.floor(process.processorTime / 1e7),
-    16: Math.floor(family.reapedUsage.processorTime / 1e7),
+    16: Math.floor(relatives.reapedUsage.processorTime / 1e7),
     20: threads.size,
     23: process.space.mappedBytes,
     24: memory.residentBytes / PAGE_SIZE,
@@ -53,7 +53,7 @@ function statusText(process: Process): string {
     State: stateOf(process),
     Tgid: process.id,
     Pid: process.id,
-    PPid: process.family.parentId,
+    PPid: process.relatives.parentId,
     Uid: new Array(4).fill(GUEST_USER).join("\t"),
     VmSize: kib(process.space.mappedBytes),
     VmHWM: kib(memory.peakResidentBytes),

@@ -48,7 +48,7 @@ function* startProcess(parent: Thread, options: number): Steps<Thread> {
   const { prepareFork } = parent.process;
   if (!shares.memory && prepareFork) yield* prepareFork(parent);
   const child = forkProcess(parent, shares);
-  child.process.family.exitSignal = options & EXIT_SIGNAL;
+  child.process.relatives.exitSignal = options & EXIT_SIGNAL;
   return child;
 }
 
@@ -84,7 +84,10 @@ function* clone(
   if (isThread) {
     process.emit("threadStart", child, parent);
   } else if (options & CloneFlag.CLONE_VFORK) {
-    yield* parent.wait({ reason: `process ${id} to exec or end`, queue: child.process.family.vforkWaiters });
+    yield* parent.wait({
+      reason: `process ${id} to exec or end`,
+      queue: child.process.relatives.vforkWaiters,
+    });
   }
   return id;
 }

@@ -14,29 +14,29 @@ function setpgid(thread: Thread, pid: number, wanted: number): number {
   if ((wanted | 0) < 0) fail(Errno.EINVAL);
   const caller = thread.process;
   const target = processWithId(thread, pid);
-  const { family } = target;
-  const { sessionId } = caller.family;
-  if (target !== caller && family.parent !== caller) fail(Errno.ESRCH);
-  if (family.sessionId !== sessionId || family.sessionId === target.id) fail(Errno.EPERM);
-  if (target !== caller && family.hasExeced) fail(Errno.EACCES);
+  const { relatives } = target;
+  const { sessionId } = caller.relatives;
+  if (target !== caller && relatives.parent !== caller) fail(Errno.ESRCH);
+  if (relatives.sessionId !== sessionId || relatives.sessionId === target.id) fail(Errno.EPERM);
+  if (target !== caller && relatives.hasExeced) fail(Errno.EACCES);
   const groupId = wanted || target.id;
   const exists = () =>
-    caller.kernel.processes.group(groupId).some((each) => each.family.sessionId === sessionId);
-  family.groupId = groupId === target.id || exists() ? groupId : fail(Errno.EPERM);
+    caller.kernel.processes.group(groupId).some((each) => each.relatives.sessionId === sessionId);
+  relatives.groupId = groupId === target.id || exists() ? groupId : fail(Errno.EPERM);
   return 0;
 }
 
-function setsid({ process: { id, family, kernel } }: Thread): number {
+function setsid({ process: { id, relatives, kernel } }: Thread): number {
   if (kernel.processes.group(id).length > 0) fail(Errno.EPERM);
-  family.sessionId = family.groupId = id;
+  relatives.sessionId = relatives.groupId = id;
   return id;
 }
 
 export const GROUP_SYSCALLS: Syscalls = {
-  getppid: { number: 64, args: [], run: (thread) => thread.process.family.parentId },
-  getpgrp: { number: 65, args: [], run: (thread) => thread.process.family.groupId },
-  getpgid: { number: 132, args: [int], run: (thread, pid) => processWithId(thread, pid).family.groupId },
-  getsid: { number: 147, args: [int], run: (thread, pid) => processWithId(thread, pid).family.sessionId },
+  getppid: { number: 64, args: [], run: (thread) => thread.process.relatives.parentId },
+  getpgrp: { number: 65, args: [], run: (thread) => thread.process.relatives.groupId },
+  getpgid: { number: 132, args: [int], run: (thread, pid) => processWithId(thread, pid).relatives.groupId },
+  getsid: { number: 147, args: [int], run: (thread, pid) => processWithId(thread, pid).relatives.sessionId },
   setpgid: { number: 57, args: [int, int], run: setpgid },
   setsid: { number: 66, args: [], run: setsid },
 };

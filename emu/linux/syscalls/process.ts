@@ -70,7 +70,7 @@ function prlimit64(thread: Thread, pid: number, resource: Resource, from: Addres
 }
 
 function prctl(thread: Thread, option: Option, value: number): number {
-  const { user, family, name } = thread.process;
+  const { user, relatives, name } = thread.process;
   switch (option) {
     case Option.PR_SET_NAME:
       thread.rename(stringAt(thread, value));
@@ -79,16 +79,16 @@ function prctl(thread: Thread, option: Option, value: number): number {
       user.write(value, bytesOfPath((thread.name ?? name).padEnd(NAME_SIZE, "\0")));
       break;
     case Option.PR_SET_PDEATHSIG:
-      family.parentDeathSignal = value <= LAST_SIGNAL ? value : fail(Errno.EINVAL);
+      relatives.parentDeathSignal = value <= LAST_SIGNAL ? value : fail(Errno.EINVAL);
       break;
     case Option.PR_GET_PDEATHSIG:
-      user.setWord(value, family.parentDeathSignal);
+      user.setWord(value, relatives.parentDeathSignal);
       break;
     case Option.PR_SET_CHILD_SUBREAPER:
-      family.isSubreaper = value !== 0;
+      relatives.isSubreaper = value !== 0;
       break;
     case Option.PR_GET_CHILD_SUBREAPER:
-      user.setWord(value, Number(family.isSubreaper));
+      user.setWord(value, Number(relatives.isSubreaper));
       break;
   }
   return option in Option ? Number(option === Option.PR_GET_DUMPABLE) : fail(Errno.EINVAL);

@@ -20,11 +20,11 @@ export function writeUsage(
 }
 
 export function getrusage(thread: Thread, who: number, address: Address): void {
-  const { family, processorTime, memory } = thread.process;
+  const { relatives, processorTime, memory } = thread.process;
   const { peakResidentBytes } = memory;
   // RUSAGE_CHILDREN is -1. RUSAGE_SELF and RUSAGE_THREAD follow it.
   const usages = [
-    family.reapedUsage,
+    relatives.reapedUsage,
     { processorTime, peakResidentBytes },
     { processorTime: thread.processorTime, peakResidentBytes },
   ];

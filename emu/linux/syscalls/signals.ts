@@ -171,7 +171,7 @@ function sentBy({ process }: Thread, number: number, code: SignalCode): SignalIn
 function targetsOf({ process }: Thread, pid: number): Process[] {
   const { processes, threads } = process.kernel;
   if (pid === -1) return [...processes].filter((each) => each !== process);
-  if (pid <= 0) return processes.group(-pid || process.family.groupId);
+  if (pid <= 0) return processes.group(-pid || process.relatives.groupId);
   const target = processes.find(pid) ?? threads.get(pid)?.process;
   return target ? [target] : [];
 }

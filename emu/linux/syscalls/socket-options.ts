@@ -12,7 +12,7 @@ import { socketOf } from "./socket-addresses.ts";
 import { type Argument, returningZero, type Syscalls } from "./syscall.ts";
 
 const MICROSECOND = 1000;
-const LEAST_BUFFER: Partial<Record<SocketOption, number>> = {
+const MIN_BUFFER: Partial<Record<SocketOption, number>> = {
   [SocketOption.SO_SNDBUF]: 4608,
   [SocketOption.SO_RCVBUF]: 2304,
 };
@@ -111,7 +111,7 @@ function setsockopt(
 }
 
 function plainValue(option: SocketOption, value: number): number {
-  const least = LEAST_BUFFER[option];
+  const least = MIN_BUFFER[option];
   // As socket(7) says, a buffer's size is doubled.
   if (least) return Math.max(least, 2 * Math.min(value >>> 0, BUFFER_SIZE));
   const initial = PLAIN_OPTIONS[option] ?? fail(Errno.ENOPROTOOPT);

@@ -63,9 +63,10 @@ function time(thread: Thread, address: Address): number {
 }
 
 function times(thread: Thread, address: Address): number {
-  const { user, processorTime, kernel, family } = thread.process;
+  const { user, processorTime, kernel, relatives } = thread.process;
   const ticks = (nanoseconds: number): number => Math.floor((nanoseconds / SECOND) * TICKS_PER_SECOND);
-  if (address) user.setWords(address, [ticks(processorTime), 0, ticks(family.reapedUsage.processorTime), 0]);
+  if (address)
+    user.setWords(address, [ticks(processorTime), 0, ticks(relatives.reapedUsage.processorTime), 0]);
   return ticks(kernel.clock.observe(thread));
 }
 

@@ -1,8 +1,8 @@
 // The wait family, after Linux's kernel/exit.c.
 import type { Address } from "../../memory/pages.ts";
 import { Errno, fail } from "../abi/errno.ts";
-import { ChildCode, type StateChange } from "../kernel/family.ts";
 import type { Process } from "../kernel/process.ts";
+import { ChildCode, type StateChange } from "../kernel/relatives.ts";
 import type { Thread } from "../kernel/thread.ts";
 import type { Steps } from "../scheduling/task.ts";
 import { infoWords } from "../signals/frame.ts";
@@ -48,32 +48,32 @@ interface WaitRequest {
   usage: Address;
 }
 
-function childrenFor({ family, kernel }: Process, { type, id, options }: WaitRequest): Process[] {
+function childrenFor({ relatives, kernel }: Process, { type, id, options }: WaitRequest): Process[] {
   const named = type === IdType.P_PID ? kernel.processes.find(id) : undefined;
   const all =
-    type !== IdType.P_PID ? [...family.children] : named && family.children.has(named) ? [named] : [];
+    type !== IdType.P_PID ? [...relatives.children] : named && relatives.children.has(named) ? [named] : [];
   return all.filter(
     (child) =>
-      (type !== IdType.P_PGID || child.family.groupId === (id || family.groupId)) &&
+      (type !== IdType.P_PGID || child.relatives.groupId === (id || relatives.groupId)) &&
       (options & Option.__WALL ||
-        (child.family.exitSignal === Signal.SIGCHLD) === !(options & Option.__WCLONE)),
+        (child.relatives.exitSignal === Signal.SIGCHLD) === !(options & Option.__WCLONE)),
   );
 }
 
 function consume(thread: Thread, child: Process, { options, usage: address }: WaitRequest): void {
-  const { reapedUsage } = child.family;
+  const { reapedUsage } = child.relatives;
   const usage = {
     processorTime: child.processorTime + reapedUsage.processorTime,
     peakResidentBytes: Math.max(child.memory.peakResidentBytes, reapedUsage.peakResidentBytes),
   };
   if (address) writeUsage(thread, address, usage);
   if (options & Option.WNOWAIT) return;
-  child.family.change = undefined;
+  child.relatives.change = undefined;
   if (!child.termination) return;
-  const total = thread.process.family.reapedUsage;
+  const total = thread.process.relatives.reapedUsage;
   total.processorTime += usage.processorTime;
   total.peakResidentBytes = Math.max(total.peakResidentBytes, usage.peakResidentBytes);
-  child.family.reap();
+  child.relatives.reap();
 }
 
 /** Linux's do_wait. Returns nothing if WNOHANG finds no change. */
@@ -83,14 +83,14 @@ function* awaitChange(thread: Thread, request: WaitRequest): Steps<[Process, Sta
     const children = childrenFor(process, request);
     if (children.length === 0) fail(Errno.ECHILD);
     for (const child of children) {
-      const { change } = child.family;
+      const { change } = child.relatives;
       if (!change || !(request.options & OPTION_FOR[change.code])) continue;
       consume(thread, child, request);
       return [child, change];
     }
     if (request.options & Option.WNOHANG) return undefined;
     const reason = children.length === 1 ? `process ${children[0].id} to end` : "a child to end";
-    yield* thread.sleep({ reason, queue: process.family.waiters });
+    yield* thread.sleep({ reason, queue: process.relatives.waiters });
   }
 }
 
@@ -133,7 +133,7 @@ function* waitid(
   const isKnown = !(options & ~(WAIT4_OPTIONS | Option.WEXITED | Option.WNOWAIT));
   if (!(type in IdType) || !isKnown || !(options & EVENTS)) fail(Errno.EINVAL);
   const found = yield* awaitChange(thread, { type, id, options, usage });
-  const words = infoWords(found ? found[0].family.infoOf(found[1]) : { signal: 0, code: 0 });
+  const words = infoWords(found ? found[0].relatives.infoOf(found[1]) : { signal: 0, code: 0 });
   if (info) thread.process.user.setWords(info, words);
   return 0;
 }

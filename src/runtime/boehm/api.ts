@@ -8,17 +8,17 @@ import type { EntryPoints } from "../runtime.ts";
  * What is hosted acts as in the real collector. A setting that is remembered reads back, and has no effect.
  * A function that is ignored returns 0.
  */
-export type Status = "hosted" | "remembered" | "ignored";
+export type SupportLevel = "hosted" | "remembered" | "ignored";
 
 export interface ApiRow {
   of: "function" | "variable" | "environment";
-  status: Status;
+  status: SupportLevel;
   names: string[];
   note: string;
 }
 
 /** Names are given without GC_. One that starts with `*` stands for both GC_get_NAME and GC_set_NAME. */
-function row(of: ApiRow["of"], status: Status, names: string, note: string): ApiRow {
+function row(of: ApiRow["of"], status: SupportLevel, names: string, note: string): ApiRow {
   const expand = (name: string): string[] =>
     name[0] === "*" ? [`get_${name.slice(1)}`, `set_${name.slice(1)}`] : [name];
   return {

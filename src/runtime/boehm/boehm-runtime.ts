@@ -197,14 +197,14 @@ export class BoehmRuntime implements Runtime {
     return work();
   }
 
-  /** Like `plain`, for an entry point that waits for the lock. `isQuick` may keep a call off the fast path. */
-  locked(body: Plain, isQuick?: (first: number) => boolean): EntryPoint {
+  /** Like `plain`, for an entry point that waits for the lock. `allowsFastPath` gets its first argument. */
+  locked(body: Plain, allowsFastPath?: (first: number) => boolean): EntryPoint {
     const { hosted } = this;
     const { words } = hosted.process.memory;
     const { fastPath = () => DECLINED } = plain(hosted, body);
     return {
       fastPath: (esp) =>
-        hosted.host.lock.isFree() && (isQuick?.(words[(esp >>> 2) + 1] >>> 0) ?? true)
+        hosted.host.lock.isFree() && (allowsFastPath?.(words[(esp >>> 2) + 1] >>> 0) ?? true)
           ? fastPath(esp)
           : DECLINED,
       ...waiting((thread) =>

@@ -13,7 +13,7 @@ import { BoehmMarker } from "./marker.ts";
 import { CLOSURE_FLAG } from "./typed.ts";
 
 /** How often Boehm asks a stop function while it marks an empty heap. Then it asks for each page that it scans. */
-const LEAST_STOP_CHECKS = 4;
+const MIN_STOP_CHECKS = 4;
 
 /** The runtime's part in a collection, in the order of GC_try_to_collect_inner. */
 export class Collections {
@@ -135,7 +135,7 @@ export class Collections {
 
     const request = this.requests.get(this.boehm.thread);
     const stop = request?.stop ?? this.boehm.settings.get("stop_func");
-    const checks = stop === this.neverStop ? 0 : LEAST_STOP_CHECKS + this.markedBytes(marks) / PAGE_SIZE;
+    const checks = stop === this.neverStop ? 0 : MIN_STOP_CHECKS + this.markedBytes(marks) / PAGE_SIZE;
     this.isAbandoned = false;
     for (let check = 0; check < checks && !this.isAbandoned; check++)
       this.isAbandoned = yield* this.asksToStop(stop);

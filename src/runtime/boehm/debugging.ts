@@ -23,18 +23,18 @@ const LONGEST_FILE_NAME = 4096;
 const KIND_NAMES = ["PTRFREE", "NORMAL", "UNCOLLECTABLE", "ATOMIC_UNCOLLECTABLE"];
 
 /** Where the program's source asked for a block. `file` is 0 if that is not known. */
-interface Site {
+interface CallerLine {
   file: Address;
   line: number;
 }
 
-interface Annotation extends Site {
+interface Annotation extends CallerLine {
   bytes: number;
   /** GC_debug_free has left it to the collector. */
   isFreed: boolean;
 }
 
-const UNKNOWN: Site = { file: 0, line: 0 };
+const UNKNOWN: CallerLine = { file: 0, line: 0 };
 
 export class Debugging {
   checksAtExit = true;
@@ -154,7 +154,7 @@ export class Debugging {
       yield* collections.collect(undefined);
   }
 
-  private *allocate(bytes: number, kind: number, site: Site, request: Request = {}): Steps<Address> {
+  private *allocate(bytes: number, kind: number, site: CallerLine, request: Request = {}): Steps<Address> {
     const { boehm } = this;
     yield* boehm.initialize();
     const isUncollectable = boehm.kinds.at(kind).attr & Attr.Uncollectable;
@@ -171,7 +171,7 @@ export class Debugging {
     return base;
   }
 
-  private *realloc(base: Address, bytes: number, site: Site): Steps<Address> {
+  private *realloc(base: Address, bytes: number, site: CallerLine): Steps<Address> {
     const { allocation, blocks } = this.boehm;
     const old = this.annotations.get(base);
     if (base === 0) return yield* this.allocate(bytes, StandardKind.Normal, site);

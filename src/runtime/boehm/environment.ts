@@ -2,7 +2,7 @@ import type { Steps } from "../../gc/host.ts";
 import { PAGE_SIZE, WORD } from "../../gc/units.ts";
 import { findSymbol, peek } from "../host/guest-data.ts";
 import type { BoehmRuntime } from "./boehm-runtime.ts";
-import { LEAST_GROWTH } from "./growth.ts";
+import { MIN_GROWTH } from "./growth.ts";
 import type { Setting } from "./settings.ts";
 
 const LONGEST_ENTRY = 4096;
@@ -55,7 +55,7 @@ export class Environment {
     if (unmaps !== undefined) settings.set("force_unmap_on_gcollect", Number(unmaps !== "0"));
 
     const [initial, maximum] = [this.get("GC_INITIAL_HEAP_SIZE"), this.get("GC_MAXIMUM_HEAP_SIZE")];
-    const least = LEAST_GROWTH * PAGE_SIZE;
+    const least = MIN_GROWTH * PAGE_SIZE;
     const size = initial === undefined ? least : parseSize(initial);
     if (initial !== undefined && size <= least)
       yield* output.warn("Bad initial heap size %s - ignoring it.", initial);

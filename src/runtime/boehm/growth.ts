@@ -4,8 +4,8 @@ import { PAGE_SIZE, pagesFor, WORD } from "../../gc/units.ts";
 import type { BoehmRuntime } from "./boehm-runtime.ts";
 
 /** MINHINCR and MAXHINCR: the least and the usual most by which the heap grows, in pages. */
-export const LEAST_GROWTH = 16;
-const MOST_GROWTH = 2048;
+export const MIN_GROWTH = 16;
+const MAX_GROWTH = 2048;
 
 /** Boehm's counts of allocation, and its rule for when to collect and how far to grow: GC_collect_or_expand. */
 export class BoehmGrowth implements GrowthRule {
@@ -59,11 +59,11 @@ export class BoehmGrowth implements GrowthRule {
   poolSize(bytes: number, { mappedBytes }: HeapFigures): number {
     const needed = pagesFor(bytes);
     const share = Math.floor(mappedBytes / PAGE_SIZE / this.divisor);
-    return PAGE_SIZE * Math.max(Math.min(share + needed, MOST_GROWTH), needed, LEAST_GROWTH);
+    return PAGE_SIZE * Math.max(Math.min(share + needed, MAX_GROWTH), needed, MIN_GROWTH);
   }
 
   reserveSize(bytes: number): number {
-    return PAGE_SIZE * Math.max(Math.floor(bytes / PAGE_SIZE), LEAST_GROWTH);
+    return PAGE_SIZE * Math.max(Math.floor(bytes / PAGE_SIZE), MIN_GROWTH);
   }
 
   collected({ usedBytes }: HeapFigures): boolean {

@@ -8,7 +8,7 @@ import { LARGEST_SMALL_OBJECT } from "./sizes.ts";
 
 /** 8.2.2, as GC_get_version packs it: the release whose interface this follows. */
 const VERSION = 0x080202;
-const MOST_FIELDS = 1024;
+const MAX_FIELDS = 1024;
 
 export function queries(boehm: BoehmRuntime): EntryPoints {
   const { hosted, blocks, growth, settings, sizes } = boehm;
@@ -23,7 +23,7 @@ export function queries(boehm: BoehmRuntime): EntryPoints {
       ...[settings.get("non_gc_bytes"), settings.get("gc_no"), 0],
       ...[growth.reclaimedBytes, growth.reclaimedBeforeCollection, growth.freedBytes, host.mappedBytes],
     ];
-    const count = Math.min(size >>> 2, MOST_FIELDS);
+    const count = Math.min(size >>> 2, MAX_FIELDS);
     process.user.setWords(
       stats,
       Array.from({ length: count }, (_, index) => fields[index] ?? -1),

@@ -6,7 +6,7 @@ import type { EntryPoints } from "../runtime.ts";
 import type { BoehmRuntime } from "./boehm-runtime.ts";
 
 /** GC_ToggleRefStatus. */
-enum Status {
+enum ToggleAction {
   Drop = 0,
   Strong = 1,
   Weak = 2,
@@ -32,8 +32,8 @@ export class ToggleReferences {
     const kept: typeof this.all = [];
     for (const { block } of this.all) {
       const status = yield* boehm.call(boehm.settings.get("toggleref_func"), block);
-      if (status > Status.Weak) yield* boehm.output.abort("Bad toggle-ref status returned by callback");
-      if (status !== Status.Drop) kept.push({ block, isStrong: status === Status.Strong });
+      if (status > ToggleAction.Weak) yield* boehm.output.abort("Bad toggle-ref status returned by callback");
+      if (status !== ToggleAction.Drop) kept.push({ block, isStrong: status === ToggleAction.Strong });
     }
     this.all = kept;
   }

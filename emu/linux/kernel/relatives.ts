@@ -21,7 +21,7 @@ export interface StateChange {
 }
 
 /** A process's place in the tree: its parent, children, group and session, and what they tell each other. */
-export class Family {
+export class Relatives {
   /** Absent for the first process, whose parent is outside the machine, and for an orphan. */
   parent: Process | undefined;
   /** The id of the parent that it had at first. */
@@ -53,9 +53,9 @@ export class Family {
   ) {
     this.parent = parent;
     this.creatorId = parent?.id;
-    this.groupId = parent?.family.groupId ?? process.id;
-    this.sessionId = parent?.family.sessionId ?? process.id;
-    parent?.family.children.add(process);
+    this.groupId = parent?.relatives.groupId ?? process.id;
+    this.sessionId = parent?.relatives.sessionId ?? process.id;
+    parent?.relatives.children.add(process);
   }
 
   get parentId(): number {
@@ -78,8 +78,8 @@ export class Family {
   announce(change: StateChange): void {
     this.change = change;
     if (!this.parent) return;
-    const { signals, family } = this.parent;
-    family.waiters.wake();
+    const { signals, relatives } = this.parent;
+    relatives.waiters.wake();
     if (signals.actions[Signal.SIGCHLD].flags & ActionFlag.SA_NOCLDSTOP) return;
     signals.sendToProcess(this.infoOf(change));
   }
@@ -89,15 +89,15 @@ export class Family {
     this.change = change;
     this.vforkWaiters.wake();
     let reaper = this.parent;
-    while (reaper && !reaper.family.isSubreaper) reaper = reaper.family.parent;
-    for (const child of this.children) child.family.moveTo(reaper);
+    while (reaper && !reaper.relatives.isSubreaper) reaper = reaper.relatives.parent;
+    for (const child of this.children) child.relatives.moveTo(reaper);
     this.children.clear();
     this.notifyParent(change);
   }
 
   /** Takes the ended process out of the table. */
   reap(): void {
-    this.parent?.family.children.delete(this.process);
+    this.parent?.relatives.children.delete(this.process);
     this.process.kernel.processes.remove(this.process);
   }
 
@@ -105,7 +105,7 @@ export class Family {
     const { process, change, parentDeathSignal } = this;
     this.parent = parent;
     this.exitSignal = Signal.SIGCHLD;
-    parent?.family.children.add(process);
+    parent?.relatives.children.add(process);
     if (process.termination && change) this.notifyParent(change);
     else if (parentDeathSignal)
       process.signals.sendToProcess({ signal: parentDeathSignal, code: SignalCode.SI_USER });
@@ -117,7 +117,7 @@ export class Family {
     const isUnwanted = action?.handler === SIG_IGN || (action?.flags ?? 0) & ActionFlag.SA_NOCLDWAIT;
     if (!parent || (isUnwanted && exitSignal === Signal.SIGCHLD)) this.reap();
     // Waiters first: a wait that the signal woke would fail with EINTR, though its child is ready.
-    parent?.family.waiters.wake();
+    parent?.relatives.waiters.wake();
     if (exitSignal) parent?.signals.sendToProcess(this.infoOf(change, exitSignal));
   }
 }
