@@ -1,6 +1,7 @@
 /* A small mark-sweep heap with 32-bit words, timed one unit of work at a time. The names are those of Work. */
 #include "measure.h"
 #include <math.h>
+#include <pthread.h>
 
 enum { HEAP = 32 << 20, GRANULE = 16, BLOCK = 32, TRIALS = 7 };
 enum { WORDS = HEAP / 4, BLOCKS = HEAP / BLOCK, BITMAP_WORDS = HEAP / GRANULE / 32 };
@@ -19,14 +20,22 @@ static void set(Word *bitmap, Word bit) { bitmap[bit / 32] |= 1u << bit % 32; }
 static void clear(Word *bitmap, Word bit) { bitmap[bit / 32] &= ~(1u << bit % 32); }
 static Word size_of(Word address) { return block_sizes[(address - base) / PAGE]; }
 
+/* Whether several markers share the bitmap. */
+static int is_shared;
+
+static int claim(Word bit) {
+  if (test(marks, bit)) return 0;
+  if (!is_shared) return set(marks, bit), 1;
+  Word mask = 1u << bit % 32;
+  return !(__atomic_fetch_or(&marks[bit / 32], mask, __ATOMIC_RELAXED) & mask);
+}
+
 static void scan(Word address, Word size) {
   const Word low = base;
   for (const Word *word = at(address), *end = at(address + size); word < end; word++) {
     if (*word - low >= HEAP) continue;
     Word block = *word & -size_of(*word), bit = bit_of(block);
-    if (test(marks, bit)) continue;
-    set(marks, bit);
-    if (!test(no_scan, bit)) *top++ = block;
+    if (claim(bit) && !test(no_scan, bit)) *top++ = block;
   }
 }
 
@@ -56,7 +65,7 @@ static Word build_tree(const Word *places, int count) {
   return *places;
 }
 
-typedef struct { double lookup, mark; } Marking;
+typedef struct { double lookup, mark, shared_mark; } Marking;
 
 /* Every block has one pointer to it, and so takes one lookup. */
 static Marking time_marking(int shuffles, double without_pointers) {
@@ -68,7 +77,10 @@ static Marking time_marking(int shuffles, double without_pointers) {
   }
   root = build_tree(places, BLOCKS);
   double whole = median(mark_tree, TRIALS), scanning = median(scan_heap, TRIALS);
-  return (Marking){(scanning - without_pointers) / BLOCKS, (whole - scanning) / BLOCKS};
+  is_shared = 1;
+  double shared = median(mark_tree, TRIALS);
+  is_shared = 0;
+  return (Marking){(scanning - without_pointers) / BLOCKS, (whole - scanning) / BLOCKS, (shared - scanning) / BLOCKS};
 }
 
 /* One pass that copies a bitmap, and one that tests it. */
@@ -122,6 +134,41 @@ static double allocate_block(void) {
   return (now() - start) / count;
 }
 
+static double allocate_locked(void) {
+  static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+  int count = 0;
+  sweep_block();
+  double start = now();
+  for (Word block = 1; block; count++) {
+    pthread_mutex_lock(&lock);
+    block = allocate(BLOCK, count & 1);
+    pthread_mutex_unlock(&lock);
+  }
+  return (now() - start) / count;
+}
+
+static void *do_nothing(void *argument) { return argument; }
+
+static Word cursor, limit;
+
+/* `frees` stands in for the object map. */
+__attribute__((noipa)) static Word bump(Word size, int holds_pointers) {
+  Word block = cursor;
+  if (size > limit - block) return 0;
+  cursor += size;
+  set(frees, bit_of(block));
+  if (!holds_pointers) set(no_scan, bit_of(block));
+  return block;
+}
+
+static double bump_block(void) {
+  int count = 0;
+  cursor = base, limit = base + HEAP;
+  double start = now();
+  while (bump(BLOCK, count & 1)) count++;
+  return (now() - start) / count;
+}
+
 /* An eighth of the heap in each size of block, from 32 to 4096 bytes. */
 static double fill_word(void) {
   double start = now();
@@ -147,7 +194,15 @@ int main(void) {
   report("MarkBlock", sqrt(ordered.mark * shuffled.mark));
   report("MarkBlock/ordered", ordered.mark);
   report("MarkBlock/shuffled", shuffled.mark);
+  report("MarkBlock/shared", sqrt(ordered.shared_mark * shuffled.shared_mark));
 
   report("SweepBlock", median(sweep_block, TRIALS));
   report("Allocate", median(allocate_block, TRIALS));
+  report("Allocate/bump", median(bump_block, TRIALS));
+
+  // glibc uses atomic instructions for a mutex only once there has been a second thread.
+  pthread_t thread;
+  pthread_create(&thread, 0, do_nothing, 0);
+  pthread_join(thread, 0);
+  report("Lock", median(allocate_locked, TRIALS) - median(allocate_block, TRIALS));
 }

@@ -1,5 +1,6 @@
-/* What Linux takes for a system call, a signal, a fork and the three kinds of write fault. */
+/* What Linux takes for a system call, a signal, a fork, the three kinds of write fault, and tracking writes. */
 #include "measure.h"
+#include <fcntl.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <signal.h>
@@ -106,6 +107,26 @@ static double write_after_fork(void) {
   return write_each_page();
 }
 
+static double protect_page(void) {
+  write_each_page();
+  double start = now();
+  mprotect((void *)heap, pages * PAGE, PROT_READ);
+  double taken = now() - start;
+  mprotect((void *)heap, pages * PAGE, PROT_READ | PROT_WRITE);
+  return taken / pages;
+}
+
+/* A page's soft-dirty bit is in its entry of the page map. */
+static double read_dirty_bit(void) {
+  uint64_t entries[pages];
+  int file = open("/proc/self/pagemap", O_RDONLY);
+  double start = now();
+  if (pread(file, entries, sizeof entries, (uintptr_t)heap / PAGE * sizeof *entries) < 0) perror("pagemap"), exit(1);
+  double taken = now() - start;
+  close(file);
+  return taken / pages;
+}
+
 int main(void) {
   double entry = median(system_call, 101), empty_fork = median(one_fork, 101);
   report("systemCall", entry);
@@ -118,6 +139,8 @@ int main(void) {
   report("firstTouch", entry + median(first_touch, TRIALS));
   report("copyOnWrite", entry + median(copy_on_write, TRIALS));
   report("writeAfterFork", entry + median(write_after_fork, TRIALS));
+  report("forkPage/protect", median(protect_page, TRIALS));
+  report("ReadDirty", median(read_dirty_bit, TRIALS));
   munmap((void *)heap, pages * PAGE);
 
   stores = 1;

@@ -56,6 +56,7 @@ export class MockHost implements Host {
   private readonly helpers = new Set<Steps>();
 
   readonly lock = {
+    isNeeded: () => this.thread !== 1,
     isFree: () => !this.locked,
     isMine: () => this.locked,
     acquire: () => this.step(() => this.toggle("locked", true)),

@@ -5,7 +5,7 @@ import { CONSERVATIVE, type LayoutId, type Layouts } from "./blocks/layouts.ts";
 import type { Context } from "./context.ts";
 import { Inspector } from "./debug/inspector.ts";
 import { Quarantine } from "./debug/quarantine.ts";
-import type { Host, Steps } from "./host.ts";
+import { type Host, type Steps, Work } from "./host.ts";
 import type { Options } from "./options.ts";
 import { Phases } from "./plans/phases.ts";
 import type { Space } from "./spaces/space.ts";
@@ -123,13 +123,16 @@ export abstract class Collector<Block = unknown> {
    */
   tryAllocate(size: number, attr: number, layout: LayoutId, zeroed: boolean, room = 0): number {
     if (size <= 0 || size > LARGEST_FAST || this.allocations >= this.nextForcedCollection) return 0;
-    if (this.isLow() || !(this.host.lock.isFree() || this.hasLocalRoom(size, attr, layout, room))) return 0;
+    const { lock } = this.host;
+    const isLocal = this.options.thread_local && this.hasLocalRoom(size, attr, layout, room);
+    if (this.isLow() || !(isLocal || lock.isFree())) return 0;
     const { blocks } = this;
     const startNs = this.observer.allocated ? this.host.now() : 0;
     const address =
       blocks.fastPath?.take(size, attr, layout, zeroed, room) ||
       blocks.take(size, attr, layout, zeroed, room);
     if (address === 0) return 0;
+    if (!isLocal && lock.isNeeded()) this.host.charge(Work.Lock, 1);
     this.allocations++;
     if (this.observer.allocated) this.reportAllocation(address >>> 0, size, attr, layout, startNs, false);
     return address;
@@ -296,6 +299,7 @@ export abstract class Collector<Block = unknown> {
     if (address === 0) return 0;
     const collected = this.nested === 0 && this.accounting.callCollected;
     if (collected) this.resizeHeap();
+    if (this.host.lock.isNeeded()) this.host.charge(Work.Lock, 1);
     this.allocations++;
     if (this.observer.allocated) this.reportAllocation(address, size, attr, given, startNs, collected);
     return address;

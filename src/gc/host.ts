@@ -25,6 +25,10 @@ export enum Work {
   SweepBlock,
   /** Filling or copying one word. */
   FillWord,
+  /** Taking the collector's lock while it is free, and releasing it. */
+  Lock,
+  /** Asking the kernel whether one page has been written. */
+  ReadDirty,
 }
 
 /** Memory as a marker reads it. Word `i` of a page is `wordsOf(page)[indexOf(page) + i]`. */
@@ -52,8 +56,10 @@ export interface HostMemory {
   isDirty(page: PageNumber): boolean;
 }
 
-/** The collector's one lock. Taking it while it is free neither waits nor costs time. */
+/** The collector's one lock. Taking it while it is free does not wait. */
 export interface Lock {
+  /** False while the process has one thread, when a native collector would skip it. */
+  isNeeded(): boolean;
   isFree(): boolean;
   /** Whether the calling thread holds it. */
   isMine(): boolean;

@@ -10,6 +10,8 @@ const WORK_COSTS: Record<Work, number> = {
   [Work.BitmapWord]: 0.18,
   [Work.SweepBlock]: 2.8,
   [Work.FillWord]: 0.29,
+  [Work.Lock]: 11,
+  [Work.ReadDirty]: 15,
 };
 
 /** Every cost, under the name that the calibration and the manual give it. */

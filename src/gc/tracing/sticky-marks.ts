@@ -46,7 +46,7 @@ export class StickyMarks {
         if (host.memory.isDirty(tables.pageOf[row])) this.scanPage(row, marker);
       }
     }
-    host.charge(Work.ScanWord, pools.mappedPages);
+    host.charge(Work.ReadDirty, pools.mappedPages);
   }
 
   private scanPage(row: Row, marker: PoolMarker): void {

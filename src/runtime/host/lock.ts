@@ -18,7 +18,14 @@ export class CollectorLock implements Lock {
   private freeAt: Time = 0;
   private collecting = false;
 
-  constructor(private readonly scheduler: Scheduler) {}
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly threads: ReadonlyMap<number, Thread>,
+  ) {}
+
+  isNeeded(): boolean {
+    return this.threads.size > 1;
+  }
 
   isFree(): boolean {
     return this.owner === undefined && this.scheduler.now >= this.freeAt;

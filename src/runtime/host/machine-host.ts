@@ -60,7 +60,7 @@ export class MachineHost implements Host {
     this.process = client.process;
     this.scheduler = scheduler;
     this.costs = client.setup.workCosts;
-    this.lock = new CollectorLock(scheduler);
+    this.lock = new CollectorLock(scheduler, client.process.threads);
     this.helpers = new HelperTasks(client.process.kernel);
     this.memory = {
       words: memory.words,

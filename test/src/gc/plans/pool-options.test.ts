@@ -1,5 +1,6 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { Attr } from "../../../../src/gc/blocks/attr.ts";
+import { Work } from "../../../../src/gc/host.ts";
 import { conflictIn, parseOptions } from "../../../../src/gc/option-text.ts";
 import { MIB, PAGE_SIZE } from "../../../../src/gc/units.ts";
 import { Program } from "../program.ts";
@@ -47,6 +48,18 @@ describe("size_classes", () => {
 });
 
 describe("thread_local", () => {
+  test("only an allocation that needs the lock pays for it", () => {
+    const locksIn = (configuration: string, thread: number) => {
+      const program = new Program(configuration);
+      const charge = vi.spyOn(program.host, "charge");
+      program.host.thread = thread;
+      for (let count = 0; count < 10; count++) program.calloc(16);
+      return charge.mock.calls.filter(([work]) => work === Work.Lock).length;
+    };
+    // The mock's first thread stands for a process that has no other.
+    expect([locksIn("basic", 1), locksIn("basic", 2), locksIn("basic thread_local", 2)]).toEqual([0, 10, 1]);
+  });
+
   test("threads that take turns get pages of their own", () => {
     const program = new Program("basic thread_local");
     const pages = [1, 2, 1, 2].map((thread) => {
