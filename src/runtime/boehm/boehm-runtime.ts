@@ -290,7 +290,8 @@ export class BoehmRuntime implements Runtime {
 export const BOEHM: RuntimeKind = {
   rules: BOEHM_RULES,
   prefix: "GC_",
-  signature: "GC_LARGE_ALLOC_WARN_INTERVAL",
+  // Not the name of one of its environment variables: programs that link it dynamically set those.
+  signature: "Duplicate large block deallocation",
   isIn: ({ elf }) =>
     elf.symbols.find("GC_init") !== undefined && elf.symbols.find("GC_generic_malloc") !== undefined,
   create: (hosted, module) => new BoehmRuntime(hosted, module),

@@ -5,7 +5,7 @@ import { LONG } from "../../support/long.ts";
 import { guest, nativeOutput, outputOf } from "../runtime/hosting.ts";
 
 const OPTION_SETS = [
-  "sentinel:mem_stomp:lazy_sweep:early_collect",
+  "sentinel:mem_stomp:lazy_sweep:fork:early_collect",
   "size_classes=fine:ignore_slack:blacklist:precise_data:mark=hybrid:conservative=0",
 ];
 const GUESTS = [

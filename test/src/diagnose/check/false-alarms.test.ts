@@ -105,9 +105,11 @@ test.each(PHOBOS_MODULES.filter((module) => module !== "core.memory"))(
   },
 );
 
-test("the tests of core.memory read a finalized block on purpose", async () => {
-  const { finding } = await checked(unitTestsOf("core.memory"));
-  expect(finding.kind).toBe("use-after-free");
+test("the tests of core.memory allocate in a finalizer and read a finalized block, on purpose", async () => {
+  const { findings } = (await checked(unitTestsOf("core.memory"), { keepGoing: true })).result;
+  const errors = findings.filter(({ severity }) => severity === "error");
+  expect([...new Set(errors.map(({ kind }) => kind))]).toEqual(["allocation-in-finalizer", "use-after-free"]);
+  const finding = errors.find(({ kind }) => kind === "use-after-free");
   expect(functionsOf(finding.freedAt)[0]).toBe("gc_runFinalizers");
   expect(functionsOf(finding.access).join()).toMatch(/object\.destroy.*core\.memory\..*__unittest/);
 });
