@@ -6,6 +6,7 @@ export type { LeakFinding } from "./diagnose/leaks/finding.ts";
 export { type LeaksOptions, leaks } from "./diagnose/leaks/library.ts";
 export { type ProfileOptions, profile } from "./diagnose/profile/library.ts";
 export { PointerMap } from "./gc/blocks/pointer-map.ts";
+export type { OwnCollectorResult } from "./runtime/observe/observed.ts";
 export { type Captured, type CaptureOptions, run } from "./session/capture.ts";
 export type { RunOptions } from "./session/options.ts";
 export type { CollectorResult, RunExit, RunResult } from "./session/result.ts";

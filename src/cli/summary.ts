@@ -13,10 +13,10 @@ function hosting({ runtime, gc, opaque }: RunResult<unknown>): string {
 
 /** Exact counts first, then modelled time, then host time. */
 export function summaryOf(result: RunResult<unknown>): string[] {
-  const { gc } = result;
+  const gc = result.gc ?? result.ownGc;
+  const allocations = result.gc ? `${counted(result.gc.allocations, "allocation")}, ` : "";
   const heap = gc && [
-    `  ${counted(gc.allocations, "allocation")}, ${counted(gc.collections, "collection")}, ` +
-      `peak heap ${formatBytes(gc.peakHeapBytes)}`,
+    `  ${allocations}${counted(gc.collections, "collection")}, peak heap ${formatBytes(gc.peakHeapBytes)}`,
   ];
   const pauses = gc?.collections
     ? `, longest stop-the-world ${formatDuration(gc.maxStopTheWorldNs)}, longest pause ${formatDuration(gc.maxPauseNs)}`

@@ -4,7 +4,7 @@ import { formatBytes, formatCount, formatDuration } from "../session/quantities.
 export type Unit = "count" | "bytes" | "time" | "percent";
 
 /** A probe measures what a run's result lacks. Most slow the run down, so they are attached on demand. */
-export type ProbeName = "bins" | "timeline" | "addresses" | "passes" | "overhead" | "retention";
+export type ProbeName = "bins" | "timeline" | "addresses" | "passes" | "overhead" | "kept" | "retention";
 
 export interface Measure {
   label: string;
@@ -19,6 +19,7 @@ export const MEASURES = {
   instructions: { label: "instructions", unit: "count" },
   peakHeapBytes: { label: "peak heap", unit: "bytes" },
   peakResidentBytes: { label: "peak memory", unit: "bytes" },
+  keptBytes: { label: "most memory kept by a collection", unit: "bytes", needs: "kept" },
   wordsScanned: { label: "words scanned", unit: "count" },
   markPasses: { label: "marking passes", unit: "count", needs: "passes" },
   minorCollections: { label: "minor collections", unit: "count" },
@@ -27,6 +28,7 @@ export const MEASURES = {
   overheadBytes: { label: "collector's tables", unit: "bytes", needs: "overhead" },
   modelledNs: { label: "total time", unit: "time" },
   totalCollectionNs: { label: "collection time", unit: "time" },
+  totalStopTheWorldNs: { label: "total stop-the-world", unit: "time" },
   maxStopTheWorldNs: { label: "longest stop-the-world", unit: "time" },
   maxPauseNs: { label: "longest pause", unit: "time" },
   stopTheWorldPercent: { label: "stopped share of collection time", unit: "percent" },

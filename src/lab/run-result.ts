@@ -5,6 +5,20 @@ import type { RunRecord } from "./results.ts";
 
 const amount = z.number().min(0);
 
+const collectorSchema = z.object({
+  allocations: amount.optional(),
+  collections: amount,
+  peakHeapBytes: amount,
+  maxStopTheWorldNs: amount,
+  maxPauseNs: amount,
+  totalStopTheWorldNs: amount.optional(),
+  totalCollectionNs: amount.optional(),
+  wordsScanned: amount.optional(),
+  minorCollections: amount.optional(),
+  blocksMoved: amount.optional(),
+  blocksPinned: amount.optional(),
+});
+
 /** Only the fields that every release has written are required. */
 export const runResultSchema = z.object({
   format: z.int().min(1),
@@ -16,21 +30,8 @@ export const runResultSchema = z.object({
   instructions: amount,
   modelledNs: amount.optional(),
   peakResidentBytes: amount.optional(),
-  gc: z
-    .object({
-      allocations: amount,
-      collections: amount,
-      peakHeapBytes: amount,
-      maxStopTheWorldNs: amount,
-      maxPauseNs: amount,
-      totalStopTheWorldNs: amount.optional(),
-      totalCollectionNs: amount.optional(),
-      wordsScanned: amount.optional(),
-      minorCollections: amount.optional(),
-      blocksMoved: amount.optional(),
-      blocksPinned: amount.optional(),
-    })
-    .nullable(),
+  gc: collectorSchema.nullable(),
+  ownGc: collectorSchema.optional(),
 });
 
 type RunResult = z.infer<typeof runResultSchema>;
@@ -42,7 +43,9 @@ function problemOf({ code, signal, stopped }: RunResult["exit"]): string | undef
   return code === 0 ? undefined : `exit status ${code}`;
 }
 
-export function recordOf({ exit, instructions, modelledNs, peakResidentBytes, gc }: RunResult): RunRecord {
+export function recordOf(result: RunResult): RunRecord {
+  const { exit, instructions, modelledNs, peakResidentBytes } = result;
+  const gc = result.gc ?? result.ownGc;
   const { totalStopTheWorldNs = 0, totalCollectionNs, blocksMoved = 0, blocksPinned } = gc ?? {};
   const figures: Partial<Record<MeasureName, number>> = {
     collections: gc?.collections,
@@ -56,6 +59,7 @@ export function recordOf({ exit, instructions, modelledNs, peakResidentBytes, gc
     pinnedPercent: blocksPinned === undefined ? undefined : percent(blocksPinned, blocksPinned + blocksMoved),
     modelledNs,
     totalCollectionNs,
+    totalStopTheWorldNs: gc?.totalStopTheWorldNs,
     maxStopTheWorldNs: gc?.maxStopTheWorldNs,
     maxPauseNs: gc?.maxPauseNs,
     stopTheWorldPercent: totalCollectionNs ? percent(totalStopTheWorldNs, totalCollectionNs) : undefined,

@@ -9,6 +9,7 @@ import type { RuntimePolicy } from "../gc/policy.ts";
 import type { Hazard } from "./hazards.ts";
 import { type Abort, type HostSetup, MachineHost } from "./host/machine-host.ts";
 import { SlowPath } from "./host/slow-path.ts";
+import type { CollectorInternals } from "./observe/observed.ts";
 import type { RuntimeRules } from "./rules.ts";
 import type { Runtime } from "./runtime.ts";
 
@@ -23,6 +24,8 @@ export interface RuntimeKind {
   readonly spansModules?: boolean;
   isIn(module: Module): boolean;
   create(hosted: Hosted, module: Module): Runtime;
+  /** For --gc own. Undefined if the module's collector cannot be observed. */
+  internals?(process: Process, module: Module): CollectorInternals | undefined;
 }
 
 export interface HostedSetup extends HostSetup, Omit<CollectorSetup, "policy"> {

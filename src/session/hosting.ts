@@ -5,6 +5,7 @@ import type { CollectorChoice } from "../gc/create.ts";
 import { copyHosted } from "../runtime/host/guest-fork.ts";
 import type { StateCopier } from "../runtime/host/state-copier.ts";
 import { Hosted, type HostedSetup, type RuntimeKind } from "../runtime/hosted.ts";
+import type { Observed } from "../runtime/observe/observed.ts";
 import type { RuntimeRules } from "../runtime/rules.ts";
 import { RUNTIMES } from "../runtime/runtimes.ts";
 import { hasRuntimeSignature, restoreSymbols } from "../runtime/stripped.ts";
@@ -20,6 +21,7 @@ export interface CollectorPlan {
 export interface HostingOwner {
   readonly collector: CollectorChoice | "own";
   plan(process: Process, rules: RuntimeRules, collector: CollectorChoice, forkedFrom?: Hosted): CollectorPlan;
+  observe(process: Process, kind: RuntimeKind, module: Module): Observed | undefined;
 }
 
 /** The collector of one process. It finds a runtime in each new program, and is copied by a fork. */
@@ -27,7 +29,9 @@ export class Hosting {
   /** The runtime found in the latest program, whether or not its collector is replaced. */
   runtime: RuntimeKind | undefined;
   hosted: Hosted | undefined;
-  /** Those that `hosted` was made with and bound to, in order. */
+  /** The program's own collector, under --gc own. A forked child's is not observed. */
+  observed: Observed | undefined;
+  /** Those that `hosted` was made with and bound to, in order, or the one that is observed. */
   private modules: Module[] = [];
 
   constructor(
@@ -52,7 +56,9 @@ export class Hosting {
 
   close(): void {
     this.hosted?.close();
-    this.hosted = this.runtime = this.process.prepareFork = undefined;
+    this.observed?.close();
+    this.modules = [];
+    this.hosted = this.observed = this.runtime = this.process.prepareFork = undefined;
   }
 
   private findRuntime(module: Module): void {
@@ -65,7 +71,10 @@ export class Hosting {
       return;
     }
     if (owner.collector === "own") {
+      if (this.modules.length > 0) return;
       this.runtime ??= kind;
+      this.observed = owner.observe(process, kind, module);
+      if (this.observed) this.modules = [module];
     } else if (hosted?.kind === kind && kind.spansModules) {
       this.modules.push(module);
       hosted.bind(module);
@@ -102,6 +111,7 @@ export class Hosting {
   }
 
   private unload(module: Module): void {
+    if (this.modules.includes(module)) this.observed?.close();
     this.modules = this.modules.filter((each) => each !== module);
     this.hosted?.unbind(module);
   }

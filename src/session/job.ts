@@ -1,9 +1,10 @@
 // What the command and the library both do around a run, so that they cannot differ.
 import { setMaxListeners } from "node:events";
 import { printable } from "../../emu/text.ts";
+import { parseOptions } from "../gc/option-text.ts";
 import type { Message, Style } from "./messages.ts";
 import { checkOptions, type RunOptions } from "./options.ts";
-import { TIMED_OUT } from "./result.ts";
+import { type RunResult, TIMED_OUT } from "./result.ts";
 import { type Report, runIn } from "./run.ts";
 import type { Surroundings } from "./session.ts";
 
@@ -36,8 +37,15 @@ function withHostVariables(options: RunOptions, warn: Surroundings["warn"]): Run
   return { ...options, env };
 }
 
-function warnOfIdleOptions({ gcOptions, collectEvery }: RunOptions, warn: Surroundings["warn"]): void {
-  if (gcOptions) warn("--gc-opts had no effect, since no collector was hosted");
+function warnOfIdleOptions(
+  { gcOptions = "", collectEvery }: RunOptions,
+  { ownGc }: RunResult<unknown>,
+  warn: Surroundings["warn"],
+): void {
+  const idle = Object.keys(parseOptions(gcOptions).options).filter((name) => name !== "collect_stats_file");
+  if (ownGc && idle.length > 0)
+    warn(`${idle.join(", ")} had no effect: the program's own collector takes only collect_stats_file`);
+  if (!ownGc && gcOptions) warn("--gc-opts had no effect, since no collector was hosted");
   if (collectEvery) warn("--collect-every had no effect, since no collector was hosted");
 }
 
@@ -61,7 +69,7 @@ export async function runJob<R extends Report<unknown>>(job: Job<R>, surrounding
   try {
     const watched = { ...surroundings, warn, signal: ending.signal };
     const report = await job.run(withHostVariables(options, warn), watched);
-    if (!report.result.gc) warnOfIdleOptions(options, warn);
+    if (!report.result.gc) warnOfIdleOptions(options, report.result, warn);
     report.result.warnings = [...warnings];
     job.store?.(report);
     return report;

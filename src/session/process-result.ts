@@ -3,6 +3,7 @@ import { textOfPath } from "../../emu/linux/files/path.ts";
 import type { Termination } from "../../emu/linux/kernel/outcome.ts";
 import { Signal, signalName } from "../../emu/linux/signals/signal.ts";
 import { hex } from "../../emu/text.ts";
+import type { OwnCollectorResult } from "../runtime/observe/observed.ts";
 import type { RuntimeName } from "../runtime/rules.ts";
 import type { CollectorResult, RunExit, RunResult } from "./result.ts";
 
@@ -18,6 +19,7 @@ export interface ProcessResult {
   runtime: RuntimeName | null;
   /** After a fork, its counts go on from its parent's. */
   gc: CollectorResult | null;
+  ownGc?: OwnCollectorResult;
 }
 
 /** The figures of the collector that allocated most, in any process. */

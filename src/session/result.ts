@@ -2,6 +2,7 @@ import { Status } from "../../emu/failure.ts";
 import { textOfPath } from "../../emu/linux/files/path.ts";
 import type { Outcome } from "../../emu/linux/kernel/outcome.ts";
 import { Signal, signalName } from "../../emu/linux/signals/signal.ts";
+import type { OwnCollectorResult } from "../runtime/observe/observed.ts";
 import type { RuntimeName } from "../runtime/rules.ts";
 import type { Hosting } from "./hosting.ts";
 import type { ProcessResult } from "./process-result.ts";
@@ -70,7 +71,9 @@ export interface RunResult<Finding = never> {
   opaque: boolean;
   /** Null where no collector is hosted. */
   gc: CollectorResult | null;
-  /** Every process, if there was more than one. `exit`, `runtime` and `gc` above are those of the first. */
+  /** Only under --gc own, with druntime's collector or Boehm's. */
+  ownGc?: OwnCollectorResult;
+  /** Every process, if there was more than one. `exit`, `runtime`, `gc` and `ownGc` above are those of the first. */
   processes?: ProcessResult[];
   findings: Finding[];
   /** All that the command would print as warnings. */
@@ -144,6 +147,7 @@ export function processResult(hosting: Hosting): ProcessResult {
     },
     runtime: hosting.runtime?.rules.name ?? null,
     gc: collectorResult(hosting),
+    ...(hosting.observed && { ownGc: hosting.observed.result }),
   };
 }
 
@@ -163,6 +167,7 @@ export function resultOf(session: Session, outcome: Outcome): RunResult {
     runtime: session.runtime?.rules.name ?? null,
     opaque: session.isOpaque,
     gc: collectorResult(session),
+    ...(session.observed && { ownGc: session.observed.result }),
     ...(processes.length > 1 && { processes: processes.sort((a, b) => a.pid - b.pid) }),
     findings: [],
     warnings: [],

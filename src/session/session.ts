@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import type { Module } from "../../emu/elf/elf.ts";
 import { GcemuError } from "../../emu/failure.ts";
 import { boot, startProgram } from "../../emu/linux/boot.ts";
 import type { Boundary } from "../../emu/linux/files/boundary.ts";
@@ -9,9 +10,12 @@ import type { Address } from "../../emu/memory/pages.ts";
 import { printable } from "../../emu/text.ts";
 import { type CollectorChoice, kindOf } from "../gc/create.ts";
 import { idleOptions } from "../gc/option-text.ts";
+import type { CollectionTimes } from "../gc/stats/observer.ts";
+import { collectionStatistics } from "../gc/stats/statistics.ts";
 import type { Abort } from "../runtime/host/machine-host.ts";
 import type { StateCopier } from "../runtime/host/state-copier.ts";
 import type { Hosted, HostedSetup, RuntimeKind } from "../runtime/hosted.ts";
+import { Observed } from "../runtime/observe/observed.ts";
 import type { RuntimeRules } from "../runtime/rules.ts";
 import { mayHideRuntime } from "../runtime/stripped.ts";
 import { CollectorSettings } from "./collector-settings.ts";
@@ -74,6 +78,8 @@ export interface Instruments extends CollectorInstruments {
   instrumentsFor?(process: Process, rules: RuntimeRules, forkedFrom?: Hosted): CollectorInstruments;
   /** Has a listener told of each process that a diagnosis attaches to from now on. */
   onAttach?(listener: (process: Process, isForked: boolean) => void): void;
+  /** Under --gc own: gets each collection of the first process. */
+  observed?(collection: CollectionTimes): void;
   /** For gdb: why the diagnosis has paused the run, in lines that are safe for a terminal. */
   explainPause?(session: Session): Promise<string[]>;
   /** For `monitor gc`: what the diagnosis knows of an address, if that is more than the collector does. */
@@ -144,6 +150,11 @@ export class Session implements HostingOwner {
     return this.first.hosted;
   }
 
+  /** The first process's own collector, under --gc own. */
+  get observed(): Observed | undefined {
+    return this.first.observed;
+  }
+
   /** Why a collector of any process could not go on, if one has stopped the run. */
   get aborted(): Abort | undefined {
     return [...this.hostings.values()].find(({ hosted }) => hosted?.aborted)?.hosted?.aborted;
@@ -173,7 +184,7 @@ export class Session implements HostingOwner {
 
   dispose(): void {
     try {
-      for (const { hosted } of this.hostings.values()) hosted?.close();
+      for (const { hosted, observed } of this.hostings.values()) (hosted ?? observed)?.close();
       this.settings.close();
     } finally {
       this.process.kernel.dispose();
@@ -205,6 +216,20 @@ export class Session implements HostingOwner {
         this.surroundings.log(printable(process === this.process ? line : `[pid ${process.id}] ${line}`)),
     };
     return { setup, created: (hosted, copier) => chosen.hosted?.(hosted, copier) };
+  }
+
+  observe(process: Process, kind: RuntimeKind, module: Module): Observed | undefined {
+    // A tracepoint would hide a breakpoint of gdb's at the same address.
+    if (this.surroundings.debugging?.gdbPort !== undefined) return undefined;
+    const internals = kind.internals?.(process, module);
+    if (!internals) return undefined;
+    const { collect_stats_file: path } = this.settings.optionsFor(process);
+    const file = path ? this.settings.createFile(process, path, false) : undefined;
+    const statistics = file && collectionStatistics(file, process.kernel.scheduler.now);
+    return new Observed(process, internals, (collection) => {
+      statistics?.collectionTimed(collection);
+      if (process === this.process) this.instruments.observed?.(collection);
+    });
   }
 
   private adopt(process: Process): Hosting {

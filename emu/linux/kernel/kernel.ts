@@ -286,7 +286,7 @@ export class Kernel {
       }
       case Exit.Breakpoint:
         thread.mustStep = true;
-        this.stop({ kind: "breakpoint", thread });
+        if (!thread.process.mm.tracepoints.hit(thread)) this.stop({ kind: "breakpoint", thread });
         break;
       default:
         // At the memory limit, the guest gets no signal: `runUntil` stops the run.

@@ -7,6 +7,7 @@ import { Futexes } from "./futexes.ts";
 import { HostCalls } from "./host-calls.ts";
 import { Modules } from "./modules.ts";
 import type { Process } from "./process.ts";
+import { Tracepoints } from "./tracepoints.ts";
 
 /** An address space and all that is tied to it. Processes that CLONE_VM made, as vfork does, share one. */
 export class ProcessMemory {
@@ -16,6 +17,7 @@ export class ProcessMemory {
   readonly user: UserMemory;
   readonly futexes: Futexes;
   readonly hostCalls: HostCalls;
+  readonly tracepoints: Tracepoints;
   readonly modules = new Modules();
   private users = 1;
 
@@ -30,6 +32,7 @@ export class ProcessMemory {
     });
     this.futexes = new Futexes(this.space, kernel.sharedFutexes);
     this.hostCalls = new HostCalls(this.cpu);
+    this.tracepoints = new Tracepoints(this.cpu);
   }
 
   get isShared(): boolean {

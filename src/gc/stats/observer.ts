@@ -68,6 +68,12 @@ export interface Collection extends WorkCounts {
   after: Usage;
 }
 
+/** The part of a collection that shows from outside the collector too. */
+export type CollectionTimes = Pick<
+  Collection,
+  "startNs" | "pauseNs" | "collectionNs" | "stopTheWorldNs" | "before" | "after"
+>;
+
 /** Receives a collector's events. Addresses and sizes are those that the program sees. */
 export interface Observer {
   allocated?(allocation: Allocation): void;

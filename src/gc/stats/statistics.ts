@@ -1,7 +1,7 @@
 import { Attr } from "../blocks/attr.ts";
 import type { Layouts } from "../blocks/layouts.ts";
 import type { TextFile } from "../host.ts";
-import type { Allocation, Collection, Observer, Usage } from "./observer.ts";
+import type { Allocation, CollectionTimes, Observer, Usage } from "./observer.ts";
 
 /** The columns of the original CDGC's files. */
 const ALLOCATION_COLUMNS = [
@@ -44,11 +44,21 @@ export function allocationStatistics(file: TextFile, layouts: Layouts, originNs:
 }
 
 /** Writes `collect_stats_file`. */
-export function collectionStatistics(file: TextFile, originNs: number): Observer {
+export function collectionStatistics(
+  file: TextFile,
+  originNs: number,
+): { collectionTimed(collection: CollectionTimes): void } {
   writeHeader(file, COLLECTION_COLUMNS);
   const parts = ({ used, free, wasted, overhead }: Usage): number[] => [used, free, wasted, overhead];
   return {
-    collectionTimed({ startNs, pauseNs, collectionNs, stopTheWorldNs, before, after }: Collection): void {
+    collectionTimed({
+      startNs,
+      pauseNs,
+      collectionNs,
+      stopTheWorldNs,
+      before,
+      after,
+    }: CollectionTimes): void {
       const times = [startNs - originNs, pauseNs, collectionNs, stopTheWorldNs].map(seconds);
       file.write(`${[...times, ...parts(before), ...parts(after)].join()}\n`);
     },

@@ -28,16 +28,16 @@ function timelineProbe(): Probe {
     observer: {
       allocated: ({ startNs, durationNs, requested }) =>
         recorder.allocated(Math.round(startNs), Math.round(durationNs), requested),
-      collectionTimed: ({ startNs, pauseNs, collectionNs, stopTheWorldNs, before, after }) =>
-        recorder.collected({
-          atNs: Math.round(startNs),
-          pauseNs: Math.round(pauseNs),
-          collectionNs: Math.round(collectionNs),
-          stopTheWorldNs: Math.round(stopTheWorldNs),
-          before,
-          after,
-        }),
     },
+    collected: ({ startNs, pauseNs, collectionNs, stopTheWorldNs, before, after }) =>
+      recorder.collected({
+        atNs: Math.round(startNs),
+        pauseNs: Math.round(pauseNs),
+        collectionNs: Math.round(collectionNs),
+        stopTheWorldNs: Math.round(stopTheWorldNs),
+        before,
+        after,
+      }),
     // The fast path for allocation does not know the modelled time.
     hosted: (hosted) => hosted.slowPath.request(),
     measured: () => ({ timeline: recorder.timeline }),
@@ -66,39 +66,55 @@ function overheadProbe(): Probe {
   };
 }
 
+function keptProbe(): Probe {
+  let keptBytes = 0;
+  return {
+    collected({ after }): void {
+      keptBytes = Math.max(keptBytes, after.used + after.wasted);
+    },
+    measured: () => ({ measures: { keptBytes } }),
+  };
+}
+
 const PROBES: Record<ProbeName, () => Probe> = {
   bins: binsProbe,
   timeline: timelineProbe,
   addresses: addressesProbe,
   passes: passesProbe,
   overhead: overheadProbe,
+  kept: keptProbe,
   retention: falseBytesProbe,
 };
 
 /** These probes need two replays, so the run takes about three times as long. */
 export const REPLAYING: ProbeName[] = ["addresses", "retention"];
 
-/** Runs a program with probes attached. They give no results if the run fails, or has no hosted collector. */
+/** Runs a program with probes attached. They give no results if the run fails, or has no collector. */
 export async function runWithProbes(
   options: RunOptions,
   surroundings: Surroundings,
   names: ProbeName[],
 ): Promise<Report & { measured: Partial<RunRecord>[] }> {
-  const probes = names.map((name) => PROBES[name]());
+  const isOwn = options.gc === "own";
+  const probes = names.map((name) => PROBES[name]()).filter((probe) => !isOwn || probe.collected);
   const instruments: Instruments = {
-    observers: probes.flatMap(({ observer }) => observer ?? []),
+    observers: probes.map(({ observer, collected }) => ({ ...observer, collectionTimed: collected })),
+    observed(collection): void {
+      for (const probe of probes) probe.collected?.(collection);
+    },
     hosted(hosted: Hosted): void {
       for (const probe of probes) probe.hosted?.(hosted);
     },
   };
-  const { retention, ...report } = names.some((name) => REPLAYING.includes(name))
-    ? await measureRetention({ ...options, at: "peak" }, surroundings, instruments)
-    : { ...(await runIn(options, surroundings, instruments)), retention: [] };
+  const { retention, ...report } =
+    !isOwn && names.some((name) => REPLAYING.includes(name))
+      ? await measureRetention({ ...options, at: "peak" }, surroundings, instruments)
+      : { ...(await runIn(options, surroundings, instruments)), retention: [] };
   if (retention.some(({ shiftedRun }) => shiftedRun !== "same")) {
     surroundings.warn(
       `${options.program} runs otherwise when its heap is moved, so its false pointers are only suspected`,
     );
   }
-  const endedWell = report.status === 0 && report.result.gc !== null;
+  const endedWell = report.status === 0 && (report.result.gc ?? report.result.ownGc) !== undefined;
   return { ...report, measured: endedWell ? probes.map((probe) => probe.measured(retention[0])) : [] };
 }

@@ -19,6 +19,7 @@ import { dumps } from "./dump.ts";
 import { Environment } from "./environment.ts";
 import { Finalization } from "./finalization.ts";
 import { BoehmGrowth } from "./growth.ts";
+import { boehmInternals } from "./internals.ts";
 import { Kinds, StandardKind } from "./kinds.ts";
 import { Links } from "./links.ts";
 import { Output } from "./output.ts";
@@ -295,4 +296,5 @@ export const BOEHM: RuntimeKind = {
   isIn: ({ elf }) =>
     elf.symbols.find("GC_init") !== undefined && elf.symbols.find("GC_generic_malloc") !== undefined,
   create: (hosted, module) => new BoehmRuntime(hosted, module),
+  internals: boehmInternals,
 };

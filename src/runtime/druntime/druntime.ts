@@ -22,6 +22,7 @@ import { Errors } from "./errors.ts";
 import { type Gcopt, readGcopt } from "./gcopt.ts";
 import { DruntimeGrowth } from "./growth.ts";
 import { warnOfUnmappedRanges } from "./hazards.ts";
+import { druntimeInternals } from "./internals.ts";
 import { DRUNTIME_RULES } from "./rules.ts";
 import { DThreads, threadLocalOffset } from "./threads.ts";
 import { TypeInfos } from "./type-info.ts";
@@ -281,4 +282,5 @@ export const DRUNTIME: RuntimeKind = {
   signature: "gc.impl.proto.gc",
   isIn: hasDruntime,
   create: (hosted, module) => new Druntime(hosted, module),
+  internals: druntimeInternals,
 };
