@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that the tests need, and unpacks the i386 ones and the newest D compilers
 # in the user's cache ($GCEMU_TEST_CACHE overrides the place). Does nothing when all is there.
+# With the arguments DIR PACKAGE…, it only unpacks those i386 packages into DIR.
 set -euo pipefail
 
 host_packages=(
@@ -123,6 +124,11 @@ unpack_newest_compilers() {
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
+if (($#)); then
+  sysroot=$1 i386_packages=("${@:2}")
+  unpack_i386_packages
+  exit
+fi
 install_host_packages
 unpack_i386_packages
 unpack_newest_compilers

@@ -18,8 +18,11 @@ import { isTerminal, say, showStatus, warn } from "./terminal.ts";
 const LOG_INTERVAL_MS = 10_000;
 
 async function list(): Promise<void> {
-  for (const name of bundledExperiments()) {
-    process.stdout.write(`${name.padEnd(13)}${(await loadExperiment(name)).question}\n`);
+  const names = bundledExperiments();
+  const width = Math.max(...names.map(({ length }) => length)) + 2;
+  for (const name of names) {
+    const { question, setup } = await loadExperiment(name);
+    process.stdout.write(`${name.padEnd(width)}${question}${setup ? " (needs programs)" : ""}\n`);
   }
   say("run one with `gcemu experiment NAME --out DIR`; --quick makes it short.");
 }

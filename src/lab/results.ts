@@ -17,6 +17,10 @@ const addressesSchema = z.object({
   pointers: z.array(z.number()),
   /** The same for all the rest but zeros. */
   otherWords: z.array(z.number()),
+  /** The same counts for each MiB around the heap, from `start` on. Absent if the heap is wide already. */
+  closeUp: z
+    .object({ start: z.number(), pointers: z.array(z.number()), otherWords: z.array(z.number()) })
+    .optional(),
 });
 
 /** What is stored of one run: its status and its measurements. */

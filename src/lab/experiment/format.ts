@@ -115,8 +115,16 @@ const claimSchema = z.strictObject({
   tolerance: z.number().min(0).optional(),
   varyCosts: z.boolean().optional(),
   note: prose.optional(),
-  /** Shown only while the claim is not reproduced. */
+  /** Shown only while the claim is not reproduced, and only for the runs that the file describes. */
   cause: prose.optional(),
+});
+
+/** A claim's `source` may give the title of one of these. */
+const referenceSchema = z.strictObject({
+  title: prose,
+  author: name,
+  date: name,
+  url: z.url({ protocol: /^https?$/, error: "must be an http or https address" }).optional(),
 });
 
 const seedsSchema = z.union([z.int().min(1).max(MAX_RUNS), z.array(wholeNumber.max(2 ** 32 - 1)).min(1)], {
@@ -128,6 +136,8 @@ export const experimentSchema = z.strictObject({
   name: name.optional(),
   question: prose.optional(),
   about: prose.optional(),
+  /** How to get the programs, if they are not bundled. */
+  setup: prose.optional(),
   programs: z.array(programSchema).min(1).max(MAX_RUNS),
   options: optionsSchema.default({}),
   factors: z.record(name, z.record(name, optionsSchema)).default({}),
@@ -139,12 +149,14 @@ export const experimentSchema = z.strictObject({
     .default(["collections", "peakHeapBytes", "maxPauseNs", "modelledNs"]),
   show: z.array(z.enum(["bins", "timeline", "addresses"])).default([]),
   claims: z.array(claimSchema).default([]),
+  references: z.array(referenceSchema).optional(),
 });
 
 export type Experiment = z.output<typeof experimentSchema>;
 export type Program = Experiment["programs"][number];
 export type Options = z.output<typeof optionsSchema>;
 export type Claim = z.output<typeof claimSchema>;
+export type Reference = z.output<typeof referenceSchema>;
 export type Selector = z.output<typeof selectorSchema>;
 
 export function programName(program: Program): string {

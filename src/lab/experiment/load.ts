@@ -24,6 +24,7 @@ const QUICK_SEEDS = 2;
 
 export function bundledExperiments(): string[] {
   return readdirSync(packagePath("experiments"))
+    .filter((file) => file.endsWith(".json"))
     .map((file) => basename(file, ".json"))
     .sort();
 }
@@ -131,11 +132,16 @@ export function adjust(experiment: Experiment, { quick, seeds, command, options 
     }));
   }
   if (seeds) adjusted.seeds = seeds;
+  if (quick || seeds || Object.keys(options ?? {}).length > 0) {
+    // These explain the figures of the runs that the file describes, and of no others.
+    adjusted.claims = adjusted.claims.map(({ cause: _, ...claim }) => claim);
+    adjusted.programs = adjusted.programs.map(({ note: _, ...program }) => program);
+  }
   if (command?.length) {
     const [program, ...args] = command;
     adjusted.programs = [{ program, args }];
     adjusted.claims = comparisonsOnly(experiment.claims);
-    adjusted.about = undefined;
+    adjusted.about = adjusted.setup = adjusted.references = undefined;
   }
   return adjusted;
 }

@@ -1,5 +1,6 @@
 // Performs the runs that the journal does not have yet, in parallel on the host's cores.
 import { createHash } from "node:crypto";
+import { GcemuError } from "../../../emu/failure.ts";
 import { isPluginPath } from "../../session/options.ts";
 import { VERSION } from "../../session/version.ts";
 import type { Folder } from "../folder.ts";
@@ -71,7 +72,10 @@ export async function runExperiment(
 ): Promise<Results> {
   const { folder, jobs, quick, shard, fresh, warn, progress } = options;
   const version = VERSION;
-  const digests = await preflight(planned);
+  const digests = await preflight(planned).catch((error) => {
+    if (!(error instanceof GcemuError) || !experiment.setup) throw error;
+    throw new GcemuError(`${error.message} ${experiment.setup}`, error.status);
+  });
   const runs = planned.map((run) => {
     const { program, stdin, gc } = run.settings;
     const inputs = [version, digests.get(program), digests.get(stdin), commandLine(run.settings), run.probes];

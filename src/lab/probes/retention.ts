@@ -1,13 +1,15 @@
 // What `gcemu leaks` finds at the collection with the most live data, as measures and as a picture.
 import { basename } from "node:path";
 import type { Retention } from "../../diagnose/leaks/retention/measure.ts";
-import { PAGE_SIZE } from "../../gc/units.ts";
+import { MIB, PAGE_SIZE } from "../../gc/units.ts";
 import type { Hosted } from "../../runtime/hosted.ts";
-import type { Range } from "../results.ts";
+import type { Addresses, Range } from "../results.ts";
 import type { Probe } from "./probe.ts";
 
 const SLICE_MIB = 8;
 const MAX_RANGES = 200;
+const CLOSE_UP_MARGIN_MIB = 8;
+const WIDEST_CLOSE_UP_MIB = 512;
 
 export function falseBytesProbe(): Probe {
   return {
@@ -52,6 +54,18 @@ function bySlice(byMiB: Uint32Array): number[] {
   );
 }
 
+function closeUpOf(heap: Range[], { pointers, data }: Retention["scannedWords"]): Addresses["closeUp"] {
+  if (heap.length === 0) return undefined;
+  const first = Math.max(0, Math.floor(heap[0].start / MIB) - CLOSE_UP_MARGIN_MIB);
+  const end = Math.ceil(heap[heap.length - 1].end / MIB) + CLOSE_UP_MARGIN_MIB;
+  if (end - first > WIDEST_CLOSE_UP_MIB) return undefined;
+  return {
+    start: first * MIB,
+    pointers: [...pointers.subarray(first, end)],
+    otherWords: [...data.subarray(first, end)],
+  };
+}
+
 export function addressesProbe(): Probe {
   let hosted: Hosted;
   // The collection to examine is chosen after the run, so the mappings are recorded whenever their size
@@ -72,12 +86,14 @@ export function addressesProbe(): Probe {
     measured(retention?: Retention) {
       if (!retention) return {};
       const { collection, pools, scannedWords } = retention;
+      const heap = joined(pools.map(({ start, size }) => ({ start, end: start + size, name: "heap" })));
       const addresses = {
         collection,
         mappings: history.findLast(({ since }) => since <= collection)?.mappings ?? [],
-        heap: joined(pools.map(({ start, size }) => ({ start, end: start + size, name: "heap" }))),
+        heap,
         pointers: bySlice(scannedWords.pointers),
         otherWords: bySlice(scannedWords.data),
+        closeUp: closeUpOf(heap, scannedWords),
       };
       return { addresses };
     },

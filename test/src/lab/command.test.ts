@@ -149,19 +149,11 @@ describe("gcemu experiment", () => {
 
   it("lists the bundled experiments, which also shows that each is well formed", () => {
     const names = gcemu(["experiment"]).stdout.match(/^\S+/gm);
-    expect(names).toEqual([
-      "allocation",
-      "collectors",
-      "heaps",
-      "immix",
-      "layout",
-      "mark-depth",
-      "pauses",
-      "refinements",
-      "static-data",
-      "threads",
-      "type-info",
-    ]);
+    expect(names).toEqual(
+      readdirSync("experiments")
+        .flatMap((file) => /^(.*)\.json$/.exec(file)?.[1] ?? [])
+        .sort(),
+    );
   });
 });
 

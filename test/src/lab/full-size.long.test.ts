@@ -26,7 +26,10 @@ describe("at length", { timeout: timeoutMs }, () => {
     expect(Number(stderr.trim().split("\n").at(-1))).toBeLessThan(300 * 1024);
   });
 
-  it.each(bundledExperiments())("every run of %s --quick ends well, and every claim has data", (name) => {
+  const selfContained = bundledExperiments().filter(
+    (name) => !readFileSync(`experiments/${name}.json`, "utf8").includes('"setup"'),
+  );
+  it.each(selfContained)("every run of %s --quick ends well, and every claim has data", (name) => {
     const out = temporaryDirectory();
     expect(gcemu(["experiment", name, "--quick", "--out", out], { timeoutMs }).status).toBe(0);
     const { runs, verdicts } = JSON.parse(readFileSync(join(out, "data.json"), "utf8"));
