@@ -12,6 +12,8 @@ import { Basic } from "./basic.ts";
 
 /** Eager allocation may take the heap to this many times what is live, and always to the size below. */
 const EAGER_FACTOR = 4;
+/** A real runtime has much static data, whose false pointers keep more of a larger heap and so raise the limit. */
+const EAGER_FACTOR_OF_RUNTIME = 3;
 const EAGER_MINIMUM = 64 * MIB;
 
 /** A collection whose mark has been forked, and whose marks have not been merged yet. */
@@ -119,7 +121,8 @@ export class Cdgc extends Basic {
   private get isAtEagerLimit(): boolean {
     const live = this.liveBytes ?? this.forked?.usedBytes;
     if (live === undefined) return false;
-    const limit = Math.max(EAGER_FACTOR * live, EAGER_MINIMUM);
+    const factor = this.space.growth ? EAGER_FACTOR_OF_RUNTIME : EAGER_FACTOR;
+    const limit = Math.max(factor * live, EAGER_MINIMUM);
     return this.space.figures.mappedBytes >= Math.min(limit, this.host.unmappedBytes());
   }
 

@@ -157,6 +157,7 @@ export class BoehmRuntime implements Runtime {
     this.isInitialized = true;
     this.threads.initialize();
     this.world.initialize();
+    this.staticRoots.initialize();
     const heapBytes = yield* this.environment.apply();
     this.setInteriorPointers(settings.get("all_interior_pointers"));
     // The spare byte lies in the last word, which so can hold no pointer.
@@ -262,7 +263,7 @@ export class BoehmRuntime implements Runtime {
     const hooks = ["on_collection_event", "start_callback"] as const;
     if (hooks.some((hook) => settings.get(hook))) return yield* this.hosted.collector.collect();
     yield* this.staticRoots.findModules();
-    this.growth.rootBytes = rootBytes(this.staticRoots.data);
+    this.growth.rootBytes = rootBytes([...this.staticRoots.data, ...this.staticRoots.added.values()]);
     settings.add("gc_no", 1);
   }
 

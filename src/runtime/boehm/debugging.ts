@@ -160,12 +160,12 @@ export class Debugging {
     const isUncollectable = boehm.kinds.at(kind).attr & Attr.Uncollectable;
     const overhead = HEADER_BYTES + WORD - (isUncollectable ? 0 : boehm.sizes.extra);
     const base = yield* boehm.allocation.allocate(bytes, kind, {
-      ...request,
+      ignoresOffPage: request.ignoresOffPage,
       overhead,
       header: HEADER_BYTES,
     });
     if (base === 0 || boehm.blocks.baseOf(base) !== base) return base;
-    const annotation = { ...site, bytes, isFreed: false };
+    const annotation = { file: site.file, line: site.line, bytes, isFreed: false };
     this.annotations.set(base, annotation);
     for (const at of this.guardsOf(base, annotation)) this.poke(at, END_FLAG ^ base);
     return base;

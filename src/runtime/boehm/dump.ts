@@ -1,4 +1,5 @@
 // Boehm's listings of its state. They have the real ones' headings, and describe the hosted heap.
+import type { Range } from "../../../emu/debug/ranges.ts";
 import type { Steps } from "../../gc/host.ts";
 import { type Address, PAGE_SHIFT } from "../../gc/units.ts";
 import { waiting } from "../entry-points.ts";
@@ -31,13 +32,12 @@ export function dumps(boehm: BoehmRuntime): EntryPoints {
 
 export function dump(boehm: BoehmRuntime, name: string | undefined): Steps {
   const { staticRoots, settings, hosted } = boehm;
-  const roots = [...staticRoots.data, ...staticRoots.added.values()];
+  const span = ({ start, end }: Range): string => `From ${pointer(start)} to ${pointer(end)}`;
   return print(boehm, [
     `***GC Dump ${name ?? `collection #${settings.get("gc_no")}`}`,
     "\n***Static roots:",
-    ...roots.map(
-      (root) => `From ${pointer(root.start)} to ${pointer(root.end)}${"kind" in root ? " (temporary)" : ""}`,
-    ),
+    ...staticRoots.data.map((root) => `${span(root)} (temporary)`),
+    ...[...staticRoots.added.values()].map(span),
     "\n***Heap sections:",
     `Total heap size: ${hosted.host.mappedBytes}`,
     ...sections(boehm),

@@ -24,9 +24,11 @@ interface Finalizer {
 export class Finalization {
   /** As in Boehm, an entry outlasts a GC_free of its block. */
   readonly registered = new Map<Address, Finalizer>();
-  readonly ready = new Set<Finalizer>();
   /** Whether finalizers have been queued since the program last ran them or was notified. */
   needsNotification = false;
+  /** Those that are due, from `nextReady` on. */
+  private ready: Finalizer[] = [];
+  private nextReady = 0;
   /** The finalizers that have started and not returned, outermost first. */
   private readonly running = new Map<Finalizer, Thread>();
   private readonly table: TableGrowth;
@@ -39,9 +41,14 @@ export class Finalization {
     return this.registered.size;
   }
 
+  /** What the table would take in the real collector's heap. */
+  get tableBytes(): number {
+    return this.table.bytes;
+  }
+
   entryPoints(): EntryPoints {
     const table: EntryPoints = {
-      GC_should_invoke_finalizers: plain(this.boehm.hosted, () => this.ready.size > 0),
+      GC_should_invoke_finalizers: plain(this.boehm.hosted, () => this.ready.length > 0),
       GC_invoke_finalizers: waiting(() => this.invoke()),
       GC_finalize_all: waiting(() => this.finalizeAll()),
     };
@@ -56,30 +63,34 @@ export class Finalization {
   }
 
   finalizedBy(thread: Thread): Address | undefined {
+    if (this.running.size === 0) return undefined;
     return [...this.running].findLast(([, runner]) => runner === thread)?.[0].block;
   }
 
   roots(): RootValue[] {
-    const root = (value: Address): RootValue => ({ kind: "runtime", name: "finalizer", value });
-    return [
-      ...[...this.registered.values()].filter(({ data }) => data !== 0).map(({ data }) => root(data)),
-      ...[...this.ready, ...this.running.keys()].flatMap(({ block, data }) => [root(block), root(data)]),
-    ];
+    // Most finalizers have no data, or all have the same.
+    const values = new Set<Address>();
+    for (const { data } of this.registered.values()) values.add(data);
+    for (const { block, data } of [...this.ready.slice(this.nextReady), ...this.running.keys()]) {
+      values.add(block).add(data);
+    }
+    values.delete(0);
+    return [...values].map((value) => ({ kind: "runtime", name: "finalizer", value }));
   }
 
   /** Queues the dead blocks that no other finalizable block reaches, as GC_finalize does. */
   *afterMark(marker: BoehmMarker): Steps {
     const { boehm } = this;
     const { marks } = marker;
-    const unmarked = (): Finalizer[] =>
-      [...this.registered.values()].filter(({ block }) => !marks.isMarked(block));
-    for (const { block, order } of unmarked()) {
+    const isUnmarked = ({ block }: Finalizer): boolean => !marks.isMarked(block);
+    const unreachable = [...this.registered.values()].filter(isUnmarked);
+    for (const { block, order } of unreachable) {
       if (order === "no_order" || marks.isMarked(block)) continue;
       yield* order === "ignore_self" ? marker.markOthers(block) : marker.markContents(block);
       if (marks.isMarked(block)) yield* boehm.output.warn("Finalization cycle involving %p", block);
     }
 
-    const dead = unmarked();
+    const dead = unreachable.filter(isUnmarked);
     const announce = boehm.settings.get("await_finalize_proc");
     if (announce) for (const { block } of dead) yield* boehm.call(announce, block);
     // Without Java's rule, what an unordered block points to is freed before its finalizer runs.
@@ -100,8 +111,8 @@ export class Finalization {
   /** Runs what is queued, or tells the program that it should. An allocation inside a finalizer does neither. */
   *notifyOrInvoke(): Steps {
     const { boehm } = this;
-    if (this.ready.size === 0 || this.finalizedBy(boehm.thread) !== undefined) {
-      this.needsNotification &&= this.ready.size > 0;
+    if (this.ready.length === 0 || this.finalizedBy(boehm.thread) !== undefined) {
+      this.needsNotification &&= this.ready.length > 0;
     } else if (!boehm.settings.get("finalize_on_demand")) {
       this.needsNotification = false;
       yield* this.invoke();
@@ -114,7 +125,7 @@ export class Finalization {
 
   private enqueue(finalizer: Finalizer): void {
     this.registered.delete(finalizer.block);
-    this.ready.add(finalizer);
+    this.ready.push(finalizer);
     this.needsNotification = true;
   }
 
@@ -137,7 +148,7 @@ export class Finalization {
   private *invoke(): Steps<number> {
     const { boehm } = this;
     let count = 0;
-    while (this.ready.size > 0) {
+    while (this.ready.length > 0) {
       const finalizer = yield* boehm.withLock(() => this.takeNext());
       if (!finalizer) break;
       count++;
@@ -153,8 +164,10 @@ export class Finalization {
   }
 
   private takeNext(): Finalizer | undefined {
-    const [finalizer] = this.ready;
-    if (this.ready.delete(finalizer)) this.running.set(finalizer, this.boehm.thread);
+    if (this.ready.length === 0) return undefined;
+    const finalizer = this.ready[this.nextReady++];
+    if (this.nextReady === this.ready.length) [this.ready, this.nextReady] = [[], 0];
+    this.running.set(finalizer, this.boehm.thread);
     return finalizer;
   }
 

@@ -50,7 +50,9 @@ export class BoehmGrowth implements GrowthRule {
     const { settings, finalization } = this.boehm;
     const { atExhaustion, allocatedBytes } = this;
     const newFinalizers = finalization.count - atExhaustion.finalizers;
+    // The real heap has grown to hold the table too. Without that room, a large table would collect without end.
     const hasManyFinalizers =
+      allocatedBytes >= finalization.tableBytes &&
       atExhaustion.finalizedBytes + this.finalizedBytes > 0 &&
       newFinalizers * settings.get("allocd_bytes_per_finalizer") > allocatedBytes;
     return (settings.get("dont_expand") !== 0 && allocatedBytes > 0) || hasManyFinalizers || this.isDue;
@@ -109,12 +111,13 @@ export class BoehmGrowth implements GrowthRule {
 
   /** min_bytes_allocd: a share of the work of one mark. The words scanned stand for the blocks with pointers. */
   private computeThreshold(): number {
-    const { hosted, sizes, settings } = this.boehm;
+    const { hosted, sizes, settings, finalization, links, longLinks } = this.boehm;
     const { heapWords, blocksMarked } = hosted.collector.totals;
     const spareWords = sizes.extra * (blocksMarked - this.atStart.blocksMarked);
     const composite = WORD * (heapWords - this.atStart.heapWords + this.runtimeWords + spareWords);
     const atomic = Math.max(0, this.liveBytes - composite);
-    const work = 2 * composite + atomic / 4 + this.rootBytes;
+    const tables = finalization.tableBytes + links.tableBytes + longLinks.tableBytes;
+    const work = 2 * (composite + tables) + atomic / 4 + this.rootBytes;
     return Math.max(Math.floor(work / this.divisor), settings.get("min_bytes_allocd"));
   }
 }

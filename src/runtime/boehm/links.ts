@@ -29,6 +29,11 @@ export class Links {
     return this.targets.size;
   }
 
+  /** What the table would take in the real collector's heap. */
+  get tableBytes(): number {
+    return this.table.bytes;
+  }
+
   entryPoints(): EntryPoints {
     const { boehm, kind } = this;
     const name = kind === "long" ? "GC_register_long_link" : "GC_general_register_disappearing_link";

@@ -5,7 +5,7 @@ import type { Steps } from "../../gc/host.ts";
 import type { Root, RootRange } from "../../gc/tracing/roots.ts";
 import { type Address, WORD } from "../../gc/units.ts";
 import { plain, waiting } from "../entry-points.ts";
-import { peek } from "../host/guest-data.ts";
+import { findSymbol, peek } from "../host/guest-data.ts";
 import { dataSegments, outside, StaticData } from "../host/static-data.ts";
 import type { EntryPoints } from "../runtime.ts";
 import type { BoehmRuntime } from "./boehm-runtime.ts";
@@ -30,8 +30,9 @@ function firstValueOf({ elf, bias }: Module, name: string): Address {
 export class StaticRoots {
   /** The writable segments, as the latest collection found them. */
   data: RootRange[] = [];
-  readonly added = new Map<Address, Range>();
+  readonly added = new Map<Address, RootRange>();
   private readonly staticData: StaticData;
+  private canListModules = true;
   private excluded: Range[] = [];
   private hasStaticRoots: Address = 0;
   /** In a library with threads, the first value of GC_push_other_roots is the function that pushes the stacks. */
@@ -88,12 +89,20 @@ export class StaticRoots {
     this.pushed.push({ kind: "added-root", name: "GC_mark_and_push", value });
   }
 
+  /** A static program may lack dl_iterate_phdr. Boehm then adds the program's data once, as any other range. */
+  initialize(): void {
+    const { process } = this.boehm.hosted;
+    this.canListModules = findSymbol(process, "dl_iterate_phdr") !== undefined;
+    if (this.canListModules || this.boehm.settings.get("no_dls")) return;
+    for (const segment of dataSegments(process.modules.all[0])) this.added.set(segment.start, segment);
+  }
+
   /** Boehm finds the modules anew at each collection, unless it is told not to look. */
   *findModules(): Steps {
     const { boehm } = this;
     const { all } = boehm.hosted.process.modules;
     const data: RootRange[] = [];
-    for (const module of boehm.settings.get("no_dls") ? [] : [...all]) {
+    for (const module of boehm.settings.get("no_dls") || !this.canListModules ? [] : [...all]) {
       const refused: Range[] = [];
       for (const { address, memorySize, protection } of this.hasStaticRoots ? module.elf.loads : []) {
         if (!(protection & Access.Write)) continue;
@@ -108,8 +117,10 @@ export class StaticRoots {
 
   *list(): Steps<Root[]> {
     const { boehm } = this;
-    const data = yield* this.staticData.narrow(boehm.thread, this.data);
-    const added = [...this.added.values()].map((range): RootRange => ({ kind: "added-range", ...range }));
+    const all = [...this.data, ...this.added.values()];
+    const isData = ({ kind }: RootRange): boolean => kind === "static-data";
+    const data = yield* this.staticData.narrow(boehm.thread, all.filter(isData));
+    const added = all.filter((range) => !isData(range));
     this.pushed = [];
     this.eager = [];
     const hook = boehm.settings.get("push_other_roots");
@@ -144,7 +155,9 @@ export class StaticRoots {
     if (!added.has(start) && added.size + this.data.length >= MAX_ROOT_SETS) {
       yield* boehm.output.abort("Too many root sets");
     }
-    yield* boehm.withLock(() => added.set(start, { start, end: Math.max(end, added.get(start)?.end ?? 0) }));
+    yield* boehm.withLock(() =>
+      added.set(start, { kind: "added-range", start, end: Math.max(end, added.get(start)?.end ?? 0) }),
+    );
   }
 
   private *exclude(from: Address, to: Address): Steps {

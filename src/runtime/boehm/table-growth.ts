@@ -18,6 +18,11 @@ export class TableGrowth {
     private readonly entryBytes: number,
   ) {}
 
+  get bytes(): number {
+    const { boehm, entries } = this;
+    return this.buckets * WORD + entries.size * boehm.sizes.known(this.entryBytes);
+  }
+
   *beforeInsert(key: Address): Steps {
     const { boehm, entries } = this;
     yield* boehm.initialize();

@@ -26,7 +26,7 @@ it("leaks names a server's leak after Ctrl-C", async () => {
   expect(await once(child, "exit")).toEqual([130, null]);
   const report = (await printed).join("");
   expect(report).toMatch(/largest real retainers.*\n.*app\.sessions/);
-  expect(report).toMatch(/blocks, allocated in app\.openSession\(ulong\) .*server\.d:36/);
+  expect(report).toMatch(/blocks \(ubyte\[\]\), allocated in app\.openSession\(ulong\) .*server\.d:36/);
 });
 
 it("the library publishes ports too", async () => {

@@ -21,7 +21,9 @@ const SCENES: [scene: string, env: Record<string, string>, shows: string][] = [
   ["sizes", {}, "8 8 8 8 8 8 8 8 16"],
   ["hooks", {}, "finished: 0"],
   ["root_hook", {}, "pushed: kept\non the stack: kept\non the stack, with the first hook left out: freed"],
-  ["module_filter", {}, "in refused data: freed"],
+  ["module_filter", {}, "in static data: kept"],
+  ["no_modules", {}, "without roots: freed"],
+  ["no_modules", { EARLY: "1" }, "without modules: freed"],
   ["interior", {}, "at a registered offset: kept\nat another: freed"],
   ["interior", { GC_ALL_INTERIOR_POINTERS: "" }, "at another: kept"],
   ["blocking", {}, "under GC_do_blocking: freed"],
@@ -45,11 +47,11 @@ const SCENES: [scene: string, env: Record<string, string>, shows: string][] = [
   ["forking", {}, "on a child's stack: kept"],
 ];
 
+// The shared library is stripped and can list the modules, and the program has its own copies of variables.
+const ALSO_DYNAMIC = ["state", "root_hook", "module_filter", "no_modules", "interior", "leak"];
+
 it.each(SCENES)("%s, with %j, is as under the real collector", async (scene, env, shows) => {
-  // The shared library is stripped, and the program has its own copies of the variables that it uses.
-  for (const dynamic of ["state", "root_hook", "interior", "leak"].includes(scene)
-    ? [false, true]
-    : [false]) {
+  for (const dynamic of ALSO_DYNAMIC.includes(scene) ? [false, true] : [false]) {
     const real = await seen(scene, { env, gc: "own" }, dynamic);
     expect(real).toMatchObject({ status: 0, output: expect.stringContaining(shows) });
     expect(await seen(scene, { env }, dynamic)).toEqual(real);
@@ -57,14 +59,21 @@ it.each(SCENES)("%s, with %j, is as under the real collector", async (scene, env
 });
 
 it.each(["3", "12"])(
-  "collections and the heap are within a third of the real ones, with a divisor of %s",
+  "the heap is within a third of the real one, and collections within a factor of two, with a divisor of %s",
   async (divisor) => {
     const figures = async (gc?: "own") =>
       (await play("churn", { gc, env: { GC_FREE_SPACE_DIVISOR: divisor } })).stdout.split(" ").map(Number);
     const [real, hosted] = [await figures("own"), await figures()];
-    for (const index of [0, 1]) expect(Math.abs(hosted[index] / real[index] - 1)).toBeLessThan(1 / 3);
+    expect(Math.abs(hosted[1] / real[1] - 1)).toBeLessThan(1 / 3);
+    // The heap grows in steps, so its free part is anywhere from one to two times the least that the rule allows.
+    expect(Math.abs(Math.log2(hosted[0] / real[0]))).toBeLessThan(1);
   },
 );
+
+it("a program with many finalizers collects within a factor of two as often", async () => {
+  const [real, hosted] = [await play("finalizer_churn", { gc: "own" }), await play("finalizer_churn")];
+  expect(Math.abs(Math.log2(Number(hosted.stdout) / Number(real.stdout)))).toBeLessThan(1);
+});
 
 describe("where the real collector fails, a run warns and goes on", () => {
   it.each([

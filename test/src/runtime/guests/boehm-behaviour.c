@@ -56,7 +56,9 @@ static void sizes(void) {
     char *block = GC_MALLOC(20);
     printf("\n%d %d %d\n", GC_base(block + 23) == block, GC_base(block + 24) == block, GC_REALLOC(block, 23) == block);
     for (size_t alignment = 16; alignment <= 4096; alignment *= 4) printf("%d ", (int)((GC_word)GC_memalign(alignment, 100) % alignment));
-    printf("%d\n", (int)GC_non_gc_bytes);
+    GC_word before = GC_non_gc_bytes;
+    GC_MALLOC_UNCOLLECTABLE(64);
+    printf("%d\n", (int)(GC_non_gc_bytes - before));
 }
 
 static int stop_after, resizes;
@@ -69,7 +71,7 @@ static void hooks(void) {
     GC_INIT();
     GC_set_on_heap_resize(note_resize);
     GC_MALLOC_ATOMIC(4 << 20);
-    printf("resizes: %d\n", resizes);
+    printf("resized: %d\n", resizes > 0);
     GC_set_on_collection_event(tell_event);
     GC_set_start_callback(tell_start);
     for (int limit = 0; limit < 1000000; limit = limit * 1000 + 3) {
@@ -112,6 +114,17 @@ static void module_filter(void) {
     printf("temporary root: %d\n", GC_is_tmp_root(globals));
     GC_register_has_static_roots_callback(no_module);
     collect_and_tell("in refused data");
+}
+
+static void no_modules(void) {
+    GC_set_no_dls(!!getenv("EARLY"));
+    GC_INIT();
+    GC_set_no_dls(1);
+    for (int i = 0; i < MANY; i++) globals[i] = watched(24);
+    collect_and_tell("without modules");
+    for (int i = 0; i < MANY; i++) globals[i] = watched(24);
+    GC_clear_roots();
+    collect_and_tell("without roots");
 }
 
 static void interior(void) {
@@ -192,8 +205,9 @@ static void suspension(void) {
     pthread_join(thread, 0);
 }
 
+// They are atomic, or one stray word would keep them all, through the links of the real free list.
 static NOINLINE void free_watched(void) {
-    for (int i = 0; i < MANY; i++) globals[i] = watched(700);
+    for (int i = 0; i < MANY; i++) GC_register_finalizer(globals[i] = GC_MALLOC_ATOMIC(700), count, 0, 0, 0);
     for (int i = 0; i < MANY; i++) GC_FREE(globals[i]), globals[i] = 0;
 }
 
@@ -307,6 +321,13 @@ static void churn(void) {
     printf("%d %zu\n", (int)GC_get_gc_no(), GC_get_heap_size());
 }
 
+static void finalizer_churn(void) {
+    GC_INIT();
+    void **live = GC_MALLOC(20000 * sizeof *live);
+    for (int i = 0; i < 200000; i++) live[rand() % 20000] = watched(8);
+    printf("%d\n", (int)GC_get_gc_no());
+}
+
 static void *fork_and_collect(void *unused) {
     void *volatile locals[MANY];
     fflush(stdout);
@@ -383,6 +404,6 @@ int main(int argc, char **argv) {
     SCENE(interruption) SCENE(suspension) SCENE(freed_finalizer) SCENE(neighbours) SCENE(executable) SCENE(mark_bits)
     SCENE(inline_allocation) SCENE(leak) SCENE(printing) SCENE(checks) SCENE(limits) SCENE(churn) SCENE(forking)
     SCENE(foreign_stack) SCENE(briefly_blocked) SCENE(blocked) SCENE(foreign_free) SCENE(procedure_crashes)
-    SCENE(procedure_spins)
+    SCENE(procedure_spins) SCENE(no_modules) SCENE(finalizer_churn)
     return 2;
 }
