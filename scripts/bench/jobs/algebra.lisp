@@ -1,0 +1,26 @@
+;; For ECL: differentiates and simplifies formulas through generic functions, and works with large numbers.
+(defgeneric derive (operator left right))
+(defun derivative (form)
+  (cond ((eq form 'x) 1) ((atom form) 0) (t (apply #'derive form))))
+(defmethod derive ((operator (eql '+)) left right) `(+ ,(derivative left) ,(derivative right)))
+(defmethod derive ((operator (eql '*)) left right)
+  `(+ (* ,(derivative left) ,right) (* ,left ,(derivative right))))
+
+(defun simplify (form)
+  (if (atom form)
+      form
+      (destructuring-bind (operator left right) (cons (first form) (mapcar #'simplify (rest form)))
+        (cond ((and (numberp left) (numberp right)) (funcall operator left right))
+              ((and (eq operator '*) (or (eql left 0) (eql right 0))) 0)
+              ((eql left (if (eq operator '*) 1 0)) right)
+              (t (list operator left right))))))
+
+(let ((form (reduce (lambda (form n) `(* (+ x ,n) ,form)) (loop for n from 1 to 9 collect n) :initial-value 'x))
+      (sizes (make-hash-table)))
+  (dotimes (order 3)
+    (setf form (simplify (derivative form)))
+    (setf (gethash order sizes) (length (let ((*print-pretty* nil)) (prin1-to-string form))))
+    (format t "~:R derivative: ~:D characters, ~D at 2~%" (1+ order) (gethash order sizes) (eval `(let ((x 2)) ,form)))))
+(format t "~D~%" (integer-length (denominator (loop for n from 1 to 2000 sum (/ n)))))
+(finish-output)
+(ext:exit 0)
