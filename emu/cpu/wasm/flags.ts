@@ -78,6 +78,15 @@ export function emitEvaluateFlags(code: Code): void {
   code.return(all.and(explicit.xor(-1)).or(flagsOp).and(Flag.Arithmetic));
 }
 
+/** After a plain subtraction, each of these conditions is one comparison of its operands. */
+const COMPARISONS: Partial<Record<string, (left: Value, right: Value) => Value>> = {
+  b: (left, right) => left.below(right),
+  e: (left, right) => left.eq(right),
+  be: (left, right) => left.atMost(right),
+  l: (left, right) => left.lessSigned(right),
+  le: (left, right) => left.atMostSigned(right),
+};
+
 /** What is known of the flags while translating. */
 export interface KnownFlags {
   /** Without the values of the explicit flags. */
@@ -149,7 +158,9 @@ export class Flags {
   /** Whether a condition holds, as 0 or 1. It is numbered as in CONDITIONS. */
   condition(number: number): Value {
     const name = CONDITIONS[number & ~1];
-    const holds = this.comparison(name) ?? this.combination(name);
+    const holds = this.known
+      ? (this.comparison(name) ?? this.combination(name))
+      : this.unknownCondition(name);
     return this.code.let(number & 1 ? holds.isZero() : holds);
   }
 
@@ -185,15 +196,25 @@ export class Flags {
     return (flag) => all.bit(position(flag));
   }
 
-  /** After a plain subtraction, a condition on several flags is one comparison. */
   private comparison(name: string): Value | undefined {
-    if (!this.known || this.explicit || this.known.flagsOp & ADDITION) return undefined;
-    const size = this.known.flagsOp >> SIZE_SHIFT;
-    const left = this.code.slot(Slot.Left);
-    if (name === "be") return left.atMost(this.right());
-    if (name === "l") return left.signExtend(size).lessSigned(this.right().signExtend(size));
-    if (name === "le") return left.signExtend(size).atMostSigned(this.right().signExtend(size));
-    return undefined;
+    const { flagsOp } = this.known as KnownFlags;
+    if (this.explicit || flagsOp & ADDITION) return undefined;
+    const size = flagsOp >> SIZE_SHIFT;
+    const extend = (value: Value): Value => (name === "l" || name === "le" ? value.signExtend(size) : value);
+    return COMPARISONS[name]?.(extend(this.code.slot(Slot.Left)), extend(this.right()));
+  }
+
+  /** Most conditions follow a plain subtraction, so that is tried first. */
+  private unknownCondition(name: string): Value {
+    const { code } = this;
+    const compare = COMPARISONS[name];
+    if (!compare) return this.combination(name);
+    const flagsOp = code.let(code.slot(Slot.FlagsOp));
+    // At the top of a word, operands of every size compare alike.
+    const align = (slot: Slot): Value => code.slot(slot).shl(i32(32).sub(flagsOp.shr(SIZE_SHIFT - 3)));
+    const holds = code.variable(compare(align(Slot.Left), align(Slot.Right)));
+    code.rarely(flagsOp.shl(32 - SIZE_SHIFT), () => code.set(holds, this.combination(name)));
+    return holds;
   }
 
   private combination(name: string): Value {

@@ -1,7 +1,13 @@
 import type { Memory } from "../../memory/memory.ts";
 import type { Address } from "../../memory/pages.ts";
 import type { Binding } from "../cpu.ts";
+import { load, type Value } from "./assembler/value.ts";
 import { INTERCEPTS, INTERCEPTS_SIZE } from "./state.ts";
+
+/** 1 if the interpreter must ask the host about the address, or else 0. */
+export function mayBeIntercepted(address: Value): Value {
+  return load(1, address.and(INTERCEPTS_SIZE - 1), INTERCEPTS);
+}
 
 /** The addresses at which the host intercepts guest code: bindings and breakpoints. */
 export class Intercepts {

@@ -21,9 +21,9 @@ export const STOPPED = 0;
 export enum StepResult {
   /** The instruction ran, and the basic block continues. */
   Continue,
-  /** The instruction ran, and ends the basic block. */
+  /** The instruction ran, and ends the basic block. `State.Target` says where the guest goes on. */
   EndsBlock,
-  /** The instruction ran, and transferred control. This may be a preemption point. */
+  /** The same, after a transfer of control. This may be a preemption point. */
   Jumped,
   /** The instruction had no effect, and is not counted. */
   Aborted,
@@ -40,36 +40,38 @@ export const Host = {
   hot: declare("host", "hot", 1, 1),
   /** (eip): reports a frequent fallback from translated code to the interpreter. → whether to unwind. */
   fellBack: declare("host", "fellBack", 1, 1),
-  /** (site, target): reports the target of an indirect jump or call. */
-  jumped: declare("host", "jumped", 2, 0),
-  /** (target): reports the target of a call. */
-  called: declare("host", "called", 1, 0),
+  /** (site, target, isCall): reports a call or an indirect jump. The site of a direct call is 0. */
+  jumped: declare("host", "jumped", 3, 0),
+  /** (eip) → the header of a new block in the cache. Every other header may have moved. */
+  addBlock: declare("host", "addBlock", 1, 1),
   cpuid: declare("host", "cpuid", 0, 0),
 };
 
 /** What the interpreter's module exports. */
 export const Interpreter = {
-  /** (eip) → the index of its form, or a `DecodeError`. The details are left in `Decoded`. */
-  decode: declare("cpu", "decode", 1, 1),
+  /** (eip, record) → the index of its form, or a `DecodeError`. It fills in the `Decoded` record. */
+  decode: declare("cpu", "decode", 2, 1),
+  /** (eip, record) → the end of the records that it has made of a basic block. */
+  decodeBlock: declare("cpu", "decodeBlock", 2, 1),
   /** (eip, esp, fuel, depth, until): as GUEST_CODE, but it goes on until it stops or reaches `until`. */
   dispatch: declare("cpu", "dispatch", 5, 3),
   /** GUEST_CODE that interprets one instruction. */
   step: declare("cpu", "step", 4, 3),
   /** GUEST_CODE that returns at once: what a call finds while its target has no translation. */
   untranslated: declare("cpu", "untranslated", 4, 3),
-  /** (eip) → the address of its row in ENTRIES, or of the empty row where it belongs. */
-  findEntry: declare("cpu", "findEntry", 1, 1),
+  /** As `Host.jumped`, but quick when the jump is known. */
+  noteJump: declare("cpu", "noteJump", 3, 0),
 };
 
 export type GuestCode = (...args: number[]) => [eip: number, esp: number, fuel: number];
 
 /** The exports of the interpreter's module, as TypeScript calls them. */
 export type InterpreterExports = {
-  decode(eip: number): number;
+  decode(eip: number, record: number): number;
+  decodeBlock(eip: number, record: number): number;
   dispatch: GuestCode;
   step: GuestCode;
   untranslated: GuestCode;
-  findEntry(eip: number): number;
   evaluateFlags(flagsOp: number, left: number, right: number): number;
   table: WebAssembly.Table;
 };

@@ -31,33 +31,66 @@ export enum State {
   Exit = Fuel + 4,
   /** How often a basic block is interpreted before it is reported as hot. */
   Threshold = Exit + 4,
-  TlsBases = Threshold + 4,
+  /** Where the instruction that a handler has just run jumps to. */
+  Target = Threshold + 4,
+  TlsBases = Target + 4,
 }
 
-/** The decoder's output: words that describe the latest instruction. */
+/** Offsets in the record that the decoder makes of an instruction. A field is a byte, unless it says so. */
 export enum Decoded {
-  /** Where the next instruction starts. A handler that jumps changes it. */
-  Next = 0x100080,
+  /** 16 bits. */
+  Form = 0,
+  Length = 2,
   /** The `reg` field of the ModRM byte. */
-  Reg = Next + 4,
-  /** Its `rm` field, or else the low three bits of the opcode. */
-  Rm = Reg + 4,
-  /** Slots, or NO_REGISTER. */
-  Base = Rm + 4,
-  Index = Base + 4,
-  /** A power of two. */
-  Scale = Index + 4,
-  Displacement = Scale + 4,
-  /** 0xffff under an address-size prefix, and otherwise all ones. */
-  AddressMask = Displacement + 4,
-  /** The address of the segment's base: State.Zero, FsBase or GsBase. */
-  Segment = AddressMask + 4,
-  /** Where the instruction's immediates start. */
-  Immediates = Segment + 4,
-  /** These two are filled in by the interpreter, for DECODE_CACHE. */
-  Start = Immediates + 4,
-  Form = Start + 4,
-  End = Form + 4,
+  Reg = 3,
+  /** Its `rm` field, or else the low three bits of the opcode. With a memory operand, the base instead. */
+  Rm = 4,
+  /** The base and the index are slots, or NO_REGISTER. */
+  Base = Rm,
+  Index = 5,
+  /** A power of two, with the bits of `Override` above it. A shift ignores those. */
+  Scale = 6,
+  /** A `Case`. */
+  Case = 7,
+  /** 32 bits. */
+  Displacement = 8,
+  /** The first four bytes of the immediates. */
+  Immediates = 12,
+  Size = 16,
+}
+
+/** The prefixes that change an address. */
+export enum Override {
+  AddressSize = 0x20,
+  Fs = 0x40,
+  Gs = 0x80,
+  /** Shifted by this, the last two give the distance from `State.Zero` to the segment's base. */
+  SegmentShift = 4,
+  Segment = Fs | Gs,
+}
+
+/** How the interpreter's loop runs a record. */
+export enum Case {
+  /** By its form's handler. */
+  Handler,
+  /** The record is no instruction: the block ends here, with no jump. */
+  End,
+  /** The record is no instruction: the block must be decoded each time that it runs. */
+  Uncached,
+  /** This and the higher numbers are the common forms, which the loop runs itself. */
+  FirstInline,
+}
+
+/** Offsets of the words in the header of a cached basic block. Its records follow the header. */
+export enum Header {
+  Eip = 0,
+  /** The next header in the same bucket, or 0. */
+  Chain = 4,
+  /** The index of the translation that can be entered here, or 0. */
+  Translation = 8,
+  /** How often the interpreter has started the block. */
+  Count = 12,
+  Size = 16,
 }
 
 export const NO_REGISTER = (State.Zero - State.Slots) / 4;
@@ -72,6 +105,9 @@ export enum InternalExit {
   Unwind,
 }
 
+/** A record for an instruction that is not cached. */
+export const SCRATCH_RECORD = ENGINE_AREA + 0x100;
+
 /** For each address modulo the size, a byte that says whether a binding or a breakpoint may lie there. */
 export const INTERCEPTS = ENGINE_AREA + 0x10000;
 export const INTERCEPTS_SIZE = 0x10000;
@@ -79,17 +115,18 @@ export const INTERCEPTS_SIZE = 0x10000;
 /** The decoder's tables. */
 export const OPCODE_MAP = ENGINE_AREA + 0x20000;
 
-/** For each hash of an address, how often the interpreter began a block there. 16 bits each. */
-export const HOT_COUNTERS = ENGINE_AREA + 0x80000;
-export const HOT_COUNTERS_SIZE = 0x40000;
+/** Hashes of the calls and indirect jumps that were reported lately, a word each. */
+export const REPORTED_JUMPS = ENGINE_AREA + 0x50000;
+export const REPORTED_JUMPS_BITS = 15;
 
-/** An open-addressed table of two words a row: a guest address, and the index of its function or 0. */
-export const ENTRIES = ENGINE_AREA + 0x100000;
-export const ENTRIES_BITS = 17;
+/** The block cache's hash table. The guest's address picks a word, so nearby blocks share a cache line. */
+export const BUCKETS = ENGINE_AREA + 0x70000;
+export const BUCKET_MASK = 0x3fffc;
 
-/** Indexed by the address modulo the entry count. An entry is a `Decoded`, then its 16 bytes of code. */
-export const DECODE_CACHE = ENGINE_AREA + 0x200000;
-export const DECODE_CACHE_ENTRIES = 0x2000;
+/** The cached blocks lie from here to FPU_AREA. */
+export const BLOCKS = ENGINE_AREA + 0xb0000;
+/** In instructions. */
+export const LONGEST_BLOCK = 64;
 
 /** The floating-point unit's page. It starts with the FXSAVE image. */
 export const FPU_AREA = LOWEST_MAPPING - PAGE_SIZE;

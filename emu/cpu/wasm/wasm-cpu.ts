@@ -8,7 +8,8 @@ import { Reg, type Registers } from "../registers.ts";
 import { ALL_EXPLICIT, Flag } from "./flags.ts";
 import { Intercepts } from "./intercepts.ts";
 import { type InterpreterExports, STOPPED, StepResult } from "./interfaces.ts";
-import { Decoded, InternalExit, RUNNING, Slot, State } from "./state.ts";
+import { BlockCache } from "./interpreter/block-cache.ts";
+import { InternalExit, RUNNING, Slot, State } from "./state.ts";
 import { HOT_AFTER, Profile } from "./translator/profile.ts";
 import { Translations } from "./translator/translations.ts";
 import { Fpu } from "./x87/fpu.ts";
@@ -38,6 +39,7 @@ export class WasmCpu implements Cpu {
   private readonly interpreter: InterpreterExports;
   private readonly fpu: Fpu;
   private readonly intercepts: Intercepts;
+  private readonly blocks: BlockCache;
   private readonly translations: Translations;
   private stepping = false;
 
@@ -48,7 +50,6 @@ export class WasmCpu implements Cpu {
     this.words = memory.words;
     this.fpu = new Fpu(memory);
     this.intercepts = new Intercepts(memory);
-    const profile = new Profile(memory, Math.min(hotAfter, 2 ** 16));
     const host = {
       permit: (address: number, size: number, access: Access) => {
         if (!memory.passesGuard(address, size, access)) return this.permit(address >>> 0, size, access);
@@ -60,13 +61,16 @@ export class WasmCpu implements Cpu {
       intercept: (eip: number) => this.intercept(eip >>> 0),
       hot: (eip: number) => Number(this.translations.hot(eip >>> 0)),
       fellBack: (eip: number) => Number(this.translations.fellBack(eip >>> 0)),
-      jumped: (site: number, target: number) => profile.noteIndirect(site >>> 0, target >>> 0),
-      called: (target: number) => profile.noteFunction(target >>> 0),
+      jumped: (site: number, target: number, isCall: number) =>
+        profile.noteJump(site >>> 0, target >>> 0, isCall !== 0),
+      addBlock: (eip: number) => this.blocks.add(eip >>> 0),
       cpuid: () => this.words.set(cpuid(this.words[SLOTS + Reg.eax] >>> 0), SLOTS),
     };
     const imports = { env: { memory: memory.wasm }, host, fpu: this.fpu.exports };
     interpreterModule ??= new WebAssembly.Module(readFileSync(packagePath("dist", "interpreter.wasm")));
     this.interpreter = new WebAssembly.Instance(interpreterModule, imports).exports as InterpreterExports;
+    this.blocks = new BlockCache(memory, this.interpreter, this.intercepts);
+    const profile = new Profile(this.blocks, Math.min(hotAfter, 2 ** 32 - 1));
     this.words[State.Threshold >> 2] = profile.threshold;
     this.translations = new Translations(
       memory,
@@ -74,8 +78,12 @@ export class WasmCpu implements Cpu {
       { ...imports, cpu: this.interpreter },
       profile,
       this.intercepts,
+      this.blocks,
     );
-    memory.events.codeChanged = (page) => this.translations.rewritten(page);
+    memory.events.codeChanged = (page) => {
+      this.blocks.rewritten(page);
+      this.translations.rewritten(page);
+    };
   }
 
   run(registers: Registers, budget: number): Exit {
@@ -88,21 +96,26 @@ export class WasmCpu implements Cpu {
 
   bind(address: Address, binding: Binding): void {
     this.intercepts.bind(address, binding);
-    this.translations.invalidate(pageOf(address));
+    this.interceptChanged(address);
   }
 
   unbind(address: Address): void {
     this.intercepts.bind(address, undefined);
-    this.translations.invalidate(pageOf(address));
+    this.interceptChanged(address);
   }
 
   setBreakpoint(address: Address, enabled: boolean): void {
     this.intercepts.setBreakpoint(address, enabled);
-    this.translations.invalidate(pageOf(address));
+    this.interceptChanged(address);
   }
 
   dispose(): void {
     this.memory.events.codeChanged = undefined;
+  }
+
+  private interceptChanged(address: Address): void {
+    this.blocks.evict(pageOf(address));
+    this.translations.invalidate(pageOf(address));
   }
 
   private execute(registers: Registers, budget: number, stepping: boolean): Exit {
@@ -175,7 +188,7 @@ export class WasmCpu implements Cpu {
     else if (memory.fast[pageOf(address)] & (access & Access.Write ? Fast.Write : Fast.Read))
       this.translations.grants++;
     else if (access !== Access.Execute) this.translations.guardedAccesses++;
-    // A write to translated code is retried once that code is off the stack.
+    // A write to decoded or translated code is retried once that code has returned.
     return words[State.Exit >> 2] === RUNNING ? 1 : 0;
   }
 
@@ -195,11 +208,11 @@ export class WasmCpu implements Cpu {
     this.memory.grantRead(pageOf(esp));
     if (result === DECLINED) {
       words[State.Exit >> 2] = Exit.HostCall;
-      words[Decoded.Next >> 2] = eip;
+      words[State.Target >> 2] = eip;
     } else {
       words[SLOTS + Reg.eax] = result;
       words[SLOTS + Reg.esp] = esp + 4 + (binding.pops ?? 0);
-      words[Decoded.Next >> 2] = this.memory.view.getInt32(esp >>> 0, true);
+      words[State.Target >> 2] = this.memory.view.getInt32(esp >>> 0, true);
     }
     return StepResult.EndsBlock;
   }

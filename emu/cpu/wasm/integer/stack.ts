@@ -1,7 +1,6 @@
 import { Access } from "../../../memory/pages.ts";
 import { Reg } from "../../registers.ts";
 import { load, select } from "../assembler/value.ts";
-import { Decoded } from "../state.ts";
 import { memoryAt, register } from "../table/emitter.ts";
 import { type Row, row, type Semantics } from "../table/row.ts";
 
@@ -13,7 +12,7 @@ const popRegister: Semantics = (e, target) => e.write(target, e.pop());
 const popMemory: Semantics = (e, target) => {
   const { size } = target;
   const value = e.read(e.relative(Reg.esp, 0, size));
-  const moved = select(load(4, Decoded.Base).eq(Reg.esp), size, 0);
+  const moved = select(e.baseRegister.eq(Reg.esp), size, 0);
   e.write(memoryAt(e.let(target.value.add(moved)), size), value);
   e.advance(Reg.esp, size);
 };

@@ -1,8 +1,21 @@
+import { PAGE_SHIFT } from "../../../memory/pages.ts";
 import { Reg } from "../../registers.ts";
 import { type Code, Label } from "../assembler/code.ts";
 import { type Input, i32, load, select, type Value, type Variable } from "../assembler/value.ts";
-import { Decoded, NO_REGISTER, OPCODE_MAP, State } from "../state.ts";
-import { BY_MODRM, GROUP_SIZE, GROUPS, NO_FORM, OPCODES, Prefix, TRAITS, Trait } from "./opcode-map.ts";
+import { mayBeIntercepted } from "../intercepts.ts";
+import { Interpreter } from "../interfaces.ts";
+import { Case, Decoded, LONGEST_BLOCK, NO_REGISTER, OPCODE_MAP, Override } from "../state.ts";
+import {
+  BY_MODRM,
+  CASE_SHIFT,
+  GROUP_SIZE,
+  GROUPS,
+  NO_FORM,
+  OPCODES,
+  Prefix,
+  TRAITS,
+  Trait,
+} from "./opcode-map.ts";
 
 export const LONGEST_INSTRUCTION = 15;
 
@@ -24,21 +37,25 @@ function lookUp(nibbles: number[], index: Value): Value {
 /** Writes the body of `Interpreter.decode`. It reads without checks: its caller checks the bytes used. */
 export class DecoderWriter {
   private readonly start: Variable;
+  private readonly record: Variable;
   private readonly at: Variable;
   private readonly prefix: Variable;
   private readonly locked: Variable;
-  private readonly shortAddress: Variable;
+  private readonly overrides: Variable;
+  private readonly scale: Variable;
+  private readonly shortAddress: Value;
 
   constructor(private readonly code: Code) {
-    [this.start] = code.variables;
+    [this.start, this.record] = code.variables;
     this.at = code.variable(this.start);
-    [this.prefix, this.locked, this.shortAddress] = [code.local(), code.local(), code.local()];
+    [this.prefix, this.locked] = [code.local(), code.local()];
+    [this.overrides, this.scale] = [code.local(), code.local()];
+    this.shortAddress = this.overrides.and(Override.AddressSize);
   }
 
   write(): void {
-    const { code, at } = this;
+    const { code, at, record } = this;
     const opcode = code.variable(this.prefixes());
-    this.output(Decoded.AddressMask, select(this.shortAddress, 0xffff, -1));
     code.if(opcode.eq(0x0f), () => code.set(opcode, this.fetch(1).or(0x100)));
     this.output(Decoded.Rm, opcode.and(7));
 
@@ -56,32 +73,34 @@ export class DecoderWriter {
 
     const traits = code.let(load(2, form.shl(1), TRAITS));
     code.if(traits.and(Trait.AbsoluteAddress), () => this.address(i32(0), this.absoluteRm()));
-    this.output(Decoded.Immediates, at);
+    code.store(4, record, load(4, at), Decoded.Immediates);
     code.set(at, at.add(traits.and(Trait.ImmediateBytes)));
     code.rarely(at.sub(this.start).above(LONGEST_INSTRUCTION), () => this.reject(DecodeError.TooLong));
     code.rarely(this.locked.and(traits.and(Trait.Lockable).isZero()), () => this.reject(DecodeError.Invalid));
-    this.output(Decoded.Next, at);
+    code.store(2, record, form, Decoded.Form);
+    this.output(Decoded.Length, at.sub(this.start));
+    this.output(Decoded.Scale, this.scale.or(this.overrides));
+    this.output(Decoded.Case, select(this.overrides, Case.Handler, traits.shr(CASE_SHIFT)));
     code.return(form);
   }
 
   /** Returns the first byte that is no prefix. */
   private prefixes(): Value {
-    const { code, prefix } = this;
+    const { code, prefix, overrides } = this;
     const byte = code.local();
-    const segment = (base: State) => (): void => this.output(Decoded.Segment, base);
+    const segment = (which: number) => (): void => code.set(overrides, this.shortAddress.or(which));
     const repeat = (which: Prefix) => (): void => code.set(prefix, prefix.and(Prefix.OperandSize).or(which));
     const effects: [bytes: number[], effect: () => void][] = [
-      [[0x26, 0x2e, 0x36, 0x3e], segment(State.Zero)],
-      [[0x64], segment(State.FsBase)],
-      [[0x65], segment(State.GsBase)],
+      [[0x26, 0x2e, 0x36, 0x3e], segment(0)],
+      [[0x64], segment(Override.Fs)],
+      [[0x65], segment(Override.Gs)],
       [[0x66], () => code.set(prefix, prefix.or(Prefix.OperandSize))],
-      [[0x67], () => code.set(this.shortAddress, 1)],
+      [[0x67], () => code.set(overrides, overrides.or(Override.AddressSize))],
       [[0xf0], () => code.set(this.locked, 1)],
       [[0xf2], repeat(Prefix.F2)],
       [[0xf3], repeat(Prefix.F3)],
     ];
     const labels = effects.map(() => new Label());
-    this.output(Decoded.Segment, State.Zero);
     code.block((done) =>
       code.loop((again) => {
         code.rarely(this.at.sub(this.start).eq(LONGEST_INSTRUCTION), () => this.reject(DecodeError.TooLong));
@@ -109,8 +128,8 @@ export class DecoderWriter {
   }
 
   private address(mod: Value, rm: Value): void {
-    const { code } = this;
-    const [base, index, scale] = [code.variable(rm), code.variable(NO_REGISTER), code.variable(0)];
+    const { code, scale, record } = this;
+    const [base, index] = [code.variable(rm), code.variable(NO_REGISTER)];
     code.if(rm.eq(4).and(this.shortAddress.isZero()), () => {
       const sib = this.fetch(1);
       const field = sib.shr(3).and(7);
@@ -125,11 +144,10 @@ export class DecoderWriter {
     });
     this.output(Decoded.Base, select(absolute, NO_REGISTER, base));
     this.output(Decoded.Index, index);
-    this.output(Decoded.Scale, scale);
 
     const displacement = (size: number) => (): void =>
-      this.output(Decoded.Displacement, this.fetch(size).signExtend(size));
-    this.output(Decoded.Displacement, 0);
+      code.store(4, record, this.fetch(size).signExtend(size), Decoded.Displacement);
+    code.store(4, record, 0, Decoded.Displacement);
     code.if(mod.eq(1), displacement(1));
     code.if(mod.eq(2).or(absolute), () => code.if(this.shortAddress, displacement(2), displacement(4)));
   }
@@ -141,11 +159,34 @@ export class DecoderWriter {
   }
 
   private output(field: Decoded, value: Input): void {
-    this.code.store(4, field, value);
+    this.code.store(1, this.record, value, field);
   }
 
   private reject(error: DecodeError): void {
-    this.output(Decoded.Next, this.at);
+    this.output(Decoded.Length, this.at.sub(this.start));
     this.code.return(error);
   }
+}
+
+/**
+ * The body of `Interpreter.decodeBlock`. A block stays within its page, so that one page's change finds it.
+ * It stops before anything that only the uncached loop can run: an intercept, or bytes that are no
+ * instruction.
+ */
+export function decodeBlock(code: Code): void {
+  const [eip, record] = code.variables;
+  const [first, page] = [code.let(record), code.let(eip.shr(PAGE_SHIFT))];
+  code.block((stop) =>
+    code.loop((again) => {
+      code.gotoIf(mayBeIntercepted(eip).and(record.ne(first)), stop);
+      const form = code.call(Interpreter.decode, eip, record);
+      code.set(eip, eip.add(load(1, record, Decoded.Length)));
+      code.gotoIf(form.lessSigned(0).or(eip.sub(1).shr(PAGE_SHIFT).ne(page)), stop);
+      code.set(record, record.add(Decoded.Size));
+      code.if(load(2, form.shl(1), TRAITS).and(Trait.Transfers), () => code.return(record));
+      code.gotoIf(record.sub(first).below(LONGEST_BLOCK * Decoded.Size), again);
+    }),
+  );
+  code.store(1, record, select(record.eq(first), Case.Uncached, Case.End), Decoded.Case);
+  code.return(record.add(Decoded.Size));
 }

@@ -1,4 +1,4 @@
-import { HOT_COUNTERS, OPCODE_MAP } from "../state.ts";
+import { Case, OPCODE_MAP, REPORTED_JUMPS } from "../state.ts";
 import type { Form } from "../table/row.ts";
 
 /** A mandatory prefix, as the decoder remembers it. OperandSize may be added to the others. */
@@ -25,7 +25,10 @@ export enum Trait {
   ImmediateBytes = 7,
   Lockable = 8,
   AbsoluteAddress = 16,
+  Transfers = 32,
 }
+/** The high byte of that entry is the form's `Case`. */
+export const CASE_SHIFT = 8;
 
 const MAX_FORMS = 0x1000;
 export const TRAITS = OPCODE_MAP + 2 * Prefix.Count * OPCODES;
@@ -44,14 +47,22 @@ function fits({ memory, reg, rm }: NonNullable<Form["modrm"]>, place: number): b
   return !memory && (reg ?? placeReg) === placeReg && (rm ?? placeRm) === placeRm;
 }
 
-function traitsOf({ row, operands, immediateBytes }: Form): number {
+function traitsOf(form: Form, inlined: Form[]): number {
+  const { row, operands, immediateBytes } = form;
   const lockable = row.lockable && operands[0].kind === "memory";
   const absolute = operands.some(({ source }) => source === "absolute");
-  return immediateBytes | (lockable ? Trait.Lockable : 0) | (absolute ? Trait.AbsoluteAddress : 0);
+  const number = inlined.includes(form) ? Case.FirstInline + inlined.indexOf(form) : Case.Handler;
+  return (
+    immediateBytes |
+    (lockable ? Trait.Lockable : 0) |
+    (absolute ? Trait.AbsoluteAddress : 0) |
+    (row.flow ? Trait.Transfers : 0) |
+    (number << CASE_SHIFT)
+  );
 }
 
 /** The bytes that belong at OPCODE_MAP. */
-export function opcodeMap(forms: Form[]): Uint8Array {
+export function opcodeMap(forms: Form[], inlined: Form[]): Uint8Array {
   const entries = new Array<number | number[]>(Prefix.Count * OPCODES).fill(NO_FORM);
   for (const [index, form] of forms.entries()) {
     for (let prefix = 0; prefix < Prefix.Count; prefix++) {
@@ -72,9 +83,15 @@ export function opcodeMap(forms: Form[]): Uint8Array {
     return numbers.get(`${group}`) as number;
   };
   const opcodes = entries.map((entry) => (Array.isArray(entry) ? BY_MODRM + numberOf(entry) : entry));
-  const traits = Array.from({ length: MAX_FORMS }, (_, index) => (forms[index] ? traitsOf(forms[index]) : 0));
+  const traits = Array.from({ length: MAX_FORMS }, (_, index) =>
+    forms[index] ? traitsOf(forms[index], inlined) : 0,
+  );
   const map = new Uint16Array(opcodes.concat(traits, ...groups));
-  if (forms.length > MAX_FORMS || OPCODE_MAP + map.byteLength > HOT_COUNTERS) {
+  if (
+    forms.length > MAX_FORMS ||
+    Case.FirstInline + inlined.length > 0x100 ||
+    OPCODE_MAP + map.byteLength > REPORTED_JUMPS
+  ) {
     throw new RangeError("the instruction table has outgrown the opcode map");
   }
   return new Uint8Array(map.buffer);

@@ -55,6 +55,8 @@ export abstract class Emitter extends Code {
   /** The address of this instruction, and of the one after it. */
   abstract get here(): Value;
   abstract get next(): Value;
+  /** The slot of the memory operand's base. */
+  abstract get baseRegister(): Value;
   /** 0xffff under an address-size prefix, and otherwise all ones. */
   abstract get addressMask(): Value;
   /** The base of the segment that a prefix names, or zero. */

@@ -4,9 +4,10 @@ import { Reg } from "../../registers.ts";
 import type { Section } from "../assembler/code.ts";
 import { type Input, i32, load, toValue, typeOfSize, type Value, Variable } from "../assembler/value.ts";
 import { GUEST_CODE, Host } from "../interfaces.ts";
+import { unlessPermitted } from "../permissions.ts";
 import { InternalExit, NO_REGISTER, Slot, State, sizeOfSlot } from "../state.ts";
 import { Emitter, type Fields, type Operand } from "../table/emitter.ts";
-import { CheckMode, unlessPermitted } from "./checks.ts";
+import { CheckMode } from "./checks.ts";
 import type { Facts } from "./facts.ts";
 import type { Instruction, InstructionReader } from "./instruction.ts";
 import {
@@ -93,6 +94,10 @@ export class BlockWriter extends Emitter {
     return i32(this.decoded.next);
   }
 
+  get baseRegister(): Value {
+    return i32(this.decoded.base);
+  }
+
   get addressMask(): Value {
     return i32(this.decoded.addressMask);
   }
@@ -128,7 +133,7 @@ export class BlockWriter extends Emitter {
     const { range } = window;
     const esp = symbolicValues[Reg.esp] as SymbolicValue;
     super.set(this.windowBase, this.esp.sub(offsetInWindow(window, esp)));
-    if (range) unlessPermitted(this, this.esp.add(range.low - esp.offset), range, () => this.section(exit));
+    if (range) this.checkRange(this.esp.add(range.low - esp.offset), range, exit);
   }
 
   /** Recomputes `esp` from the window's base, so that the compiler need not keep both in registers. */
@@ -217,7 +222,7 @@ export class BlockWriter extends Emitter {
     }
     const onStack = symbol === this.symbolicEsp.symbol;
     if (this.checkMode > (onStack ? CheckMode.GroupedOnStack : CheckMode.Grouped)) {
-      unlessPermitted(this, address, range, () =>
+      unlessPermitted(this, address, size, range.writes, () =>
         this.rarely(this.call(Host.permit, address, size, access).isZero(), () => this.leave(this.here)),
       );
       return;
@@ -352,6 +357,10 @@ export class BlockWriter extends Emitter {
 
   private writeGroup({ range, section, address, offset, exit }: CheckGroup): void {
     const first = address.add(range.low - offset);
-    this.within(section, () => unlessPermitted(this, first, range, () => this.section(exit)));
+    this.within(section, () => this.checkRange(first, range, exit));
+  }
+
+  private checkRange(first: Value, { low, high, writes }: Range, exit: Section): void {
+    unlessPermitted(this, first, high - low, writes, () => this.section(exit));
   }
 }

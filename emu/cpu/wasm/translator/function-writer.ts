@@ -4,7 +4,7 @@ import { Reg } from "../../registers.ts";
 import { Label, type Section } from "../assembler/code.ts";
 import type { Callee } from "../assembler/encoding.ts";
 import { load, select, type Value, type Variable } from "../assembler/value.ts";
-import { declare, GUEST_CODE, Host, Interpreter, STOPPED } from "../interfaces.ts";
+import { declare, GUEST_CODE, Interpreter, STOPPED } from "../interfaces.ts";
 import { addressOfSlot, InternalExit, RUNNING, Slot, State, sizeOfSlot } from "../state.ts";
 import type { BlockWriter } from "./block-writer.ts";
 import { commonFacts, type Facts, meet, NO_FACTS, sameStack } from "./facts.ts";
@@ -297,7 +297,7 @@ export class FunctionWriter {
       this.follow({ address: 0, block: otherwise });
       return;
     }
-    if (site !== undefined) e.call(Host.jumped, site, target);
+    if (site !== undefined) e.call(Interpreter.noteJump, site, target, 0);
     if (edges.length > 0) e.leave(target);
     else {
       this.later(() => this.spill(use.dirtyAtEnd));

@@ -4,7 +4,7 @@ import type { Callee } from "../assembler/encoding.ts";
 import { instructionTable } from "../instruction-table.ts";
 import type { InterpreterExports } from "../interfaces.ts";
 import { SHORT_REPEATS } from "../interpreter/short-repeats.ts";
-import { Decoded } from "../state.ts";
+import { Decoded, Override, SCRATCH_RECORD, State } from "../state.ts";
 import { formsOf } from "../table/forms.ts";
 import type { Form } from "../table/row.ts";
 
@@ -19,7 +19,9 @@ export interface Instruction {
   index: number;
   scale: number;
   displacement: number;
+  /** 0xffff under an address-size prefix, and otherwise all ones. */
   addressMask: number;
+  /** The address of the segment's base: State.Zero, FsBase or GsBase. */
   segment: number;
   immediates: Address;
   /** Where a direct jump or call goes. */
@@ -37,16 +39,17 @@ export class InstructionReader {
     private readonly interpreter: InterpreterExports,
   ) {}
 
-  /** Undefined where the interpreter would fault. */
+  /** Undefined where the interpreter would fault, or would have to fetch a page. */
   read(address: Address): Instruction | undefined {
     if (!this.isExecutable(address)) return undefined;
     forms ??= instructionTable().flatMap(formsOf);
-    const form = forms[this.interpreter.decode(address)];
-    const { words, view } = this.memory;
-    const next = words[Decoded.Next >> 2] >>> 0;
+    const form = forms[this.interpreter.decode(address | 0, SCRATCH_RECORD)];
+    const { bytes, words, view } = this.memory;
+    const next = address + bytes[SCRATCH_RECORD + Decoded.Length];
     if (!form || !this.isExecutable(next - 1)) return undefined;
 
-    const immediates = words[Decoded.Immediates >> 2] >>> 0;
+    const immediates = next - form.immediateBytes;
+    const overrides = bytes[SCRATCH_RECORD + Decoded.Scale];
     const first = form.operands[0];
     let target: Address | undefined;
     if (first?.source === "relative") {
@@ -57,14 +60,14 @@ export class InstructionReader {
       address,
       next,
       form,
-      reg: words[Decoded.Reg >> 2],
-      rm: words[Decoded.Rm >> 2],
-      base: words[Decoded.Base >> 2],
-      index: words[Decoded.Index >> 2],
-      scale: words[Decoded.Scale >> 2],
-      displacement: words[Decoded.Displacement >> 2],
-      addressMask: words[Decoded.AddressMask >> 2],
-      segment: words[Decoded.Segment >> 2],
+      reg: bytes[SCRATCH_RECORD + Decoded.Reg],
+      rm: bytes[SCRATCH_RECORD + Decoded.Rm],
+      base: bytes[SCRATCH_RECORD + Decoded.Base],
+      index: bytes[SCRATCH_RECORD + Decoded.Index],
+      scale: overrides & 3,
+      displacement: words[(SCRATCH_RECORD + Decoded.Displacement) >> 2],
+      addressMask: overrides & Override.AddressSize ? 0xffff : -1,
+      segment: State.Zero + ((overrides & Override.Segment) >> Override.SegmentShift),
       immediates,
       target,
       shortRepeat:
@@ -80,6 +83,7 @@ export class InstructionReader {
   }
 
   private isExecutable(address: Address): boolean {
-    return (this.memory.protectionOf(pageOf(address)) & Access.Execute) !== 0;
+    const page = pageOf(address);
+    return (this.memory.protectionOf(page) & Access.Execute) !== 0 && !this.memory.isAbsent(page);
   }
 }

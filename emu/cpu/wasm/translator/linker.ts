@@ -1,12 +1,11 @@
 import type { Memory } from "../../../memory/memory.ts";
 import type { Address, PageNumber } from "../../../memory/pages.ts";
 import type { InterpreterExports } from "../interfaces.ts";
-import { ENTRIES, ENTRIES_BITS } from "../state.ts";
+import type { BlockCache } from "../interpreter/block-cache.ts";
 import type { Link, Translation } from "./compile.ts";
 
 /** Each module takes mappings in the host, and Linux allows a process 65,530. */
 const MAX_TRANSLATIONS = 16_000;
-const MAX_ENTRIES = 2 ** (ENTRIES_BITS - 1);
 
 interface Installed {
   translation: Translation;
@@ -21,11 +20,11 @@ export class Linker {
   private readonly byPage = new Map<PageNumber, Set<Address>>();
   private readonly callers = new Map<Address, Set<Link>>();
   private readonly freeIndices: number[] = [];
-  private rowsUsed = 0;
 
   constructor(
     private readonly memory: Memory,
     private readonly interpreter: InterpreterExports,
+    private readonly blocks: BlockCache,
   ) {}
 
   translationOf(start: Address): Translation | undefined {
@@ -39,8 +38,7 @@ export class Linker {
 
   install(start: Address, translation: Translation): void {
     this.drop(start);
-    if (this.rowsUsed + translation.entries.length > MAX_ENTRIES || this.installed.size >= MAX_TRANSLATIONS)
-      this.dropAll();
+    if (this.installed.size >= MAX_TRANSLATIONS) for (const other of this.installed.keys()) this.drop(other);
     const installed = { translation, index: this.freeIndices.pop() ?? this.interpreter.table.grow(1) };
     this.installed.set(start, installed);
     this.interpreter.table.set(installed.index, translation.run);
@@ -70,21 +68,10 @@ export class Linker {
     }
   }
 
-  /** A row of the hash table outlives its translation, so the table fills up and must be cleared. */
-  private dropAll(): void {
-    for (const start of this.installed.keys()) this.drop(start);
-    this.memory.bytes.fill(0, ENTRIES, ENTRIES + 8 * 2 ** ENTRIES_BITS);
-    this.rowsUsed = 0;
-  }
-
   private setEntry(address: Address, installed: Installed | undefined): void {
-    const { words } = this.memory;
     if (installed) this.byEntry.set(address, installed);
     else this.byEntry.delete(address);
-    const row = this.interpreter.findEntry(address) >> 2;
-    if (words[row] === 0) this.rowsUsed++;
-    words[row] = address;
-    words[row + 1] = installed?.index ?? 0;
+    this.blocks.setTranslation(address, installed?.index ?? 0);
     const run = installed?.translation.run ?? this.interpreter.untranslated;
     for (const { table, index } of this.callers.get(address) ?? []) table.set(index, run);
   }

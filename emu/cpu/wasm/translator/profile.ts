@@ -1,9 +1,8 @@
-import type { Memory } from "../../../memory/memory.ts";
 import { type Address, type PageNumber, pageOf } from "../../../memory/pages.ts";
-import { HOT_COUNTERS, HOT_COUNTERS_SIZE } from "../state.ts";
+import type { BlockCache } from "../interpreter/block-cache.ts";
 
 /** How often the interpreter starts a block before it reports that as hot, unless a test says otherwise. */
-export const HOT_AFTER = 1000;
+export const HOT_AFTER = 3000;
 /** How far back, in pages, the start of a function is looked for. */
 const LONGEST_FUNCTION = 16;
 /** An indirect jump this near to the start of a function is a stub in a procedure linkage table. */
@@ -13,31 +12,33 @@ const NONE: ReadonlySet<Address> = new Set();
 
 /** What the interpreter has seen of the program. It guides translation, and the guest cannot observe it. */
 export class Profile {
-  /** Pages whose code has changed under a translation, such as a stack with a trampoline on it. */
-  readonly rewrittenPages = new Set<PageNumber>();
-
-  private readonly counters: Uint16Array;
   private readonly targets = new Map<Address, Set<Address>>();
   private readonly functions = new Set<Address>();
   private readonly functionsByPage = new Map<PageNumber, Address[]>();
 
   constructor(
-    memory: Memory,
+    private readonly blocks: BlockCache,
     readonly threshold: number,
-  ) {
-    this.counters = new Uint16Array(memory.wasm.buffer, HOT_COUNTERS, HOT_COUNTERS_SIZE);
-  }
+  ) {}
 
   /** Whether the interpreter has started a basic block at the address. */
   wasReached(address: Address): boolean {
-    return this.threshold === 0 || this.counters[address & (HOT_COUNTERS_SIZE - 1)] > 0;
+    return this.threshold === 0 || this.blocks.countAt(address) > 0;
   }
 
   isWarm(address: Address): boolean {
-    return this.counters[address & (HOT_COUNTERS_SIZE - 1)] >= this.threshold >> 4;
+    return this.blocks.countAt(address) >= this.threshold >> 4;
   }
 
-  noteIndirect(site: Address, target: Address): void {
+  /** Whether code on the page has changed, as a trampoline on a stack does. */
+  wasRewritten(page: PageNumber): boolean {
+    return this.blocks.wasRewritten(page);
+  }
+
+  /** As `Host.jumped`. */
+  noteJump(site: Address, target: Address, isCall: boolean): void {
+    if (isCall) this.noteFunction(target);
+    if (site === 0) return;
     const targets = this.targets.get(site);
     if (targets) targets.add(target);
     else this.targets.set(site, new Set([target]));

@@ -253,7 +253,7 @@ export class Region {
   /** Counts the instructions of a function that have run. Infinity if the function must not be inlined. */
   private measure(start: Address): number {
     const { reader, profile, intercepts } = this.inputs;
-    if (profile.rewrittenPages.has(pageOf(start))) return Number.POSITIVE_INFINITY;
+    if (profile.wasRewritten(pageOf(start))) return Number.POSITIVE_INFINITY;
     const reached = new Set([start]);
     for (const address of reached) {
       const instruction = intercepts.has(address) ? undefined : reader.read(address);

@@ -2,6 +2,7 @@ import type { Memory } from "../../../memory/memory.ts";
 import { type Address, type PageNumber, pageOf } from "../../../memory/pages.ts";
 import type { Intercepts } from "../intercepts.ts";
 import type { InterpreterExports } from "../interfaces.ts";
+import type { BlockCache } from "../interpreter/block-cache.ts";
 import { InternalExit, RUNNING, State } from "../state.ts";
 import { CheckMode, type CheckStrategy } from "./checks.ts";
 import { compile, type Translation } from "./compile.ts";
@@ -59,9 +60,10 @@ export class Translations {
     private readonly imports: WebAssembly.Imports,
     private readonly profile: Profile,
     intercepts: Intercepts,
+    blocks: BlockCache,
   ) {
     this.inputs = { reader: new InstructionReader(memory, interpreter), profile, intercepts };
-    this.linker = new Linker(memory, interpreter);
+    this.linker = new Linker(memory, interpreter, blocks);
   }
 
   /** The interpreter has often started a block at the address. Returns whether a translation is due. */
@@ -118,7 +120,6 @@ export class Translations {
 
   /** The page's code has changed. */
   rewritten(page: PageNumber): void {
-    this.profile.rewrittenPages.add(page);
     for (const start of this.linker.functionsOn(page)) {
       const guest = this.functionAt(start);
       guest.reports = -guest.delay;

@@ -70,9 +70,11 @@ function differenceFrom(
 class Harness {
   /** How many cases ran, and what decided them. */
   readonly tally: Record<string, number> = {};
+  /** Its code changes so often that it decodes each instruction afresh. */
   private readonly interpreter = new Runner(
     (memory, last) => last ?? new WasmCpu(memory, { hotAfter: Number.POSITIVE_INFINITY }),
   );
+  private readonly blockLoop = new Runner((memory) => freshCpu(memory, Number.POSITIVE_INFINITY));
   private readonly translator = new Runner((memory, _, random) =>
     freshCpu(memory, pick(random, this.thresholds)),
   );
@@ -97,7 +99,7 @@ class Harness {
   }
 
   dispose() {
-    for (const runner of [this.interpreter, this.translator, this.unicorn]) runner.dispose();
+    for (const runner of [this.interpreter, this.blockLoop, this.translator, this.unicorn]) runner.dispose();
   }
 
   private count(what: string) {
@@ -106,15 +108,17 @@ class Harness {
 
   private differenceIn(one: Case, host: Trial | undefined, random: Random) {
     const { trial, instructions, undefinedFlags } = one;
-    const { interpreter, translator } = this;
+    const { interpreter, blockLoop, translator } = this;
     const budget = random.below(4) === 0 ? random.below(20) : MAX_INSTRUCTIONS;
-    const [interpreted, translated] = [interpreter, translator].map((tier) =>
+    const [interpreted, cached, translated] = [interpreter, blockLoop, translator].map((tier) =>
       tier.run(trial, budget, random),
     );
     // Even what the manual leaves open must not depend on the tier, or a replay would differ.
     const betweenTiers = firstDifference(translated, interpreted, EVERY_BIT);
     if (betweenTiers) return `in translated code, ${betweenTiers} as in the interpreter`;
-    if (`${translator.schedule}` !== `${interpreter.schedule}`)
+    const betweenLoops = firstDifference(cached, interpreted, EVERY_BIT);
+    if (betweenLoops) return `in cached blocks, ${betweenLoops} as in uncached code`;
+    if ([translator, blockLoop].some(({ schedule }) => `${schedule}` !== `${interpreter.schedule}`))
       return "the tiers count or preempt differently";
 
     if (instructions.some((instruction) => isUndefined(instruction, trial))) return undefined;

@@ -62,6 +62,28 @@ describe.each([0, 10, Number.POSITIVE_INFINITY])("with code hot after %d runs", 
     expect(sum(bare)).toEqual([Exit.SystemCall, 100 * 0x101]);
   });
 
+  test.each(["callee", "callee - 2"])("code at %s waits for its page to be read from a file", (start) => {
+    const bare = load(sumOfCalls.replace("callee", start));
+    const address = start === "callee" ? FAR : FAR - 2;
+    const code = assemble("mov eax, 0x10001; ret");
+    bare.write(address, code.subarray(0, FAR - address));
+    bare.memory.evict(FAR, PAGE_SIZE);
+    bare.memory.events.fetch = (page) => {
+      bare.memory.supply(page, code.subarray(FAR - address), false);
+      return true;
+    };
+    expect(sum(bare)).toEqual([Exit.SystemCall, 100 * 0x10001]);
+  });
+
+  test.runIf(hotAfter > 0)("a loop of more code than the block cache holds runs through", () => {
+    const bare = load("mov ecx, 3; 1: call edx; loop 1b");
+    const [start, increments] = [0x10000000, 200_000];
+    bare.memory.map(start, 64 * PAGE_SIZE, ANY_ACCESS);
+    bare.write(start, assemble(`.rept ${increments}; inc ebx; .endr; ret`));
+    bare.registers.general[Reg.edx] = start;
+    expect(sum(bare)).toEqual([Exit.SystemCall, 3 * increments]);
+  });
+
   test.each(["call callee", "call edx"])(
     "recursion by `%s` goes as deep as the stack, and no deeper",
     (call) => {
