@@ -20,7 +20,7 @@ export function preparePrograms(directory: string): void {
   };
   const sources = "experiments/programs";
   make("root", ["scripts/setup.sh", at("root"), ...PACKAGES]);
-  make("voronoi-d", ["bin/gcemu.js", "build", `${sources}/voronoi.d`, "-o", at("voronoi-d"), "--", "-O2"]);
+  make("voronoi", ["bin/gcemu.js", "build", `${sources}/voronoi.d`, "-o", at("voronoi"), "--", "-O2"]);
   make("noise.so", ["gcc", "-m32", "-O2", "-shared", "-fPIC", `${sources}/noise.c`, "-o", at("noise.so")]);
   for (const job of JOBS) cpSync(join("scripts/bench/jobs", job), at(job));
   cpSync(at("root/usr/lib/ldc/i386-linux-gnu/include/d/std/container"), at("container"), { recursive: true });

@@ -1,5 +1,5 @@
 /// guest/bench/voronoi.c in D: the same points, algorithm and answer, with classes and a real runtime.
-/// Usage: voronoi-d [-n POINTS]
+/// Usage: voronoi [-n POINTS]
 module voronoi;
 
 import core.stdc.math : exp, log, sqrt;
@@ -231,7 +231,7 @@ int main(string[] args)
     const requested = args.length == 1 ? 30_000 : args.length == 3 && args[1] == "-n" ? atoi((args[2] ~ '\0').ptr) : 0;
     if (requested < 1 || requested > 1 << 20)
     {
-        fprintf(stderr, "usage: voronoi-d [-n POINTS], with 1 to 1048576 points\n");
+        fprintf(stderr, "usage: voronoi [-n POINTS], with 1 to 1048576 points\n");
         return 2;
     }
     uint count = 2;

@@ -18,7 +18,7 @@ const TOLERANCE = { figure: 0.01, change: 0.25, same: 0.05 };
  * Means closer than this fraction count as the same, however little they vary. A smaller spread counts as
  * none.
  */
-const LEAST_CHANGE = 0.005;
+export const LEAST_CHANGE = 0.005;
 /** A few seeds estimate a spread only roughly. */
 const LEAST_SPREAD_RATIO = 2;
 

@@ -1,5 +1,6 @@
 // Axes whose ticks are round in the unit that they are printed in: 64 MiB, not 60,000,000 bytes.
 import type { ScaleOptions } from "@observablehq/plot";
+import { formatCount } from "../../session/quantities.ts";
 import type { Unit } from "../measures.ts";
 
 type Axis = ScaleOptions & { domain: [number, number] };
@@ -11,25 +12,23 @@ const SUFFIXES: Record<Unit, string[]> = {
   percent: ["%"],
 };
 
+/** A unit is taken from two of it up: 1,310 ms suits a chart better than 1.31 s beside 0.0264 s. */
 function magnitude(unit: Unit, value: number): { size: number; suffix: string } {
   const base = unit === "bytes" ? 1024 : 1000;
-  const power = SUFFIXES[unit].findLastIndex((_, candidate) => candidate === 0 || value >= base ** candidate);
+  const power = SUFFIXES[unit].findLastIndex((_, each) => each === 0 || value >= 2 * base ** each);
   return { size: base ** power, suffix: SUFFIXES[unit][power] };
 }
 
-function tickLabel(unit: Unit, value: number): string {
-  const { size, suffix } = magnitude(unit, value);
-  return value === 0 ? "0" : `${Number((value / size).toPrecision(3))}${suffix}`;
+/** Writes all the values of one chart in the unit that suits the largest. */
+export function inOneUnit(unit: Unit, most: number): (value: number) => string {
+  const { size, suffix } = magnitude(unit, most);
+  const digits = (value: number): string =>
+    value >= 100 ? formatCount(value) : String(Number(value.toPrecision(3)));
+  return (value) => (value === 0 ? "0" : digits(value / size) + suffix);
 }
 
-function common(unit: Unit, ticks: number[]): ScaleOptions {
-  return {
-    ticks,
-    tickFormat: (value: number) => tickLabel(unit, value),
-    grid: true,
-    label: null,
-    tickSize: 3,
-  };
+function common(unit: Unit, ticks: number[], most: number): ScaleOptions {
+  return { ticks, tickFormat: inOneUnit(unit, most), grid: true, label: null, tickSize: 3 };
 }
 
 /** A linear axis from zero, with at most `mostTicks` ticks after that. */
@@ -40,19 +39,19 @@ export function axis(unit: Unit, most: number, mostTicks: number): Axis {
   const steps = [1, 2, 5, 10, 20].map((times) => Math.max(1, times * power));
   const step = steps.find((candidate) => Math.floor(end / candidate) <= mostTicks) ?? end;
   const ticks = Array.from({ length: Math.floor(end / step) + 1 }, (_, i) => i * step);
-  return { ...common(unit, ticks), domain: [0, end * 1.03] };
+  return { ...common(unit, ticks, end), domain: [0, end * 1.03] };
 }
 
 function logarithmicAxis(unit: Unit, values: number[], mostTicks: number): Axis {
   const [least, most] = [Math.min(...values), Math.max(...values)];
-  const base = unit === "bytes" ? 4 : 10;
-  const exponent = (value: number): number => Math.log(value) / Math.log(base);
-  const first = Math.floor(exponent(least / 1.2));
-  const last = Math.max(first + 1, Math.floor(exponent(most * 1.2)));
+  const { size } = magnitude(unit, most);
+  const first = Math.floor(Math.log10(least / size / 1.2));
+  const last = Math.max(first + 1, Math.floor(Math.log10((most / size) * 1.2)));
   const stride = Math.ceil((last - first + 1) / mostTicks);
   const ticks: number[] = [];
-  for (let power = first; power <= last; power += stride) ticks.push(base ** power);
-  return { ...common(unit, ticks), type: "log", domain: [base ** first, Math.max(base ** last, most * 1.3)] };
+  for (let power = first; power <= last; power += stride) ticks.push(size * 10 ** power);
+  const domain: Axis["domain"] = [ticks[0], Math.max(size * 10 ** last, most * 1.3)];
+  return { ...common(unit, ticks, most), type: "log", domain };
 }
 
 /** Logarithmic if a linear axis would press the small values against zero. */

@@ -17,13 +17,14 @@ interface Stack {
   figure?: string;
 }
 
+/** `peers` holds the data of all the charts that are read together, this one included. They share one scale. */
 export type Chart = { title: string; detail?: string } & (
-  | { kind: "spread"; unit: Unit; rows: { label: string; dots: Dot[] }[] }
-  | { kind: "stacked"; unit: Unit; legend: Legend; rows: Stack[] }
-  | { kind: "space"; timeline: Timeline }
-  | { kind: "pauses"; timeline: Timeline }
-  | { kind: "allocations"; timeline: Timeline }
-  | { kind: "addresses"; rows: { label: string; addresses: Addresses }[] }
+  | { kind: "spread"; unit: Unit; rows: { label: string; dots: Dot[] }[]; peers?: number[] }
+  | { kind: "stacked"; unit: Unit; legend: Legend; rows: Stack[]; peers?: number[] }
+  | { kind: "space"; timeline: Timeline; peers: Timeline[] }
+  | { kind: "pauses"; timeline: Timeline; peers: Timeline[] }
+  | { kind: "allocations"; timeline: Timeline; peers: Timeline[] }
+  | { kind: "addresses"; rows: { label: string; addresses: Addresses }[]; isCloseUp?: boolean }
 );
 
 export type ChartOf<Kind extends Chart["kind"]> = Extract<Chart, { kind: Kind }>;

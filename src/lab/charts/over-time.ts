@@ -13,10 +13,10 @@ function endOf({ collections, allocations }: Timeline): number {
 
 function frame(timeline: Timeline): Plot.PlotOptions {
   const x = { ...axis("time", endOf(timeline), 4), grid: false };
-  return { height: 210, marginTop: 10, marginLeft: 56, marginRight: 22, marginBottom: 26, x };
+  return { height: 210, marginTop: 10, marginLeft: 62, marginRight: 22, marginBottom: 26, x };
 }
 
-export function space({ timeline }: ChartOf<"space">): Drawing {
+export function space({ timeline, peers }: ChartOf<"space">): Drawing {
   const legend = { used: BLUE, wasted: ORANGE, free: PALE_BLUE, overhead: GREY };
   const layers = Object.keys(legend) as (keyof HeapUsage)[];
   const moments = ["before", "after"] as const;
@@ -38,17 +38,18 @@ export function space({ timeline }: ChartOf<"space">): Drawing {
       fill: legend[layer],
     }),
   );
-  const y = axis("bytes", Math.max(...states.map(({ sizes }) => heightOf(sizes, layers.length))), 2);
+  const all = peers.flatMap((peer) => peer.collections.flatMap(({ before, after }) => [before, after]));
+  const y = axis("bytes", Math.max(...all.map((sizes) => heightOf(sizes, layers.length))), 2);
   const fy = { domain: moments, label: null, padding: 0.15, tickRotate: 90, tickPadding: 8 };
   return { options: { ...frame(timeline), y, fy, marks }, legend };
 }
 
 function dots(
-  timeline: Timeline,
-  points: { atNs: number; ns: number; series: string }[],
+  { timeline, peers }: ChartOf<"pauses" | "allocations">,
+  pointsOf: (timeline: Timeline) => { atNs: number; ns: number; series: string }[],
   legend: Legend,
 ): Drawing {
-  const shown = points.filter(({ ns }) => ns > 0);
+  const shown = pointsOf(timeline).filter(({ ns }) => ns > 0);
   const series = Object.keys(legend);
   // The series often coincide, so each is drawn smaller than the one under it.
   const marks = series.map((name, i) =>
@@ -57,24 +58,22 @@ function dots(
       { x: "atNs", y: "ns", r: 1.6 + (series.length - 1 - i), fill: legend[name] },
     ),
   );
-  const times = shown.map(({ ns }) => ns);
+  const times = peers.flatMap(pointsOf).flatMap(({ ns }) => (ns > 0 ? ns : []));
   return { options: { ...frame(timeline), y: axisFor("time", times, 5), marks }, legend };
 }
 
-export function pauses({ timeline }: ChartOf<"pauses">): Drawing {
-  const points = timeline.collections.flatMap(({ atNs, pauseNs, collectionNs, stopTheWorldNs }) => [
-    { atNs, ns: pauseNs, series: "pause" },
-    { atNs, ns: collectionNs, series: "collection" },
-    { atNs, ns: stopTheWorldNs, series: "stop-the-world" },
-  ]);
-  return dots(timeline, points, { pause: PALE_BLUE, collection: BLUE, "stop-the-world": RED });
+export function pauses(chart: ChartOf<"pauses">): Drawing {
+  const pointsOf = ({ collections }: Timeline) =>
+    collections.flatMap(({ atNs, pauseNs, collectionNs, stopTheWorldNs }) => [
+      { atNs, ns: pauseNs, series: "pause" },
+      { atNs, ns: collectionNs, series: "collection" },
+      { atNs, ns: stopTheWorldNs, series: "stop-the-world" },
+    ]);
+  return dots(chart, pointsOf, { pause: PALE_BLUE, collection: BLUE, "stop-the-world": RED });
 }
 
-export function allocations({ timeline }: ChartOf<"allocations">): Drawing {
-  const points = timeline.allocations.map(({ atNs, longestNs }) => ({
-    atNs,
-    ns: longestNs,
-    series: "allocation",
-  }));
-  return dots(timeline, points, { allocation: GREEN });
+export function allocations(chart: ChartOf<"allocations">): Drawing {
+  const pointsOf = (timeline: Timeline) =>
+    timeline.allocations.map(({ atNs, longestNs }) => ({ atNs, ns: longestNs, series: "allocation" }));
+  return dots(chart, pointsOf, { allocation: GREEN });
 }

@@ -3,7 +3,7 @@ import * as Plot from "@observablehq/plot";
 import { printable } from "../../../emu/text.ts";
 import { formatValue } from "../measures.ts";
 import { mean } from "../verdicts.ts";
-import { axis, axisFor } from "./axes.ts";
+import { axis, axisFor, inOneUnit } from "./axes.ts";
 import type { ChartOf } from "./chart.ts";
 import { BLUE, type Drawing } from "./drawing.ts";
 
@@ -44,10 +44,10 @@ function figuresAtRight(figures: string[]): Plot.Markish {
   });
 }
 
-export function spread({ rows, unit }: ChartOf<"spread">): Drawing {
+export function spread({ rows, unit, peers }: ChartOf<"spread">): Drawing {
   const dots = rows.flatMap((row, y) => row.dots.map((dot) => ({ ...dot, y })));
   const means = rows.map((row) => mean(row.dots.map(({ value }) => value)));
-  const values = dots.map(({ value }) => value);
+  const values = peers ?? dots.map(({ value }) => value);
   const x = axisFor(unit, values, 2);
   const title = (dot: (typeof dots)[number]): string =>
     `${formatValue(unit, dot.value)}\n${printable(dot.tip)}`;
@@ -57,20 +57,21 @@ export function spread({ rows, unit }: ChartOf<"spread">): Drawing {
       ? Plot.ruleY(means.keys(), { strokeOpacity: 0.1 })
       : Plot.barX(means, { fill: BLUE, fillOpacity: 0.25 }),
     Plot.dot(dots, { x: "value", y: "y", r: 3.2, fill: BLUE, fillOpacity: 0.75, title }),
-    figuresAtRight(means.map((value) => (Number.isNaN(value) ? "no data" : formatValue(unit, value)))),
+    figuresAtRight(means.map(inOneUnit(unit, Math.max(...values)))),
   ];
   return { options: { ...labelledRows(rows), x, marks } };
 }
 
-export function stacked({ rows, unit, legend }: ChartOf<"stacked">): Drawing {
+export function stacked({ rows, unit, legend, peers }: ChartOf<"stacked">): Drawing {
   const bars = rows.flatMap(({ values }, y) =>
     Object.keys(legend).map((part, i) => ({ y, part, value: values[i] })),
   );
   const title = ({ part, value }: (typeof bars)[number]): string => `${part}: ${formatValue(unit, value)}`;
   const sums = rows.map(({ values }) => values.reduce((sum, value) => sum + value));
+  const most = Math.max(...(peers ?? sums));
   const marks = [
     Plot.barX(bars, { x: "value", y: "y", fill: "part", title }),
-    figuresAtRight(rows.map(({ figure }, y) => figure ?? formatValue(unit, sums[y]))),
+    figuresAtRight(rows.map(({ figure }, y) => figure ?? inOneUnit(unit, most)(sums[y]))),
   ];
-  return { options: { ...labelledRows(rows), x: axis(unit, Math.max(...sums), 2), marks }, legend };
+  return { options: { ...labelledRows(rows), x: axis(unit, most, 2), marks }, legend };
 }

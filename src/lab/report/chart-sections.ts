@@ -15,21 +15,37 @@ export function timelineSection(all: Row[]): Section {
   );
   for (const run of capped(recorded, MAX_CHARTS, parts)) {
     const { timeline } = run;
+    // Statistics files are named by their paths, and are all compared.
+    const peers = recorded
+      .filter((other) => run.unknownClock || other.program === run.program)
+      .map((peer) => peer.timeline);
     const [collections, allocations] = [timeline.collections[0]?.count, timeline.allocations[0]?.count];
     const thinned = (count: number): string => (count > 1 ? `slowest of every ${formatCount(count)}` : "");
     const charts: Chart[] = [];
     if (collections) {
-      charts.push({ kind: "space", title: "Memory at collections", detail: thinned(collections), timeline });
-      charts.push({ kind: "pauses", title: "Collections", detail: thinned(collections), timeline });
+      charts.push({
+        kind: "space",
+        title: "Memory at collections",
+        detail: thinned(collections),
+        timeline,
+        peers,
+      });
+      charts.push({ kind: "pauses", title: "Collections", detail: thinned(collections), timeline, peers });
     }
     if (allocations)
-      charts.push({ kind: "allocations", title: "Allocations", detail: thinned(allocations), timeline });
+      charts.push({
+        kind: "allocations",
+        title: "Allocations",
+        detail: thinned(allocations),
+        timeline,
+        peers,
+      });
     parts.push({ kind: "charts", title: cellLabel(run), charts });
   }
   const clock = all.some((row) => row.unknownClock)
     ? "as recorded"
     : "modelled, and are those of the first seed";
-  const method = `Times are ${clock}. A pause is how long one call into the collector held its caller.`;
+  const method = `Times are ${clock}. A pause is how long one call into the collector held its caller. The runs of a program share their vertical scales, and each time axis spans its own run.`;
   return { title: "Over time", pageOnly: true, parts: explained(method, parts) };
 }
 
@@ -40,12 +56,22 @@ export function addressesSection(all: Row[]): Section {
       label: levelsLabel(run),
       addresses: run.addresses,
     }));
-    parts.push({ kind: "charts", charts: [{ kind: "addresses", title: program, rows }] });
+    const charts: Chart[] = [{ kind: "addresses", title: program, detail: "all 4 GiB", rows }];
+    const near = rows.filter(({ addresses }) => addresses.closeUp);
+    if (near.length > 0)
+      charts.push({
+        kind: "addresses",
+        title: program,
+        detail: "around the heap",
+        rows: near,
+        isCloseUp: true,
+      });
+    parts.push({ kind: "charts", charts });
   }
   const method =
-    "Each strip is the whole 4 GiB, at the first seed's collection with the most live data. Below the line are the " +
-    "mappings. Above it, on a logarithmic scale, is how many of the scanned words have a value in each 8 MiB. A " +
-    "word that is no pointer, but falls in the heap, may keep a dead block.";
+    "Each strip shows the first seed's collection with the most live data. Below the line are the mappings. Above " +
+    "it, on a logarithmic scale, is how many of the scanned words have a value in each 8 MiB, or in each MiB of a " +
+    "close-up. A word that is no pointer, but falls in the heap, may keep a dead block.";
   return {
     title: "The address space",
     pageOnly: true,
@@ -70,12 +96,16 @@ export function falsePointersSection(all: Row[]): Section {
       values: [...held, held.reduce((rest, bytes) => rest - bytes, whole)],
     };
   };
-  const charts = capped(byProgram(measured(all, "falseBytes")), MAX_CHARTS, parts).map(
-    ([title, runs]): Chart => {
-      const rows = capped([...byCell(runs).values()], MAX_CHART_ROWS, parts).map(stack);
-      return { kind: "stacked", title, unit: "bytes", legend, rows };
-    },
+  const programs = byProgram(measured(all, "falseBytes"));
+  const affected = programs.filter(([, runs]) => runs.some((run) => run.measures.falseBytes > 0));
+  const stacks = capped(affected, MAX_CHARTS, parts).map(([title, runs]) => ({
+    title,
+    rows: capped([...byCell(runs).values()], MAX_CHART_ROWS, parts).map(stack),
+  }));
+  const peers = stacks.flatMap(({ rows }) =>
+    rows.map(({ values }) => values.reduce((sum, bytes) => sum + bytes)),
   );
+  const charts = stacks.map((each): Chart => ({ kind: "stacked", ...each, unit: "bytes", legend, peers }));
   if (charts.length > 0) parts.push({ kind: "charts", charts });
   const method =
     "The memory that only false pointers keep, at the collection with the most live data, by where those words " +

@@ -1,7 +1,7 @@
 // Puts the results of claims into words.
 import { formatCount } from "../../session/quantities.ts";
 import type { Cell } from "../experiment/cells.ts";
-import type { Claim } from "../experiment/format.ts";
+import type { Claim, Reference } from "../experiment/format.ts";
 import { formatValue, MEASURES, modelledLabel } from "../measures.ts";
 import { type ClaimResult, type Observation, ratio } from "../verdicts.ts";
 import { type ClaimDescription, capitalised } from "./document.ts";
@@ -111,13 +111,16 @@ function underOtherCosts(result: ClaimResult): string | undefined {
   return `${survives ? "holds" : "changes"}: ${halved} at half, ${doubled} at double`;
 }
 
-export function describe(result: ClaimResult): ClaimDescription {
+export function describe(result: ClaimResult, references: Reference[] = []): ClaimDescription {
   const { claim, observation, noVerdictReason } = result;
   const fellShort = observation?.verdict !== undefined && observation.verdict !== "reproduced";
   const notes = [noVerdictReason && `No verdict: ${noVerdictReason}.`, fellShort && claim.cause, claim.note];
   return {
     says: claim.says ?? capitalised(quantity(claim)),
-    source: claim.source,
+    program: claim.of.program ? undefined : result.of.program,
+    source: claim.source
+      ? (references.find(({ title }) => title === claim.source) ?? { title: claim.source })
+      : undefined,
     subject: claim.says ? `${subjectOf(result)}; ${quantity(claim)}` : subjectOf(result),
     published: formatPublished(claim),
     here: observation ? formatObservation(claim, observation) : "no data",

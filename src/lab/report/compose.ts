@@ -1,5 +1,7 @@
 // Decides what a report says, and in what order.
 import { counted, formatCount } from "../../session/quantities.ts";
+import { VERSION } from "../../session/version.ts";
+import type { Chart } from "../charts/chart.ts";
 import { byCell, cellLabel, groupBy } from "../experiment/cells.ts";
 import { type Experiment, seedsOf } from "../experiment/format.ts";
 import { formatValue, MEASURE_NAMES, MEASURES, type MeasureName, modelledLabel } from "../measures.ts";
@@ -8,15 +10,21 @@ import { type ClaimResult, evaluateClaims, mean } from "../verdicts.ts";
 import { binsSection } from "./allocations.ts";
 import { addressesSection, falsePointersSection, timelineSection } from "./chart-sections.ts";
 import { describe, sentence } from "./claims.ts";
-import { type Part, paragraph, type Report, type Section } from "./document.ts";
-import { spreadCharts, summaryTable } from "./measurements.ts";
+import { capitalised, type Part, paragraph, type Report, type Section } from "./document.ts";
+import { spreadChart, spreadCharts, summaryTable, varies } from "./measurements.ts";
 import { labelIn, measured } from "./selection.ts";
 
 const MAX_WARNINGS = 5;
+const MAX_LEAD_ROWS = 20;
+const FILES_HEADLINE: MeasureName[] = ["maxPauseNs", "wastedPercent", "instructions"];
+
+function firstMeasured(rows: Row[], measures: MeasureName[]): MeasureName | undefined {
+  return measures.find((measure) => measured(rows, measure).length > 0);
+}
 
 /** The report's headline when no claim provides one: the range of one measure. */
 function range(rows: Row[], measures: MeasureName[]): string {
-  const measure = measures.find((candidate) => measured(rows, candidate).length > 0);
+  const measure = firstMeasured(rows, measures);
   if (!measure) return "No run came to a good end, so there is nothing to compare.";
   const cells = [...byCell(measured(rows, measure)).values()]
     .map((runs) => ({ label: cellLabel(runs[0]), value: mean(runs.map((run) => run.measures[measure])) }))
@@ -28,15 +36,27 @@ function range(rows: Row[], measures: MeasureName[]): string {
   return `The ${quantity} came to ${from} ${cells.length > 1 ? "throughout" : `for ${least.label}`}.`;
 }
 
-function claimsSection(claimResults: ClaimResult[]): Section {
+/** The chart behind the headline: the programs of its claim, or else all, under every setting. */
+function leadChart(rows: Row[], measures: MeasureName[], lead?: ClaimResult): Chart | undefined {
+  const programs = lead && [...new Set([lead.of.program, lead.against?.program ?? lead.of.program])];
+  const runs = rows.filter(({ program }) => programs?.includes(program) ?? true);
+  const measure = lead?.claim.measure ?? firstMeasured(rows, measures);
+  if (!measure || !varies(runs, measure) || byCell(runs).size > MAX_LEAD_ROWS) return undefined;
+  return { ...spreadChart(capitalised(labelIn(rows, measure)), runs, measure), detail: programs?.join(", ") };
+}
+
+function claimsSection(claimResults: ClaimResult[], { references }: Experiment): Section {
   const published = claimResults.some(({ claim }) => claim.published !== undefined);
   return {
     title: published ? "Published results, and ours" : "Comparisons",
-    parts: claimResults.length > 0 ? [{ kind: "claims", claims: claimResults.map(describe) }] : [],
+    parts:
+      claimResults.length > 0
+        ? [{ kind: "claims", claims: claimResults.map((result) => describe(result, references)) }]
+        : [],
   };
 }
 
-function runsSection(runs: Run[], measures: MeasureName[]): Section {
+function runsSection(runs: Run[], { measures, setup }: Experiment): Section {
   const figure = (run: Run, measure: MeasureName): string =>
     measure in run.measures ? formatValue(MEASURES[measure].unit, run.measures[measure]) : "–";
   const table: Part = {
@@ -56,7 +76,8 @@ function runsSection(runs: Run[], measures: MeasureName[]): Section {
     ]),
   };
   const parts: Part[] = [
-    paragraph("Every run repeats exactly. This is the first:"),
+    ...(setup ? [paragraph(setup)] : []),
+    paragraph("Every run repeats exactly, with the same version of gcemu. This is the first:"),
     { kind: "command", text: runs[0].command },
     table,
   ];
@@ -97,8 +118,10 @@ export function experimentReport(results: Results, gaps: string[] = []): Report 
     seeds > 1 ? `Each dot is one of ${seeds} seeds, and a bar is their mean.` : "One seed was run.";
   return {
     name: experiment.name,
+    version: results.version,
     question: experiment.question ?? `Results of ${experiment.name}`,
     answer: lead?.observation ? sentence(lead, lead.observation) : range(usual, measures),
+    chart: leadChart(usual, measures, lead),
     cautions: [
       ...(quick
         ? ["This is a quick run, with small inputs and few seeds. A full run may give other verdicts."]
@@ -108,7 +131,7 @@ export function experimentReport(results: Results, gaps: string[] = []): Report 
       ...warningCautions(runs),
     ],
     sections: filled([
-      claimsSection(claimResults),
+      claimsSection(claimResults, experiment),
       {
         title: "Measurements",
         pageOnly: true,
@@ -125,7 +148,7 @@ export function experimentReport(results: Results, gaps: string[] = []): Report 
         title: "Figures",
         parts: [paragraph(`${overSeeds} Programs: ${inputs}.`), summaryTable(usual, measures, "program")],
       },
-      runsSection(runs, measures),
+      runsSection(runs, experiment),
     ]),
   };
 }
@@ -139,9 +162,11 @@ export function summaryReport({ runs }: Summary): Report {
     "Recorded times are modelled if gcemu wrote the file, and the host's if the original CDGC did.";
   return {
     name: "report",
+    version: VERSION,
     question:
       files.size > 1 ? `How do these ${files.size} files compare?` : `What does ${runs[0].program} show?`,
-    answer: range(runs, ["maxPauseNs", "wastedPercent", "instructions"]),
+    answer: range(runs, FILES_HEADLINE),
+    chart: leadChart(runs, FILES_HEADLINE),
     cautions: failureCautions(runs),
     sections: filled([
       {

@@ -1,11 +1,16 @@
 // A report's content, before it is rendered as a page or as text. Every string in it is plain text.
 import type { Chart } from "../charts/chart.ts";
+import type { Reference } from "../experiment/format.ts";
 import type { Verdict } from "../verdicts.ts";
 
 export interface Report {
   name: string;
+  /** That of the gcemu which made the runs, or else which read the files. */
+  version: string;
   question: string;
   answer: string;
+  /** The runs from which the answer comes. */
+  chart?: Chart;
   /** What a reader must know before trusting the figures. */
   cautions: string[];
   sections: Section[];
@@ -40,7 +45,9 @@ export type Entry = string | { figure: string; range: string };
 
 export interface ClaimDescription {
   says: string;
-  source?: string;
+  /** Set if the claim is made of each program in turn. */
+  program?: string;
+  source?: Partial<Reference>;
   /** What was measured, in which runs. */
   subject: string;
   published?: string;
@@ -49,6 +56,10 @@ export interface ClaimDescription {
   /** The result with the modelled costs halved and doubled. */
   otherCosts?: string;
   notes: string[];
+}
+
+export function citation({ author, title, date }: Partial<Reference>): string {
+  return [author, `“${title}”`, date].filter(Boolean).join(", ");
 }
 
 export function paragraph(text: string): Part {

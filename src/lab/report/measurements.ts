@@ -1,14 +1,14 @@
 // The measures of all runs, as a table and as charts.
-import type { Chart } from "../charts/chart.ts";
+import type { ChartOf } from "../charts/chart.ts";
 import { byCell, cellLabel, groupBy, levelsLabel } from "../experiment/cells.ts";
 import { formatValue, MEASURES, type MeasureName } from "../measures.ts";
 import type { Row } from "../results.ts";
-import { mean } from "../verdicts.ts";
-import { capitalised, type Entry, type Part, type Table } from "./document.ts";
+import { LEAST_CHANGE, mean } from "../verdicts.ts";
+import { capitalised, type Entry, type Part, paragraph, type Table } from "./document.ts";
 import { byProgram, capped, labelIn, MAX_CHART_ROWS, MAX_CHARTS, measured } from "./selection.ts";
 
 function summarise(rows: Row[], measure: MeasureName): Entry {
-  const values = measured(rows, measure).map((row) => row.measures[measure]);
+  const values = valuesOf(rows, measure);
   if (values.length === 0) return "–";
   const [figure, least, most] = [mean(values), Math.min(...values), Math.max(...values)].map((value) =>
     formatValue(MEASURES[measure].unit, value),
@@ -46,40 +46,66 @@ export function summaryTable(rows: Row[], measures: MeasureName[], firstTitle: s
   };
 }
 
-/** For each measure, a chart per program; or one chart of the programs, if there is nothing else to compare. */
+function valuesOf(rows: Row[], measure: MeasureName): number[] {
+  return measured(rows, measure).map((row) => row.measures[measure]);
+}
+
+/** Whether a chart of the runs would show any difference. */
+export function varies(rows: Row[], measure: MeasureName): boolean {
+  const values = valuesOf(rows, measure);
+  return Math.max(...values) > Math.min(...values) * (1 + LEAST_CHANGE);
+}
+
+/** A row for each cell that has the measure, and a dot for each of its runs. */
+export function spreadChart(
+  title: string,
+  runs: Row[],
+  measure: MeasureName,
+  parts: Part[] = [],
+): ChartOf<"spread"> {
+  const labelOf = byProgram(runs).length > 1 || levelsLabel(runs[0]) === "" ? cellLabel : levelsLabel;
+  const cells = capped([...byCell(measured(runs, measure)).values()], MAX_CHART_ROWS, parts);
+  const rows = cells.map((cell) => ({
+    label: labelOf(cell[0]),
+    dots: cell.map((row) => ({ value: row.measures[measure], tip: row.command ?? cellLabel(row) })),
+  }));
+  return { kind: "spread", title, unit: MEASURES[measure].unit, rows };
+}
+
+/** Stands for the charts that would have had bars of one length. */
+function noDifference(groups: [name: string, runs: Row[], measure: MeasureName][]): Part[] {
+  const items = groups
+    .filter(([, runs, measure]) => valuesOf(runs, measure).length > 0 && !varies(runs, measure))
+    .map(
+      ([name, runs, measure]) =>
+        `${name} (${formatValue(MEASURES[measure].unit, mean(valuesOf(runs, measure)))})`,
+    );
+  return items.length > 0 ? [paragraph(`No difference in ${items.join(", ")}.`)] : [];
+}
+
+/** For each measure, a chart per program, on one scale; or one chart, if the programs are all that differs. */
 export function spreadCharts(rows: Row[], measures: MeasureName[]): Part[] {
   const parts: Part[] = [];
-  const chart = (title: string, runs: Row[], measure: MeasureName, labelOf: (row: Row) => string): Chart => ({
-    kind: "spread",
-    title,
-    unit: MEASURES[measure].unit,
-    rows: capped([...byCell(runs).values()], MAX_CHART_ROWS, parts).map((cell) => ({
-      label: labelOf(cell[0]),
-      dots: measured(cell, measure).map((row) => ({
-        value: row.measures[measure],
-        tip: row.command ?? cellLabel(row),
-      })),
-    })),
-  });
-  const present = measures.filter((measure) => measured(rows, measure).length > 0);
   const titleOf = (measure: MeasureName): string => capitalised(labelIn(rows, measure));
   const programs = byProgram(rows);
-  if (programs.length === byCell(rows).size) {
-    parts.push({
-      kind: "charts",
-      charts: present.map((measure) => chart(titleOf(measure), rows, measure, cellLabel)),
-    });
-  } else if (programs.length === 1) {
-    parts.push({
-      kind: "charts",
-      charts: present.map((measure) => chart(titleOf(measure), rows, measure, levelsLabel)),
-    });
-  } else {
-    const drawn = capped(programs, MAX_CHARTS, parts);
-    for (const measure of present) {
-      const charts = drawn.map(([program, runs]) => chart(program, runs, measure, levelsLabel));
-      parts.push({ kind: "charts", title: titleOf(measure), charts });
-    }
+  if (programs.length === 1 || programs.length === byCell(rows).size) {
+    const charts = measures
+      .filter((measure) => varies(rows, measure))
+      .map((measure) => spreadChart(titleOf(measure), rows, measure, parts));
+    if (charts.length > 0) parts.push({ kind: "charts", charts });
+    return [...parts, ...noDifference(measures.map((measure) => [labelIn(rows, measure), rows, measure]))];
+  }
+  const drawn = capped(programs, MAX_CHARTS, parts);
+  for (const measure of measures.filter((measure) => measured(rows, measure).length > 0)) {
+    const varying = drawn.filter(([, runs]) => varies(runs, measure));
+    const peers = varying.flatMap(([, runs]) => valuesOf(runs, measure));
+    const charts = varying.map(([program, runs]) => ({
+      ...spreadChart(program, runs, measure, parts),
+      peers,
+    }));
+    parts.push({ kind: "heading", text: titleOf(measure) });
+    if (charts.length > 0) parts.push({ kind: "charts", charts });
+    parts.push(...noDifference(drawn.map(([program, runs]) => [program, runs, measure])));
   }
   return parts;
 }

@@ -4,7 +4,15 @@ import type { Chart } from "../charts/chart.ts";
 import { CHART_WIDTH, draw } from "../charts/draw.ts";
 import type { Legend } from "../charts/drawing.ts";
 import { groupBy } from "../experiment/cells.ts";
-import type { ClaimDescription, Entry, Part, Report, Section, Table } from "./document.ts";
+import {
+  type ClaimDescription,
+  citation,
+  type Entry,
+  type Part,
+  type Report,
+  type Section,
+  type Table,
+} from "./document.ts";
 import { STYLE } from "./style.ts";
 
 const FULL_WIDTH = 1100;
@@ -71,20 +79,21 @@ function badge(verdict: string, count?: number): Markup {
   return html`<span class="verdict ${slug(verdict)}">${count !== undefined && `${count} `}${verdict}</span>`;
 }
 
-function claim({
-  says,
-  source,
-  subject,
-  published,
-  here,
-  verdict,
-  otherCosts,
-  notes,
-}: ClaimDescription): Markup {
+function cite(source: ClaimDescription["source"]): Content {
+  if (!source) return undefined;
+  const text = citation(source);
+  return html`<p class="quiet"><cite>${source.url ? html`<a href="${source.url}">${text}</a>` : text}</cite></p>`;
+}
+
+/** A claim that is made of each program in turn has its words once. */
+function claim(description: ClaimDescription, previous?: ClaimDescription): Markup {
+  const { says, source, subject, published, here, verdict, otherCosts, notes } = description;
+  const isRepeat = says === previous?.says && description.program !== undefined;
   const item = (term: string, text: string | undefined): Content =>
     text && html`<dt>${term}</dt><dd>${unbroken(text)}</dd>`;
-  return html`<li><div><h3>${says}</h3><p class="quiet">${subject}${source && html` · <cite>${source}</cite>`}</p>
-${notes.map((note) => html`<p class="note">${note}</p>`)}</div>
+  const newNotes = notes.filter((note) => !(isRepeat && previous.notes.includes(note)));
+  return html`<li class="${isRepeat && "repeat"}"><div>${!isRepeat && [html`<h3>${says}</h3>`, cite(source)]}<p class="quiet">${subject}</p>
+${newNotes.map((note) => html`<p class="note">${note}</p>`)}</div>
 <dl>${item("Published", published)}${item("Here", here)}${item("Other costs", otherCosts)}</dl>
 <div>${verdict && badge(verdict)}</div></li>\n`;
 }
@@ -100,7 +109,7 @@ function part(content: Part): Markup {
     case "listing":
       return html`<pre>${content.lines.join("\n")}</pre>\n`;
     case "claims":
-      return html`<ul class="claims">${content.claims.map(claim)}</ul>\n`;
+      return html`<ul class="claims">${content.claims.map((each, i, all) => claim(each, all[i - 1]))}</ul>\n`;
     case "charts":
       return html`${content.title && html`<h3>${content.title}</h3>`}<div class="charts">${content.charts.map(figure)}</div>\n`;
     case "table":
@@ -121,7 +130,7 @@ function tally(sections: Section[]): Content {
 
 /** `dataFiles` are the names of the files beside the page. */
 export function reportPage(
-  { name, question, answer, cautions, sections }: Report,
+  { name, version, question, answer, chart, cautions, sections }: Report,
   dataFiles: string[],
 ): string {
   return html`<!doctype html>
@@ -137,18 +146,21 @@ export function reportPage(
 </head>
 <body>
 <header>
-<p class="brand"><b>gcemu</b> / ${name}</p>
-<p class="question">${question}</p>
-<h1>${unbroken(answer)}</h1>
-${tally(sections)}
-${cautions.map((caution) => html`<p class="caution" role="note">${caution}</p>`)}
+<p class="brand"><b>gcemu</b> ${version} / ${name}</p>
+<div class="lead">
+<div><p class="question">${question}</p>
+<h1>${unbroken(answer)}</h1></div>
+${chart && figure(chart)}
+<div>${tally(sections)}
+${cautions.map((caution) => html`<p class="caution" role="note">${caution}</p>`)}</div>
+</div>
 <nav>${sections.map(({ title }) => html`<a href="#${slug(title)}">${title}</a>`)}</nav>
 </header>
 <main>
 ${sections.map(({ title, parts }) => html`<section id="${slug(title)}"><h2>${title}</h2>\n${parts.map(part)}</section>\n`)}
 </main>
 <footer>
-<p>Counts and sizes are exact. gcemu's times are modelled from a table of costs, so that they repeat; they are not the host's.</p>
+<p>Made with gcemu ${version}. Counts and sizes are exact. gcemu's times are modelled from a table of costs, so that they repeat; they are not the host's.</p>
 <p>Data: ${dataFiles.map((file) => html`<a href="${file}">${file}</a> `)}</p>
 </footer>
 </body>

@@ -22,8 +22,11 @@ small, .quiet, .brand, footer, dt, th { color: var(--quiet); }
 
 header { padding-top: clamp(16px, 4vw, 40px); }
 .brand b { color: var(--ink); }
-.question { margin: clamp(16px, 3vw, 36px) 0 8px; font-size: clamp(16px, 2vw, 19px); color: var(--quiet); }
-h1 { max-width: 46ch; margin: 0 0 20px; font: 600 clamp(22px, 3.2vw, 36px)/1.22 Charter, Georgia, "Liberation Serif", serif; }
+.lead { display: grid; grid-template: auto 1fr / minmax(0, 1fr) auto; gap: 0 32px; margin-top: clamp(12px, 2vw, 28px); }
+.lead > div { grid-column: 1; }
+.lead figure { grid-area: 1 / 2 / 3; align-self: start; width: min(460px, 42vw); }
+.question { margin: 0 0 8px; font-size: clamp(16px, 2vw, 19px); color: var(--quiet); }
+h1 { max-width: 46ch; margin: 0 0 20px; font: 600 clamp(20px, 2.6vw, 32px)/1.22 Charter, Georgia, "Liberation Serif", serif; }
 .tally { display: flex; flex-wrap: wrap; gap: 6px 8px; align-items: center; }
 .caution { padding: 8px 14px; border-radius: 6px; background: var(--half-bg); color: var(--half); }
 nav { display: flex; flex-wrap: wrap; gap: 4px 22px; margin-top: 24px; padding: 12px 0; border-block: 1px solid var(--line); }
@@ -40,6 +43,7 @@ h3 { margin: 26px 0 10px; font-size: 16px; }
 .claims { margin: 0; padding: 0; list-style: none; }
 .claims li { display: grid; grid-template-columns: minmax(0, 5fr) minmax(0, 4fr) 140px; gap: 8px 28px; padding: 16px 18px; }
 .claims li + li { border-top: 1px solid var(--line); }
+.claims li.repeat { margin-top: -22px; border-top: 0; }
 .claims li > :last-child { text-align: right; }
 .claims h3 { margin: 0; font-size: 15px; }
 .claims p { margin: 2px 0 0; font-size: 13px; }
@@ -73,6 +77,8 @@ footer { margin-top: 56px; padding: 8px 0 32px; border-top: 1px solid var(--line
 footer a { margin-right: 8px; }
 
 @media (max-width: 760px) {
+  .lead { display: block; }
+  .lead figure { width: auto; max-width: 460px; }
   .claims li { grid-template-columns: minmax(0, 1fr); padding: 14px; }
   .claims li > :last-child { order: -1; text-align: left; }
   .on-narrow { display: block; }

@@ -1,6 +1,13 @@
 // A report for a terminal.
 import { printable } from "../../../emu/text.ts";
-import type { ClaimDescription, Entry, Part, Report, Table } from "./document.ts";
+import {
+  type ClaimDescription,
+  citation,
+  type Entry,
+  type Part,
+  type Report,
+  type Table,
+} from "./document.ts";
 
 const WIDTH = 100;
 
@@ -35,6 +42,7 @@ function tableLines({ columns, rows }: Table): string[] {
 
 function claimLines({
   says,
+  source,
   subject,
   published,
   here,
@@ -48,6 +56,7 @@ function claimLines({
     ...wrap(verdict ? `[${verdict}] ${says}` : says),
     ...item("measured", subject),
     ...item("published", published),
+    ...item("source", source && citation(source)),
     ...item("here", here),
     ...item("other costs", otherCosts),
     ...notes.flatMap((note) => item("note", note)),
