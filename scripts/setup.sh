@@ -6,6 +6,9 @@ set -euo pipefail
 
 host_packages=(
   chromium
+  cmake
+  dub
+  fish
   g++-multilib
   gcc-multilib
   gdb
@@ -15,8 +18,10 @@ host_packages=(
   ldc
   libgc-dev
   libunicorn2
+  make
   qemu-user
   time
+  zsh
 )
 i386_packages=(
   busybox-static

@@ -4,6 +4,7 @@ import { printable } from "../../emu/text.ts";
 import { VERSION } from "../session/version.ts";
 import { addBuildCommand } from "./build.ts";
 import { addCheckCommand } from "./check.ts";
+import { addCompletionCommands } from "./completion.ts";
 import { addConformanceCommand } from "./conformance.ts";
 import { addExperimentCommand } from "./experiment.ts";
 import { addLeaksCommand } from "./leaks.ts";
@@ -50,6 +51,7 @@ addExperimentCommand(gcemu);
 addReportCommand(gcemu);
 addBuildCommand(gcemu);
 addConformanceCommand(gcemu);
+addCompletionCommands(gcemu);
 
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {
   process.exit(error.code === "EPIPE" ? 0 : statusOf(error));

@@ -1,7 +1,6 @@
 // The options that run, check and leaks share.
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { ENGINES } from "../../emu/cpu/engines.ts";
-import { optionHelp } from "../gc/option-text.ts";
 import {
   DEFAULTS,
   GC_EXPECTED,
@@ -13,6 +12,7 @@ import {
   type RunOptions,
   SMALLEST_STACK,
 } from "../session/options.ts";
+import { collectorHelp } from "./collector-help.ts";
 import { integer, memoryLimit, repeated, seconds, size, type Variables, variable } from "./values.ts";
 
 /** The options as commander hands them over. */
@@ -54,7 +54,7 @@ function ports(text: string, earlier: number[] = []): number[] {
 }
 
 function choice(flags: string, description: string, choices: readonly string[], byDefault: unknown): Option {
-  return new Option(flags, `${description}; ${byDefault} unless given`).choices(choices);
+  return new Option(flags, `${description} (default: ${byDefault})`).choices(choices);
 }
 
 /** Declares a command that runs a guest. Everything after PROGRAM is the guest's. */
@@ -66,7 +66,7 @@ export function guestCommand(parent: Command, name: string, description: string)
     .argument("[args...]", "the guest's arguments")
     .passThroughOptions()
     .optionsGroup("The collector:")
-    .option("--gc <name>", `the collector: ${GC_EXPECTED}; ${DEFAULTS.gc} unless given`, collector)
+    .option("--gc <name>", `the collector: ${GC_EXPECTED} (default: ${DEFAULTS.gc})`, collector)
     .option("--gc-opts <a=1:b>", "collector options, applied after D_GC_OPTS (see below)", joined)
     .option("--collect-every <n>", "force a collection every N allocations", integer(1))
     .optionsGroup("The machine:")
@@ -81,7 +81,7 @@ export function guestCommand(parent: Command, name: string, description: string)
     .option("--seed <n>", "decides addresses, scheduling and random bytes (default: 0)", integer(0))
     .option("--cpus <n>", `virtual processors (default: ${DEFAULTS.cpus})`, integer(1, MAX_CPUS))
     .addOption(choice("--engine <name>", "the CPU", ENGINES, DEFAULTS.engine))
-    .option("--cost-scale <factor>", "multiply every modelled cost but an instruction's", scale)
+    .option("--cost-scale <factor>", "multiply every modelled cost but an instruction's (default: 1)", scale)
     .optionsGroup("What the guest may use:")
     .option("--env <name[=value]>", "set a variable, or pass the host's; the guest inherits none", variable)
     .option("--dir <path[:ro]>", "let the guest use one more directory", repeated)
@@ -98,7 +98,7 @@ export function guestCommand(parent: Command, name: string, description: string)
     .option("--json <file>", "write the result as JSON; - is standard output, after the guest's")
     .option("--log-file <file>", "write gcemu's own messages there, and not to standard error")
     .option("-q, --quiet", "no closing summary or progress")
-    .addHelpText("after", () => `\nCollector options:\n${optionHelp()}`);
+    .addHelpText("after", collectorHelp);
 }
 
 export function runOptionsOf(program: string, args: string[], flags: RunFlags): RunOptions {

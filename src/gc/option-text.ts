@@ -49,7 +49,7 @@ export function ineffectiveOptions(given: Partial<Options>, effective: Options):
     (name) => given[name] && !effective.fork,
   );
   return [
-    ...overruled.map((name) => `this runtime requires ${name}=${show(effective[name])}`),
+    ...overruled.map((name) => `this runtime requires ${name}=${showValue(effective[name])}`),
     ...needsFork.map((name) => `${name} has no effect without fork`),
     ...(given.max_depth !== undefined && effective.mark !== "hybrid"
       ? ["max_depth has no effect without mark=hybrid"]
@@ -90,22 +90,13 @@ export interface OptionDescription {
 export function describeOptions(): OptionDescription[] {
   return OPTION_NAMES.map((name) => {
     const { type, default: byDefault, except = {}, only, doc } = OPTIONS[name];
-    const exceptions = Object.entries(except).map(([collector, value]) => `${collector} ${show(value)}`);
-    const defaults = [show(byDefault), ...exceptions].join("; ");
+    const exceptions = Object.entries(except).map(([collector, value]) => `${collector} ${showValue(value)}`);
+    const defaults = [showValue(byDefault), ...exceptions].join("; ");
     return { usage: name + type.syntax, defaults, collectors: only?.join(", ") ?? "all", doc };
   });
 }
 
-/** The list for `--help`. */
-export function optionHelp(): string {
-  const lines = describeOptions().map(({ usage, defaults, collectors, doc }) => {
-    const scope = collectors === "all" ? "" : `${collectors} only; `;
-    return `  ${usage.padEnd(28)} ${doc} (${scope}default: ${defaults})`;
-  });
-  return lines.join("\n");
-}
-
-function show(value: unknown): string {
+export function showValue(value: unknown): string {
   if (typeof value === "boolean") return value ? "on" : "off";
   return value === null || value === "" ? "none" : `${value}`;
 }

@@ -45,12 +45,11 @@ export function axis(unit: Unit, most: number, mostTicks: number): Axis {
 function logarithmicAxis(unit: Unit, values: number[], mostTicks: number): Axis {
   const [least, most] = [Math.min(...values), Math.max(...values)];
   const { size } = magnitude(unit, most);
-  const first = Math.floor(Math.log10(least / size / 1.2));
-  const last = Math.max(first + 1, Math.floor(Math.log10((most / size) * 1.2)));
+  const domain: Axis["domain"] = [least / 1.5, most * 1.3];
+  const [first, last] = [Math.ceil(Math.log10(domain[0] / size)), Math.floor(Math.log10(domain[1] / size))];
   const stride = Math.ceil((last - first + 1) / mostTicks);
   const ticks: number[] = [];
   for (let power = first; power <= last; power += stride) ticks.push(size * 10 ** power);
-  const domain: Axis["domain"] = [ticks[0], Math.max(size * 10 ** last, most * 1.3)];
   return { ...common(unit, ticks, most), type: "log", domain };
 }
 
