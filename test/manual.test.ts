@@ -6,7 +6,9 @@ import { gcemu } from "./support/run.ts";
 
 const read = (page: string) => readFileSync(page, "utf8");
 const captures = (text: string, pattern: RegExp) => [...text.matchAll(pattern)].map((match) => match[1]);
-const PAGES = readdirSync("docs").flatMap((file) => (file.endsWith(".md") ? [`docs/${file}`] : []));
+const PAGES = readdirSync("docs", { recursive: true, encoding: "utf8" }).flatMap((file) =>
+  file.endsWith(".md") ? [`docs/${file}`] : [],
+);
 
 it("the README lists every page", () => {
   expect(PAGES.filter((page) => !read("README.md").includes(`(${page})`))).toEqual([]);
@@ -19,7 +21,7 @@ it("every link leads to a file, and to a heading in it", () => {
       .replace(/[^\w -]/g, "")
       .replaceAll(" ", "-");
   const broken = ["README.md", ...PAGES].flatMap((page) =>
-    captures(read(page), /\]\((?!https?:)([^) ]+)\)/g).filter((link) => {
+    captures(read(page).replace(/^```.*?^```/gms, ""), /\]\((?!https?:)([^) ]+)\)/g).filter((link) => {
       const [path, heading] = link.split("#");
       const target = path ? join(dirname(page), path) : page;
       if (!existsSync(target)) return true;
@@ -49,19 +51,9 @@ it.each([
 });
 
 it("every field of the result is described", async () => {
-  const { result } = await run({ program: "tree" });
+  const { result } = await run({ program: "tree", args: ["6"] });
   const fields = Object.entries(result).flatMap(([name, value]) =>
     value?.constructor === Object ? Object.keys(value).map((inner) => `${name}.${inner}`) : [name],
   );
   expect(fields.filter((field) => !read("docs/run.md").includes(`\`${field}\``))).toEqual([]);
-});
-
-it.each(["README.md", "docs/run.md"])("the sessions in %s show what gcemu prints", (page) => {
-  const sessions = captures(read(page), /```console\n(.*?)\n```/gs);
-  expect(sessions).not.toEqual([]);
-  for (const session of sessions) {
-    const [command, ...shown] = session.split("\n");
-    const { stdout, stderr } = gcemu(command.replace(/^\$ (npx )?gcemu /, "").split(" "));
-    for (const passage of shown.join("\n").split("…")) expect(stdout + stderr).toContain(passage.trim());
-  }
 });

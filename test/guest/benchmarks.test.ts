@@ -34,6 +34,14 @@ describe("the benchmarks' answers", () => {
     expect(energyAfter("10") / energyAfter("1")).toBeCloseTo(1, 2);
   });
 
+  it("voronoi gives the same in D", () => {
+    const program = compile("experiments/programs/voronoi.d", { flags: ["-O2"] });
+    expect(qemu(program, ["-n", "1000"])).toMatchObject({
+      status: 0,
+      stdout: onQemu("voronoi", "-n", "1000").stdout,
+    });
+  });
+
   it("sbtree gives the same with Boehm's collector", () => {
     const program = compile("guest/bench/sbtree.c", { flags: ["-O2", "-DBOEHM", "-lgc"] });
     expect(qemu(program, ["9"])).toMatchObject({ status: 0, stdout: onQemu("sbtree", "9").stdout });

@@ -11,7 +11,7 @@ import { pathWithGcemu } from "../../support/shell.ts";
 import { need } from "../../support/tools.ts";
 
 const PROGRAMS = {
-  "gcemu.h": () => "startup",
+  "gcemu.h": () => "tree",
   D: () => compileText("module app; void main() {}", { file: "app.d" }),
   Boehm: () => compileText("#include <gc.h>\nint main(void) { return !GC_malloc(1); }", { flags: ["-lgc"] }),
 };
@@ -58,7 +58,8 @@ describe("completion", () => {
     expect([status, stdout.trim().replaceAll("\n", " ")]).toEqual([0, expected]);
   });
 
-  const inShell = (shell, script) => native(shell, ["-c", script], { env: { PATH: pathWithGcemu() }, timeoutMs: 60_000 }).stdout;
+  const inShell = (shell, script) =>
+    native(shell, ["-c", script], { env: { PATH: pathWithGcemu() }, timeoutMs: 60_000 }).stdout;
 
   it("works in bash, which breaks words at a colon", () => {
     const script = `eval "$(gcemu completion bash)"; complete -p gcemu

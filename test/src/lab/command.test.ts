@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { describe, expect, it, vi } from "vitest";
 import { packagePath } from "../../../emu/package-root.ts";
-import { compileText } from "../../support/compile.ts";
+import { compile, compileText } from "../../support/compile.ts";
 import { gcemu, gcemuJson, temporaryDirectory } from "../../support/run.ts";
 import { ALLOCATIONS, COLLECTIONS, saved } from "./fixtures.ts";
 
@@ -130,6 +130,29 @@ describe("gcemu experiment", () => {
         { command: "gcemu run --seed 0 ./mine -x < in.txt", measures: { requestedBytes: size } },
       ]);
     }
+  });
+
+  it("measures a program's own collector beside a hosted one", () => {
+    const program = compile("guest/bench/sbtree.c", { flags: ["-O2", "-DBOEHM", "-lgc"] });
+    const factors = { collector: { hosted: {}, own: { gc: "own" } } };
+    const file = {
+      format: 1,
+      programs: [{ program, args: [10] }],
+      factors,
+      measures: ["keptBytes", "falseBytes"],
+    };
+    const [hosted, own] = runsIn(experiment({ ...file, show: ["timeline"] }).out);
+    // The tree that stays has 2,047 nodes, of 32 bytes in both heaps.
+    for (const { measures } of [hosted, own]) expect(measures.keptBytes).toBeGreaterThan(2047 * 32);
+    expect(own.timeline.collections).toHaveLength(own.measures.collections);
+    expect([hosted, own].map(({ measures }) => "falseBytes" in measures)).toEqual([true, false]);
+  });
+
+  it("says how to get the programs that are not bundled", () => {
+    const { status, stderr } = gcemu(["experiment", "voronoi-d", "--out", "out"], {
+      cwd: temporaryDirectory(),
+    });
+    expect([status, stderr]).toEqual([127, expect.stringContaining("npm run results")]);
   });
 
   it("refuses a missing program or a wrong collector option before any run", () => {

@@ -26,7 +26,7 @@ function reportOnAwkwardNames() {
     pointers: [0, 1],
     otherWords: [1, 0],
   };
-  const results = fakeResults(file, () => ({ measures: { collections: 1 }, addresses }));
+  const results = fakeResults(file, ({ number }) => ({ measures: { collections: number }, addresses }));
   const out = temporaryDirectory();
   return { out, ...gcemu(["report", saved("data.json", results), "--out", out]) };
 }
@@ -76,15 +76,25 @@ describe.skipIf(lacks("chromium"))("the page, in Chromium", () => {
 
   it("shows an experiment's answer, seeds, commands and address space, wide and narrow", async () => {
     const out = temporaryDirectory();
-    expect(gcemu(["experiment", "static-data", "--quick", "--out", out, "--", "tree", "6"]).status).toBe(0);
+    const command = ["static_noise", "300"];
+    expect(gcemu(["experiment", "static-data", "--quick", "--out", out, "--", ...command]).status).toBe(0);
     const { runs } = JSON.parse(readFileSync(join(out, "data.json"), "utf8"));
     const usual = runs.filter((run) => run.costScale === 1);
     for (const width of [1280, 360]) {
       const page = await open(out, width);
-      expect(await page.textContent("h1")).toMatch(/^For tree.*going from “all scanned” to “precise_data”/);
+      expect(await page.textContent("h1")).toMatch(
+        /^For static_noise.*going from “all scanned” to “precise_data”/,
+      );
       expect(await page.textContent(".caution")).toContain("quick run");
       expect(await page.locator("#measurements figure").first().locator("circle").count()).toBe(usual.length);
-      expect(await page.locator("#the-address-space svg:visible").count()).toBe(1);
+      expect(await page.locator("#the-address-space svg:visible").count()).toBe(2);
+      const chart = await page.locator("header figure").boundingBox();
+      expect(chart.y + chart.height).toBeLessThan(800);
+      const heap = page
+        .locator("#the-address-space svg:visible")
+        .last()
+        .locator("rect", { hasText: /^heap/ });
+      expect((await heap.first().boundingBox()).width).toBeGreaterThan(width / 30);
       await page.click("summary");
       expect(await page.locator("td.command").allInnerTexts()).toEqual(runs.map((run) => run.command));
     }
