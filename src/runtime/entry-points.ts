@@ -2,6 +2,7 @@
 import { DECLINED } from "../../emu/cpu/cpu.ts";
 import { argument, type HostFunction, type Jump } from "../../emu/linux/kernel/host-calls.ts";
 import type { Thread } from "../../emu/linux/kernel/thread.ts";
+import type { Address } from "../../emu/memory/pages.ts";
 import type { Steps } from "../gc/host.ts";
 import type { Hosted } from "./hosted.ts";
 
@@ -40,6 +41,17 @@ export function plain(hosted: Hosted, body: Plain): HostFunction {
       return Number(body(...argumentsOf(thread, body.length)) ?? 0);
     },
   };
+}
+
+/** The rest of a host function, for a child that was forked inside its `callAcrossFork`. */
+export function epilogue({ process }: Hosted, finish: (thread: Thread) => Steps<unknown>): Address {
+  return process.hostCalls.callback({
+    *run(thread: Thread): Steps<number> {
+      const result = thread.registers.eax;
+      yield* finish(thread);
+      return result;
+    },
+  });
 }
 
 /** Stops the run, since the real function would meet a collector that was never set up. */

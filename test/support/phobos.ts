@@ -1,9 +1,9 @@
 // The unit tests of druntime and Phobos, built from the sources that gdc installs.
 
 import { execFileSync } from "node:child_process";
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { compile, sourceFile } from "./compile.ts";
+import { compile } from "./compile.ts";
 import { LONG } from "./long.ts";
 import { newestImports } from "./newest.ts";
 import { need } from "./tools.ts";
@@ -14,7 +14,7 @@ const OTHERS = `
   core.sync.mutex core.sync.rwmutex core.demangle core.thread.osthread
   std.array std.ascii std.base64 std.bigint std.bitmanip std.container.array
   std.container.binaryheap std.container.dlist std.container.rbtree std.csv std.digest.sha std.exception
-  std.functional std.getopt std.regex std.string std.uri std.uuid std.xml std.zip std.zlib
+  std.functional std.getopt std.regex std.string std.uri std.uuid std.xml std.zlib
   std.algorithm.mutation`;
 
 /** A few, or all in the long set. */
@@ -35,18 +35,12 @@ function sourceOf(module: string, imports: string) {
   return existsSync(`${path}.d`) ? `${path}.d` : join(path, "package.d");
 }
 
-/** One of std.zip's tests starts the host's unzip, and a guest cannot fork. */
-function withoutUnzip(source: string) {
-  return sourceFile("zip.d", readFileSync(source, "utf8").replace("version = HasUnzip;", "{}"));
-}
-
 /** An executable that runs one module's tests. */
 export function unitTestsOf(module: string) {
   need("gdc");
   const sources = execFileSync("gdc", ["-print-file-name=include/d"]).toString().trim();
   const versions = ["-fversion=StdUnittest", "-fversion=CoreUnittest"];
-  const source = sourceOf(module, sources);
-  return compile(module === "std.zip" ? withoutUnzip(source) : source, {
+  return compile(sourceOf(module, sources), {
     name: module,
     flags: ["-funittest", "-fmain", "-fpreview=dip1000", ...versions],
   });

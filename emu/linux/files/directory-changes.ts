@@ -4,7 +4,14 @@ import type { Handle, HostStatus } from "./boundary.ts";
 import type { Dentry } from "./dentry.ts";
 import type { FileSystem } from "./file-system.ts";
 import { FileEvent, FileType, type SpecialInode } from "./inodes.ts";
-import { type Entry, exists, type Namespace, typeOfEntry } from "./namespace.ts";
+import {
+  type Entry,
+  exists,
+  type Namespace,
+  Permission,
+  requirePermission,
+  typeOfEntry,
+} from "./namespace.ts";
 import type { Path } from "./path.ts";
 import { Right } from "./sandbox.ts";
 
@@ -125,10 +132,12 @@ export class DirectoryChanges {
 
   private hostPathToCreate(entry: Entry): Path {
     if (exists(entry)) fail(Errno.EEXIST);
-    return this.names.require(entry, Right.Write).hostPath as Path;
+    requirePermission(this.names.require(entry, Right.Write).directory, Permission.Write);
+    return entry.hostPath as Path;
   }
 
-  private hostPathToRemove({ path, hostPath }: Entry): Path {
+  private hostPathToRemove({ path, hostPath, directory }: Entry): Path {
+    requirePermission(directory, Permission.Write);
     return hostPath && !this.system.sandbox.isPinned(path) ? hostPath : fail(Errno.EBUSY);
   }
 

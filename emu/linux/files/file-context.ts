@@ -16,7 +16,7 @@ import {
   SpecialInode,
   typeOf,
 } from "./inodes.ts";
-import { type Entry, exists, Namespace, typeOfEntry } from "./namespace.ts";
+import { type Entry, exists, Namespace, Permission, requirePermission, typeOfEntry } from "./namespace.ts";
 import { O_ACCMODE, O_RDONLY, type OpenFile, OpenFlag, PathFile } from "./open-file.ts";
 import { type Path, textOfPath } from "./path.ts";
 import { PipeEnd } from "./pipe.ts";
@@ -24,7 +24,6 @@ import { RegularFile } from "./regular-file.ts";
 import { Right } from "./sandbox.ts";
 import { DeviceFile, TextFile, type VirtualTree } from "./virtual-file.ts";
 
-const W_OK = 2;
 /** O_PATH ignores all other flags. */
 const PATH_FLAGS = OpenFlag.O_PATH | OpenFlag.O_DIRECTORY | OpenFlag.O_NOFOLLOW;
 
@@ -96,7 +95,7 @@ export class FileContext {
   /** `wanted` has the bits of access(2). The guest owns every file. */
   access(path: Path, wanted: number, follows: boolean): void {
     const entry = this.names.find(path, follows, wanted === 0 ? Right.Lookup : Right.Read);
-    if (wanted & W_OK && entry.right < Right.Write && !entry.file) fail(Errno.EACCES);
+    if (wanted & Permission.Write && entry.right < Right.Write && !entry.file) fail(Errno.EACCES);
     if (wanted & ~(this.names.statusOf(entry).mode >> 6)) fail(Errno.EACCES);
   }
 
@@ -108,6 +107,7 @@ export class FileContext {
   changeDirectory(path: Path): void {
     const entry = this.names.find(path, true, Right.Lookup);
     if (typeOfEntry(entry) !== FileType.Directory) fail(Errno.ENOTDIR);
+    requirePermission(entry, Permission.Execute);
     this.current = this.system.root.at(entry.path);
   }
 
@@ -170,6 +170,9 @@ export class FileContext {
     // glibc's tmpfile then falls back to a named file.
     if (flags & OpenFlag.O_TMPFILE) fail(Errno.EOPNOTSUPP);
     this.names.existing(entry, writes ? Right.Write : flags & OpenFlag.O_PATH ? Right.Lookup : Right.Read);
+    const read = (flags & O_ACCMODE) !== OpenFlag.O_WRONLY;
+    if (!(flags & OpenFlag.O_PATH))
+      requirePermission(entry, (read ? Permission.Read : 0) | (writes ? Permission.Write : 0));
     const dentry = this.names.dentryOf(entry);
     const status = () => this.statusNow(dentry, entry);
     if (type === FileType.Directory) {
@@ -191,7 +194,6 @@ export class FileContext {
       this.system.warn(`${name} is a pipe, socket or device. Give it as standard input.`);
       fail(Errno.EACCES);
     }
-    const read = (flags & O_ACCMODE) !== OpenFlag.O_WRONLY;
     const handle = this.system.boundary.call("open", entry.hostPath as Path, { read, write: writes });
     const { identity } = entry.status as HostStatus;
     const file = new RegularFile(dentry, flags, handle, entry.right === Right.Write, identity, this.system);

@@ -56,6 +56,19 @@ export function exists(entry: Entry): boolean {
   return typeOfEntry(entry) !== undefined && entry.right > Right.None;
 }
 
+/** The bits of access(2). */
+export enum Permission {
+  Execute = 1,
+  Write = 2,
+  Read = 4,
+}
+
+/** The guest owns every file, and is not root. The host cannot be left to check, since its user may be. */
+export function requirePermission(entry: Entry | undefined, wanted: Permission): void {
+  const file = entry?.special ?? entry?.status;
+  if (entry && file && entry.right >= Right.Read && wanted & ~(file.mode >> 6)) fail(Errno.EACCES);
+}
+
 function refusalOf(entry: Entry, writes: boolean): Refusal {
   return { path: entry.path, isDirectory: typeOfEntry(entry) === FileType.Directory, writes };
 }
@@ -85,7 +98,9 @@ export class Namespace {
       if (type === undefined && name === "" && names.every((rest) => rest === "")) break;
       if (type === undefined) this.absent(directory, false);
       if (type !== FileType.Directory) fail(directory.right > Right.None ? Errno.ENOTDIR : Errno.ENOENT);
-      if (name === "" || name === ".") continue;
+      if (name === "") continue;
+      requirePermission(directory, Permission.Execute);
+      if (name === ".") continue;
       if (name === "..") {
         this.existing(directory, Right.Lookup);
         if (walked.length > 1) walked.pop();

@@ -27,8 +27,8 @@ export interface GuestCall {
   /** The frame that the host built for it. */
   frame: Address;
   routine: Steps;
-  /** See `tailCallGuest`. */
-  isTail?: boolean;
+  /** See `callAcrossFork`. */
+  inChild?: Address | "return";
 }
 
 /** Argument `index` of the host function that the thread is in. */
@@ -69,28 +69,31 @@ export function* callGuest(thread: Thread, target: Address, ...args: (number | U
 }
 
 /**
- * As `callGuest`, for a host function that returns the guest function's result, and does nothing else afterwards
- * that a forked child would miss. A generator cannot be copied, so a child can return only through such calls.
+ * As `callGuest`, for a guest function that may fork. A generator cannot be copied, so a child can return only through
+ * such calls. `inChild` says what it does then: return the result, or go on in the host function at that address,
+ * which finds the result in eax.
  */
-export function* tailCallGuest(
+export function* callAcrossFork(
   thread: Thread,
+  inChild: Address | "return",
   target: Address,
   ...args: (number | Uint8Array)[]
 ): Steps<number> {
   const call = callGuest(thread, target, ...args);
   call.next();
-  (thread.guestCalls.at(-1) as GuestCall).isTail = true;
+  (thread.guestCalls.at(-1) as GuestCall).inChild = inChild;
   yield;
   return call.next().value as number;
 }
 
 /** What a forked child does when it returns to a host routine that its parent was in. */
-function* returnInChild(thread: Thread, { frame, isTail }: GuestCall): Steps {
+function* returnInChild(thread: Thread, { frame, inChild }: GuestCall): Steps {
   const { registers, process } = thread;
-  if (isTail) {
+  if (inChild !== undefined) {
+    const returns = inChild === "return";
     registers.general[Reg.ebp] = process.memory.view.getUint32(frame, true);
-    registers.eip = process.memory.view.getUint32(frame + 4, true);
-    registers.esp = frame + 8;
+    registers.eip = returns ? process.memory.view.getUint32(frame + 4, true) : inChild;
+    registers.esp = frame + (returns ? 8 : 4);
     return;
   }
   process.kernel.warn(

@@ -83,6 +83,7 @@ function processTree(process: Process, thread = process.threads.get(process.id))
     exe: link(program.dentry?.description ?? program.path),
     fd: () => Object.fromEntries(descriptors.numbers.map((number) => [number, descriptor(number)])),
     maps: text(() => lines(space.mappings().map(mapsLine))),
+    mounts: text(() => "gcemu / gcemu rw 0 0\n"),
     stat: text(() => statLine(process)),
     statm: text(() => `${space.mappedBytes / PAGE_SIZE} ${memory.residentBytes / PAGE_SIZE} 0 0 0 0 0\n`),
     status: text(() => statusText(process)),
@@ -116,11 +117,14 @@ function rootTree(viewer: Process): Record<Path, Tree> {
       meminfo: text(() =>
         lines([`MemTotal: ${kib(MEMORY_BYTES)}`, `MemFree: ${free}`, `MemAvailable: ${free}`]),
       ),
+      mounts: link("self/mounts"),
       self: link(String(viewer.id)),
       stat: text(() =>
         lines([...[" ", ...cpus].map((cpu) => `cpu${cpu} 0 0 0 0 0 0 0`), `btime ${START_SECONDS}`]),
       ),
       sys: () => ({ vm: () => ({ overcommit_memory: text(() => "0\n") }) }),
+      "thread-self": link(`${viewer.id}/task/${kernel.currentThread?.id ?? viewer.id}`),
+      uptime: text(() => `${(kernel.scheduler.now / 1e9).toFixed(2)} 0.00\n`),
     }),
     sys: () => ({
       devices: () => ({

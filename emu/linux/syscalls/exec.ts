@@ -1,6 +1,7 @@
 import { GcemuError, Status } from "../../failure.ts";
 import type { Address } from "../../memory/pages.ts";
 import { Errno, fail, SyscallError } from "../abi/errno.ts";
+import { Permission } from "../files/namespace.ts";
 import { type Path, pathFromBytes, textOfPath } from "../files/path.ts";
 import {
   commitExec,
@@ -18,7 +19,6 @@ import { returningZero, type Syscalls } from "./syscall.ts";
 
 const HOST_PROGRAM_ADVICE =
   " The host's own programs never run: for one of those, unpack its i386 package into the --sysroot.";
-const X_OK = 1;
 const AT_EMPTY_PATH = 0x1000;
 const MAX_ARG_STRLEN = 128 << 10;
 const MAX_ARGUMENT_BYTES = 8 << 20;
@@ -36,7 +36,7 @@ function stringsAt({ process: { user } }: Thread, address: Address): Path[] {
 function prepare(thread: Thread, path: Path, fileName: Path, args: Address, env: Address): PreparedExec {
   const { process } = thread;
   try {
-    process.files.access(path, X_OK, true);
+    process.files.access(path, Permission.Execute, true);
     const request = { path, fileName, args: stringsAt(thread, args), env: stringsAt(thread, env) };
     return prepareExec(process, request, textOfPath(fileName));
   } catch (error) {

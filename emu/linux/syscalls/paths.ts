@@ -126,8 +126,12 @@ function mknod(thread: Thread, base: number, name: Address, mode: number): void 
   file.release();
 }
 
+const S_IXUSR = 0o100;
+
 function fchdir(thread: Thread, descriptor: number): void {
-  filesOf(thread).current = directoryOf(thread, descriptor).dentry as Dentry;
+  const directory = directoryOf(thread, descriptor);
+  if (!(directory.status().mode & S_IXUSR)) fail(Errno.EACCES);
+  filesOf(thread).current = directory.dentry as Dentry;
 }
 
 /** The path of a descriptor's own file, for a call that has been given an empty name. */

@@ -1,12 +1,12 @@
 import { DECLINED } from "../../../emu/cpu/cpu.ts";
 import type { Module } from "../../../emu/elf/elf.ts";
-import { argument, callGuest } from "../../../emu/linux/kernel/host-calls.ts";
+import { argument, callAcrossFork, callGuest } from "../../../emu/linux/kernel/host-calls.ts";
 import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Steps } from "../../gc/host.ts";
 import type { Observer } from "../../gc/stats/observer.ts";
 import type { Root } from "../../gc/tracing/roots.ts";
 import { type Address, PAGE_SIZE, WORD } from "../../gc/units.ts";
-import { type Plain, plain, waiting } from "../entry-points.ts";
+import { epilogue, type Plain, plain, waiting } from "../entry-points.ts";
 import { findSymbol } from "../host/guest-data.ts";
 import type { Hosted, RuntimeKind } from "../hosted.ts";
 import type { EntryPoint, EntryPoints, Runtime } from "../runtime.ts";
@@ -48,7 +48,7 @@ export class BoehmRuntime implements Runtime {
   readonly debugging: Debugging;
   readonly growth = new BoehmGrowth(this);
   readonly threads: BoehmThreads;
-  readonly stacks = new Stacks(this);
+  readonly stacks: Stacks;
   readonly world = new BoehmWorld(this);
   readonly staticRoots: StaticRoots;
   readonly finalization = new Finalization(this);
@@ -57,6 +57,7 @@ export class BoehmRuntime implements Runtime {
   readonly toggles = new ToggleReferences(this);
   readonly collections: Collections;
   isInitialized = false;
+  private readonly unlockInChild: Address;
 
   readonly policy: Runtime["policy"] = {
     blocks: this.blocks,
@@ -86,8 +87,12 @@ export class BoehmRuntime implements Runtime {
     this.output = new Output(this);
     this.debugging = new Debugging(this);
     this.threads = new BoehmThreads(this);
+    this.stacks = new Stacks(this);
     this.staticRoots = new StaticRoots(this, module);
     this.collections = new Collections(this);
+    this.unlockInChild = epilogue(hosted, function* (): Steps {
+      hosted.host.lock.release();
+    });
   }
 
   /** The thread that has called the collector. */
@@ -269,10 +274,10 @@ export class BoehmRuntime implements Runtime {
 
   private *callWithLock(run: Address, data: number): Steps<number> {
     const { lock } = this.hosted.host;
-    if (lock.isMine()) return yield* this.call(run, data);
+    if (lock.isMine()) return yield* callAcrossFork(this.thread, "return", run, data);
     yield* lock.acquire();
     try {
-      return yield* this.call(run, data);
+      return yield* callAcrossFork(this.thread, this.unlockInChild, run, data);
     } finally {
       lock.release();
     }

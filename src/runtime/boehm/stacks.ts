@@ -1,12 +1,12 @@
 import { Reg } from "../../../emu/cpu/registers.ts";
 import type { Range } from "../../../emu/debug/ranges.ts";
-import { tailCallGuest } from "../../../emu/linux/kernel/host-calls.ts";
+import { callAcrossFork } from "../../../emu/linux/kernel/host-calls.ts";
 import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import { hex } from "../../../emu/text.ts";
 import type { Steps } from "../../gc/host.ts";
 import type { Root, RootRange, RootValue } from "../../gc/tracing/roots.ts";
 import { type Address, PAGE_SHIFT, WORD } from "../../gc/units.ts";
-import { plain, waiting } from "../entry-points.ts";
+import { epilogue, plain, waiting } from "../entry-points.ts";
 import { registerRoots, stackRoots } from "../host/thread-roots.ts";
 import type { EntryPoints } from "../runtime.ts";
 import type { BoehmRuntime } from "./boehm-runtime.ts";
@@ -33,7 +33,19 @@ function calleeSaved(thread: Thread): RootValue[] {
 
 /** The parts of each known thread's stack and registers that Boehm scans. */
 export class Stacks {
-  constructor(private readonly boehm: BoehmRuntime) {}
+  private readonly afterBlocking: Address;
+  private readonly afterActive: Address;
+
+  constructor(private readonly boehm: BoehmRuntime) {
+    // Guile, for one, forks inside GC_do_blocking.
+    this.afterBlocking = epilogue(boehm.hosted, function* (thread): Steps {
+      boehm.threads.find(thread)?.blockingCalls.pop();
+    });
+    this.afterActive = epilogue(boehm.hosted, function* (thread): Steps {
+      const call = boehm.threads.find(thread)?.blockingCalls.at(-1);
+      if (call) call.resumesAt = undefined;
+    });
+  }
 
   entryPoints(): EntryPoints {
     const { boehm } = this;
@@ -53,7 +65,13 @@ export class Stacks {
         else if (!boehm.isInitialized) boehm.settings.set("stackbottom", user.word(base));
       }),
       GC_call_with_stack_base: waiting((thread, run, data) =>
-        tailCallGuest(thread, run, new Uint8Array(Uint32Array.of(thread.registers.esp).buffer), data),
+        callAcrossFork(
+          thread,
+          "return",
+          run,
+          new Uint8Array(Uint32Array.of(thread.registers.esp).buffer),
+          data,
+        ),
       ),
       GC_register_altstack: waiting(function* (thread, _stack, _size, start, size): Steps {
         boehm.threads.alternateStacks.set(thread, { start, end: start + size });
@@ -115,11 +133,11 @@ export class Stacks {
   private *doBlocking(thread: Thread, run: Address, data: number): Steps<number> {
     const { boehm } = this;
     const known = boehm.threads.find(thread);
-    if (!known) return yield* boehm.call(run, data);
+    if (!known) return yield* callAcrossFork(thread, "return", run, data);
     const call = { enteredAt: thread.registers.esp, registers: calleeSaved(thread), resumesAt: undefined };
     yield* boehm.withLock(() => known.blockingCalls.push(call));
     try {
-      const result = yield* boehm.call(run, data);
+      const result = yield* callAcrossFork(thread, this.afterBlocking, run, data);
       yield* boehm.world.rejoin(known);
       return result;
     } finally {
@@ -133,12 +151,12 @@ export class Stacks {
     const { esp } = thread.registers;
     if (known && known.base < esp) known.base = esp;
     const call = known?.isBlocking ? known.blockingCalls.at(-1) : undefined;
-    if (!known || !call) return yield* tailCallGuest(thread, run, data);
+    if (!known || !call) return yield* callAcrossFork(thread, "return", run, data);
     yield* boehm.world.rejoin(known);
     // The two arguments lie above the return address, and the real function keeps them in its own frame.
     call.resumesAt = esp + 3 * WORD;
     try {
-      return yield* boehm.call(run, data);
+      return yield* callAcrossFork(thread, this.afterActive, run, data);
     } finally {
       call.resumesAt = undefined;
     }

@@ -1,5 +1,5 @@
 import type { Range } from "../../../emu/debug/ranges.ts";
-import { type Jump, tailCallGuest, waitHandlingSignals } from "../../../emu/linux/kernel/host-calls.ts";
+import { callAcrossFork, type Jump, waitHandlingSignals } from "../../../emu/linux/kernel/host-calls.ts";
 import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import { WaitQueue } from "../../../emu/linux/scheduling/task.ts";
 import { Access } from "../../../emu/memory/pages.ts";
@@ -212,7 +212,7 @@ export class BoehmThreads {
     this.launched.wake();
     try {
       // The real collector keeps the argument in its own frame, for as long as the thread runs.
-      known.result = yield* tailCallGuest(thread, start, argument, argument);
+      known.result = yield* callAcrossFork(thread, "return", start, argument, argument);
       yield* boehm.withLock(() => this.unregister(known));
       return known.result;
     } finally {

@@ -3,14 +3,25 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { describe, expect, it } from "vitest";
+import { run } from "../../../src/index.ts";
+import { BUSYBOX, shellSysroot } from "../../support/busybox.ts";
 import { qemu, temporaryDirectory } from "../../support/run.ts";
-import { need, SYSROOT } from "../../support/tools.ts";
+import { need } from "../../support/tools.ts";
 import { runGuest } from "./run-guest.ts";
 
-const BUSYBOX = join(SYSROOT, "bin/busybox");
 const input = Array.from({ length: 3000 }, (_, line) => `${(line * 7919) % 10007} word${line % 13}\n`).join(
   "",
 );
+
+const SCRIPT = `
+  cut -d' ' -f2 | sort | uniq -c | sort -k2 | head -3
+  x=outer; (x=inner; cd folder; echo $x $(ls)); echo $x $(ls)
+  (sleep 0.2; echo late > note; exit 7) & job=$!
+  echo early; wait $job; echo job ended with $?; cat note
+  trap 'echo caught' USR1; kill -USR1 $$
+  mkfifo pipe; echo through a fifo > pipe & cat pipe
+  yes | head -2; exit 5
+`;
 
 function directory() {
   const path = temporaryDirectory();
@@ -35,10 +46,20 @@ describe("busybox", () => {
   ])("runs %j as under qemu-i386", async (args, status) => {
     need("busybox");
     const { stdoutBytes, stderr } = qemu(BUSYBOX, args, { input, cwd: directory() });
-    const run = await runGuest(BUSYBOX, args, { input, workingDirectory: directory() });
+    const ours = await runGuest(BUSYBOX, args, { input, workingDirectory: directory() });
     expect(stdoutBytes.length).toBeGreaterThan(0);
-    expect(run.stdoutBytes.toString("latin1")).toBe(stdoutBytes.toString("latin1"));
-    expect(run).toMatchObject({ status, stderr, warnings: [] });
+    expect(ours.stdoutBytes.toString("latin1")).toBe(stdoutBytes.toString("latin1"));
+    expect(ours).toMatchObject({ status, stderr, warnings: [] });
+  });
+
+  it("runs a script with pipelines, subshells and background jobs as under qemu-i386", async () => {
+    const args = ["sh", "-c", SCRIPT];
+    const env = { PATH: "/bin" };
+    const sysroot = shellSysroot();
+    const expected = qemu(BUSYBOX, args, { input, cwd: directory(), env });
+    const actual = await run({ program: BUSYBOX, args, stdin: input, cwd: directory(), env, sysroot });
+    expect(expected.stdout).toContain("job ended with 7\n");
+    expect(actual).toMatchObject({ status: expected.status, stdout: expected.stdout, warnings: [] });
   });
 
   it("knows its user, without the host's list", async () => {

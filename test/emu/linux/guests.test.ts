@@ -33,7 +33,7 @@ describe.each(ENGINES)("on the %s engine", (engine) => {
     });
   });
 
-  describe.each(["memory", "files", "signals", "threads", "exec", "processes", "events", "sockets"])(
+  describe.each(["memory", "files", "signals", "threads", "exec", "processes", "names", "events", "sockets"])(
     "as the manual pages say: %s",
     (file) => {
       it.each(casesOf(file, "SOLO"))("%s", async (_, name) => {

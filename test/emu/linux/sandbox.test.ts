@@ -98,6 +98,13 @@ describe("the sandbox", () => {
     ]);
   });
 
+  it("does not offer to show the host's programs, which could not run", async () => {
+    const { workingDirectory } = setting();
+    const input = "stat /usr/bin/env exit 1";
+    const { warnings } = await runGuest(guest("files"), ["obey"], { workingDirectory, input });
+    expect(warnings).toEqual([expect.stringMatching(/looked for env among the host's programs.*--sysroot/)]);
+  });
+
   it("judges a link by where it leads", async () => {
     const { workingDirectory, outside, secret } = setting();
     symlinkSync(outside, join(workingDirectory, "door"));

@@ -1,5 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { run } from "../../../src/index.ts";
+import { shellSysroot } from "../../support/busybox.ts";
+import { LONG } from "../../support/long.ts";
 import { NEWEST_MODULES, newestUnitTestsOf, PHOBOS_MODULES, unitTestsOf } from "../../support/phobos.ts";
 import { temporaryDirectory } from "../../support/run.ts";
 
@@ -7,7 +9,7 @@ import { temporaryDirectory } from "../../support/run.ts";
 const COLLECTIONS = 100;
 
 async function expectToPass(options: Parameters<typeof run>[0]) {
-  const surroundings = { cwd: temporaryDirectory(), env: { HOME: "/tmp" } };
+  const surroundings = { cwd: temporaryDirectory(), env: { HOME: "/tmp", PATH: "/bin" } };
   const allocations = (await run({ ...options, ...surroundings })).result.gc?.allocations ?? 0;
   const forced = await run({
     ...options,
@@ -31,6 +33,11 @@ describe.each(PHOBOS_MODULES)("%s passes its own tests", (module) => {
     expectToPass({ program: unitTestsOf(module), gc, gcOptions }),
   );
 });
+
+it.each(LONG ? ["std.process", "std.zip"] : ["std.process"])(
+  "%s passes its own tests, which start other programs",
+  (module) => expectToPass({ program: unitTestsOf(module), sysroot: shellSysroot() }),
+);
 
 it.each(NEWEST_MODULES)("%s of the newest LDC passes its own tests", (module) =>
   expectToPass({ program: newestUnitTestsOf(module) }),

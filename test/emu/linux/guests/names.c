@@ -140,6 +140,25 @@ CASE(sendfile_fallocate_and_holes) {
   SHOW(lseek(file, 0, SEEK_END));
 }
 
+SOLO(permissions_hold_whoever_runs_the_host) {
+  mkdir("d", 0777), put("d/f", "text"), chmod("d/f", 0400);
+  EXPECT_ERROR(open("d/f", O_WRONLY), EACCES);
+  EXPECT_ERROR(truncate("d/f", 0), EACCES);
+  chmod("d/f", 0200);
+  EXPECT_ERROR(open("d/f", O_RDONLY), EACCES);
+  EXPECT(open("d/f", O_PATH) >= 0 && open("new", O_RDWR | O_CREAT, 0) >= 0);
+  chmod("d", 0500);
+  EXPECT_ERROR(creat("d/g", 0666), EACCES);
+  EXPECT_ERROR(unlink("d/f"), EACCES);
+  EXPECT_ERROR(rename("d/f", "f"), EACCES);
+  chmod("d", 0600);
+  EXPECT_ERROR(access("d/f", F_OK), EACCES);
+  EXPECT_ERROR(chdir("d"), EACCES);
+  EXPECT_ERROR(fchdir(open("d", O_RDONLY)), EACCES);
+  chmod("d", 0700);
+  EXPECT(unlink("d/f") == 0);
+}
+
 PART(follows_its_executable) {
   rename("before", "after");
   EXPECT(readlink("/proc/self/exe", text, sizeof text - 1) > 0 && !strcmp(strrchr(text, '/'), "/after"));

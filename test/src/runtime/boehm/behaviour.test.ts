@@ -45,6 +45,7 @@ const SCENES: [scene: string, env: Record<string, string>, shows: string][] = [
     "out of memory",
   ],
   ["forking", {}, "on a child's stack: kept"],
+  ["forking_in_callbacks", {}, "on a child's stack: kept\ndropped: freed\nstatus: 0\n".repeat(3)],
 ];
 
 // The shared library is stripped and can list the modules, and the program has its own copies of variables.

@@ -344,6 +344,27 @@ static void forking(void) {
     pthread_join(thread, 0);
 }
 
+static void *fork_here(void *unused) { return fflush(stdout), (void *)fork(); }
+static void *fork_when_active(void *unused) { return GC_call_with_gc_active(fork_here, 0); }
+
+static void forking_in_callbacks(void) {
+    void *volatile locals[MANY];
+    GC_INIT();
+    for (int way = 0; way < 3; way++) {
+        int status;
+        if (way == 2 ? GC_call_with_alloc_lock(fork_here, 0) : GC_do_blocking(way ? fork_when_active : fork_here, 0)) {
+            wait(&status);
+            printf("status: %d\n", status);
+            continue;
+        }
+        for (int i = 0; i < MANY; i++) locals[i] = watched(24);
+        collect_and_tell("on a child's stack");
+        for (int i = 0; i < MANY; i++) locals[i] = 0;
+        collect_and_tell("dropped");
+        exit(0);
+    }
+}
+
 // From here on, the real collector crashes or hangs.
 
 static void foreign_stack(void) {
@@ -404,6 +425,6 @@ int main(int argc, char **argv) {
     SCENE(interruption) SCENE(suspension) SCENE(freed_finalizer) SCENE(neighbours) SCENE(executable) SCENE(mark_bits)
     SCENE(inline_allocation) SCENE(leak) SCENE(printing) SCENE(checks) SCENE(limits) SCENE(churn) SCENE(forking)
     SCENE(foreign_stack) SCENE(briefly_blocked) SCENE(blocked) SCENE(foreign_free) SCENE(procedure_crashes)
-    SCENE(procedure_spins) SCENE(no_modules) SCENE(finalizer_churn)
+    SCENE(procedure_spins) SCENE(no_modules) SCENE(finalizer_churn) SCENE(forking_in_callbacks)
     return 2;
 }
