@@ -4,6 +4,7 @@ import { readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { type BuildOptions, build } from "esbuild";
+import { V8_FLAGS } from "../emu/cpu/wasm/v8.ts";
 
 const SCRIPT = "dist/quick-start.js";
 const BYTECODE = "dist/quick-start.bytecode";
@@ -14,7 +15,7 @@ const REHEARSAL = `
   const script = require("./bin/quick-start.js")();
   process.on("exit", () => {
     // Bytecode is accepted only under the flags that it was taken under.
-    if (process.versions.v8 < "14") require("node:v8").setFlagsFromString("--no-experimental-wasm-branch-hinting");
+    for (const flag of ${JSON.stringify(V8_FLAGS)}) require("node:v8").setFlagsFromString("--no-" + flag);
     require("node:fs").writeFileSync("${BYTECODE}.new", script.createCachedData());
   });`;
 
@@ -37,7 +38,10 @@ export async function buildQuickStart(options: BuildOptions): Promise<void> {
   });
   rmSync(BYTECODE, { force: true });
   writeFileSync(SCRIPT, outputFiles[0].text);
-  const { status, stderr } = spawnSync(process.execPath, ["--input-type=commonjs"], { input: REHEARSAL });
+  const { status, stderr } = spawnSync(process.execPath, ["--input-type=commonjs"], {
+    input: REHEARSAL,
+    env: { ...process.env, GCEMU_CACHE: "off" },
+  });
   if (status === 0) renameSync(`${BYTECODE}.new`, BYTECODE);
   else console.warn(`gcemu run will start slowly, since a trial run failed:\n${stderr}`);
 }

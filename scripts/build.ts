@@ -1,10 +1,11 @@
 // Bundles the command and the library into dist/. Node loads a few large files much faster than many
 // small ones, and splitting keeps what is imported lazily out of the start-up path.
-import { rmSync, writeFileSync } from "node:fs";
+import { readdirSync, rmSync, writeFileSync } from "node:fs";
 import { type BuildOptions, build } from "esbuild";
 import { encodeInterpreter } from "../emu/cpu/wasm/interpreter/interpreter.ts";
 import { buildQuickStart } from "./build-quick-start.ts";
 import { buildSoftFloat } from "./build-softfloat.ts";
+import { sourceHash } from "./source-hash.ts";
 
 const OPTIONS: BuildOptions = {
   bundle: true,
@@ -17,6 +18,14 @@ const OPTIONS: BuildOptions = {
   tsconfigRaw: { compilerOptions: { useDefineForClassFields: false, verbatimModuleSyntax: true } },
   logLevel: "warning",
 };
+
+/** Cached translations serve only an engine that was built from the same sources. */
+function engineHash(): string {
+  const sources = ["emu/cpu", "emu/memory"].flatMap((folder) =>
+    readdirSync(folder, { recursive: true, encoding: "utf8" }).map((name) => `${folder}/${name}`),
+  );
+  return sourceHash(sources.filter((name) => name.endsWith(".ts")).sort(), []);
+}
 
 rmSync("dist/chunks", { recursive: true, force: true });
 await build({
@@ -36,4 +45,5 @@ await build({
 });
 buildSoftFloat("dist/x87.wasm");
 writeFileSync("dist/interpreter.wasm", encodeInterpreter());
+writeFileSync("dist/engine-hash", engineHash());
 await buildQuickStart(OPTIONS);

@@ -30,7 +30,7 @@ function transcript(checkout: string, [command, ...words]: string[]): string {
   const { status, stdout, stderr } = spawnSync(
     process.execPath,
     [join(checkout, "bin/gcemu.js"), command, "--json", json, ...words],
-    { cwd: DIRECTORY, env: {}, encoding: "latin1", maxBuffer: 2 ** 30 },
+    { cwd: DIRECTORY, env: { GCEMU_CACHE: scratch }, encoding: "latin1", maxBuffer: 2 ** 30 },
   );
   const result = existsSync(json) ? { ...JSON.parse(readFileSync(json, "utf8")), host: undefined } : null;
   return [`status ${status}`, stdout, stderr, JSON.stringify(result, null, 1)]

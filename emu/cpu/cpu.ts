@@ -65,5 +65,10 @@ export interface Cpu {
   bind(address: Address, binding: Binding): void;
   unbind(address: Address): void;
   setBreakpoint(address: Address, enabled: boolean): void;
+  /**
+   * Names the program and its layout. An engine may keep translations under that name, in memory and in the
+   * folder. It checks each before use, so a wrong name costs only time.
+   */
+  setProgram?(name: string, cacheFolder: string | undefined): void;
   dispose(): void;
 }

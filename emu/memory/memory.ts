@@ -302,6 +302,10 @@ export class Memory {
     this.revoke(page, Access.Write);
   }
 
+  get hasGuards(): boolean {
+    return this.guards.length > 0;
+  }
+
   addGuard(watcher: AccessWatcher): Guard {
     const guard = new Guard(watcher, (page, access) => this.revoke(page, access));
     this.guards.push(guard);

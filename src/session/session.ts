@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import { cacheLocation } from "../../emu/cpu/cache-location.ts";
 import type { Module } from "../../emu/elf/elf.ts";
 import { GcemuError } from "../../emu/failure.ts";
 import { boot, startProgram } from "../../emu/linux/boot.ts";
@@ -255,6 +256,7 @@ export class Session implements HostingOwner {
 
 function bootKernel(options: RunOptions, cwd: string, surroundings: Surroundings): Promise<Process> {
   const { program, args = [], env = {}, directories = [], stackLimit = DEFAULTS.stackLimit } = options;
+  const cache = cacheLocation();
   return boot({
     program: findProgram(program, cwd),
     args: [program, ...args],
@@ -265,6 +267,8 @@ function bootKernel(options: RunOptions, cwd: string, surroundings: Surroundings
       writable: !text.endsWith(":ro"),
     })),
     sysroot: options.sysroot,
+    withheld: cache.paths,
+    cacheFolder: cache.folder,
     publish: options.publish,
     kernel: options.kernel ?? DEFAULTS.kernel,
     layout: options.layout ?? DEFAULTS.layout,

@@ -1,5 +1,5 @@
 import type { Memory } from "../../memory/memory.ts";
-import type { Address } from "../../memory/pages.ts";
+import { type Address, type PageNumber, pageOf } from "../../memory/pages.ts";
 import type { Binding } from "../cpu.ts";
 import { load, type Value } from "./assembler/value.ts";
 import { INTERCEPTS, INTERCEPTS_SIZE } from "./state.ts";
@@ -11,37 +11,46 @@ export function mayBeIntercepted(address: Value): Value {
 
 /** The addresses at which the host intercepts guest code: bindings and breakpoints. */
 export class Intercepts {
-  private readonly bindings = new Map<Address, Binding>();
-  private readonly breakpoints = new Set<Address>();
+  // These two are keyed by signed addresses, which V8 hashes much faster.
+  private readonly bindings = new Map<number, Binding>();
+  private readonly breakpoints = new Set<number>();
+  private readonly byPage = new Map<PageNumber, Set<Address>>();
 
   constructor(private readonly memory: Memory) {}
 
   has(address: Address): boolean {
-    return this.bindings.has(address) || this.breakpoints.has(address);
+    return this.bindings.has(address | 0) || this.breakpoints.has(address | 0);
+  }
+
+  on(page: PageNumber): Iterable<Address> {
+    return this.byPage.get(page) ?? [];
   }
 
   bindingAt(address: Address): Binding | undefined {
-    return this.bindings.get(address);
+    return this.bindings.get(address | 0);
   }
 
   hasBreakpoint(address: Address): boolean {
-    return this.breakpoints.has(address);
+    return this.breakpoints.has(address | 0);
   }
 
   bind(address: Address, binding: Binding | undefined): void {
-    if (binding) this.bindings.set(address, binding);
-    else this.bindings.delete(address);
+    if (binding) this.bindings.set(address | 0, binding);
+    else this.bindings.delete(address | 0);
     this.mark(address);
   }
 
   setBreakpoint(address: Address, enabled: boolean): void {
-    if (enabled) this.breakpoints.add(address);
-    else this.breakpoints.delete(address);
+    if (enabled) this.breakpoints.add(address | 0);
+    else this.breakpoints.delete(address | 0);
     this.mark(address);
   }
 
-  /** Marks are never cleared. A stale one only costs the interpreter a needless call to the host. */
   private mark(address: Address): void {
+    // A byte is never cleared. A stale one only costs the interpreter a needless call to the host.
     this.memory.bytes[INTERCEPTS + (address % INTERCEPTS_SIZE)] = 1;
+    const neighbours = this.byPage.get(pageOf(address)) ?? new Set();
+    if (this.has(address)) this.byPage.set(pageOf(address), neighbours.add(address));
+    else neighbours.delete(address);
   }
 }

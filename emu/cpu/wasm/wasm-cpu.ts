@@ -5,6 +5,7 @@ import { packagePath } from "../../package-root.ts";
 import { type Binding, type Cpu, DECLINED, Exit } from "../cpu.ts";
 import { cpuid } from "../cpuid.ts";
 import { Reg, type Registers } from "../registers.ts";
+import { ProgramCache } from "./cache/program-cache.ts";
 import { ALL_EXPLICIT, Flag } from "./flags.ts";
 import { Intercepts } from "./intercepts.ts";
 import { type InterpreterExports, STOPPED, StepResult } from "./interfaces.ts";
@@ -109,7 +110,12 @@ export class WasmCpu implements Cpu {
     this.interceptChanged(address);
   }
 
+  setProgram(name: string, cacheFolder: string | undefined): void {
+    this.translations.useCache(ProgramCache.open(name, cacheFolder));
+  }
+
   dispose(): void {
+    this.translations.useCache(undefined);
     this.memory.events.codeChanged = undefined;
   }
 

@@ -48,7 +48,9 @@ export class DirectoryChanges {
 
   makeSymbolicLink(target: Path, path: Path): void {
     const entry = this.newName(path);
-    this.system.boundary.call("makeSymbolicLink", target, this.hostPathToCreate(entry));
+    const hostPath = this.hostPathToCreate(entry);
+    if (this.system.sandbox.isPinned(hostPath)) fail(Errno.EACCES);
+    this.system.boundary.call("makeSymbolicLink", target, hostPath);
     this.created(entry);
   }
 

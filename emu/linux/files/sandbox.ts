@@ -22,6 +22,8 @@ export interface SandboxOptions {
   workingDirectory: string;
   directories?: { path: string; writable: boolean }[];
   sysroot?: string;
+  /** Absolute paths of gcemu's own folders, which the guest may not reach whatever else is granted. */
+  withheld?: string[];
 }
 
 /** Decides which of the host's files the guest may use. The paths that it gets contain no links. */
@@ -33,6 +35,7 @@ export class Sandbox {
   private readonly ancestors = new Set<Path>();
   /** Absolute paths among the arguments, and their directories, whether or not they exist. */
   private readonly named = new Set<Path>();
+  private readonly withheld: Path[];
 
   constructor(
     private readonly boundary: Boundary,
@@ -45,6 +48,7 @@ export class Sandbox {
         throw new GcemuError(`${role} ${printable(text)} is not a directory. Name one that exists.`);
       return granted;
     };
+    this.withheld = options.withheld?.map(pathFromText) ?? [];
     if (options.sysroot) this.sysroot = grantDirectory(options.sysroot, Right.Read, "--sysroot");
     this.workingDirectory = grantDirectory(options.workingDirectory, Right.Write, "the working directory");
     for (const { path, writable } of options.directories ?? []) {
@@ -59,6 +63,7 @@ export class Sandbox {
   }
 
   rightTo(path: Path): Right {
+    if (this.withheld.some((folder) => isWithin(path, folder))) return Right.None;
     const grant = this.grantOver(path);
     if (grant !== undefined) return this.grants.get(grant) as Right;
     return this.ancestors.has(path) ? Right.Lookup : Right.None;
@@ -72,14 +77,14 @@ export class Sandbox {
     }
   }
 
-  /** Whether the path is a grant or an ancestor of one. Moving or removing it would change the grant. */
+  /** Whether the path leads to a grant or to a withheld folder. Replacing it would change what that means. */
   isPinned(path: Path): boolean {
-    return this.grants.has(path) || this.ancestors.has(path);
+    return this.leadsToGrant(path) || this.withheld.some((folder) => isWithin(folder, path));
   }
 
   /** Whether the command line names the path, so that it means the host's file even below /tmp. */
   isNamed(path: Path): boolean {
-    return this.isPinned(path) || this.named.has(path);
+    return this.leadsToGrant(path) || this.named.has(path);
   }
 
   /** Grants a path if it leads to a file of the type, and returns where it leads. */
@@ -95,6 +100,10 @@ export class Sandbox {
   /** Lets the guest look up a path and its ancestors, but not read them. */
   allowLookup(path: Path): void {
     for (const at of withAncestors(path)) this.ancestors.add(at);
+  }
+
+  private leadsToGrant(path: Path): boolean {
+    return this.grants.has(path) || this.ancestors.has(path);
   }
 
   private grantFile(text: string): void {
@@ -130,6 +139,10 @@ export class Sandbox {
     const status = real && this.boundary.call("status", real);
     return status && typeOf(status) === type ? real : undefined;
   }
+}
+
+function isWithin(path: Path, folder: Path): boolean {
+  return path === folder || path.startsWith(`${folder}/`);
 }
 
 /** A path and every directory above it. */

@@ -281,6 +281,7 @@ export function commitExec(thread: Thread, exec: PreparedExec): void {
   process.name = posix.basename(fileName).slice(0, NAME_SIZE - 1);
   const modules = loader ? [program, loader, vdso] : [program, vdso];
   process.modules.all.push(...modules);
+  process.mm.announceProgram(process.kernel.options.cacheFolder);
   const first = loader ?? program;
   process.startImage(thread, { entry: first.bias + first.elf.entry, stackPointer, vdso: vdso.bias });
   for (const module of modules) process.emit("moduleLoad", module);

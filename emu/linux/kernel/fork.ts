@@ -49,6 +49,7 @@ export function forkProcess(thread: Thread, shares: Sharing): Thread {
   child.alternateStack = thread.alternateStack;
   if (!shares.memory) {
     process.modules.all.push(...parent.modules.all);
+    process.mm.announceProgram(kernel.options.cacheFolder);
     process.hostCalls.reset(parent.vdso.base);
     process.hostCalls.inherit(child, thread);
   }

@@ -39,6 +39,8 @@ export interface KernelOptions extends SandboxOptions {
   /** Both limits count all processes together. */
   maxInstructions?: number;
   maxMemory?: number;
+  /** Where the CPU may keep translations between runs. */
+  cacheFolder?: string;
   boundary: Boundary;
   /** Gets each distinct warning once. */
   warn(message: string): void;

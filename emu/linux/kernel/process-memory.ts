@@ -39,6 +39,15 @@ export class ProcessMemory {
     return this.users > 1;
   }
 
+  /** Tells the CPU which program runs here. The loader's address stands for those of all libraries. */
+  announceProgram(cacheFolder: string | undefined): void {
+    const [program, loader] = this.modules.all;
+    this.cpu.setProgram?.(
+      `${program.path} ${program.bias} ${program.elf.interpreter && loader?.bias}`,
+      cacheFolder,
+    );
+  }
+
   share(): this {
     this.users++;
     return this;

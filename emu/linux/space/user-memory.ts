@@ -52,8 +52,9 @@ export class UserMemory {
   }
 
   setWords(address: Address, values: readonly number[]): void {
-    const view = this.view(address, values.length * 4, Access.Write);
-    for (const [index, value] of values.entries()) view.setUint32(index * 4, value, true);
+    if (!this.allows(address, values.length * 4, Access.Write)) fail(Errno.EFAULT);
+    for (let index = 0; index < values.length; index++)
+      this.memory.view.setUint32(address + index * 4, values[index], true);
   }
 
   /** The bytes of a C string, without its terminator. */

@@ -61,6 +61,13 @@ export class BlockCache {
     return header ? this.words[(header + Header.Count) >> 2] : (this.evictedCounts.get(address | 0) ?? 0);
   }
 
+  raiseCount(address: Address, count: number): void {
+    if (this.countAt(address) >= count) return;
+    const header = this.words[this.linkTo(address)];
+    if (header) this.words[(header + Header.Count) >> 2] = count;
+    else this.evictedCounts.set(address | 0, count);
+  }
+
   /** Sets the place in the interpreter's table of the translation that is entered at the address, or 0. */
   setTranslation(address: Address, index: number): void {
     if (index) this.translations.set(address | 0, index);

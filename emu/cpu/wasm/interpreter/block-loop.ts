@@ -1,10 +1,10 @@
 // The interpreter's fast loop runs cached blocks, one after another.
-import { Access } from "../../../memory/pages.ts";
+import { Access, Fast } from "../../../memory/pages.ts";
 import { Exit } from "../../cpu.ts";
 import { type Code, Label } from "../assembler/code.ts";
 import { i32, load, type Value, type Variable } from "../assembler/value.ts";
 import { declare, StepResult } from "../interfaces.ts";
-import { unlessPermitted } from "../permissions.ts";
+import { sharedPermissions } from "../permissions.ts";
 import { BUCKET_MASK, BUCKETS, Decoded, Header, RUNNING, State } from "../state.ts";
 import type { Form } from "../table/row.ts";
 import { HANDLER } from "./handler.ts";
@@ -88,7 +88,13 @@ export class BlockLoop extends RecordEmitter {
   }
 
   check(address: Value, size: number, access: Access): void {
-    unlessPermitted(this, address, size, access !== Access.Read, () => this.fault());
+    const bit = access === Access.Read ? Fast.Read : Fast.Write;
+    this.gotoIf(
+      sharedPermissions(address, address.add(size - 1))
+        .and(bit)
+        .isZero(),
+      this.labels.byHandler,
+    );
   }
 
   fault(): void {

@@ -39,7 +39,8 @@ export class FunctionWriter {
   readonly entries: Set<BasicBlock>;
   /** The guest functions that it calls, by their place in its module's table. */
   readonly links: Address[] = [];
-  readonly fastPaths = new Map<Callee, Binding>();
+  /** Those whose fast paths it calls. It imports each by its place here. */
+  readonly bindings: { address: Address; pops: number }[] = [];
   /** The addresses at which a window is checked. */
   readonly windowStarts = new Set<Address>();
 
@@ -349,9 +350,9 @@ export class FunctionWriter {
 
   private writeBinding(block: BasicBlock): void {
     const { e } = this;
-    const binding = block.binding as Binding;
-    const fastPath = declare("fastPath", String(this.fastPaths.size), 1, 1);
-    this.fastPaths.set(fastPath, binding);
+    const { pops = 0 } = block.binding as Binding;
+    const fastPath = declare("fastPath", String(this.bindings.length), 1, 1);
+    this.bindings.push({ address: block.address as Address, pops });
     e.setAddress(block.address as Address);
     e.check(e.esp, 4, Access.Read);
     e.end();
@@ -360,7 +361,7 @@ export class FunctionWriter {
     e.rarely(result.eq(DECLINED), () => e.leave(e.here, Exit.HostCall));
     e.setSlot(Reg.eax, result);
     const target = e.let(load(4, e.esp));
-    e.advance(Reg.esp, 4 + (binding.pops ?? 0));
+    e.advance(Reg.esp, 4 + pops);
     this.chargeFuel();
     // The fast path may have written to translated code.
     e.rarely(load(4, State.Exit).ne(RUNNING), () => e.leave(target));

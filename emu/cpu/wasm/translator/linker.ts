@@ -2,7 +2,7 @@ import type { Memory } from "../../../memory/memory.ts";
 import type { Address, PageNumber } from "../../../memory/pages.ts";
 import type { InterpreterExports } from "../interfaces.ts";
 import type { BlockCache } from "../interpreter/block-cache.ts";
-import type { Link, Translation } from "./compile.ts";
+import type { Link, Translation } from "./translation.ts";
 
 /** Each module takes mappings in the host, and Linux allows a process 65,530. */
 const MAX_TRANSLATIONS = 16_000;
@@ -31,6 +31,10 @@ export class Linker {
     return this.installed.get(start)?.translation;
   }
 
+  get all(): Translation[] {
+    return [...this.installed.values()].map(({ translation }) => translation);
+  }
+
   /** The functions whose translations depend on the page. */
   functionsOn(page: PageNumber): Iterable<Address> {
     return this.byPage.get(page) ?? [];
@@ -46,7 +50,7 @@ export class Linker {
       addTo(this.byPage, page, start);
       if (this.memory.isMapped(page)) this.memory.watchCode(page);
     }
-    for (const entry of translation.entries) this.setEntry(entry, installed);
+    for (const entry of translation.compiled.entries) this.setEntry(entry, installed);
     for (const link of translation.links) {
       addTo(this.callers, link.target, link);
       const callee = this.byEntry.get(link.target);
@@ -63,7 +67,7 @@ export class Linker {
     this.freeIndices.push(index);
     for (const page of translation.pages) this.byPage.get(page)?.delete(start);
     for (const link of translation.links) this.callers.get(link.target)?.delete(link);
-    for (const entry of translation.entries) {
+    for (const entry of translation.compiled.entries) {
       if (this.byEntry.get(entry) === installed) this.setEntry(entry, undefined);
     }
   }

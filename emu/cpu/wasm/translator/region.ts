@@ -83,6 +83,8 @@ export class Region {
     private readonly inputs: RegionInputs,
     readonly start: Address,
     entries: Address[],
+    /** Exploring stops at this size, and the region is then of no use. */
+    private readonly limit = LARGEST_REGION,
   ) {
     this.outermost = new InlineFrame(start);
     for (const address of entries) this.edgeTo(this.outermost, address);
@@ -99,6 +101,10 @@ export class Region {
 
   get isFull(): boolean {
     return this.size >= LARGEST_REGION;
+  }
+
+  private get mustStop(): boolean {
+    return this.size >= Math.min(this.limit, LARGEST_REGION);
   }
 
   /** Whether the region holds the instruction at the address, not counting inlined copies. */
@@ -138,7 +144,7 @@ export class Region {
       if (existing.address !== address) this.split(frame, existing, address);
       return;
     }
-    if (this.isFull || intercepts.hasBreakpoint(address)) return;
+    if (this.mustStop || intercepts.hasBreakpoint(address)) return;
     const binding = intercepts.bindingAt(address);
     if (binding) {
       if (binding.fastPath) this.addBinding(frame, address, binding);
@@ -157,7 +163,7 @@ export class Region {
         this.follow(frame, block, instruction, warm);
         return;
       }
-      const ends = block.kind !== "code" || this.isFull || frame.blocks.has(next) || intercepts.has(next);
+      const ends = block.kind !== "code" || this.mustStop || frame.blocks.has(next) || intercepts.has(next);
       instruction = ends ? undefined : reader.read(next);
       if (!instruction || instruction.form.row.interpreted) {
         block.edges = [this.edgeTo(frame, next, warm)];

@@ -1,15 +1,18 @@
 import type { Memory } from "../../../memory/memory.ts";
 import { type Address, type PageNumber, pageOf } from "../../../memory/pages.ts";
+import type { ProgramCache } from "../cache/program-cache.ts";
 import type { Intercepts } from "../intercepts.ts";
 import type { InterpreterExports } from "../interfaces.ts";
 import type { BlockCache } from "../interpreter/block-cache.ts";
 import { InternalExit, RUNNING, State } from "../state.ts";
+import { takeMachineCode } from "../v8.ts";
 import { CheckMode, type CheckStrategy } from "./checks.ts";
-import { compile, type Translation } from "./compile.ts";
+import { type Compiled, compile } from "./compile.ts";
 import { InstructionReader } from "./instruction.ts";
 import { Linker } from "./linker.ts";
 import { HOT_AFTER, type Profile } from "./profile.ts";
 import { Region, type RegionInputs } from "./region.ts";
+import { hasCodeOf, hasInterceptsOf, Translation } from "./translation.ts";
 
 /**
  * Translating an instruction costs as much as interpreting thousands. So a function is translated only after
@@ -51,6 +54,7 @@ export class Translations {
   private readonly inputs: RegionInputs;
   private readonly functions = new Map<Address, GuestFunction>();
   private readonly linker: Linker;
+  private cache: ProgramCache | undefined;
   private reports = 0;
   private due: { guest: GuestFunction; region: Region } | undefined;
 
@@ -66,13 +70,24 @@ export class Translations {
     this.linker = new Linker(memory, interpreter, blocks);
   }
 
+  /** Takes translations from this cache from now on, and adds new ones to it. It releases the one before. */
+  useCache(cache: ProgramCache | undefined): void {
+    for (const { compiled, run } of this.cache ? this.linker.all : []) {
+      if (takeMachineCode(compiled, run)) this.cache?.noteChange();
+    }
+    this.cache?.release();
+    this.cache = cache;
+    for (const entry of cache?.entries ?? []) this.profile.hasten(entry);
+  }
+
   /** The interpreter has often started a block at the address. Returns whether a translation is due. */
   hot(address: Address): boolean {
     const { profile, linker } = this;
+    if (this.reuse(address)) return false;
     // Start a new function here if the existing translation is full, or if a threshold of 0 would have it
     // redone for every new block.
     const earlier = linker.translationOf(profile.functionAround(address));
-    if (earlier && (earlier.isFull || profile.threshold === 0)) profile.noteFunction(address);
+    if (earlier && (earlier.compiled.isFull || profile.threshold === 0)) profile.noteFunction(address);
     const guest = this.functionAt(profile.functionAround(address));
     guest.reports++;
     this.reports++;
@@ -82,7 +97,7 @@ export class Translations {
     const needsEntry =
       !profile.isWarm(guest.start) ||
       profile.threshold === 0 ||
-      linker.translationOf(guest.start)?.instructions.has(address);
+      linker.translationOf(guest.start)?.holds(address);
     if (!needsEntry && this.plan(guest, guest.start, address)) return true;
     return this.isWorthTranslating(guest) && this.plan(guest, address, address);
   }
@@ -92,15 +107,16 @@ export class Translations {
     const { threshold } = this.profile;
     for (const start of this.linker.functionsOn(pageOf(address))) {
       const guest = this.functionAt(start);
-      const { instructions, windowStarts, entries } = this.linker.translationOf(start) as Translation;
-      if (!instructions.has(address) || guest.checkMode === CheckMode.Individual) continue;
+      const translation = this.linker.translationOf(start) as Translation;
+      const { windowStarts, entries } = translation.compiled;
+      if (!translation.holds(address) || guest.checkMode === CheckMode.Individual) continue;
       // The first touch of each page also falls back to the interpreter, and is no reason to retranslate.
       const wasFirstTouch = this.grants - guest.grantsSeen >= threshold / 8;
       guest.grantsSeen = this.grants;
       if (wasFirstTouch) continue;
       guest.reports++;
       if (!this.isWorthTranslating(guest)) continue;
-      if (windowStarts.has(address)) guest.usesWindows = false;
+      if (windowStarts.includes(address)) guest.usesWindows = false;
       else guest.checkMode++;
       return this.plan(guest, entries[0], entries[0]);
     }
@@ -112,10 +128,11 @@ export class Translations {
     if (!this.due) return;
     const { guest, region } = this.due;
     this.due = undefined;
-    if (this.guardedAccesses > 0) guest.checkMode = Math.max(guest.checkMode, CheckMode.GroupedOnStack);
-    guest.reports = 0;
-    guest.grantsSeen = this.grants;
-    this.linker.install(guest.start, compile(region, guest, this.inputs.reader, this.imports));
+    const isGuarded = this.guardedAccesses > 0;
+    if (isGuarded) guest.checkMode = Math.max(guest.checkMode, CheckMode.GroupedOnStack);
+    const compiled = compile(region, guest, this.inputs, this.memory);
+    this.cache?.add(compiled, isGuarded);
+    this.install(guest, compiled);
   }
 
   /** The page's code has changed. */
@@ -133,6 +150,33 @@ export class Translations {
     const { words } = this.memory;
     for (const start of this.linker.functionsOn(page)) this.linker.drop(start);
     if (words[State.Exit >> 2] === RUNNING) words[State.Exit >> 2] = InternalExit.Unwind;
+  }
+
+  private install(guest: GuestFunction, compiled: Compiled): void {
+    guest.reports = 0;
+    guest.grantsSeen = this.grants;
+    this.linker.install(guest.start, new Translation(compiled, this.imports, this.inputs.intercepts));
+  }
+
+  /** Installs a translation from the cache, if one that is entered at the address fits this process. */
+  private reuse(address: Address): boolean {
+    const { cache, memory, profile } = this;
+    for (const compiled of cache?.candidatesAt(address, memory.hasGuards) ?? []) {
+      const guest = this.functionAt(compiled.start);
+      if (this.linker.translationOf(guest.start) || guest.reports < 0) continue;
+      if (!hasCodeOf(compiled, memory)) cache?.noteOutdated();
+      else if (hasInterceptsOf(compiled, this.inputs.intercepts)) {
+        cache?.noteUse(compiled);
+        profile.noteFunction(guest.start);
+        profile.absorb(compiled.profile);
+        for (const start of compiled.starts) guest.entries.add(start);
+        guest.checkMode = compiled.checkMode;
+        guest.usesWindows = compiled.usesWindows;
+        this.install(guest, compiled);
+        return true;
+      }
+    }
+    return false;
   }
 
   private functionAt(start: Address): GuestFunction {
@@ -155,7 +199,9 @@ export class Translations {
   private plan(guest: GuestFunction, entry: Address, wanted: Address): boolean {
     const entries = new Set([entry, ...guest.entries]);
     if (this.profile.threshold > 0 && this.profile.isWarm(guest.start)) entries.add(guest.start);
-    const region = new Region(this.inputs, guest.start, [...entries]);
+    // Exploring is costly too, so it stops once the function is clearly too large to be worth translating yet.
+    const limit = this.profile.threshold > 0 ? 2 * guest.reports * INSTRUCTIONS_PER_REPORT : undefined;
+    const region = new Region(this.inputs, guest.start, [...entries], limit);
     guest.size = region.size;
     if (!region.holds(wanted) || !this.isWorthTranslating(guest)) return false;
     guest.entries.add(entry);

@@ -67,6 +67,14 @@ test.each(seeds(12))("random program %i runs the same however it is translated o
   for (const hotAfter of [0, 5, 64])
     expect(traceOf(code, hotAfter, plain), `hot after ${hotAfter}`).toEqual(expected);
   expect(traceOf(code, 16, watched), "watched").toEqual(expected);
+  // All the programs go by one name, so the cache offers each the translations of the others too.
+  for (const drive of [plain, watched]) {
+    const cached = (bare: BareCpu) => {
+      bare.cpu.setProgram("random", undefined);
+      return drive(bare);
+    };
+    expect(traceOf(code, 24, cached), "with a cache").toEqual(expected);
+  }
 });
 
 test.each(seeds(2))(

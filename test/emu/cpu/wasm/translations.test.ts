@@ -75,9 +75,10 @@ describe.each([0, 10, Number.POSITIVE_INFINITY])("with code hot after %d runs", 
     expect(sum(bare)).toEqual([Exit.SystemCall, 100 * 0x10001]);
   });
 
-  test.runIf(hotAfter > 0)("a loop of more code than the block cache holds runs through", () => {
+  test("a loop of more code than the block cache holds runs through", () => {
     const bare = load("mov ecx, 3; 1: call edx; loop 1b");
-    const [start, increments] = [0x10000000, 200_000];
+    // Translating so much would take long.
+    const [start, increments] = [0x10000000, hotAfter === 0 ? 4000 : 200_000];
     bare.memory.map(start, 64 * PAGE_SIZE, ANY_ACCESS);
     bare.write(start, assemble(`.rept ${increments}; inc ebx; .endr; ret`));
     bare.registers.general[Reg.edx] = start;
