@@ -4,7 +4,7 @@ import { Exit } from "../../cpu.ts";
 import type { Value } from "../assembler/value.ts";
 import type { Emitter, Operand } from "../table/emitter.ts";
 import { type Row, row, type Semantics } from "../table/row.ts";
-import { callSoftFloat, emitWait } from "../x87/calls.ts";
+import { callSoftFloat, emitWait, unlessInMmxMode } from "../x87/calls.ts";
 import { Field, SignExp } from "../x87/layout.ts";
 import { i32x4, i64x2, v128, ZERO } from "./simd.ts";
 
@@ -44,9 +44,9 @@ export function writeVector(e: Emitter, operand: Operand, value: Value): void {
 export function vectorRow(mnemonic: string, opcode: string, operands: string, emit: Semantics): Row {
   return row(mnemonic, opcode, operands, (e, ...actual) => {
     const usesMmx = actual.some(({ kind }) => kind === "mmx");
-    if (usesMmx) emitWait(e);
+    if (usesMmx) unlessInMmxMode(e, () => emitWait(e));
     emit(e, ...actual);
-    if (usesMmx) callSoftFloat(e, "enterMmx");
+    if (usesMmx) unlessInMmxMode(e, () => callSoftFloat(e, "enterMmx"));
   });
 }
 

@@ -18,9 +18,14 @@ export function callSoftFloat(e: Emitter, name: string, args: Input[] = [], resu
   return e.call(callee, ...args);
 }
 
-/** What most x87 and all MMX instructions do first: unpack the state, and deliver a pending exception. */
+/** What most x87 instructions do first: unpack the state, and deliver a pending exception. */
 export function emitWait(e: Emitter): void {
   e.rarely(load(4, Field.Readiness).ne(Readiness.Ready), () => {
     e.faultIf(callSoftFloat(e, "fwait", [], Type.i32), Exit.X87Error);
   });
+}
+
+/** Does something for an MMX instruction, unless the x87 is in MMX mode already. */
+export function unlessInMmxMode(e: Emitter, write: () => void): void {
+  e.rarely(load(4, Field.Readiness).ne(Readiness.Mmx), write);
 }

@@ -39,6 +39,8 @@ export const enum Readiness {
   Ready,
   /** An unmasked exception waits for the next instruction that checks. */
   Pending,
+  /** Ready, and nothing but MMX instructions have run since one entered MMX mode. */
+  Mmx,
 }
 
 /** The bits of a register's second word: its sign and exponent, and two tags for the fast paths. */

@@ -95,6 +95,7 @@ function storeStack(address: usize, stride: i32): void {
 }
 
 function unpack(): void {
+  if (state.readiness === Readiness.Mmx) state.readiness = Readiness.Ready;
   if (state.readiness !== Readiness.Packed) return;
   setWords(image.control, image.status);
   loadStack(IMAGE_STACK, 16);
@@ -211,6 +212,7 @@ export function fxrstor(address: usize): bool {
 
 /** What every MMX instruction does to the x87, after `fwait`. */
 export function enterMmx(): void {
+  state.readiness = Readiness.Mmx;
   state.top = 0;
   for (let index = 0; index < 8; index++) setEmpty(index, false);
 }
