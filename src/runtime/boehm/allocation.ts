@@ -1,10 +1,10 @@
 import { DECLINED } from "../../../emu/cpu/cpu.ts";
 import { Errno } from "../../../emu/linux/abi/errno.ts";
-import { Access } from "../../../emu/memory/pages.ts";
+import { Access, Fast, pageOf } from "../../../emu/memory/pages.ts";
 import { hex } from "../../../emu/text.ts";
 import { Attr } from "../../gc/blocks/attr.ts";
-import { CONSERVATIVE, type LayoutId } from "../../gc/blocks/layouts.ts";
-import type { Steps } from "../../gc/host.ts";
+import type { LayoutId } from "../../gc/blocks/layouts.ts";
+import { type Steps, Work } from "../../gc/host.ts";
 import type { RootValue } from "../../gc/tracing/roots.ts";
 import { type Address, PAGE_SIZE, roundUp, WORD } from "../../gc/units.ts";
 import { waiting } from "../entry-points.ts";
@@ -63,14 +63,21 @@ export class Allocation {
       GC_posix_memalign: waiting((_thread, result, alignment, size) =>
         this.posixMemalign(result, alignment, size),
       ),
-      GC_strdup: waiting((_thread, text) => this.duplicate(text)),
+      GC_strdup: {
+        ...waiting((_thread, text) => this.duplicate(text)),
+        fastPath: this.quickly((text) => this.tryDuplicate(text)),
+      },
       GC_strndup: waiting((_thread, text, most) => this.duplicate(text, most)),
-      GC_realloc: waiting((_thread, block, size) => this.realloc(block, size)),
+      GC_realloc: {
+        ...waiting((_thread, block, size) => this.realloc(block, size)),
+        fastPath: this.quickly((block, size) => this.tryRealloc(block, size)),
+        frees: true,
+      },
       GC_free: {
         ...boehm.locked(
           (block) => this.free(block),
           // A hazard is reported on the slow path.
-          (block) => block === 0 || boehm.hosted.collector.inspector.blockAt(block)?.base === block,
+          (block) => block === 0 || this.blockAt(block) !== undefined,
         ),
         frees: true,
       },
@@ -106,7 +113,7 @@ export class Allocation {
   free(block: Address): void {
     if (block === 0) return;
     const { blocks, growth, hosted, settings } = this.boehm;
-    if (hosted.collector.inspector.blockAt(block)?.base === block) {
+    if (this.blockAt(block) !== undefined) {
       const size = blocks.sizeOf(block);
       growth.freedBytes += size;
       if (blocks.kindOf(block).attr & Attr.Uncollectable) settings.add("non_gc_bytes", -size);
@@ -172,17 +179,67 @@ export class Allocation {
         if (!slowPath.allowsFast(esp) || boehm.hasPendingCallbacks) return DECLINED;
         const bytes = words[(esp >>> 2) + 1] >>> 0;
         const chosen = boehm.kinds.all[kind ?? words[(esp >>> 2) + 2]];
-        // Until the collector is initialized, no size is known.
-        const size = boehm.sizes.known(bytes);
-        if (size === 0 || !chosen || chosen.attr & Attr.Uncollectable) return DECLINED;
-        return this.tryAllocate(bytes || 1, size, chosen) || DECLINED;
+        return (chosen && this.tryRequest(bytes, chosen)) || DECLINED;
       },
     };
   }
 
+  /** Makes a fast path of a function that returns 0, having changed nothing, where it would have to wait. */
+  private quickly(attempt: (first: number, second: number) => number): EntryPoint["fastPath"] {
+    const { boehm } = this;
+    const { slowPath, process, host } = boehm.hosted;
+    const { words } = process.memory;
+    return (esp) => {
+      if (!slowPath.allowsFast(esp) || boehm.hasPendingCallbacks || !host.lock.isFree()) return DECLINED;
+      return attempt(words[(esp >>> 2) + 1] >>> 0, words[(esp >>> 2) + 2] >>> 0) | 0 || DECLINED;
+    };
+  }
+
+  private tryDuplicate(text: Address): number {
+    const { memory } = this.boehm.hosted.process;
+    if (memory.hasGuards || !(memory.fast[pageOf(text)] & Fast.Read)) return 0;
+    let end = text;
+    while (memory.bytes[end++] !== 0) if (end % PAGE_SIZE === 0) return 0;
+    const copy = this.tryRequest(end - text, this.boehm.kinds.all[StandardKind.Atomic]) >>> 0;
+    if (copy === 0) return 0;
+    memory.prepareWrite(copy, end - text);
+    memory.bytes.copyWithin(copy, text, end);
+    return copy;
+  }
+
+  private tryRealloc(base: Address, bytes: number): number {
+    const { blocks, hosted, kinds } = this.boehm;
+    if (base === 0) return this.tryRequest(bytes, kinds.all[StandardKind.Normal]);
+    const block = this.blockAt(base);
+    if (bytes === 0 || block === undefined) return 0;
+    if (this.resize(base, bytes)) return base;
+    const old = hosted.collector.blocks.reader.shapeOf(block);
+    const moved = this.tryRequest(bytes, blocks.kindOf(base), old.layout);
+    if (moved === 0) return 0;
+    hosted.collector.blocks.copy(base, moved >>> 0, Math.min(bytes, old.size));
+    this.free(base);
+    return moved;
+  }
+
+  /** The allocated block that starts at an address. Finding it takes no modelled time. */
+  private blockAt(base: Address): unknown {
+    const { reader } = this.boehm.hosted.collector.blocks;
+    const block = reader.find(base);
+    return block !== undefined && reader.baseOf(block) === base ? block : undefined;
+  }
+
+  /** As `tryAllocate`, for a size that the program asks for. */
+  private tryRequest(bytes: number, kind: Kind, layout = kind.layout): number {
+    // Until the collector is initialized, no size is known.
+    const size = this.boehm.sizes.known(bytes);
+    return size === 0 || kind.attr & Attr.Uncollectable
+      ? 0
+      : this.tryAllocate(bytes || 1, size, kind, layout);
+  }
+
   /** Takes a small block without waiting. Returns its address as a signed word, or 0. */
-  private tryAllocate(bytes: number, size: number, kind: Kind): number {
-    const block = this.boehm.hosted.collector.tryAllocate(bytes, kind.attr, kind.layout, kind.clears, size);
+  private tryAllocate(bytes: number, size: number, kind: Kind, layout = kind.layout): number {
+    const block = this.boehm.hosted.collector.tryAllocate(bytes, kind.attr, layout, kind.clears, size);
     if (block !== 0) this.record(block, size, kind);
     return block;
   }
@@ -213,12 +270,17 @@ export class Allocation {
     if (bytes + sizes.extra > size || bytes < size >>> 1) return false;
 
     const kind = blocks.kindOf(base);
-    const { attr, layout } = hosted.collector.inspector.blockAt(base) ?? { attr: 0, layout: CONSERVATIVE };
-    const block = hosted.collector.blocks.at(base);
+    const block = this.blockAt(base);
+    if (block === undefined) return false;
+    const { layout } = hosted.collector.blocks.reader.shapeOf(block);
+    const attr = hosted.collector.blocks.attrOf(block);
     blocks.headers.record(base, size, kind.index);
     // A space records no more than a page of slack.
-    if (!hosted.collector.blocks.resize(block, Math.max(bytes, size - PAGE_SIZE), attr, layout, size))
+    if (!hosted.collector.blocks.resize(block, Math.max(bytes, size - PAGE_SIZE), attr, layout, size)) {
+      blocks.headers.record(base, before, kind.index);
       return false;
+    }
+    hosted.host.charge(Work.Lookup, 1);
     if (before > bytes) hosted.process.memory.zero(base + bytes, before - bytes);
     if (kind.attr & Attr.Uncollectable) settings.add("non_gc_bytes", size - before);
     return true;
