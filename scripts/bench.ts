@@ -3,6 +3,8 @@ import { cpus, totalmem } from "node:os";
 import { Command as Parser } from "commander";
 import { COMPARISONS, type Comparison } from "./bench/comparisons.ts";
 import { agreeing, type Command, gcemu, inCheckout, type Method, sideBySide } from "./bench/measure.ts";
+import { JOBS, realCommand, realRows } from "./bench/real.ts";
+import { attempt, geometricMean, heading, line, NONE, times, verdict } from "./bench/table.ts";
 import { GROUPS, type Group, type Workload } from "./bench/workloads.ts";
 import { checkoutOf } from "./checkout.ts";
 import { SYSROOT } from "./sysroot.ts";
@@ -18,32 +20,10 @@ const parser = new Parser("npm run bench --")
   .parse();
 const options = parser.opts<Method & { unicorn: boolean; list?: boolean; against?: string }>();
 
-const NONE = "–";
 /** The path keeps the guest's loader from following the host's cache of libraries. */
 const QEMU_SYSROOT = ["-L", SYSROOT, "-E", `LD_LIBRARY_PATH=${SYSROOT}/lib/i386-linux-gnu`];
 const isWanted = (name: string): boolean =>
   parser.args.length === 0 || parser.args.some((part) => name.includes(part));
-const line = (...cells: string[]): void => console.log(`| ${cells.join(" | ")} |`);
-const times = (ratio: number): string => `${ratio.toPrecision(ratio < 1 ? 2 : 3)}×`;
-const verdict = (ratio: number, bound: number): string =>
-  `${Number(bound.toFixed(2))}×: ${ratio <= bound ? "holds" : "**falls short**"}`;
-
-function heading(...cells: string[]): void {
-  console.log();
-  line(...cells);
-  line(...cells.map(() => "---"));
-}
-
-/** A row that fails does not keep the others from being measured. */
-function attempt<Result>(name: string, measure: () => Result): Result | undefined {
-  try {
-    return measure();
-  } catch (error) {
-    line(`\`${name}\``, `**failed**: ${(error as Error).message.split("\n")[0]}`);
-    process.exitCode = 1;
-    return undefined;
-  }
-}
 
 function runOf({ guest, dynamic }: Workload, group: Group, size: number, ...more: string[]): Command {
   const flags = [...(group.ownCollector ? ["--gc", "own"] : []), ...(dynamic ? ["--sysroot", SYSROOT] : [])];
@@ -77,7 +57,7 @@ function groupRows(title: string, group: Group): void {
     return (isWanted(name) && attempt(name, () => workloadRow(name, workload, group))) || [];
   });
   if (ratios.length < Object.keys(group.workloads).length) return;
-  const mean = ratios.reduce((product, ratio) => product * ratio) ** (1 / ratios.length);
+  const mean = geometricMean(ratios);
   line(`**${title}**, geometric mean`, "", "", `**${times(mean)}**`, "", "", verdict(mean, group.mean));
 }
 
@@ -107,11 +87,17 @@ function comparisonRows(
     );
 }
 
+/** A row's own command. */
+function commandOf(name: string): Command {
+  const [title, program] = name.split("/");
+  if (title === "real") return realCommand(program);
+  const workload = GROUPS[title]?.workloads[program];
+  return workload ? runOf(workload, GROUPS[title], workload.size) : COMPARISONS[name].commands()[0];
+}
+
 /** Times one row's own command here and in another checkout. */
 function commitRow(name: string, checkout: string): void {
-  const [title, program] = name.split("/");
-  const workload = GROUPS[title]?.workloads[program];
-  const command = workload ? runOf(workload, GROUPS[title], workload.size) : COMPARISONS[name].commands()[0];
+  const command = commandOf(name);
   const method = { ...options, repeats: options.repeats * (COMPARISONS[name]?.moreRepeats ? 8 : 1) };
   const [now, then] = sideBySide([command, inCheckout(checkout, command)], method);
   line(
@@ -126,20 +112,23 @@ const workloads = Object.entries(GROUPS)
   .flatMap(([title, group]) => Object.keys(group.workloads).map((program) => `${title}/${program}`))
   .filter(isWanted);
 const comparisons = Object.keys(COMPARISONS).filter(isWanted);
+const jobs = Object.keys(JOBS).filter((name) => isWanted(`real/${name}`));
+const names = [...jobs.map((name) => `real/${name}`), ...workloads, ...comparisons];
 
-if (workloads.length + comparisons.length === 0) parser.error("no row has such a name; --list prints them");
+if (names.length === 0) parser.error("no row has such a name; --list prints them");
 if (!(Number.isInteger(options.repeats) && options.repeats > 0))
   parser.error("--repeats takes a positive whole number");
-if (options.list) console.log([...workloads, ...comparisons].join("\n"));
+if (options.list) console.log(names.join("\n"));
 else if (options.against) {
   const checkout = checkoutOf(options.against);
   heading("Row", "This checkout", options.against, "Ratio");
-  for (const name of [...workloads, ...comparisons]) attempt(name, () => commitRow(name, checkout));
+  for (const name of names) attempt(name, () => commitRow(name, checkout));
 } else {
   const machine = `${cpus()[0].model}, ${cpus().length} cores, ${Math.round(totalmem() / 2 ** 30)} GiB`;
   console.log(
     `${machine}; Node ${process.versions.node}. ${options.cpu ? "Processor" : "Wall"} time, the best of ${options.repeats}.`,
   );
+  if (jobs.length > 0) realRows(jobs, options);
   if (workloads.length > 0)
     heading("Row", "gcemu", "`qemu-i386`", "Against qemu", "Against Unicorn", "Against native", "Target");
   for (const [title, group] of Object.entries(GROUPS)) groupRows(title, group);

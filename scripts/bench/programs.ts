@@ -17,12 +17,17 @@ function made(name: string, make: (path: string) => void): string {
 }
 
 /** Builds a file of programs/, or one given by its absolute path, at -O2, with glibc or druntime. */
-export function executable(file: string, extraFlags: string[] = [], native = false): string {
+export function executable(
+  file: string,
+  extraFlags: string[] = [],
+  kind: "i386" | "dynamic" | "native" = "i386",
+): string {
   const sources = [resolve(packagePath("scripts", "bench", "programs"), file)];
   const flags = ["-O2", ...extraFlags];
   const hash = sourceHash(sources, flags).slice(0, 8);
-  return made(`${parse(file).name}-${native ? "native" : "i386"}-${hash}`, (output) => {
-    const { status, messages } = build({ sources, output, flags, native, sysroot: SYSROOT });
+  return made(`${parse(file).name}-${kind}-${hash}`, (output) => {
+    const [native, dynamic] = [kind === "native", kind === "dynamic"];
+    const { status, messages } = build({ sources, output, flags, native, dynamic, sysroot: SYSROOT });
     if (status !== 0) throw new Error(`${file} does not compile; run scripts/setup.sh.\n${messages}`);
   });
 }

@@ -29,7 +29,7 @@ function built(file: string, size: number, small: number, ...flags: string[]): W
     size,
     small,
     guest: (size) => [executable(file, flags), String(size)],
-    native: (size) => [executable(file, flags, true), String(size)],
+    native: (size) => [executable(file, flags, "native"), String(size)],
   };
 }
 
@@ -60,7 +60,7 @@ export const boehmTrees = built("../../../guest/bench/sbtree.c", 16, 10, "-fwrap
 
 export const GROUPS: Record<string, Group> = {
   integer: {
-    mean: 0.8,
+    mean: 0.6,
     worst: 1.2,
     ownCollector: true,
     workloads: {
@@ -75,9 +75,9 @@ export const GROUPS: Record<string, Group> = {
       w3m,
     },
   },
-  x87: { mean: 0.5, ownCollector: true, workloads: floatingPoint([20, 120, 150]) },
+  x87: { mean: 0.41, ownCollector: true, workloads: floatingPoint([20, 120, 150]) },
   sse2: {
-    mean: 0.5,
+    mean: 0.44,
     ownCollector: true,
     workloads: floatingPoint([100, 1000, 200], "-msse2", "-mfpmath=sse"),
   },
