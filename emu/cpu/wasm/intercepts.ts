@@ -1,6 +1,7 @@
 import type { Memory } from "../../memory/memory.ts";
 import { type Address, type PageNumber, pageOf } from "../../memory/pages.ts";
 import type { Binding } from "../cpu.ts";
+import { AddressMap } from "./address-map.ts";
 import { load, type Value } from "./assembler/value.ts";
 import { INTERCEPTS, INTERCEPTS_SIZE } from "./state.ts";
 
@@ -11,15 +12,14 @@ export function mayBeIntercepted(address: Value): Value {
 
 /** The addresses at which the host intercepts guest code: bindings and breakpoints. */
 export class Intercepts {
-  // These two are keyed by signed addresses, which V8 hashes much faster.
-  private readonly bindings = new Map<number, Binding>();
-  private readonly breakpoints = new Set<number>();
+  private readonly bindings = new AddressMap<Binding>();
+  private readonly breakpoints = new AddressMap<true>();
   private readonly byPage = new Map<PageNumber, Set<Address>>();
 
   constructor(private readonly memory: Memory) {}
 
   has(address: Address): boolean {
-    return this.bindings.has(address | 0) || this.breakpoints.has(address | 0);
+    return this.bindings.has(address) || this.breakpoints.has(address);
   }
 
   on(page: PageNumber): Iterable<Address> {
@@ -27,22 +27,22 @@ export class Intercepts {
   }
 
   bindingAt(address: Address): Binding | undefined {
-    return this.bindings.get(address | 0);
+    return this.bindings.get(address);
   }
 
   hasBreakpoint(address: Address): boolean {
-    return this.breakpoints.has(address | 0);
+    return this.breakpoints.has(address);
   }
 
   bind(address: Address, binding: Binding | undefined): void {
-    if (binding) this.bindings.set(address | 0, binding);
-    else this.bindings.delete(address | 0);
+    if (binding) this.bindings.set(address, binding);
+    else this.bindings.delete(address);
     this.mark(address);
   }
 
   setBreakpoint(address: Address, enabled: boolean): void {
-    if (enabled) this.breakpoints.add(address | 0);
-    else this.breakpoints.delete(address | 0);
+    if (enabled) this.breakpoints.set(address, true);
+    else this.breakpoints.delete(address);
     this.mark(address);
   }
 

@@ -123,8 +123,13 @@ export const REPORTED_JUMPS_BITS = 15;
 export const BUCKETS = ENGINE_AREA + 0x70000;
 export const BUCKET_MASK = 0x3fffc;
 
-/** The cached blocks lie from here to FPU_AREA. */
-export const BLOCKS = ENGINE_AREA + 0xb0000;
+/** A bit for each address modulo the count: whether a block has started there. */
+export const STARTED = ENGINE_AREA + 0xb0000;
+export const STARTED_BITS = 0x100000;
+
+/** The cached blocks lie from here to BLOCKS_END, above which the floating-point unit has its data. */
+export const BLOCKS = STARTED + STARTED_BITS / 8;
+export const BLOCKS_END = LOWEST_MAPPING - 2 * PAGE_SIZE;
 /** In instructions. */
 export const LONGEST_BLOCK = 64;
 

@@ -10,7 +10,7 @@ import { ALL_EXPLICIT, Flag } from "./flags.ts";
 import { Intercepts } from "./intercepts.ts";
 import { type InterpreterExports, STOPPED, StepResult } from "./interfaces.ts";
 import { BlockCache } from "./interpreter/block-cache.ts";
-import { InternalExit, RUNNING, Slot, State } from "./state.ts";
+import { InternalExit, RUNNING, Slot, STARTED, STARTED_BITS, State } from "./state.ts";
 import { HOT_AFTER, Profile } from "./translator/profile.ts";
 import { Translations } from "./translator/translations.ts";
 import { Fpu } from "./x87/fpu.ts";
@@ -28,6 +28,8 @@ export interface WasmCpuOptions {
    * and Infinity none.
    */
   hotAfter?: number;
+  /** Caches a block the first time that it runs, and not the second. */
+  cachesAtOnce?: boolean;
 }
 
 let interpreterModule: WebAssembly.Module | undefined;
@@ -46,7 +48,7 @@ export class WasmCpu implements Cpu {
 
   constructor(
     private readonly memory: Memory,
-    { hotAfter = HOT_AFTER }: WasmCpuOptions = {},
+    { hotAfter = HOT_AFTER, cachesAtOnce = hotAfter === 0 }: WasmCpuOptions = {},
   ) {
     this.words = memory.words;
     this.fpu = new Fpu(memory);
@@ -70,6 +72,7 @@ export class WasmCpu implements Cpu {
     const imports = { env: { memory: memory.wasm }, host, fpu: this.fpu.exports };
     interpreterModule ??= new WebAssembly.Module(readFileSync(packagePath("dist", "interpreter.wasm")));
     this.interpreter = new WebAssembly.Instance(interpreterModule, imports).exports as InterpreterExports;
+    if (cachesAtOnce) memory.bytes.fill(0xff, STARTED, STARTED + STARTED_BITS / 8);
     this.blocks = new BlockCache(memory, this.interpreter, this.intercepts);
     const profile = new Profile(this.blocks, Math.min(hotAfter, 2 ** 32 - 1));
     this.words[State.Threshold >> 2] = profile.threshold;

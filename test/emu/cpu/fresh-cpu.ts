@@ -5,5 +5,5 @@ import { ENGINE_AREA, LOWEST_MAPPING } from "../../../emu/memory/pages.ts";
 /** An engine in place of the memory's last one, which would give up translating code that keeps changing. */
 export function freshCpu(memory: Memory, hotAfter: number) {
   memory.bytes.fill(0, ENGINE_AREA, LOWEST_MAPPING);
-  return new WasmCpu(memory, { hotAfter });
+  return new WasmCpu(memory, { hotAfter, cachesAtOnce: true });
 }

@@ -1,12 +1,13 @@
 import type { Memory } from "../../../memory/memory.ts";
 import { Access, type Address, Fast, type PageNumber, pageOf } from "../../../memory/pages.ts";
+import { AddressMap } from "../address-map.ts";
 import type { Intercepts } from "../intercepts.ts";
 import type { InterpreterExports } from "../interfaces.ts";
-import { BLOCKS, BUCKET_MASK, BUCKETS, Case, Decoded, FPU_AREA, Header, LONGEST_BLOCK } from "../state.ts";
+import { BLOCKS, BLOCKS_END, BUCKET_MASK, BUCKETS, Case, Decoded, Header, LONGEST_BLOCK } from "../state.ts";
 
 /** A page whose code has changed this often is no longer cached: it probably holds data too. */
 const MAX_REWRITES = 32;
-const LAST_HEADER = FPU_AREA - Header.Size - (LONGEST_BLOCK + 1) * Decoded.Size;
+const LAST_HEADER = BLOCKS_END - Header.Size - (LONGEST_BLOCK + 1) * Decoded.Size;
 
 /**
  * The basic blocks that the interpreter has decoded, with how often each has run and where it is translated.
@@ -17,9 +18,8 @@ export class BlockCache {
   private free = BLOCKS;
   private readonly headersByPage = new Map<PageNumber, number[]>();
   private readonly rewrites = new Map<PageNumber, number>();
-  // These two are keyed by signed addresses, which V8 hashes much faster.
-  private readonly evictedCounts = new Map<number, number>();
-  private readonly translations = new Map<number, number>();
+  private readonly evictedCounts = new AddressMap<number>();
+  private readonly translations = new AddressMap<number>();
 
   constructor(
     private readonly memory: Memory,
@@ -46,8 +46,8 @@ export class BlockCache {
     const bucket = bucketOf(address);
     words[(header + Header.Eip) >> 2] = address;
     words[(header + Header.Chain) >> 2] = words[bucket];
-    words[(header + Header.Translation) >> 2] = this.translations.get(address | 0) ?? 0;
-    words[(header + Header.Count) >> 2] = this.evictedCounts.get(address | 0) ?? 0;
+    words[(header + Header.Translation) >> 2] = this.translations.get(address) ?? 0;
+    words[(header + Header.Count) >> 2] = this.evictedCounts.get(address) ?? 0;
     words[bucket] = header;
     const neighbours = this.headersByPage.get(page);
     if (neighbours) neighbours.push(header);
@@ -58,20 +58,20 @@ export class BlockCache {
   /** How often the interpreter has started a block at the address. It falls back each time that it is hot. */
   countAt(address: Address): number {
     const header = this.words[this.linkTo(address)];
-    return header ? this.words[(header + Header.Count) >> 2] : (this.evictedCounts.get(address | 0) ?? 0);
+    return header ? this.words[(header + Header.Count) >> 2] : (this.evictedCounts.get(address) ?? 0);
   }
 
   raiseCount(address: Address, count: number): void {
     if (this.countAt(address) >= count) return;
     const header = this.words[this.linkTo(address)];
     if (header) this.words[(header + Header.Count) >> 2] = count;
-    else this.evictedCounts.set(address | 0, count);
+    else this.evictedCounts.set(address, count);
   }
 
   /** Sets the place in the interpreter's table of the translation that is entered at the address, or 0. */
   setTranslation(address: Address, index: number): void {
-    if (index) this.translations.set(address | 0, index);
-    else this.translations.delete(address | 0);
+    if (index) this.translations.set(address, index);
+    else this.translations.delete(address);
     const header = this.words[this.linkTo(address)];
     if (header) this.words[(header + Header.Translation) >> 2] = index;
   }

@@ -4,7 +4,7 @@ import { Reg } from "../../registers.ts";
 import { Code } from "../assembler/code.ts";
 import type { Callee } from "../assembler/encoding.ts";
 import { type Definition, encodeModule } from "../assembler/module.ts";
-import { load, select, type Value, type Variable } from "../assembler/value.ts";
+import { i32, load, select, type Value, type Variable } from "../assembler/value.ts";
 import { EVALUATE_FLAGS, emitEvaluateFlags } from "../flags.ts";
 import { instructionTable } from "../instruction-table.ts";
 import { GUEST_CODE, Host, Interpreter, STOPPED } from "../interfaces.ts";
@@ -17,6 +17,8 @@ import {
   REPORTED_JUMPS,
   REPORTED_JUMPS_BITS,
   RUNNING,
+  STARTED,
+  STARTED_BITS,
   State,
 } from "../state.ts";
 import { formsOf } from "../table/forms.ts";
@@ -79,12 +81,29 @@ function countStart(code: Code, header: Value, whenHot: () => void): void {
   });
 }
 
+/** Records that a block starts at `eip`, and returns whether that seems to be the first time. */
+function isFirstStart(code: Code, eip: Value): Value {
+  const place = code.let(eip.and(STARTED_BITS - 1).shr(3));
+  const bits = code.let(load(1, place, STARTED));
+  code.store(1, place, bits.or(i32(1).shl(eip.and(7))), STARTED);
+  return bits.bit(eip.and(7)).isZero();
+}
+
 function dispatch(code: Code): void {
   const [eip, esp, fuel, depth, until] = code.variables;
   const state = [eip, esp, fuel];
   const header = code.local();
-  const find = (): void => findBlock(code, eip, header, () => code.callInto([header], Host.addBlock, eip));
   code.loop((again) => {
+    const find = (): void =>
+      findBlock(code, eip, header, () => {
+        // Half of all blocks run only once, and are not worth caching.
+        code.if(isFirstStart(code, eip), () => {
+          code.store(4, State.Fuel, fuel);
+          interpret(code, state, RUN_UNCACHED, eip, 0);
+          code.goto(again);
+        });
+        code.callInto([header], Host.addBlock, eip);
+      });
     const report = (listener: Callee): void =>
       countStart(code, header, () =>
         code.if(code.call(listener, eip), () => {

@@ -71,9 +71,14 @@ export abstract class RecordEmitter extends Emitter {
   /** Tells the profile where a call or an indirect jump goes. */
   protected noteJump(target: Value): void {
     const form = this.form as Form;
-    const site = isIndirect(form) ? this.here : 0;
-    if (form.row.flow === "call") this.call(Interpreter.noteJump, site, target, target.ne(this.next));
-    else if (isIndirect(form)) this.call(Interpreter.noteJump, site, target, 0);
+    const [isCall, indirect] = [form.row.flow === "call", isIndirect(form)];
+    if (!isCall && !indirect) return;
+    // The record keeps its latest target, in a field that the form does not use.
+    const latest = indirect ? Decoded.Immediates : Decoded.Displacement;
+    this.rarely(load(4, this.record, latest).ne(target), () => {
+      this.store(4, this.record, target, latest);
+      this.call(Interpreter.noteJump, indirect ? this.here : 0, target, isCall ? target.ne(this.next) : 0);
+    });
   }
 
   protected readRegister(operand: Operand): Value {

@@ -1,4 +1,5 @@
 import { type Address, type PageNumber, pageOf } from "../../../memory/pages.ts";
+import { AddressMap } from "../address-map.ts";
 import type { BlockCache } from "../interpreter/block-cache.ts";
 import { isIndirect } from "../table/row.ts";
 import type { BasicBlock } from "./region.ts";
@@ -25,8 +26,8 @@ export interface ProfileExtract {
 
 /** What the interpreter has seen of the program. It guides translation, and the guest cannot observe it. */
 export class Profile {
-  private readonly targets = new Map<Address, Set<Address>>();
-  private readonly functions = new Set<Address>();
+  private readonly targets = new AddressMap<Set<Address>>();
+  private readonly functions = new AddressMap<true>();
   private readonly functionsByPage = new Map<PageNumber, Address[]>();
 
   constructor(
@@ -34,7 +35,7 @@ export class Profile {
     readonly threshold: number,
   ) {}
 
-  /** Whether the interpreter has started a basic block at the address. */
+  /** Whether the interpreter has started a basic block at the address, more than once. */
   wasReached(address: Address): boolean {
     return this.threshold === 0 || this.blocks.countAt(address) > 0;
   }
@@ -92,7 +93,7 @@ export class Profile {
 
   noteFunction(address: Address): void {
     if (this.functions.has(address)) return;
-    this.functions.add(address);
+    this.functions.set(address, true);
     const neighbours = this.functionsByPage.get(pageOf(address));
     if (neighbours) neighbours.push(address);
     else this.functionsByPage.set(pageOf(address), [address]);

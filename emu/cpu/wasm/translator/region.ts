@@ -1,5 +1,6 @@
 import { type Address, pageOf } from "../../../memory/pages.ts";
 import type { Binding } from "../../cpu.ts";
+import { AddressMap } from "../address-map.ts";
 import type { Intercepts } from "../intercepts.ts";
 import type { Instruction, InstructionReader } from "./instruction.ts";
 import type { Profile } from "./profile.ts";
@@ -47,7 +48,7 @@ export class BasicBlock {
 /** One copy of a function: the region's own, or one that is inlined at a call. */
 class InlineFrame {
   /** By the address of each of their instructions. */
-  readonly blocks = new Map<Address, BasicBlock>();
+  readonly blocks = new AddressMap<BasicBlock>();
 
   constructor(
     readonly start: Address,
@@ -77,7 +78,7 @@ export class Region {
   private readonly outermost: InlineFrame;
   /** Edges whose target block is not yet known. */
   private readonly unresolved: { edge: Edge; frame: InlineFrame; warm: boolean }[] = [];
-  private readonly inlinedSizes = new Map<Address, number>();
+  private readonly inlinedSizes = new AddressMap<number>();
 
   constructor(
     private readonly inputs: RegionInputs,
