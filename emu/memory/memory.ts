@@ -249,17 +249,24 @@ export class Memory {
   }
 
   /**
-   * A faster `permit` for the commonest guarded access: one that lies within an ordinary page, and that the
-   * watcher does not trap. On false, the caller must call `permit`. The address may be signed.
+   * A faster `permit` for the commonest guarded access: one that lies within an ordinary page, and that no
+   * watcher traps. On false, the caller must call `permit`. The address may be signed.
    */
   passesGuard(address: number, size: number, access: Access): boolean {
     const page = pageOf(address);
-    if (this.guards.length !== 1 || access === Access.ReadWrite) return false;
     const state = access === Access.Read ? this.pages[page] | Page.Unshared : this.pages[page];
-    if (state !== ORDINARY) return false;
-    const guard = this.guards[0];
-    if (!(guard.covered[page] & access) || (address & (PAGE_SIZE - 1)) + size > PAGE_SIZE) return false;
-    return !guard.watcher.shouldTrap(address >>> 0, size, access);
+    if (state !== ORDINARY || (address & (PAGE_SIZE - 1)) + size > PAGE_SIZE) return false;
+    const { guards } = this;
+    let isCovered = false;
+    for (let index = 0; index < guards.length; index++) {
+      const covered = guards[index].covered[page] & access;
+      if (covered === 0) continue;
+      const { watcher } = guards[index];
+      if (covered & Access.Write && watcher.shouldTrap(address >>> 0, size, Access.Write)) return false;
+      if (covered & Access.Read && watcher.shouldTrap(address >>> 0, size, Access.Read)) return false;
+      isCovered = true;
+    }
+    return isCovered;
   }
 
   /** Sets the page's read bit in the permission table, if its protection and the guards allow that. */

@@ -5,6 +5,7 @@ import type { Stomper } from "./debug/stomper.ts";
 import type { Host } from "./host.ts";
 import type { Options } from "./options.ts";
 import type { RuntimePolicy } from "./policy.ts";
+import type { MarkDecision } from "./spaces/space.ts";
 import type { Observer } from "./stats/observer.ts";
 import type { Address } from "./units.ts";
 
@@ -19,8 +20,8 @@ export interface Instruments {
   collectEvery?: number;
   /** Keeps freed blocks from reuse, until they add up to more than this. */
   quarantineBytes?: number;
-  /** Returns each block's final mark, after marking. The order of the calls does not depend on addresses. */
-  overrideMark?(address: Address, marked: boolean, collection: number, blockSize: number): boolean;
+  /** Has the last word on the marks of a collection. See `MarkState.replace`. */
+  decideMarks?(collection: number): MarkDecision | undefined;
 }
 
 /** What all the parts of one collector share. */

@@ -60,7 +60,7 @@ export interface CollectorInstruments
     | "diagnosed"
     | "observers"
     | "quarantineBytes"
-    | "overrideMark"
+    | "decideMarks"
     | "placePool"
     | "paceChild"
     | "exactFrees"

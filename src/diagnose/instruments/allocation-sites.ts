@@ -30,16 +30,22 @@ export function observeAllocations(
 export class AllocationSites {
   readonly bySerial = new Map<number, Pick<Block, "type" | "allocatedAt">>();
 
-  constructor(private readonly serials: ReadonlySet<number>) {}
+  /** In order, with the index of the first that the run has not passed. */
+  private readonly serials: Float64Array;
+  private next = 0;
+
+  constructor(serials: ReadonlySet<number>) {
+    this.serials = Float64Array.from(serials).sort();
+  }
 
   get isComplete(): boolean {
-    return this.bySerial.size === this.serials.size;
+    return this.bySerial.size === this.serials.length;
   }
 
   observer(hosted: Hosted): Observer {
     return observeAllocations(
       hosted,
-      (serial) => this.serials.has(serial),
+      (serial) => this.isWanted(serial),
       ({ serial, attr }, thread) => {
         this.bySerial.set(serial, {
           type: typeOfLatestAllocation(hosted, attr),
@@ -47,6 +53,13 @@ export class AllocationSites {
         });
       },
     );
+  }
+
+  /** It is asked at every allocation, where a look-up in a set would be slow. */
+  private isWanted(serial: number): boolean {
+    const { serials } = this;
+    while (this.next < serials.length && serials[this.next] < serial) this.next++;
+    return this.next < serials.length && serials[this.next] === serial;
   }
 }
 

@@ -5,7 +5,7 @@ import { SparseTable } from "../tables/sparse-table.ts";
 
 /** No two blocks start in the same granule. */
 export function granuleOf(address: Address): number {
-  return (address / GRANULE) | 0;
+  return address >>> 4;
 }
 
 /** Keeps the serial number of each block, which identifies it in every replay, whatever its address. */

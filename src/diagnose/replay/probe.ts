@@ -2,6 +2,7 @@
 
 import { textOfPath } from "../../../emu/linux/files/path.ts";
 import type { Process } from "../../../emu/linux/kernel/process.ts";
+import type { MarkDecision } from "../../gc/spaces/space.ts";
 import { combineObservers, type Observer } from "../../gc/stats/observer.ts";
 import { handOver } from "../../runtime/host/guest-fork.ts";
 import type { StateCopier } from "../../runtime/host/state-copier.ts";
@@ -23,7 +24,7 @@ export interface Probe extends Pick<Instruments, "describeAddress"> {
 }
 
 export interface Instrumentation<P extends Probe = Probe>
-  extends Omit<Instruments, "overrideMark" | "instrumentsFor" | "onAttach" | "quarantineBytes"> {
+  extends Omit<Instruments, "decideMarks" | "instrumentsFor" | "onAttach" | "quarantineBytes"> {
   /**
    * The events that the probe observes. A collector needs them before the probe exists, since it skips the
    * work for any event that has no observer. Only the plain `observers` hear a collector being created.
@@ -34,8 +35,8 @@ export interface Instrumentation<P extends Probe = Probe>
   attach(hosted: Hosted, isForked: boolean): P;
   /** What a replay attaches to every other collector: those observers of the live run that changed its course. */
   bystanders?(hosted: Hosted): Observer[];
-  /** Decides whether a block survives a collection, given whether the marker reached it. */
-  decideMark?(hosted: Hosted, marked: boolean, collection: number, blockSize: number): boolean;
+  /** Called as a collection has finished marking. What it returns decides which blocks survive. */
+  decideMarks?(hosted: Hosted, collection: number): MarkDecision;
 }
 
 export type ProbeEvent = keyof ReturnType<typeof relayTo>;
@@ -137,7 +138,7 @@ export class Probes<P extends Probe> {
     const { instrumentation, target } = this;
     const {
       events,
-      decideMark,
+      decideMarks,
       placePool,
       paceChild,
       observers = [],
@@ -166,10 +167,8 @@ export class Probes<P extends Probe> {
       hosted,
       ...(exactFrees && { exactFrees }),
       observers: isWatched ? [whileFollowed(slot, combineObservers(observers)), relayed] : others,
-      overrideMark:
-        decideMark &&
-        ((_address, marked, collection, size) =>
-          slot.isFollowed ? decideMark(slot.hosted as Hosted, marked, collection, size) : marked),
+      decideMarks: (collection) =>
+        slot.isFollowed ? decideMarks?.(slot.hosted as Hosted, collection) : undefined,
       placePool: placePool && ((size, space) => (slot.isFollowed ? placePool(size, space) : undefined)),
       paceChild: paceChild && ((work, child) => (slot.isFollowed ? paceChild(work, child) : work)),
     };

@@ -110,15 +110,8 @@ export class Phases<Block> {
   }
 
   private overrideMarks(collection: Collection): void {
-    const { overrideMark } = this.context.instruments;
-    if (!overrideMark) return;
-    const { metadata, marks } = this.space;
-    const { reader } = this.blocks;
-    metadata.forEachBlock(0, (block) => {
-      const marked = marks.isMarked(block);
-      const kept = overrideMark(reader.baseOf(block), marked, collection.number, metadata.sizeOf(block));
-      if (kept !== marked) marks.setMarked(block, kept);
-    });
+    const decide = this.context.instruments.decideMarks?.(collection.number);
+    if (decide) this.space.marks.replace(decide);
   }
 
   private reportCondemned(): void {

@@ -38,12 +38,17 @@ export interface Placement<Block> {
   contains(address: Address): boolean;
 }
 
+/** Is given the marks of up to 32 blocks as bits, and the size of the unmarked ones. Returns their final marks. */
+export type MarkDecision = (marks: number, unmarkedBytes: number) => number;
+
 /** The mark bits. Free blocks count as marked, so that they are neither scanned nor swept. */
 export interface MarkState<Block> {
   /** Starts a mark phase, with every allocated block unmarked. */
   reset(): void;
   isMarked(block: Block): boolean;
   setMarked(block: Block, marked: boolean): void;
+  /** Replaces the marks of all allocated blocks, in an order that does not depend on their addresses. */
+  replace(decide: MarkDecision): void;
   /** Ends the mark phase: what is unmarked is now dead. Returns how many blocks that is. */
   condemn(): number;
   /** Ends the mark phase, or undoes `condemn`, with every block alive. */

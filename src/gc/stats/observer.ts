@@ -125,12 +125,21 @@ const EVENTS: Record<keyof Observer, true> = {
   unmapped: true,
 };
 
+/** For the one event that is hot, a loop over rest arguments is too slow. */
+function inTurn(first: Listener, second: Listener): Listener {
+  return (detail) => {
+    first(detail);
+    second(detail);
+  };
+}
+
 /** Makes one observer of many. An event that none of them wants stays undefined, and so costs nothing. */
 export function combineObservers(observers: readonly Observer[]): Observer {
   const events = Object.keys(EVENTS) as (keyof Observer)[];
   const listenerFor = (event: keyof Observer): Listener | undefined => {
     const listeners = observers.flatMap((each) => (each[event] as Listener | undefined)?.bind(each) ?? []);
     if (listeners.length <= 1) return listeners[0];
+    if (event === "allocated") return listeners.reduce(inTurn);
     return (...details) => {
       for (const listener of listeners) listener(...details);
     };

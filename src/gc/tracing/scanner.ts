@@ -4,7 +4,7 @@ import type { BlockFormat } from "../blocks/block-format.ts";
 import type { BlockShape } from "../blocks/block-reader.ts";
 import { CONSERVATIVE, type Layout } from "../blocks/layouts.ts";
 import type { MemoryView } from "../host.ts";
-import { WORD } from "../units.ts";
+import { type Address, WORD } from "../units.ts";
 import { alignedWord } from "./view.ts";
 
 /**
@@ -48,6 +48,10 @@ export function slotsOf(block: BlockShape, format: BlockFormat, view: MemoryView
     : block.end - format.typeWordOf(block.layout);
   if (block.layout === CONSERVATIVE) return new Slots(block.base >>> 2, end >>> 2, undefined);
   const layout = format.trustedLayout(block.layout, alignedWord(view, block.end - WORD));
-  const start = block.base + (layout?.headerBytes(block.size) ?? 0);
-  return new Slots(start >>> 2, end >>> 2, layout);
+  return slotsByLayout(block.base, block.size, end, layout);
+}
+
+/** The slots that a map selects in a block of `size` bytes, up to the address `end`. */
+export function slotsByLayout(base: Address, size: number, end: Address, layout: Layout | undefined): Slots {
+  return new Slots((base + (layout?.headerBytes(size) ?? 0)) >>> 2, end >>> 2, layout);
 }

@@ -1,12 +1,12 @@
 // Compilers copy and clear small objects with `rep movs` and `rep stos`. Translated code tries these
 // functions first, since decoding the instruction would take longer than running it.
-import { Fast, PAGE_SHIFT } from "../../../memory/pages.ts";
+import { Access, Fast, PAGE_SHIFT } from "../../../memory/pages.ts";
 import { Reg } from "../../registers.ts";
 import type { Code } from "../assembler/code.ts";
 import type { Callee } from "../assembler/encoding.ts";
 import { load, type Value } from "../assembler/value.ts";
 import { Flag } from "../flags.ts";
-import { declare } from "../interfaces.ts";
+import { declare, Host } from "../interfaces.ts";
 import { addressOfSlot, State } from "../state.ts";
 
 /** A `rep` this short has no preemption point, and touches two pages at most. */
@@ -32,8 +32,10 @@ function shortRepeat(name: string, size: number, copies: boolean): ShortRepeat {
       .sub(1)
       .above(MAX_ITERATIONS - 1)
       .or(load(4, State.Eflags).and(Flag.DF));
-    code.rarely(unusual.or(refuses(target, Fast.Write)).or(copies ? refuses(source, Fast.Read) : 0), () =>
-      code.return(0),
+    code.rarely(unusual.or(copies ? refuses(source, Fast.Read) : 0), () => code.return(0));
+    // Under `check`, a new block nearly always lies on a guarded page.
+    code.rarely(refuses(target, Fast.Write), () =>
+      code.if(code.call(Host.passesGuard, target, bytes, Access.Write).isZero(), () => code.return(0)),
     );
 
     const done = code.local();

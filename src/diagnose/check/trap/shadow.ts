@@ -59,7 +59,7 @@ export class Shadow {
   /** Whether all of a range is usable. */
   allowsWrite(address: Address, size: number): boolean {
     const { states } = this;
-    const last = address + size - 1;
+    const last = (address + size - 1) | 0;
     for (let index = this.indexOf(address), end = this.indexOf(last); index < end; index++) {
       if (states[index]) return false;
     }
@@ -67,16 +67,19 @@ export class Shadow {
     return state === State.Usable || (state < GRANULE && (last & (GRANULE - 1)) < state);
   }
 
-  /** Records a block: usable up to `used`, then slack up to `end`, rounded up to a granule. */
-  setLive(base: Address, used: Address, end: Address): void {
-    const partial = used >>> GRANULE_SHIFT;
-    this.fill(base >>> GRANULE_SHIFT, partial, State.Usable);
-    if (used - base >= PAGE_SIZE) this.release(pageUp(base), pageDown(used));
-    const slack = roundUp(end, GRANULE) - used;
-    if (slack === 0) return;
-    this.fill(partial, ((end - 1) >>> GRANULE_SHIFT) + 1, State.Slack);
-    this.states[partial - this.origin] = used & (GRANULE - 1) || State.Slack;
-    this.guard.cover(used, slack, Access.Write);
+  /** Records a block: `used` bytes from `base`, then slack to the end of the granule that has byte `size - 1`. */
+  setLive(base: Address, used: number, size: number): void {
+    // This runs for each allocation, so it keeps to 32-bit integers.
+    const first = base >>> GRANULE_SHIFT;
+    const offset = base & (GRANULE - 1);
+    const partial = first + ((offset + used) >>> GRANULE_SHIFT);
+    const end = first + ((offset + size + GRANULE - 1) >>> GRANULE_SHIFT);
+    this.fill(first, partial, State.Usable);
+    if (used >= PAGE_SIZE) this.release(pageUp(base), pageDown(base + used));
+    if (partial === end) return;
+    this.fill(partial, end, State.Slack);
+    this.states[partial - this.origin] = (offset + used) & (GRANULE - 1) || State.Slack;
+    this.guard.cover(partial * GRANULE, (end - partial) * GRANULE, Access.Write);
   }
 
   /** Records every granule that a range touches. */

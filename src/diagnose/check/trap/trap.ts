@@ -69,7 +69,7 @@ export class Trap implements Observer, AccessWatcher {
   }
 
   allocated({ address, requested, blockSize }: Allocation): void {
-    this.shadow.setLive(address, address + requested, address - (address % GRANULE) + blockSize);
+    this.shadow.setLive(address, requested, blockSize - (address & (GRANULE - 1)));
   }
 
   resized(address: Address): void {
@@ -83,11 +83,11 @@ export class Trap implements Observer, AccessWatcher {
   }
 
   sizeExposed(address: Address, size: number): void {
-    if (!this.shadow.isDead(address)) this.shadow.setLive(address, address + size, address + size);
+    if (!this.shadow.isDead(address)) this.shadow.setLive(address, size, size);
   }
 
   condemned(first: Address, blockSize: number, count: number): void {
-    this.shadow.set(first - (first % GRANULE), blockSize * count, State.Swept);
+    this.shadow.set(first - (first & (GRANULE - 1)), blockSize * count, State.Swept);
   }
 
   finalizing(address: Address, size: number): void {
@@ -201,7 +201,7 @@ export class Trap implements Observer, AccessWatcher {
    */
   private restore(address: Address): Address {
     const block = this.hosted.collector.inspector.blockAt(address);
-    if (block) this.shadow.setLive(block.base, block.base + block.known, block.end);
+    if (block) this.shadow.setLive(block.base, block.known, block.end - block.base);
     return block?.end ?? address;
   }
 

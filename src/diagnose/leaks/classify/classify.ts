@@ -78,7 +78,7 @@ async function replayShifted(recording: Recording, survey: Survey, questions: Qu
       attach: (hosted) => classifying(hosted, questions, reached),
       observers: [shift],
       placePool: (size, space) => shift.place(size, space),
-      decideMark: ({ process }, _marked, collection) => decisions.repeatMark(process, collection),
+      decideMarks: ({ process }) => decisions.repeatMarks(process),
       paceChild: (work, child) => decisions.repeatChild(work, child),
       run(session) {
         session.process.kernel.options.maxInstructions = INSTRUCTION_LIMIT_FACTOR * instructions;

@@ -2,6 +2,7 @@ import { Access } from "../../../../emu/memory/pages.ts";
 import { CONSERVATIVE } from "../../../gc/blocks/layouts.ts";
 import type { Allocation } from "../../../gc/stats/observer.ts";
 import type { Root } from "../../../gc/tracing/roots.ts";
+import { slotsByLayout } from "../../../gc/tracing/scanner.ts";
 import { type Address, WORD } from "../../../gc/units.ts";
 import { peek } from "../../../runtime/host/guest-data.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
@@ -205,13 +206,14 @@ export class EdgeClassifier {
     return all[of[rootEdge]].place;
   }
 
+  /** Asks the map that the program gave, even if the collector is conservative and ignores it. */
   private isLeftOutOfMap(edge: Edge): boolean {
     const { graph } = this;
     const holder = graph.source[edge];
     if (this.layouts[holder] === CONSERVATIVE) return false;
     const layout = this.hosted.collector.layouts.all[this.layouts[holder]];
-    const index = (graph.address[edge] - graph.base[holder] - layout.headerBytes(graph.bytes[holder])) / WORD;
-    return !layout.damaged && !layout.scans(index);
+    const [base, size] = [graph.base[holder], graph.bytes[holder]];
+    return !layout.damaged && !slotsByLayout(base, size, base + size, layout).has(graph.address[edge] >>> 2);
   }
 
   private addressOf(edge: Edge): Address {

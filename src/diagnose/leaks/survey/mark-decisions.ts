@@ -4,6 +4,7 @@
 import type { Process } from "../../../../emu/linux/kernel/process.ts";
 import type { Steps, Task, Time } from "../../../../emu/linux/scheduling/task.ts";
 import { runToEnd } from "../../../gc/host.ts";
+import type { MarkDecision } from "../../../gc/spaces/space.ts";
 import { Column } from "../../tables/column.ts";
 
 /** A task's clocks, at the end of some marking. */
@@ -26,23 +27,15 @@ function setClocks(task: Task, { clock, processorTime }: Clocks): void {
 }
 
 export class MarkDecisions {
-  /** A bit for each block that a collection examined: whether it was marked. */
+  /** The marks that each collection ended with, as `MarkDecision` was given them. */
   readonly marks = new Column();
   /** The collecting thread's clocks when each collection had finished marking. */
   readonly markEnds: Clocks[] = [];
   /** The slices of each forked marker. */
   readonly children: Slice[][] = [];
-  private nextBit = 0;
-  private collection = 0;
 
-  recordMark(process: Process, collection: number, marked: boolean): void {
-    if (collection !== this.collection)
-      this.markEnds.push(clocksOf(process.kernel.scheduler.current as Task));
-    this.collection = collection;
-    const { marks } = this;
-    if ((this.nextBit & 31) === 0) marks.push(0);
-    if (marked) marks.values[marks.length - 1] |= 1 << this.nextBit;
-    this.nextBit = (this.nextBit + 1) & 31;
+  recordMarkEnd(process: Process): void {
+    this.markEnds.push(clocksOf(process.kernel.scheduler.current as Task));
   }
 
   *recordChild(work: Steps, child: Task): Steps {
@@ -63,23 +56,15 @@ export class MarkDecisions {
  */
 export class DecisionReplayer {
   private word = 0;
-  private bit = 0;
-  private collection = 0;
   private markEnds = 0;
   private children = 0;
 
   constructor(private readonly decisions: MarkDecisions) {}
 
-  repeatMark(process: Process, collection: number): boolean {
-    if (collection !== this.collection) {
-      const clocks = this.decisions.markEnds[this.markEnds++];
-      if (clocks) setClocks(process.kernel.scheduler.current as Task, clocks);
-      this.collection = collection;
-    }
-    const marked = ((this.decisions.marks.values[this.word] >>> this.bit) & 1) === 1;
-    this.bit = (this.bit + 1) & 31;
-    if (this.bit === 0) this.word++;
-    return marked;
+  repeatMarks(process: Process): MarkDecision {
+    const clocks = this.decisions.markEnds[this.markEnds++];
+    if (clocks) setClocks(process.kernel.scheduler.current as Task, clocks);
+    return () => this.decisions.marks.values[this.word++];
   }
 
   /** The child still does its marking, since reading a weak pointer meanwhile depends on its progress. */

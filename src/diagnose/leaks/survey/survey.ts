@@ -72,12 +72,15 @@ export class Survey {
         this.inherited = this.collections.length;
         return { observers: [this.observer(hosted)] };
       },
-      decideMark: (hosted, marked, collection, blockSize) => {
-        this.decisions.recordMark(hosted.process, collection, marked);
+      decideMarks: (hosted, collection) => {
         const tally = this.collections[collection - 1];
-        tally.markedAt ??= progressOf(hosted).allocations;
-        if (!marked) tally.deadBytes += blockSize;
-        return marked;
+        this.decisions.recordMarkEnd(hosted.process);
+        return (marks, unmarkedBytes) => {
+          this.decisions.marks.push(marks);
+          tally.markedAt ??= progressOf(hosted).allocations;
+          tally.deadBytes += unmarkedBytes;
+          return marks;
+        };
       },
       paceChild: (work, child) => this.decisions.recordChild(work, child),
       placePool: () => this.pools.asked(),

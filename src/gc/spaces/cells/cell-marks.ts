@@ -1,4 +1,4 @@
-import type { MarkState } from "../space.ts";
+import type { MarkDecision, MarkState } from "../space.ts";
 import type { Cell } from "./cell.ts";
 
 /** A mark bit in each cell. */
@@ -18,6 +18,18 @@ export class CellMarks implements MarkState<Cell> {
 
   setMarked(cell: Cell, marked: boolean): void {
     cell.marked = marked;
+  }
+
+  replace(decide: MarkDecision): void {
+    const cells = [...this.live];
+    for (let first = 0; first < cells.length; first += 32) {
+      const some = cells.slice(first, first + 32);
+      const marks = decide(
+        some.reduce((bits, { marked }, bit) => bits | (Number(marked) << bit), 0),
+        some.reduce((bytes, { marked, size }) => (marked ? bytes : bytes + size), 0),
+      );
+      for (const [bit, cell] of some.entries()) cell.marked = ((marks >>> bit) & 1) === 1;
+    }
   }
 
   condemn(): number {

@@ -1,5 +1,5 @@
 import { type Host, Work } from "../../host.ts";
-import type { MarkState } from "../space.ts";
+import type { MarkDecision, MarkState } from "../space.ts";
 import { clearBit, setBit, testBit } from "./bitmap.ts";
 import { BITMAP_WORDS_PER_PAGE, type Bin, holdsBlocks } from "./geometry.ts";
 import type { Pools } from "./pools.ts";
@@ -38,6 +38,18 @@ export class PoolMarks implements MarkState<Bin> {
 
   setMarked(bin: Bin, marked: boolean): void {
     (marked ? setBit : clearBit)(this.tables.mark, bin);
+  }
+
+  replace(decide: MarkDecision): void {
+    const { tables } = this;
+    const { kinds, mark, free, rows } = tables;
+    for (let row = 1; row < rows; row++) {
+      if (!holdsBlocks(kinds[row])) continue;
+      for (let word = row * BITMAP_WORDS_PER_PAGE; word < (row + 1) * BITMAP_WORDS_PER_PAGE; word++) {
+        if (free[word] !== -1)
+          mark[word] = decide(mark[word], tables.bytesIn(word, ~mark[word])) | free[word];
+      }
+    }
   }
 
   condemn(): number {
