@@ -7,7 +7,6 @@ import type { Options } from "./options.ts";
 import type { RuntimePolicy } from "./policy.ts";
 import type { MarkDecision } from "./spaces/space.ts";
 import type { Observer } from "./stats/observer.ts";
-import type { Address } from "./units.ts";
 
 /** What a diagnosis may ask of any collector. */
 export interface Instruments {

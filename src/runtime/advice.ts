@@ -83,6 +83,10 @@ export interface Advice {
   /** How to take back a root that the program has added, and a range. */
   removeRoot: string;
   removeRange: string;
+  /** How to have the runtime drop the stacks of its coroutines, if it has any. */
+  endFibers?: string;
+  /** How to bound what a block of this type keeps, if it is one of the library's that has a way. */
+  limit?(type: string): string | undefined;
   /** Absent if the runtime finalizes a cycle as it does any other garbage. */
   breakFinalizerCycle?: string;
 }

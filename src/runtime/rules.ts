@@ -19,6 +19,17 @@ export interface ArrayLayout {
   allocatesCache(name: string): boolean;
 }
 
+/** How a runtime's own code and data are told from the program's. */
+export interface LibraryNames {
+  /** Paths of source files. Headers and templates are compiled with the program. */
+  sources: RegExp;
+  functions: RegExp;
+  /** The symbols of data that it adds to a program. */
+  data?: RegExp;
+  /** The functions below which a stack has only start-up code. */
+  outermost?: readonly string[];
+}
+
 /** All that sets one runtime apart from the others. Collectors and diagnoses read this, and never test a name. */
 export interface RuntimeRules {
   /** For results and messages only. */
@@ -46,5 +57,6 @@ export interface RuntimeRules {
    * `programPath` is the main executable's. Absent if no finalizer may.
    */
   finalizerOwner?(frames: readonly Location[], programPath: string): CodeOwner;
+  readonly library: LibraryNames;
   readonly advice: Advice;
 }

@@ -38,6 +38,8 @@ export interface Runtime {
   finalizedBy?(thread: Thread): Address | undefined;
   /** The blocks for which the runtime keeps a finalizer that is not due yet. */
   finalizable?(): Iterable<Address>;
+  /** The thread is about to fork the process. */
+  forking?(thread: Thread): void;
   threadStarted?(thread: Thread): void;
   threadExited?(thread: Thread): void;
 }

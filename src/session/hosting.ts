@@ -104,7 +104,10 @@ export class Hosting {
     process.hostCalls.restartCallbacks();
     const hosted = new Hosted(process, kind, modules[0], setup);
     for (const module of modules.slice(1)) hosted.bind(module);
-    process.prepareFork = (thread) => hosted.host.awaitRest(thread);
+    process.prepareFork = (thread) => {
+      hosted.runtime.forking?.(thread);
+      return hosted.host.awaitRest(thread);
+    };
     this.modules = [...modules];
     this.hosted = hosted;
     return hosted;

@@ -8,6 +8,8 @@ import { contains, type SignalInfo, type SignalSet } from "./signal.ts";
 export class SignalTarget extends Task {
   readonly registers = new Registers();
   signalMask: SignalSet = 0n;
+  /** What the mask was before it was last set. */
+  previousSignalMask: SignalSet = 0n;
   /** The mask to go back to once a signal has been handled, after sigsuspend or ppoll: saved_sigmask. */
   savedSignalMask: SignalSet | undefined;
   /** The signals that it waits for in sigtimedwait. They wake it although they are blocked. */

@@ -84,6 +84,7 @@ export class Signals<Thread extends SignalTarget> {
   }
 
   setMask(thread: Thread, mask: SignalSet): void {
+    thread.previousSignalMask = thread.signalMask;
     thread.signalMask = mask & ~UNBLOCKABLE;
     this.retarget(thread, thread.signalMask);
     while (this.shared.length > 0) {

@@ -1,14 +1,13 @@
 // Chooses the advice that fits a finding: who owns the holder, its type, and the calls that the program made.
 import { posix } from "node:path";
 import type { Advice } from "../../runtime/advice.ts";
-import { calledFrame, ownFrameIndex } from "../describe/own-frames.ts";
+import { calledFrame, isWrittenByLibrary, ownFrameIndex } from "../describe/own-frames.ts";
 import type { Site } from "../describe/stacks.ts";
 import type { CheckFinding, CheckKind, Holder } from "./finding.ts";
 import { type CauseName, causeNamed, inWordsOf } from "./holders/causes.ts";
 
-/** The functions through which a program stores into memory of its own. */
-const COPIES = /mem(cpy|move)|^_d_array|\b(emplace|move|copy|swap)\w*\b/i;
 const ALLOCATORS = /alloc|operator new/;
+const THROW = "__cxa_allocate_exception";
 const CONTAINER =
   /\bstd::(?:__cxx11::)?(vector|deque|list|forward_list|(?:unordered_)?(?:multi)?(?:map|set))</;
 
@@ -21,22 +20,28 @@ const namesIn = (site: Site | undefined): string[] =>
 /** A function's name without its parameters, which can be long. */
 const shortName = (name: string): string => name.replace(/[(!<].*/s, "") || name;
 
-/** If a library keeps the pointer in memory of its own, the program cannot have that memory scanned. */
-function forLibraryHolder(
-  { storedAt, foreignBlock, region, via }: Holder,
-  advice: Advice,
-): string | undefined {
-  const call = storedAt && calledFrame(storedAt);
-  if (!call || call.inlined || COPIES.test(call.function ?? "")) return undefined;
-  // Memory that the program asked an allocator for is the program's, whoever wrote to it.
-  const supplier = namesIn(foreignBlock?.allocatedAt).at(-1);
-  if (region === "foreign" && (supplier === undefined || ALLOCATORS.test(shortName(supplier))))
-    return undefined;
-  const name = call.function ? shortName(call.function) : "the library";
-  const module = posix.basename(call.module ?? "");
-  const library = module.includes(".so") ? module : "a library";
-  const pin = advice.pin(`before you pass the pointer to ${name}`, "the library has finished with it");
+/** The library function that took a holder's memory from malloc, unless the program asked it for just that. */
+function supplierOf({ foreignBlock }: Holder): string | undefined {
+  const name = shortName(namesIn(foreignBlock?.allocatedAt).at(-1) || "malloc");
+  return name === THROW || !ALLOCATORS.test(name) ? name : undefined;
+}
+
+/** If the pointer lies in a library's memory, the program cannot have that memory scanned. */
+function forLibraryHolder(holder: Holder, advice: Advice): string | undefined {
+  const { storedAt, region, via } = holder;
+  const supplier = supplierOf(holder);
   const which = via ? " That is the first block of the chain above." : "";
+  if (supplier === THROW) {
+    const pin = advice.pin("before you throw", "the exception has been handled");
+    return `${pin}${which} The pointer was in a thrown exception, which the C++ library keeps in memory from malloc.`;
+  }
+  if (region === "foreign" && supplier === undefined) return undefined;
+  const call = storedAt && isWrittenByLibrary(storedAt) ? calledFrame(storedAt) : undefined;
+  if (!call && supplier === undefined) return undefined;
+  const from = call?.function ? `pass the pointer to ${shortName(call.function)}` : "store the pointer there";
+  const module = posix.basename(call?.module ?? "");
+  const library = module.includes(".so") ? module : "a library";
+  const pin = advice.pin(`before you ${from}`, "the library has finished with it");
   return `${pin}${which} The memory that holds it belongs to ${library}, so you cannot have it scanned.`;
 }
 

@@ -1,10 +1,7 @@
 import type { Process } from "../../../emu/linux/kernel/process.ts";
-import { isLibrarySource } from "./own-frames.ts";
+import { isLibrarySource, isLibrarySymbol } from "./own-frames.ts";
 import type { Place } from "./places.ts";
 import { debugInfoOf } from "./stacks.ts";
-
-/** The symbols that D's libraries and compilers, and the C library, add to a program. */
-const LIBRARY_SYMBOL = /^(_|(std|core|rt|gc|gcc|etc|object)\.|TypeInfo)/;
 
 function hasOwnDebugInfo(process: Process): boolean {
   const [{ elf, bias }] = process.modules.all;
@@ -19,5 +16,5 @@ export function isLibraryData(process: Process, place: Place | undefined): boole
   if (region !== "static-data" && region !== "thread-local") return false;
   if (declared) return isLibrarySource(declared.file);
   if (module !== process.modules.all[0].path || symbol === undefined) return true;
-  return LIBRARY_SYMBOL.test(symbol) || hasOwnDebugInfo(process);
+  return isLibrarySymbol(symbol) || hasOwnDebugInfo(process);
 }

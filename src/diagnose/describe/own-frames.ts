@@ -1,21 +1,41 @@
 // Tells the program's own code from that of its libraries.
 import type { Location } from "../../../emu/debug/location.ts";
+import type { LibraryNames } from "../../runtime/rules.ts";
+import { RUNTIMES } from "../../runtime/runtimes.ts";
 
-/**
- * Library code can have source names too: headers and templates are compiled with the program, and D's
- * libraries have debug information.
- */
-const LIBRARY_SOURCE =
-  /(^|\/)(gcemu\.h|gc\/gc\w*\.h)$|^\/usr\/(lib|include)\/|\/(libphobos|phobos|druntime)\/|\/include\/(d|c\+\+)\//;
-const LIBRARY_FUNCTION = /^(gc_|GC_|_d_|_aa|__|rt\.|core\.|object\.|std(\.|::)|operator new)/;
+const C_AND_CPP: LibraryNames = {
+  sources: /^\/usr\/(lib|include)\/|\/include\/c\+\+\//,
+  functions: /^(__|std::|operator new)/,
+  data: /^_/,
+  outermost: ["main"],
+};
+/** A stack may pass through several, and a stored one does not say which. */
+const LIBRARIES = [C_AND_CPP, ...RUNTIMES.map(({ rules }) => rules.library)];
+/** The functions through which a program stores into memory of its own. */
+const COPIES = /mem(cpy|move)|^_d_array|\b(emplace|move|copy|swap)\w*\b/i;
 const SHARED_LIBRARY = /\.so(\.|$)/;
 
 export function isLibrarySource(file: string): boolean {
-  return LIBRARY_SOURCE.test(file);
+  return LIBRARIES.some(({ sources }) => sources.test(file));
 }
 
-function isNotRuntime(frame: Location): boolean {
-  return !LIBRARY_FUNCTION.test(frame.function ?? "");
+export function isLibrarySymbol(symbol: string): boolean {
+  return LIBRARIES.some(({ data }) => data?.test(symbol));
+}
+
+/** Whether a frame's callers are start-up code, the same in every stack. */
+export function isOutermost({ function: name = "" }: Location): boolean {
+  return LIBRARIES.some(({ outermost }) => outermost?.includes(name));
+}
+
+function isNotRuntime({ function: name = "" }: Location): boolean {
+  return !LIBRARIES.some(({ functions }) => functions.test(name));
+}
+
+/** Whether a frame is of code that the user cannot change. */
+export function isLibraryFrame(frame: Location): boolean {
+  if (frame.file !== undefined) return isLibrarySource(frame.file);
+  return !isNotRuntime(frame) || SHARED_LIBRARY.test(frame.module ?? "");
 }
 
 /** The innermost frame of the program's own code. It is recognised by source file, or else by name and module. */
@@ -40,6 +60,12 @@ export function allocatingFrames<Frame extends Location>(site: { stack: Frame[] 
   const own = ownFrames(site);
   if (own[0]?.file !== undefined) return own;
   return site.stack.slice(Math.max(0, site.stack.findIndex(isNotRuntime)));
+}
+
+/** Whether a library wrote a word for itself, and did not just copy it for the program. */
+export function isWrittenByLibrary(site: { stack: Location[] }): boolean {
+  const call = calledFrame(site);
+  return call !== undefined && !COPIES.test(call.function ?? "");
 }
 
 /** The library function that the program called, if the stack goes on into one. */

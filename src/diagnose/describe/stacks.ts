@@ -3,14 +3,12 @@ import type { Module } from "../../../emu/elf/elf.ts";
 import type { Process } from "../../../emu/linux/kernel/process.ts";
 import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import type { Address } from "../../../emu/memory/pages.ts";
-import { ownFrameIndex } from "./own-frames.ts";
+import { isOutermost, ownFrameIndex } from "./own-frames.ts";
 
 const DEEPEST_STACK = 1024;
 /** A site keeps this many frames, and more if that is needed to show the program's own. */
 const KEPT_FRAMES = 32;
 const KEPT_OWN_FRAMES = 8;
-/** A stack ends at these. Their callers are start-up code, the same in every stack. */
-const MAINS = ["main", "D main", "fiber_entryPoint"];
 /** A coroutine's first function would return into one of these. They never called it, and have no callers. */
 const COROUTINE_EXITS = /^(_*makecontext|__start_context|make_fcontext)$/;
 
@@ -77,7 +75,7 @@ export function siteFrom(info: DebugInfo, thread: number, pcs: Address[]): Site 
   for (const pc of pcs) {
     const frames = info.locate(pc);
     if (stack.length > 0 && COROUTINE_EXITS.test(frames[0].function ?? "")) break;
-    const main = frames.findIndex((frame) => MAINS.includes(frame.function ?? ""));
+    const main = frames.findIndex(isOutermost);
     stack.push(...(main < 0 ? frames : frames.slice(0, main + 1)));
     if (main >= 0) break;
   }

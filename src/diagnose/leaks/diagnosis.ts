@@ -52,6 +52,9 @@ export const LEAKS: Diagnosis<LeaksOptions, LeaksReport> = {
 
   alerts: ({ findings, leaks, runtime }) => [
     ...findings.map((finding) => falsePointerAlert(finding, runtime)),
-    ...(leaks.ignoredFrees ?? []).map(ignoredFreeAlert),
+    ...[leaks, ...(leaks.others ?? [])].flatMap(({ notes = [], ignoredFrees = [] }) => [
+      ...notes.map((note): Alert => ({ ...falsePointerAlert(note, runtime), severity: "note" })),
+      ...ignoredFrees.map(ignoredFreeAlert),
+    ]),
   ],
 };

@@ -20,6 +20,7 @@ export type Explanation = Omit<LeakSummary, "collections" | "reported" | "minByt
 
 export const NOTHING: Explanation = {
   findings: [],
+  notes: [],
   sharedBytes: 0,
   unlistedBytes: 0,
   retainers: [],
@@ -86,6 +87,7 @@ export async function explain(
   const listedBytes = findings.reduce((sum, { retainedBytes }) => sum + retainedBytes, 0);
   return {
     findings,
+    notes: [],
     sharedBytes,
     unlistedBytes: partition.falseBytes - listedBytes - sharedBytes,
     ...details,

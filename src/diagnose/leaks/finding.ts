@@ -3,6 +3,7 @@ import type { RootKind } from "../../gc/tracing/roots.ts";
 import type { Block } from "../describe/blocks.ts";
 import type { Place } from "../describe/places.ts";
 import type { Site } from "../describe/stacks.ts";
+import type { ProcessName } from "../replay/subject.ts";
 import type { Agreement } from "./capture/run-fingerprint.ts";
 import type { EvidenceName } from "./evidence.ts";
 import type { Choice } from "./survey/survey.ts";
@@ -55,8 +56,6 @@ export type HolderKind = "static-data" | "thread-local" | "stack" | "register" |
  * all these lie on; and the other pages.
  */
 export type Share = "live" | "false" | "finalizable" | "waste" | "stuck" | "free";
-
-import type { ProcessName } from "../replay/subject.ts";
 
 export interface ExaminedCollection {
   collection: number;
@@ -112,6 +111,8 @@ export interface Retainer {
   list?: Link & { length: number };
   /** For a range that was added to the roots: the stack that stored the path's first pointer in it. */
   writtenAt?: Site;
+  /** For such a range: a variable that points to it. */
+  owner?: Place;
 }
 
 /** What one line of the program has allocated. The figures are estimates, from a sample. */
@@ -166,6 +167,8 @@ export interface LeakSummary {
    */
   sharedBytes: number;
   unlistedBytes: number;
+  /** False pointers that are shown, but are no findings. Their bytes count as unlisted. */
+  notes: LeakFinding[];
   retainers: Retainer[];
   /** The largest share comes first. */
   explained: ExplainedShare[];

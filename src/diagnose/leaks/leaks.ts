@@ -2,7 +2,6 @@
 // false edges (classify/). retention/ measures what those keep, and shares/ what else fills the heap. If there
 // are findings, a last replay finds their stacks (provenance/).
 import { Status } from "../../../emu/failure.ts";
-import { MIB } from "../../gc/units.ts";
 import { busiestCollector } from "../../session/process-result.ts";
 import type { RunResult } from "../../session/result.ts";
 import type { Report } from "../../session/run.ts";
@@ -14,12 +13,11 @@ import { type SuppressionCount, Suppressions } from "../suppressions.ts";
 import { examine, examineRun, failed } from "./examine.ts";
 import { serialsToExplain } from "./explain.ts";
 import type { LeakFinding, LeakSummary } from "./finding.ts";
-import { explainProcess } from "./process-leaks.ts";
+import { DEFAULT_MIN_BYTES, explainProcess } from "./process-leaks.ts";
 import { type Retention, retentionOf } from "./retention/measure.ts";
 import { otherSubjects, peakHeapOf, replaySurvey } from "./survey/other-processes.ts";
 import type { Selection } from "./survey/survey.ts";
 
-const DEFAULT_MIN_BYTES = MIB;
 /** Each process after the first costs up to five replays. */
 const MAX_OTHERS = 16;
 
@@ -58,14 +56,14 @@ export async function leaksIn(
   options: Prepared<LeaksOptions>,
   surroundings: Surroundings,
 ): Promise<LeaksReport> {
-  const { at, minBytes = DEFAULT_MIN_BYTES } = options;
+  const { at, minBytes } = options;
   const recording = new Recording(options, surroundings);
   const suppressions = new Suppressions(options.suppressions);
   try {
     const first = await examineRun(recording, at, serialsToExplain);
     const all = [await explainProcess(recording, first.heaps, suppressions, minBytes)];
     let { failure } = first;
-    for (const subject of othersToExamine(recording, minBytes)) {
+    for (const subject of othersToExamine(recording, minBytes ?? DEFAULT_MIN_BYTES)) {
       if (failure && failure.status !== Status.usage) break;
       const other = recording.about(subject);
       const survey = await replaySurvey(other, first.report.result.instructions);

@@ -2,6 +2,7 @@
 // gain.
 import { PAGE_SIZE } from "../../gc/units.ts";
 import type { Advice } from "../../runtime/advice.ts";
+import { isLibraryFrame } from "../describe/own-frames.ts";
 import type { FalsePointer } from "./finding.ts";
 
 function forStale({ region, evidence, symbol, vector }: FalsePointer): string {
@@ -11,7 +12,7 @@ function forStale({ region, evidence, symbol, vector }: FalsePointer): string {
   if (region === "stack" || region === "register") {
     return symbol && region === "stack"
       ? `Initialise ${symbol}, so that it does not keep what an earlier call left there.`
-      : "Clear the pointer before the function that uses it returns, or wipe the stack after that call.";
+      : "Wipe the stack once the function that wrote the word has returned: call one, not inlined, that zeroes a local array of a few KiB.";
   }
   if (evidence === "older-than-holder") return "Zero the holding block when it is allocated.";
   if (evidence === "dead-space") return "Set the elements to null before shrinking the array.";
@@ -40,7 +41,9 @@ function freeInstead(advice: Advice): string {
 
 function forHolder(word: FalsePointer, advice: Advice): string {
   if (word.inLibrary) return freeInstead(advice);
-  return word.reason === "stale" ? forStale(word) : forData(word, advice);
+  // The variable of a library's frame is no more the user's than a word without a name.
+  const own = word.frame && isLibraryFrame(word.frame) ? { ...word, symbol: undefined } : word;
+  return word.reason === "stale" ? forStale(own) : forData(own, advice);
 }
 
 function optionsFor(holders: FalsePointer[]): string[] {

@@ -152,10 +152,8 @@ export const API: readonly ApiRow[] = [
     "Every collection is a full one.",
   ),
   ignored("get_parallel set_markers_count start_mark_threads", "The guest has no marker threads."),
-  ignored(
-    "set_handle_fork atfork_prepare atfork_parent atfork_child",
-    "A child can always use the collector.",
-  ),
+  hosted("set_handle_fork", "Unless it is 0, a fork with the stop signal blocked gets a warning."),
+  ignored("atfork_prepare atfork_parent atfork_child", "A child can always use the collector."),
   ignored("get_unmapped_bytes", "What is unmapped leaves the heap."),
   ignored("get_debug_header_size", "A block has no header."),
   ignored("print_free_list", "The free lists are empty."),

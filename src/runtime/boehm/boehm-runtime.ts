@@ -151,6 +151,10 @@ export class BoehmRuntime implements Runtime {
     return this.finalization.registered.keys();
   }
 
+  forking(thread: Thread): void {
+    this.world.forking(thread);
+  }
+
   threadExited(thread: Thread): void {
     this.threads.exited(thread);
   }

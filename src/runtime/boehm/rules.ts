@@ -14,5 +14,6 @@ export const BOEHM_RULES: RuntimeRules = {
   },
   scansThreadLocals: false,
   stopHandlers: ["GC_suspend_handler", "GC_restart_handler"],
+  library: { sources: /(^|\/)gc\/gc\w*\.h$/, functions: /^GC_/ },
   advice: BOEHM_ADVICE,
 };

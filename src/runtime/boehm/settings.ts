@@ -25,6 +25,7 @@ const SETTINGS = {
   gcj_debug_kind: 0,
   gcj_kind: 0,
   greatest_plausible_heap_addr: 0,
+  handle_fork: 1,
   is_valid_displacement_print_proc: 0,
   is_visible_print_proc: 0,
   java_finalization: 1,

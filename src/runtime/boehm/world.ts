@@ -2,7 +2,7 @@ import { waitHandlingSignals } from "../../../emu/linux/kernel/host-calls.ts";
 import { interruptCall, resumeThread, suspendThread } from "../../../emu/linux/kernel/suspension.ts";
 import type { Thread } from "../../../emu/linux/kernel/thread.ts";
 import { WaitQueue } from "../../../emu/linux/scheduling/task.ts";
-import { contains, signalName } from "../../../emu/linux/signals/signal.ts";
+import { contains, type SignalSet, signalName } from "../../../emu/linux/signals/signal.ts";
 import type { Steps } from "../../gc/host.ts";
 import type { Address } from "../../gc/units.ts";
 import { plain, waiting } from "../entry-points.ts";
@@ -17,6 +17,15 @@ const LONGEST_WAIT_NS = 1e8;
 const PATIENCE_NS = 15e9;
 /** To emulate a busy thread for that long would look like a hang. */
 const PATIENCE_WHILE_BUSY_NS = 1e9;
+
+/**
+ * The mask that a thread which is in a fork came with. musl, and glibc from 2.41, block every signal around the system
+ * call. Each then has a mask that no call of sigfillset gives in glibc, which leaves out just signals 32 and 33.
+ */
+function maskOfProgram({ signalMask: mask, previousSignalMask }: Thread): SignalSet {
+  const isLibcs = contains(mask, 32) || (contains(mask, 35) && !contains(mask, 34));
+  return isLibcs ? previousSignalMask : mask;
+}
 
 /** Stops and resumes the known threads, as Boehm's signals do. */
 export class BoehmWorld {
@@ -79,6 +88,20 @@ export class BoehmWorld {
       resumeThread(thread, known.thread, settings.get("thr_restart_signal"));
       yield* this.announce(CollectionEvent.ThreadUnsuspended, known);
     }
+  }
+
+  /**
+   * The real collector takes its lock around a fork. If another thread holds that to collect, each waits for the
+   * other. Few schedules hit that moment, so the possibility is reported.
+   */
+  forking(thread: Thread): void {
+    const { threads, settings, hosted } = this.boehm;
+    const signal = settings.get("suspend_signal");
+    const known = threads.find(thread);
+    if (!known || known.isBlocking || !contains(maskOfProgram(thread), signal)) return;
+    if (!settings.get("handle_fork") || settings.get("dont_gc") || threads.running().length < 2) return;
+    const message = `thread ${thread.id} blocks ${signalName(signal)} while it forks. Boehm's collector would abort if another thread began a collection just then.`;
+    hosted.reportHazard({ kind: "stop-blocked", thread, signal, message });
   }
 
   /** A thread that comes back from blocking code waits for the collection under way, and for GC_resume_thread. */

@@ -67,4 +67,10 @@ export const DRUNTIME_ADVICE: Advice = {
     "Call GC.removeRoot(p) once the block is done with. The block's own destructor cannot: a root never dies.",
   removeRange:
     "Call GC.removeRange(p) once that memory is done with. A destructor cannot, if the range keeps its object alive.",
+  endFibers:
+    "Call destroy on each fiber that you abandon, or run it to its end. The stack of a suspended fiber is a root, and so keeps the fiber itself.",
+  limit: (type) =>
+    type === "std.concurrency.MessageBox"
+      ? "Call setMaxMailboxSize(thisTid, n, OnCrowding.block) in the thread that receives. Its messages come faster than it takes them, or match none of its receive calls."
+      : undefined,
 };

@@ -38,5 +38,11 @@ export const DRUNTIME_RULES: RuntimeRules = {
   stopHandlers: ["thread_suspendHandler", "thread_resumeHandler"],
   arrays: D_ARRAYS,
   finalizerOwner,
+  library: {
+    sources: /\/(libphobos|phobos|druntime|include\/d)\//,
+    functions: /^(gc_|_d_|_aa|(rt|core|object|std)\.)/,
+    data: /^((std|core|rt|gc|gcc|etc|object)\.|TypeInfo)/,
+    outermost: ["D main", "fiber_entryPoint"],
+  },
   advice: DRUNTIME_ADVICE,
 };

@@ -6,5 +6,6 @@ export const GCEMU_H_RULES: RuntimeRules = {
   collector: { allowsMoving: true, allowsWordAlignment: true },
   scansThreadLocals: true,
   stopHandlers: [],
+  library: { sources: /(^|\/)gcemu\.h$/, functions: /^gc_/ },
   advice: GCEMU_H_ADVICE,
 };

@@ -1,8 +1,12 @@
 // A last replay learns where the few words and blocks of the report came from, unless that is known already.
 import type { Observer } from "../../../gc/stats/observer.ts";
-import type { Address } from "../../../gc/units.ts";
+import type { Root } from "../../../gc/tracing/roots.ts";
+import { type Address, WORD } from "../../../gc/units.ts";
+import { peek } from "../../../runtime/host/guest-data.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
 import type { Block } from "../../describe/blocks.ts";
+import { isLibraryData } from "../../describe/library-data.ts";
+import { isLibraryFrame } from "../../describe/own-frames.ts";
 import { type Place, Places } from "../../describe/places.ts";
 import { type Edge, NO_ADDRESS, type Node, rootEdgeCount } from "../../heap-graph/graph.ts";
 import { blockOf } from "../../heap-graph/live-graph.ts";
@@ -32,6 +36,8 @@ export class Provenance {
   private readonly places = new Map<Edge, Place | undefined>();
   /** For each word past the size of a vector: where that vector is. */
   readonly vectors = new Map<Edge, Place>();
+  /** For each word in an added range: a variable that points to that range. */
+  readonly owners = new Map<Edge, Place | undefined>();
 
   constructor(
     private readonly heap: ClassifiedHeap,
@@ -88,6 +94,7 @@ export class Provenance {
       const [source, address] = [graph.source[edge], graph.address[edge]];
       if (this.isRoot(edge)) {
         this.places.set(edge, placeOfRootEdge(hosted, places, roots[source], address));
+        this.owners.set(edge, ownerOf(hosted, places, roots, roots[source]));
       } else {
         this.places.set(edge, places.inBlock(this.block(source), address));
         const vector = vectors.find(({ storage, pastSize }) => storage === source && pastSize.includes(edge));
@@ -99,6 +106,28 @@ export class Provenance {
   private isRoot(edge: Edge): boolean {
     return edge < rootEdgeCount(this.heap.graph);
   }
+}
+
+/** A container keeps its elements in a range that it has added, and only its own variable has a name. */
+function ownerOf(
+  { process }: Hosted,
+  places: Places,
+  roots: readonly Root[],
+  range: Root,
+): Place | undefined {
+  if (range.kind !== "added-range" || !("start" in range)) return undefined;
+  for (const kind of ["static-data", "thread-local", "stack"]) {
+    for (const root of roots) {
+      if (root.kind !== kind || !("start" in root)) continue;
+      for (let at = root.start; at + WORD <= root.end; at += WORD) {
+        const place = peek(process, at) === range.start ? places.at(at) : undefined;
+        if (!place?.symbol || isLibraryData(process, place) || (place.frame && isLibraryFrame(place.frame)))
+          continue;
+        return { ...place, path: place.symbol, type: undefined, holds: undefined };
+      }
+    }
+  }
+  return undefined;
 }
 
 /** The place of a vector's first word is named for a member that the user has never heard of. */

@@ -57,7 +57,7 @@ class ReportWriter {
     return [
       ...this.summary(),
       ...explained.flatMap((share, rank) => this.share(share, rank)),
-      ...(isExplained("false") ? [] : this.falsePointers()),
+      ...(isExplained("false") && this.result.findings.length > 0 ? [] : this.falsePointers()),
       ...this.section(
         "Frees that did nothing, since their address is not the start of a block:",
         ignoredFrees.flatMap((call) => ignoredFreeRow(call, runtime)),
@@ -116,6 +116,12 @@ class ReportWriter {
 
   private falsePointers(): string[] {
     const { findings, leaks, runtime } = this.result;
+    if (leaks.notes?.length) {
+      return this.section(
+        "These false pointers are no finding, since they are a library's and keep under a quarter of the heap:",
+        leaks.notes.flatMap((note, index) => findingLines(note, index + 1, runtime, this.paint)),
+      );
+    }
     const rest = [
       ...(leaks.sharedBytes > 0
         ? [`${formatBytes(leaks.sharedBytes)} is kept by several holders together.`]

@@ -30,6 +30,7 @@ export const SHARE_NAMES: Record<Share, string> = {
 const PLACELESS_ROOTS: Partial<Record<RootKind, string>> = {
   "added-root": "roots that the program added",
   "added-range": "ranges that the program added to the roots",
+  stack: "the stacks of suspended fibers",
   uncollectable: "uncollectable blocks",
 };
 
@@ -76,8 +77,9 @@ export function siteRow({ bytes, blocks, type, allocatedAt }: SiteBytes): string
   return row(bytes, [`${what}, ${first}`, ...callers]);
 }
 
-function retainerName({ root, place, pushedBy }: Retainer, runtime: RuntimeName | null): string {
+function retainerName({ root, place, pushedBy, owner }: Retainer, runtime: RuntimeName | null): string {
   if (pushedBy && !place?.symbol) return `roots that a hook pushes with ${pushedBy}`;
+  if (owner) return `ranges that were added to the roots, such as that of ${placeText(owner, runtime)}`;
   const isNamed = place && place.region !== "foreign";
   return isNamed ? placeText(place, runtime) : (PLACELESS_ROOTS[root] ?? "the runtime");
 }

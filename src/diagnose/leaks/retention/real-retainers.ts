@@ -126,6 +126,7 @@ export function describeRetainers(
       path: path.map(stepOf),
       list: list && { length: list.length, ...linkOf(list.link) },
       writtenAt: provenance.lastWrite(path[0])?.trace?.site(),
+      owner: provenance.owners.get(path[0]),
     };
   });
 }

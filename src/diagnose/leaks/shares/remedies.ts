@@ -4,7 +4,7 @@ import { MIB } from "../../../gc/units.ts";
 import type { Advice } from "../../../runtime/advice.ts";
 import { formatCount } from "../../../session/quantities.ts";
 import type { Block } from "../../describe/blocks.ts";
-import { isLibrarySource } from "../../describe/own-frames.ts";
+import { isLibraryFrame, isWrittenByLibrary } from "../../describe/own-frames.ts";
 import type { ExaminedCollection, IgnoredFree, Link, Retainer, Share, SiteBytes } from "../finding.ts";
 
 /** A collector keeps about as much free as is live, and more after it has just grown. */
@@ -26,21 +26,31 @@ function forList({ offset, field }: Link, holder: Block): string {
     : `If the program is done with the old part of that list, set ${link} to null in each block that it leaves behind.`;
 }
 
-function forRetainer({ root, place, inLibrary, pushedBy, list, path }: Retainer, advice: Advice): string[] {
+function forAddedRange({ writtenAt, owner }: Retainer, advice: Advice): string {
+  if (!writtenAt || !isWrittenByLibrary(writtenAt)) return advice.removeRange;
+  return `Replace ${owner?.symbol ?? "the container"} with a new one once it is empty, or put a limit on its size. A library's container may keep the elements that were removed from it.`;
+}
+
+function forLibraryData({ place }: Retainer): string {
+  const release = "Look for the call that releases what it keeps.";
+  return place?.symbol
+    ? `You cannot change ${place.symbol}, which is a library's. ${release}`
+    : `That data has no name. If ${posix.basename(place?.module ?? "")} is yours, build it with -g to see the variable. ${release}`;
+}
+
+function forRetainer(retainer: Retainer, advice: Advice): string[] {
+  const { root, place, inLibrary, pushedBy, list, path } = retainer;
+  const limits = path.flatMap(({ block }) => (block.type && advice.limit?.(block.type)) || []);
+  if (limits.length > 0) return limits.slice(0, 1);
   if (pushedBy) return [];
   if (root === "added-root") return [advice.removeRoot];
-  if (root === "added-range" && !place?.symbol) return [advice.removeRange];
+  if (root === "added-range" && !place?.symbol) return [forAddedRange(retainer, advice)];
+  if (root === "stack" && place?.region === "foreign" && advice.endFibers) return [advice.endFibers];
   if (root === "uncollectable")
     return [`Free each uncollectable block once it is done with, by ${advice.freeCall}.`];
-  if (inLibrary) {
-    const module = posix.basename(place?.module ?? "");
-    const release = "Look for the call that releases what it keeps.";
-    return place?.symbol
-      ? [`You cannot change that data of ${module}. ${release}`]
-      : [`That data has no name. If ${module} is yours, build it with -g to see the variable. ${release}`];
-  }
+  if (inLibrary) return [forLibraryData(retainer)];
   const remedies = list ? [forList(list, path[path.length - 1].block)] : [];
-  if (place?.symbol && !isLibrarySource(place.frame?.file ?? "")) {
+  if (place?.symbol && !(place.frame && isLibraryFrame(place.frame))) {
     remedies.push(
       `Remove from ${place.symbol} what the program no longer needs, or put a limit on its size.`,
     );

@@ -70,6 +70,12 @@ const EXPECTED = {
     displacement: swept("interior-pointer", { path: "values[0]" }),
     "stack-left-out": swept("unscanned-stack", { ...inFrame("main", "counter"), scanned: [] }),
     container: swept("foreign-memory", { foreignBlock: { allocatedAt: calling("push_back") } }),
+    thrown: swept("foreign-memory", { foreignBlock: { allocatedAt: calling("__cxa_allocate_exception") } }),
+    "fork-blocked": {
+      kind: "stop-blocked",
+      access: calling("fork"),
+      signal: { blockedAt: calling("pthread_sigmask") },
+    },
     "finalized-memory": {
       kind: "finalized-resource",
       freedAt: calling("release"),
@@ -130,6 +136,7 @@ const ADVICE = {
   "short-range": /gc_removeRange/,
   "library-holder": [/gc_addRoot.* tsearch/, /gc_addRoot/],
   container: /traceable_allocator/,
+  thrown: [/GC_MALLOC_UNCOLLECTABLE.* the exception has been handled/, /GC_MALLOC_UNCOLLECTABLE/],
   kernel: /gc_addRoot/,
   "no-scan": /GC_NO_SCAN|GC_MALLOC_ATOMIC|void/,
   "wrong-type-flags": /GC.clrAttr/,
@@ -151,6 +158,7 @@ const ADVICE = {
   "finalized-descriptor": /GC.addRoot\(cast\(void\*\)/,
   "finalized-memory": /GC_reachable_here/,
   "stop-blocked": /sigdelset\(&set, GC_get_suspend_signal\(\)\)/,
+  "fork-blocked": /sigdelset\(&set, GC_get_suspend_signal\(\)\)/,
   "bad-stack-bounds": /GC_set_stackbottom/,
   "ignored-free": /GC.free\(GC.addrOf\(/,
 };
@@ -167,6 +175,8 @@ const QUICK = {
     "stack-left-out",
     "finalized-memory",
     "stop-blocked",
+    "fork-blocked",
+    "thrown",
     "bad-stack-bounds",
   ],
   d: ["pointer-map", "finalizer-order", "allocation-in-finalizer", "finalized-descriptor", "ignored-free"],

@@ -39,6 +39,24 @@ test("words may be read from a 13-byte object, aligned or not", async () => {
   expect((await checked(program)).status).toBe(0);
 });
 
+test.each([
+  [
+    "libc blocks them for a moment",
+    "long long all = -1; syscall(SYS_rt_sigprocmask, SIG_BLOCK, &all, 0, 8);",
+  ],
+  [
+    "the collector ignores forks",
+    "GC_set_handle_fork(0); sigset_t all; sigfillset(&all); sigprocmask(SIG_BLOCK, &all, 0);",
+  ],
+])("a thread may fork with its signals blocked if %s", async (_name, block) => {
+  const source = `#define GC_THREADS
+    ${["gc.h", "signal.h", "sys/syscall.h", "unistd.h"].map((name) => `#include <${name}>`).join("\n")}
+    void *spawn(void *unused) { ${block} if (fork() == 0) _exit(0); return 0; }
+    int main(void) { GC_INIT(); pthread_t thread; pthread_create(&thread, 0, spawn, 0); return pthread_join(thread, 0); }`;
+  const { finding, status } = await checked(compileText(source, { flags: ["-lgc"] }));
+  expect([finding, status]).toEqual([undefined, 0]);
+});
+
 const FINALIZERS = `import core.memory, core.thread, core.sync.condition, core.sync.mutex, core.stdc.stdio;
   __gshared int finalized;
   struct Counted { int n = 1; ~this() { finalized += n; } }

@@ -13,7 +13,7 @@ import { Survey } from "../../../../src/diagnose/leaks/survey/survey.ts";
 import { Recording } from "../../../../src/diagnose/replay/recording.ts";
 import { leaks } from "../../../../src/index.ts";
 import { capturing } from "../../../support/capturing.ts";
-import { compile } from "../../../support/compile.ts";
+import { compile, compileText } from "../../../support/compile.ts";
 import { w3mOnTable } from "../../../support/debian.ts";
 import { LONG } from "../../../support/long.ts";
 import { PHOBOS_MODULES, unitTestsOf } from "../../../support/phobos.ts";
@@ -111,4 +111,25 @@ test("w3m, stripped, is kept from freeing by constants in its own data", async (
     initial: true,
   });
   if (LONG) expect((await audit(options)).uses).toEqual([]);
+});
+
+test("a library's constants that keep little of the heap are a note, unless a threshold is given", async () => {
+  // Without debug information, a name that starts with an underscore is taken for libc's.
+  const source = `#include <gcemu.h>
+    __attribute__((used)) static volatile unsigned _table[4096];
+    void *kept;
+    int main(void) {
+      kept = gc_malloc(32 << 20, GC_NO_SCAN, 0);
+      for (unsigned i = 0; i < 4096; i++) _table[i] = i << 20 | 0x2345;
+      for (int i = 0; i < 3; i++) gc_malloc(1 << 20, GC_NO_SCAN, 0);
+      gc_collect();
+    }`;
+  const program = compileText(source, { flags: ["-g0"] });
+  const [{ status, result, report }, strict] = [
+    await leaks({ program }),
+    await leaks({ program, minBytes: 1 << 20 }),
+  ];
+  expect([status, result.findings, strict.status]).toEqual([0, [], 23]);
+  expect(result.leaks.notes).toEqual(strict.result.findings);
+  expect(report).toContain("These false pointers are no finding");
 });

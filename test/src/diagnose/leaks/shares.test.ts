@@ -2,6 +2,7 @@
 import { describe, expect, test } from "vitest";
 import { leaks, run } from "../../../../src/index.ts";
 import { compile, compileText } from "../../../support/compile.ts";
+import { LONG } from "../../../support/long.ts";
 
 const MIB = 1 << 20;
 
@@ -48,6 +49,14 @@ describe.each([
     /^Call GC\.removeRange/,
     { retainers: [{ root: "added-range", writtenAt: calling("app.Dialog.connect()") }] },
   ],
+  [
+    "abandoned-fibers.d",
+    "live",
+    "app.Reader.this()",
+    /^Call destroy on each fiber/,
+    { retainers: [{ root: "stack", writtenAt: calling("app.Reader.read()") }] },
+  ],
+  ...(LONG ? [["crowded-mailbox.d", "live", "app.produce()", /^Call setMaxMailboxSize/, {}]] : []),
   ["boehm-finalizer-cycle.c", "finalizable", "serve", /GC_register_finalizer_no_order/, {}],
   ["just-over-a-class.c", "waste", "main", /2,052 bytes in use, and takes 4,096\. Allocate many/, {}],
   ["scattered-survivors.c", "stuck", "add", /^Allocate the blocks that stay one after another/, {}],
@@ -78,6 +87,17 @@ describe.each([
     expect(reportedOf(twin.result).shares[share]).toBeLessThan(0.25 * shares[share]);
     expect(twin.result.gc?.peakHeapBytes).toBeLessThan(0.8 * result.gc?.peakHeapBytes);
   });
+});
+
+test("a library's container is named by its variable, and the advice is to replace it", async () => {
+  const [{ result }, twin] = [
+    await leaks({ program: example("drained-heap.d"), at: "last" }),
+    await leaks({ program: example("drained-heap.d", true), at: "last" }),
+  ];
+  expect(result.leaks.retainers[0]).toMatchObject({ root: "added-range", owner: { symbol: "app.queue" } });
+  const live = result.leaks.explained.find(({ share }) => share === "live");
+  expect(live?.remedies[0]).toMatch(/^Replace app\.queue with a new one/);
+  expect(reportedOf(twin.result).liveBytes).toBeLessThan(0.25 * reportedOf(result).liveBytes);
 });
 
 /** Of each 16 blocks of 200 bytes, which fill a page, it keeps one. */
