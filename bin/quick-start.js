@@ -9,7 +9,7 @@ module.exports = () => {
   const filename = join(__dirname, "../dist/quick-start.js");
   const bytecode = join(__dirname, "../dist/quick-start.bytecode");
   const cachedData = existsSync(bytecode) ? readFileSync(bytecode) : undefined;
-  const script = new Script(readFileSync(filename, "utf8"), { filename, cachedData });
+  const script = new Script(readFileSync(filename, "latin1"), { filename, cachedData });
   script.runInThisContext()(require, pathToFileURL(filename).href);
   return script;
 };

@@ -3,7 +3,7 @@ import { spawnSync } from "node:child_process";
 import { readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
-import { type BuildOptions, build } from "esbuild";
+import { type BuildOptions, build, type Plugin } from "esbuild";
 import { V8_FLAGS } from "../emu/cpu/wasm/v8.ts";
 
 const SCRIPT = "dist/quick-start.js";
@@ -19,12 +19,34 @@ const REHEARSAL = `
     require("node:fs").writeFileSync("${BYTECODE}.new", script.createCachedData());
   });`;
 
+/** Leaves out what `run` never loads: the other commands' code, and commander's way to start subcommands. */
+const ONLY_RUN: Plugin = {
+  name: "only-run",
+  setup(bundler): void {
+    bundler.onResolve({ filter: /^\.|child_process$/ }, ({ kind, importer, path }) => {
+      const isOtherCommand = kind === "dynamic-import" && /src\/cli\/(?!run\.ts)/.test(importer);
+      const isSpawn = path.endsWith("child_process") && importer.includes("commander");
+      return isOtherCommand || isSpawn ? { path, namespace: "unused" } : undefined;
+    });
+    bundler.onLoad({ filter: /./, namespace: "unused" }, () => ({ contents: "" }));
+  },
+};
+
+/** A script of single bytes is quicker to read. */
+function inAscii(script: string): string {
+  return script.replace(
+    /[\u0080-\uffff]/g,
+    (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}
+
 export async function buildQuickStart(options: BuildOptions): Promise<void> {
   const { dependencies, optionalDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
   const commander = dirname(createRequire(import.meta.url).resolve("commander"));
   const { outputFiles } = await build({
     ...options,
     entryPoints: ["src/cli/main.ts"],
+    plugins: [ONLY_RUN],
     write: false,
     format: "cjs",
     minifyWhitespace: true,
@@ -37,7 +59,7 @@ export async function buildQuickStart(options: BuildOptions): Promise<void> {
     footer: { js: `})\n/* Includes commander.\n${readFileSync(join(commander, "LICENSE"), "utf8")}*/` },
   });
   rmSync(BYTECODE, { force: true });
-  writeFileSync(SCRIPT, outputFiles[0].text);
+  writeFileSync(SCRIPT, inAscii(outputFiles[0].text));
   const { status, stderr } = spawnSync(process.execPath, ["--input-type=commonjs"], {
     input: REHEARSAL,
     env: { ...process.env, GCEMU_CACHE: "off" },
