@@ -1,4 +1,5 @@
-import { type AccessWatcher, Guard } from "./guard.ts";
+import type { MemoryEvents, Refusal } from "./events.ts";
+import { type Guard, Guards } from "./guard.ts";
 import {
   Access,
   ADDRESS_SPACE,
@@ -30,40 +31,9 @@ enum Page {
   Clean = 256,
 }
 
-/**
- * The page faults that Linux would take for a write: to an untouched page, to a page that a forked child
- * shares, or to a page that is still write-protected after the child has gone.
- */
-export type WriteFault = "firstTouch" | "copyOnWrite" | "writeAfterFork";
-
 /** The bits that say whether a page can be written with nothing to do first. */
 const READINESS = Page.Written | Page.Unshared | Page.Code | Page.Absent | Page.Clean;
 const ORDINARY = Page.Mapped | Page.Written | Page.Unshared | Access.ReadWrite;
-
-/** Why `permit` refused an access. */
-export interface Refusal {
-  cause: "unmapped" | "protection" | "past-file" | "limit" | "guard";
-  /** The first byte refused, or the start of the access for a guard. */
-  address: Address;
-  size: number;
-  access: Access;
-  guard?: Guard;
-}
-
-/** The hooks by which the CPU and the kernel learn of changes to memory. */
-export interface MemoryEvents {
-  /** An access found nothing mapped. Returns true after mapping the page, as when a stack grows. */
-  missing?(address: Address): boolean;
-  /** An absent page is needed. Calls `supply`, or returns false if the page lies past the end of its file. */
-  fetch?(page: PageNumber): boolean;
-  /** A clean page is about to be written. */
-  dirtied?(page: PageNumber): void;
-  /** A page marked by `watchCode` is about to change, or to lose its protection. */
-  codeChanged?(page: PageNumber): void;
-  /** These pages lost bits in the permission table. For an engine that keeps a copy of it. */
-  revoked?(first: PageNumber, count: number): void;
-  faulted?(fault: WriteFault): void;
-}
 
 // A 4 GiB memory is slow to make, and V8 frees it late. So later processes and runs reuse some.
 const MAX_SPARES = 16;
@@ -81,6 +51,7 @@ export class Memory {
   readonly view: DataView;
   /** The permission table: a byte of `Fast` bits for each page. */
   readonly fast: Uint8Array;
+  readonly guards = new Guards((page, access) => this.revoke(page, access));
   events: MemoryEvents = {};
   /** Why the latest `permit` returned false. */
   refusal: Refusal = { cause: "unmapped", address: 0, size: 0, access: Access.None };
@@ -94,8 +65,6 @@ export class Memory {
   private readonly unshared = new Set<PageNumber>();
   /** The pages written since `clearDirty`, once that has been called: Linux's soft-dirty bits. */
   private dirty: Set<PageNumber> | undefined;
-  private guards: Guard[] = [];
-  private readonly allowedOnce: Refusal[] = [];
   private snapshot: Snapshot | undefined;
   private idleSnapshot: Snapshot | undefined;
 
@@ -113,7 +82,7 @@ export class Memory {
   dispose(): void {
     this.events = {};
     this.releaseSnapshot();
-    this.guards = [];
+    this.guards.takeAll();
     this.idleSnapshot = undefined;
     this.usage.add(-this.accountedBytes);
     if (spares.length < MAX_SPARES) spares.push(this);
@@ -236,7 +205,7 @@ export class Memory {
       return true;
     }
 
-    const guard = this.trappingGuard(first, last, address, size, access);
+    const guard = this.guards.trapping(address, size, access);
     if (guard) return this.refuse("guard", address, size, access, guard);
     for (let page = first; page <= last; page++) {
       if (access === Access.Write && !this.isReadyForWrite(page)) {
@@ -256,17 +225,7 @@ export class Memory {
     const page = pageOf(address);
     const state = access === Access.Read ? this.pages[page] | Page.Unshared : this.pages[page];
     if (state !== ORDINARY || (address & (PAGE_SIZE - 1)) + size > PAGE_SIZE) return false;
-    const { guards } = this;
-    let isCovered = false;
-    for (let index = 0; index < guards.length; index++) {
-      const covered = guards[index].covered[page] & access;
-      if (covered === 0) continue;
-      const { watcher } = guards[index];
-      if (covered & Access.Write && watcher.shouldTrap(address >>> 0, size, Access.Write)) return false;
-      if (covered & Access.Read && watcher.shouldTrap(address >>> 0, size, Access.Read)) return false;
-      isCovered = true;
-    }
-    return isCovered;
+    return this.guards.coverWithoutTrap(address, size, access);
   }
 
   /** Sets the page's read bit in the permission table, if its protection and the guards allow that. */
@@ -307,40 +266,6 @@ export class Memory {
   watchCode(page: PageNumber): void {
     this.pages[page] |= Page.Code;
     this.revoke(page, Access.Write);
-  }
-
-  get hasGuards(): boolean {
-    return this.guards.length > 0;
-  }
-
-  addGuard(watcher: AccessWatcher): Guard {
-    const guard = new Guard(watcher, (page, access) => this.revoke(page, access));
-    this.guards.push(guard);
-    return guard;
-  }
-
-  /** Removes every guard, and returns them. */
-  takeGuards(): Guard[] {
-    return this.guards.splice(0);
-  }
-
-  /** Adds a guard that another memory had, before any page of this one has been accessed. */
-  adoptGuard(guard: Guard): void {
-    guard.revoke = (page, access) => this.revoke(page, access);
-    this.guards.push(guard);
-  }
-
-  removeGuard(guard: Guard): void {
-    this.guards = this.guards.filter((other) => other !== guard);
-  }
-
-  /** Lets an access that a guard trapped be retried without trapping, until `clearAllowed`. */
-  allowOnce(refusal: Refusal): void {
-    this.allowedOnce.push(refusal);
-  }
-
-  clearAllowed(): void {
-    this.allowedOnce.length = 0;
   }
 
   /** Starts copy-on-write. There is one snapshot at a time. */
@@ -409,24 +334,6 @@ export class Memory {
     return false;
   }
 
-  private trappingGuard(
-    first: PageNumber,
-    last: PageNumber,
-    address: Address,
-    size: number,
-    access: Access,
-  ): Guard | undefined {
-    for (const guard of this.guards) {
-      let covered = 0;
-      for (let page = first; page <= last; page++) covered |= guard.covered[page];
-      if (!(covered & access) || !guard.watcher.shouldTrap(address, size, access)) continue;
-      const same = (other: Refusal) =>
-        other.guard === guard && other.address === address && other.access === access;
-      if (!this.allowedOnce.some(same)) return guard;
-    }
-    return undefined;
-  }
-
   private isReadyForWrite(page: PageNumber): boolean {
     return (this.pages[page] & READINESS) === (Page.Written | Page.Unshared);
   }
@@ -467,8 +374,7 @@ export class Memory {
    * Fast.Write is never set without Fast.Read, so one test suffices for a read-modify-write.
    */
   private grant(page: PageNumber, access: Access): void {
-    let bits = access | Access.Read;
-    for (const guard of this.guards) bits &= ~guard.covered[page];
+    const bits = (access | Access.Read) & ~this.guards.coveredOn(page);
     if (!(bits & Access.Read)) return;
     const { fast } = this;
     fast[page] |= bits | ((fast[page + 1] & bits) << 2);

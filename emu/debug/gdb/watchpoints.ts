@@ -18,7 +18,7 @@ export class Watchpoints implements AccessWatcher {
     private readonly memory: Memory,
     private readonly hit: (watchpoint: Watchpoint, address: Address) => void,
   ) {
-    this.guard = memory.addGuard(this);
+    this.guard = memory.guards.add(this);
   }
 
   add(watchpoint: Watchpoint): void {
@@ -40,7 +40,7 @@ export class Watchpoints implements AccessWatcher {
   }
 
   dispose(): void {
-    this.memory.removeGuard(this.guard);
+    this.memory.guards.remove(this.guard);
   }
 
   shouldTrap(address: Address, size: number, access: Access): boolean {

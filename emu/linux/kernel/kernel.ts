@@ -251,12 +251,12 @@ export class Kernel {
 
     const { refusal } = memory;
     if (exit === Exit.MemoryFault && refusal.guard) {
-      memory.allowOnce(refusal);
+      memory.guards.allowOnce(refusal);
       thread.mustStep = true;
       refusal.guard.watcher.onTrap(refusal.address, refusal.size, refusal.access);
       return true;
     }
-    if (steps) memory.clearAllowed();
+    if (steps) memory.guards.clearAllowed();
     thread.mustStep = false;
     this.handleExit(thread, exit);
     this.endSingleStep(thread);

@@ -12,11 +12,11 @@ export class UserMemory {
     if (size === 0 || memory.permit(address, size, access)) return true;
     let allowed = false;
     while (!allowed && memory.refusal.guard) {
-      memory.allowOnce(memory.refusal);
+      memory.guards.allowOnce(memory.refusal);
       memory.refusal.guard.watcher.onTrap(address, size, access);
       allowed = memory.permit(address, size, access);
     }
-    memory.clearAllowed();
+    memory.guards.clearAllowed();
     return allowed;
   }
 

@@ -29,7 +29,7 @@ export class WordWatcher implements AccessWatcher {
     private readonly access: Access,
     private readonly listener: WordListener,
   ) {
-    this.guard = process.memory.addGuard(this);
+    this.guard = process.memory.guards.add(this);
   }
 
   has(word: Address): boolean {
@@ -70,7 +70,7 @@ export class WordWatcher implements AccessWatcher {
   }
 
   dispose(): void {
-    this.process.memory.removeGuard(this.guard);
+    this.process.memory.guards.remove(this.guard);
   }
 
   private firstOverlap(start: Address, end: Address): Address {

@@ -197,7 +197,7 @@ export class Allocation {
 
   private tryDuplicate(text: Address): number {
     const { memory } = this.boehm.hosted.process;
-    if (memory.hasGuards || !(memory.fast[pageOf(text)] & Fast.Read)) return 0;
+    if (!memory.guards.isEmpty || !(memory.fast[pageOf(text)] & Fast.Read)) return 0;
     let end = text;
     while (memory.bytes[end++] !== 0) if (end % PAGE_SIZE === 0) return 0;
     const copy = this.tryRequest(end - text, this.boehm.kinds.all[StandardKind.Atomic]) >>> 0;

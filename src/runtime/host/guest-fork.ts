@@ -23,7 +23,7 @@ function copierFor(parent: Thread, child: Thread): StateCopier {
       "isSharedAcrossFork" in value,
     standIn: (value) => (value instanceof WaitQueue ? new WaitQueue() : value),
     // A guard has a closure of its memory's.
-    twinOf: (value) => (value instanceof Guard ? memory.addGuard(value.watcher) : undefined),
+    twinOf: (value) => (value instanceof Guard ? memory.guards.add(value.watcher) : undefined),
   });
   const { kernel, modules } = parent.process;
   for (const shared of [kernel, ...Object.values(kernel), ...modules.all]) {
@@ -65,7 +65,7 @@ export function handOver(
   child: Hosted,
 ): void {
   copier.move(probe, twin);
-  for (const guard of parent.process.memory.takeGuards()) {
-    if (copier.transfer(guard) === guard) child.process.memory.adoptGuard(guard);
+  for (const guard of parent.process.memory.guards.takeAll()) {
+    if (copier.transfer(guard) === guard) child.process.memory.guards.adopt(guard);
   }
 }

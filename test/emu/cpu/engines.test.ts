@@ -181,11 +181,11 @@ describe.each(ENGINES)("the %s engine", (engine) => {
         for (let exit = run(left); ; ) {
           left -= cpu.executed;
           if (exit === Exit.Preempted) break;
-          memory.clearAllowed();
-          if (exit === Exit.MemoryFault) memory.allowOnce(memory.refusal);
+          memory.guards.clearAllowed();
+          if (exit === Exit.MemoryFault) memory.guards.allowOnce(memory.refusal);
           exit = exit === Exit.MemoryFault ? cpu.step(registers, left) : run(left);
         }
-        memory.clearAllowed();
+        memory.guards.clearAllowed();
         return [left, registers.eip, registers.eax];
       });
     const unguarded = schedule();
@@ -194,7 +194,7 @@ describe.each(ENGINES)("the %s engine", (engine) => {
       seen.add(`${Access[access]} ${size} at ${address - DATA}`);
       return address < DATA + 16;
     };
-    memory.addGuard({ shouldTrap, onTrap() {} }).cover(DATA, 16, Access.ReadWrite);
+    memory.guards.add({ shouldTrap, onTrap() {} }).cover(DATA, 16, Access.ReadWrite);
     expect(schedule()).toEqual(unguarded);
     expect([...seen]).toEqual(["Write 2 at 6", "Read 1 at 9", "Read 4 at 64"]);
   });

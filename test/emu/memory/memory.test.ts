@@ -59,14 +59,14 @@ describe("an access", () => {
   it("stays on the slow path while a guard covers its page, and passes once excused", () => {
     memory.map(BASE, PAGE_SIZE, Access.ReadWrite);
     store(BASE, 1);
-    const guard = memory.addGuard({ shouldTrap: (address) => address === BASE + 16, onTrap() {} });
+    const guard = memory.guards.add({ shouldTrap: (address) => address === BASE + 16, onTrap() {} });
     guard.cover(BASE + 16, 4, Access.Write);
     store(BASE, 2);
     expect(memory.fast[pageOf(BASE)] & Fast.Write).toBe(0);
     expect(memory.permit(BASE + 16, 4, Access.Write)).toBe(false);
-    memory.allowOnce(memory.refusal);
+    memory.guards.allowOnce(memory.refusal);
     expect(memory.permit(BASE + 16, 4, Access.Write)).toBe(true);
-    memory.clearAllowed();
+    memory.guards.clearAllowed();
     expect(memory.permit(BASE + 16, 4, Access.Write)).toBe(false);
   });
 });

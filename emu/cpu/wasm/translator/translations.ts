@@ -161,7 +161,7 @@ export class Translations {
   /** Installs a translation from the cache, if one that is entered at the address fits this process. */
   private reuse(address: Address): boolean {
     const { cache, memory, profile } = this;
-    for (const compiled of cache?.candidatesAt(address, memory.hasGuards) ?? []) {
+    for (const compiled of cache?.candidatesAt(address, !memory.guards.isEmpty) ?? []) {
       const guest = this.functionAt(compiled.start);
       if (this.linker.translationOf(guest.start) || guest.reports < 0) continue;
       if (!hasCodeOf(compiled, memory)) cache?.noteOutdated();

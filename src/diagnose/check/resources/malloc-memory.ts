@@ -56,10 +56,10 @@ export class FreedMemory implements Observer, AccessWatcher, CallListener {
     private readonly hosted: Hosted,
     private readonly releases: Releases,
   ) {
-    this.guard = hosted.process.memory.addGuard(this);
+    this.guard = hosted.process.memory.guards.add(this);
     this.exemptions = new Exemptions(hosted);
     watchSystemCalls(hosted.process, this);
-    hosted.process.once("exec", () => hosted.process.memory.removeGuard(this.guard));
+    hosted.process.once("exec", () => hosted.process.memory.guards.remove(this.guard));
   }
 
   finalizing(): void {

@@ -49,7 +49,7 @@ export class Trap implements Observer, AccessWatcher {
   ) {
     this.process = hosted.process;
     this.exemptions = new Exemptions(hosted);
-    this.guard = this.process.memory.addGuard(this);
+    this.guard = this.process.memory.guards.add(this);
     this.shadow = new Shadow(expected ? narrowed(this.guard, expected) : this.guard);
     // A collector may have mapped its first pools as it was created.
     for (const { start, size } of hosted.collector.inspector.regions()) this.mapped(start, size);
@@ -57,7 +57,7 @@ export class Trap implements Observer, AccessWatcher {
   }
 
   dispose(): void {
-    this.process.memory.removeGuard(this.guard);
+    this.process.memory.guards.remove(this.guard);
   }
 
   mapped(address: Address, size: number): void {

@@ -15,7 +15,7 @@ export class Runner {
   private readonly memory = new Memory();
   private readonly registers = new Registers();
   private readonly result = new Trial();
-  private readonly guard = this.memory.addGuard({ shouldTrap: () => false, onTrap() {} });
+  private readonly guard = this.memory.guards.add({ shouldTrap: () => false, onTrap() {} });
   private cpu: Cpu | undefined;
 
   /** `engineFor` is asked whenever the code changes. */

@@ -53,8 +53,8 @@ export class BareCpu {
       const exit = cpu[steps ? "step" : "run"](registers, end - this.instructions);
       this.instructions += cpu.executed;
       steps = exit === Exit.MemoryFault && memory.refusal.cause === "guard";
-      if (steps) memory.allowOnce(memory.refusal);
-      else memory.clearAllowed();
+      if (steps) memory.guards.allowOnce(memory.refusal);
+      else memory.guards.clearAllowed();
       if (!steps && exit !== Exit.Stepped) return exit;
     }
   }

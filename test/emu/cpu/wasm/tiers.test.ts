@@ -58,7 +58,7 @@ test.each(seeds(12))("random program %i runs the same however it is translated o
   const code = assemble(randomControlFlow(new Random(seed, "program")), CODE);
   const plain = (bare: BareCpu) => slices(bare, seed);
   const watched = (bare: BareCpu) => {
-    const guard = bare.memory.addGuard({ shouldTrap: (address) => address % 64 === 0, onTrap() {} });
+    const guard = bare.memory.guards.add({ shouldTrap: (address) => address % 64 === 0, onTrap() {} });
     guard.cover(DATA + PAGE_SIZE, PAGE_SIZE, seed & 1 ? Access.Write : Access.ReadWrite);
     if (seed & 2) guard.cover(STACK_TOP - 4, 4, Access.ReadWrite);
     return plain(bare);

@@ -48,7 +48,7 @@ async function usesOfBlamed(recording, heaps) {
       if (collection) uses.push({ address, collection });
       return false;
     };
-    guard = process.memory.addGuard({ shouldTrap, onTrap() {} });
+    guard = process.memory.guards.add({ shouldTrap, onTrap() {} });
     return { observers: [observer] };
   };
   await recording.replay({ events: ["freed", "condemned", "collectionStarted"], attach });
