@@ -19,10 +19,10 @@ export const RUN_BLOCKS = declare("cpu", "runBlocks", 4, 1);
 
 /** What compilers emit most. Running these within the loop saves a call, but each makes it slower to compile. */
 const COMMON_OPCODES = new Set(
-  `88, 89, 8A, 8B, 8D, A1, B8+, C6 /0, C7 /0, 0F B6, 0F B7, 0F BE, 50+, 58+, 68, 6A, FF /6, C9, 90,
-   01, 03, 05, 09, 21, 25, 29, 2B, 31, 38, 39, 3B, 3C, 3D, 40+, 48+, 84, 85, A8, F6 /0, 80 /7,
-   81 /0, 81 /5, 81 /7, 83 /0, 83 /1, 83 /4, 83 /5, 83 /7, C1 /4, C1 /5,
-   72, 73, 74, 75, 76, 77, 7C, 7D, 7E, 7F, 0F 82, 0F 83, 0F 84, 0F 85, 0F 86, 0F 87,
+  `88, 89, 8A, 8B, 8D, A1, B8+, C6 /0, C7 /0, 0F B6, 0F B7, 0F BE, 0F 44, 0F 45, 0F 94, 0F 95, F2 0F 10, F2 0F 11,
+   50+, 58+, 68, 6A, FF /6, C9, 90, 01, 03, 05, 09, 21, 25, 29, 2B, 31, 38, 39, 3B, 3C, 3D, 40+, 48+, 84, 85, A8,
+   F6 /0, F7 /0, 80 /7, 81 /0, 81 /5, 81 /7, 83 /0, 83 /1, 83 /4, 83 /5, 83 /7, C1 /4, C1 /5, C1 /7,
+   72, 73, 74, 75, 76, 77, 7C, 7D, 7E, 7F, 0F 82, 0F 83, 0F 84, 0F 85, 0F 86, 0F 87, 0F 8C, 0F 8D, 0F 8E, 0F 8F,
    EB, E9, FF /4, E8, FF /2, C3, C2`.split(/,\s+/),
 );
 
