@@ -37,7 +37,7 @@ function claimsTable(claims: ClaimDescription[]): string {
     own.map((note) => ` <sup>${notes.indexOf(note) + 1}</sup>`).join("");
   const columns: Record<string, (claim: ClaimDescription, i: number) => string | false | undefined> = {
     Claim: ({ says }, i) => says !== claims[i - 1]?.says && says,
-    Program: ({ program }) => new Set(claims.flatMap((each) => each.program ?? [])).size > 1 && program,
+    Program: ({ program }) => new Set(claims.map((each) => each.program)).size > 1 && program,
     Published: ({ published, source }) =>
       source && `${published ?? ""} <sup>${letterOf(citation(source))}</sup>`,
     Here: (claim) => claim.here + marks(claim),
@@ -76,7 +76,7 @@ function markdown(part: Part): string[] {
 }
 
 /** The verdicts, the bins where some were published, and all the figures of programs that are not bundled. */
-function summary({ experiment, version }: Results, { question, sections }: Report): string {
+function summary({ experiment, version }: Results, { question, cautions, sections }: Report): string {
   const hasBins = experiment.programs.some((program) => program.publishedBins);
   const shown = sections.filter(({ title }, i) => i === 0 || (hasBins && title === "Allocations by size"));
   const inputs = experiment.programs.map(({ program, args }) => `\`${[program, ...args].join(" ")}\``);
@@ -84,6 +84,7 @@ function summary({ experiment, version }: Results, { question, sections }: Repor
   return [
     `**${question}** ${experiment.about}`,
     `Programs: ${inputs.join(", ")}. Seeds: ${experiment.seeds}. Version: ${version}.`,
+    ...cautions,
     ...shown.flatMap(({ parts }) => parts.flatMap(markdown)),
     ...(all && experiment.setup ? [figures(all)] : []),
   ].join("\n\n");

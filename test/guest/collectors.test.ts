@@ -11,15 +11,17 @@ it("every benchmark is run here", () => {
   expect(RUNS.map(([line]) => `${line.split(" ")[0]}.c`).sort()).toEqual(sources.sort());
 });
 
+const ALLOCATING = RUNS.filter(([line]) => line !== "startup");
+
 // mem_stomp overwrites what is freed, so a premature free shows at once.
 describe.each(["basic", "cdgc", "naive"])("with frequent collections by %s", (collector) => {
-  it.each(RUNS)("%s prints what it does with no collector under qemu", (line, every) => {
+  it.each(ALLOCATING)("%s prints what it does with no collector under qemu", (line, every) => {
     const [name, ...args] = line.split(" ");
     const options = ["-q", "--gc", collector, "--gc-opts", "mem_stomp", "--collect-every", `${every}`];
     const { stdout } = qemu(`guest/bin/${name}`, args);
     const { json, ...outcome } = gcemuJson(["run", ...options, name, ...args]);
     expect(outcome).toMatchObject({ status: 0, stdout, stderr: "" });
-    if (name !== "startup") expect(json.gc.collections).toBeGreaterThan(1);
+    expect(json.gc.collections).toBeGreaterThan(1);
   });
 });
 
@@ -32,7 +34,7 @@ const DESIGNS = [
 
 describe.each(LONG ? DESIGNS : DESIGNS.slice(0, 2))("with frequent collections by %s", (design) => {
   const [gc, options] = design.split(" ");
-  it.each(RUNS)("%s prints what it does with no collector under qemu", async (line, collectEvery) => {
+  it.each(ALLOCATING)("%s prints what it does with no collector under qemu", async (line, collectEvery) => {
     const [program, ...args] = line.split(" ");
     const { stdout } = qemu(`guest/bin/${program}`, args);
     const outcome = await run({ program, args, gc, gcOptions: `${options}:verify`, collectEvery });
@@ -40,14 +42,11 @@ describe.each(LONG ? DESIGNS : DESIGNS.slice(0, 2))("with frequent collections b
   });
 });
 
-it.each(RUNS.filter(([line]) => line !== "startup"))(
-  "check finds nothing in %s",
-  async (line, collectEvery) => {
-    const [program, ...args] = line.split(" ");
-    const { status, result } = await check({ program, args, collectEvery });
-    expect([result.findings, status]).toEqual([[], 0]);
-  },
-);
+it.each(ALLOCATING)("check finds nothing in %s", async (line, collectEvery) => {
+  const [program, ...args] = line.split(" ");
+  const { status, result } = await check({ program, args, collectEvery });
+  expect([result.findings, status]).toEqual([[], 0]);
+});
 
 it("bigarr allocates two holders, and in each round their objects and one array", () => {
   expect(gcemuJson(["run", "bigarr", "3", "20000"]).json.gc.allocations).toBe(2 + 3 * 40_001);

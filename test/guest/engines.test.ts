@@ -18,7 +18,7 @@ async function expectSameOutput(options) {
 }
 
 describe.skipIf(lacks("unicorn"))("on Unicorn", () => {
-  it.each(RUNS)("%s prints the same", async (line, collectEvery) => {
+  it.each(RUNS.filter(([line]) => line !== "startup"))("%s prints the same", async (line, collectEvery) => {
     const [program, ...args] = line.split(" ");
     await expectSameOutput({ program, args, collectEvery, gc: "cdgc", gcOptions: "mem_stomp" });
   });

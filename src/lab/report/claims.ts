@@ -117,7 +117,7 @@ export function describe(result: ClaimResult, references: Reference[] = []): Cla
   const notes = [noVerdictReason && `No verdict: ${noVerdictReason}.`, fellShort && claim.cause, claim.note];
   return {
     says: claim.says ?? capitalised(quantity(claim)),
-    program: claim.of.program ? undefined : result.of.program,
+    program: result.of.program,
     source: claim.source
       ? (references.find(({ title }) => title === claim.source) ?? { title: claim.source })
       : undefined,

@@ -45,8 +45,7 @@ export type Entry = string | { figure: string; range: string };
 
 export interface ClaimDescription {
   says: string;
-  /** Set if the claim is made of each program in turn. */
-  program?: string;
+  program: string;
   source?: Partial<Reference>;
   /** What was measured, in which runs. */
   subject: string;

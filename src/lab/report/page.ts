@@ -88,7 +88,7 @@ function cite(source: ClaimDescription["source"]): Content {
 /** A claim that is made of each program in turn has its words once. */
 function claim(description: ClaimDescription, previous?: ClaimDescription): Markup {
   const { says, source, subject, published, here, verdict, otherCosts, notes } = description;
-  const isRepeat = says === previous?.says && description.program !== undefined;
+  const isRepeat = says === previous?.says && description.program !== previous.program;
   const item = (term: string, text: string | undefined): Content =>
     text && html`<dt>${term}</dt><dd>${unbroken(text)}</dd>`;
   const newNotes = notes.filter((note) => !(isRepeat && previous.notes.includes(note)));

@@ -141,9 +141,10 @@ it("leaks finds a false pointer that a child has inherited", async () => {
       return 0;
     }`);
   const { result } = await leaks({ program });
-  expect(result.leaks.process.pid).toBe(1001);
+  const [, { pid }] = result.processes;
+  expect(result.leaks.process.pid).toBe(pid);
   expect(result.findings[0]).toMatchObject({
-    process: { pid: 1001 },
+    process: { pid },
     holders: expect.arrayContaining([expect.objectContaining({ variable: "numbers" })]),
   });
   expect(result.findings[0].holders[0].writtenAt.stack[0].function).toBe("main");
