@@ -59,6 +59,9 @@ function mapAnonymous({ space, kernel }: Process, request: MapRequest): Address 
   return space.map({ ...request, name: "/dev/zero (deleted)", file });
 }
 
+/** The code and constants of a library as large as LLVM are mostly never used, so they are read on demand. */
+const LARGEST_PRELOADED = 16 << 20;
+
 function mapFile({ process }: Thread, request: MapRequest, descriptor: number, offset: number): Address {
   const { space, descriptors, modules } = process;
   const { protection, shared } = request;
@@ -68,9 +71,10 @@ function mapFile({ process }: Thread, request: MapRequest, descriptor: number, o
   if (!(opened instanceof RegularFile)) fail(Errno.ENODEV);
 
   const file = opened.forMapping();
-  const isPreloaded = !shared && isElf(file.load(0, 4));
+  const isModule = !shared && isElf(file.load(0, 4));
+  const isPreloaded = isModule && (request.size <= LARGEST_PRELOADED || (protection & Access.Write) !== 0);
   const address = space.map({ ...request, name: opened.name, file, isPreloaded, offset });
-  const module = isPreloaded && protection & Access.Execute && modules.recognize(opened, address, offset);
+  const module = isModule && protection & Access.Execute && modules.recognize(opened, address, offset);
   if (module) process.emit("moduleLoad", module);
   return address;
 }
