@@ -4,6 +4,9 @@ interface MissedPointerAdvice {
   fix: string;
 }
 
+/** The advice on a free that the standard library makes in vain. */
+export const LIBRARY_FREE = "The fault is the library's. Leave collections on, so that they free the block.";
+
 /** What a diagnosis tells the user, in the words of the user's runtime. */
 export interface Advice {
   /** The runtime's word for a block that is not scanned. */

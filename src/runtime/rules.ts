@@ -24,6 +24,8 @@ export interface LibraryNames {
   /** Paths of source files. Headers and templates are compiled with the program. */
   sources: RegExp;
   functions: RegExp;
+  /** Those of them that belong to the language's standard library, which is built on the runtime. */
+  standardFunctions?: RegExp;
   /** The symbols of data that it adds to a program. */
   data?: RegExp;
   /** The functions below which a stack has only start-up code. */

@@ -1,6 +1,6 @@
 // Chooses the advice that fits a finding: who owns the holder, its type, and the calls that the program made.
 import { posix } from "node:path";
-import type { Advice } from "../../runtime/advice.ts";
+import { type Advice, LIBRARY_FREE } from "../../runtime/advice.ts";
 import { calledFrame, isWrittenByLibrary, ownFrameIndex } from "../describe/own-frames.ts";
 import type { Site } from "../describe/stacks.ts";
 import type { CheckFinding, CheckKind, Holder } from "./finding.ts";
@@ -95,6 +95,7 @@ const BY_KIND: Record<CheckKind, Fix> = {
 /** The first sentence is the advice to try first. `cause` is why the likeliest holder was missed. */
 export function fixFor(finding: CheckFinding, advice: Advice, cause?: CauseName): string {
   if (finding.severity === "note") {
+    if (finding.kind === "ignored-free") return LIBRARY_FREE;
     return "The fault is the library's, and does no harm while the collector reuses no block before its last finalizer has run. To avoid it, destroy the owner yourself, before it becomes garbage.";
   }
   if (!cause) return BY_KIND[finding.kind](finding, advice) ?? advice.keepPointer;

@@ -62,6 +62,12 @@ export function allocatingFrames<Frame extends Location>(site: { stack: Frame[] 
   return site.stack.slice(Math.max(0, site.stack.findIndex(isNotRuntime)));
 }
 
+/** Whether the program reached the top of a stack through its standard library, which it cannot mend. */
+export function isInStandardLibrary(site: { stack: Location[] }): boolean {
+  const name = calledFrame(site)?.function ?? "";
+  return LIBRARIES.some(({ standardFunctions }) => standardFunctions?.test(name));
+}
+
 /** Whether a library wrote a word for itself, and did not just copy it for the program. */
 export function isWrittenByLibrary(site: { stack: Location[] }): boolean {
   const call = calledFrame(site);

@@ -1,5 +1,7 @@
 // All that a report says of the one collection that it describes.
 import { MIB } from "../../gc/units.ts";
+import { LIBRARY_FREE } from "../../runtime/advice.ts";
+import { isInStandardLibrary } from "../describe/own-frames.ts";
 import type { Recording } from "../replay/recording.ts";
 import type { Capture } from "./capture/capture.ts";
 import type { ClassifiedHeap } from "./classify/classify.ts";
@@ -67,11 +69,13 @@ export async function explain(
     blocks: blocksOnPaths(heap, real),
   });
   const retainers = describeRetainers(heap, real, provenance);
-  const ignoredFrees = heap.ignoredFrees.slice(0, MAX_IGNORED_FREES).map(({ trace, ...call }) => ({
-    at: trace.site(),
-    ...call,
-    remedy: `Free the start of the block, by ${advice.freeCall}.`,
-  }));
+  const ignoredFrees = heap.ignoredFrees.slice(0, MAX_IGNORED_FREES).map(({ trace, ...call }) => {
+    const at = trace.site();
+    const remedy = isInStandardLibrary(at)
+      ? LIBRARY_FREE
+      : `Free the start of the block, by ${advice.freeCall}.`;
+    return { at, ...call, remedy };
+  });
   const explained = largeShares(collection).map((share) => {
     const sites = sitesOf(share, heap, partition);
     return {

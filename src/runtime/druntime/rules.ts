@@ -41,6 +41,7 @@ export const DRUNTIME_RULES: RuntimeRules = {
   library: {
     sources: /\/(libphobos|phobos|druntime|include\/d)\//,
     functions: /^(gc_|_d_|_aa|(rt|core|object|std)\.)/,
+    standardFunctions: /^std\./,
     data: /^((std|core|rt|gc|gcc|etc|object)\.|TypeInfo)/,
     outermost: ["D main", "fiber_entryPoint"],
   },

@@ -23,7 +23,10 @@ int main(void) {
     GC_add_roots(coroutine.uc_stack.ss_sp, (char *)coroutine.uc_stack.ss_sp + STACK_SIZE);
 #endif
     makecontext(&coroutine, count, 0);
+    /* A collection must not start on the coroutine's stack: see bad-stack-bounds.c. */
+    GC_disable();
     swapcontext(&caller, &coroutine);
+    GC_enable();
     GC_gcollect();
     swapcontext(&caller, &coroutine);
     return 0;

@@ -8,6 +8,7 @@ import type { Allocation, Observer } from "../../../gc/stats/observer.ts";
 import { GRANULE } from "../../../gc/units.ts";
 import type { Hosted } from "../../../runtime/hosted.ts";
 import { describeBlock } from "../../describe/blocks.ts";
+import { isInStandardLibrary } from "../../describe/own-frames.ts";
 import { siteOf } from "../../describe/stacks.ts";
 import type { Severity } from "../../sarif.ts";
 import type { BadAccess, CheckKind } from "../finding.ts";
@@ -175,10 +176,11 @@ export class Trap implements Observer, AccessWatcher {
     const thread = this.process.kernel.currentThread as Thread;
     const follows = kind !== "overflow" && operation === "write" && this.shadow.allowsWrite(address - 1, 1);
     const previous = follows ? inspector.blockAt(address - 1) : undefined;
+    const site = siteOf(thread);
     const mustStop = this.sink.add({
       kind,
-      severity,
-      access: { ...details, inFinalizer, ...siteOf(thread) },
+      severity: severity === "warning" && isInStandardLibrary(site) ? "note" : severity,
+      access: { ...details, inFinalizer, ...site },
       addressInBlock: kind === "overflow" ? this.blockBefore(address) : address,
       previousBlock: previous && describeBlock(previous),
     });

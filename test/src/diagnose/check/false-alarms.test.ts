@@ -103,6 +103,16 @@ test("that Phobos does so, whose sets of characters count their references, is a
   expect(report).toContain("note: use-after-sweep");
 });
 
+test("a free that Phobos makes in vain is a note too", async () => {
+  const source = "import std.bigint; void main() { auto big = BigInt(1) << 40_000; big *= big + 1; }";
+  const { result } = await checked(compileText(source, { file: "product.d" }));
+  expect(result.findings).toEqual([]);
+  expect(result.check.notes[0]).toMatchObject({
+    kind: "ignored-free",
+    fix: expect.stringContaining("the library's"),
+  });
+});
+
 test("a destructor may not, even by way of druntime", async () => {
   const source = `import core.memory;
     class Owner { int[int] table; this() { table[1] = 1; } ~this() { cast(void) table.length; table.remove(1); } }

@@ -29,6 +29,7 @@ it.each(JOBS)(
     expect(checked.result.gc?.collections).toBeGreaterThan(10);
     if (!LONG) return;
     expect(await run(options)).toMatchObject(clean);
+    expect(await run({ ...options, gc: "immix" })).toMatchObject(clean);
     expect(await leaks(options)).toMatchObject(clean);
   },
   900_000,
