@@ -21,7 +21,7 @@ const SETTINGS = [
     ? [
         { build: LDC, gcopt: "initReserve:8", gcOptions: "lazy_sweep" },
         { build: GDC, gcopt: "fork:1" },
-        { build: NEWEST_GDC, gcopt: "minPoolSize:16K incPoolSize:0 heapSizeFactor:1.1" },
+        { build: NEWEST_GDC, gcopt: "minPoolSize:128K incPoolSize:0 heapSizeFactor:1.1" },
         { build: { ...NEWEST_LDC, dynamic: true }, gcopt: "cleanup:none", gc: "cdgc" },
       ]
     : []),
