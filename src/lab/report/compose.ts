@@ -11,11 +11,12 @@ import { binsSection } from "./allocations.ts";
 import { addressesSection, falsePointersSection, timelineSection } from "./chart-sections.ts";
 import { describe, sentence } from "./claims.ts";
 import { capitalised, type Part, paragraph, type Report, type Section } from "./document.ts";
-import { spreadChart, spreadCharts, summaryTable, varies } from "./measurements.ts";
+import { sideBySideTable, spreadChart, spreadCharts, summaryTable, varies } from "./measurements.ts";
 import { labelIn, measured } from "./selection.ts";
 
 const MAX_WARNINGS = 5;
 const MAX_LEAD_ROWS = 20;
+const MAX_SIDE_BY_SIDE = 6;
 const FILES_HEADLINE: MeasureName[] = ["maxPauseNs", "wastedPercent", "instructions"];
 
 function firstMeasured(rows: Row[], measures: MeasureName[]): MeasureName | undefined {
@@ -154,8 +155,14 @@ export function experimentReport(results: Results, gaps: string[] = []): Report 
 }
 
 export function summaryReport({ runs }: Summary): Report {
-  const measuresOf = (row: Row): MeasureName[] => MEASURE_NAMES.filter((measure) => measure in row.measures);
-  const kinds = [...groupBy(runs, (row) => measuresOf(row).join()).values()];
+  const measuresOf = (rows: Row[]): MeasureName[] =>
+    MEASURE_NAMES.filter((measure) => rows.some((row) => measure in row.measures));
+  // The results of runs go together, although an own collector has fewer figures than a hosted one.
+  const kinds = [...groupBy(runs, (row) => (row.unknownClock ? measuresOf([row]).join() : "")).values()];
+  const tableOf = (rows: Row[]): Part =>
+    rows.length <= MAX_SIDE_BY_SIDE && rows.every((row) => !row.unknownClock && row.status === "ok")
+      ? sideBySideTable(rows, measuresOf(rows))
+      : summaryTable(rows, measuresOf(rows), "file");
   const files = new Set(runs.map((row) => row.program));
   const comparable = kinds.filter((rows) => new Set(rows.map((row) => row.program)).size > 1);
   const clocks =
@@ -171,15 +178,12 @@ export function summaryReport({ runs }: Summary): Report {
     sections: filled([
       {
         title: "Figures",
-        parts: [
-          ...kinds.map((rows) => summaryTable(rows, measuresOf(rows[0]), "file")),
-          ...(runs.some((row) => row.unknownClock) ? [paragraph(clocks)] : []),
-        ],
+        parts: [...kinds.map(tableOf), ...(runs.some((row) => row.unknownClock) ? [paragraph(clocks)] : [])],
       },
       {
         title: "Side by side",
         pageOnly: true,
-        parts: comparable.flatMap((rows) => spreadCharts(rows, measuresOf(rows[0]))),
+        parts: comparable.flatMap((rows) => spreadCharts(rows, measuresOf(rows))),
       },
       timelineSection(runs),
       binsSection(runs),

@@ -46,6 +46,21 @@ export function summaryTable(rows: Row[], measures: MeasureName[], firstTitle: s
   };
 }
 
+/** A column for each file, which suits few files with many measures. */
+export function sideBySideTable(rows: Row[], measures: MeasureName[]): Table {
+  return {
+    kind: "table",
+    columns: [
+      { title: "measure", holds: "text" },
+      ...rows.map(({ program }) => ({ title: program, holds: "number" as const })),
+    ],
+    rows: measures.map((measure) => [
+      labelIn(rows, measure),
+      ...rows.map((row) => summarise([row], measure)),
+    ]),
+  };
+}
+
 function valuesOf(rows: Row[], measure: MeasureName): number[] {
   return measured(rows, measure).map((row) => row.measures[measure]);
 }

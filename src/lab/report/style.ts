@@ -43,6 +43,7 @@ h3 { margin: 26px 0 10px; font-size: 16px; }
 .claims { margin: 0; padding: 0; list-style: none; }
 .claims li { display: grid; grid-template-columns: minmax(0, 5fr) minmax(0, 4fr) 140px; gap: 8px 28px; padding: 16px 18px; }
 .claims li + li { border-top: 1px solid var(--line); }
+.claims li:not(.repeat):has(+ .repeat) > :not(:first-child) { align-self: end; }
 .claims li.repeat { margin-top: -22px; border-top: 0; }
 .claims li > :last-child { text-align: right; }
 .claims h3 { margin: 0; font-size: 15px; }

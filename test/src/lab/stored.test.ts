@@ -68,6 +68,16 @@ describe("the result of a run", () => {
     ]);
   });
 
+  it("stands beside one of the program's own collector, which counts no allocations", async () => {
+    const ownGc = { ...gc, allocations: undefined, collections: 3 };
+    const { sections } = (await report(result, { ...result, gc: null, ownGc })).report;
+    expect(sections[0].parts).toHaveLength(1);
+    expect(sections[0].parts[0].rows.slice(0, 2)).toEqual([
+      ["collections", "2", "3"],
+      ["allocations", "9", "–"],
+    ]);
+  });
+
   it("is refused with the line and key of a wrong value", async () => {
     await expect(report({ ...result, instructions: "many" })).rejects.toThrow(
       'file1:7: instructions must be a number, not "many"',
