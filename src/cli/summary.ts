@@ -1,13 +1,16 @@
-import { counted, formatBytes, formatDuration } from "../session/quantities.ts";
+import { counted, formatBytes, formatCount, formatDuration } from "../session/quantities.ts";
 import type { RunResult } from "../session/result.ts";
 import type { Session } from "../session/session.ts";
 
 const STRIPPED =
   "the program is stripped, so any collector that is linked into it ran as guest code. To host ours, link it without -s.";
 
-function hosting({ runtime, gc, opaque }: RunResult<unknown>): string {
+function hosting({ runtime, gc, opaque, processes = [] }: RunResult<unknown>): string {
   if (gc) return `${runtime} runtime, ${gc.collector} collector`;
   if (runtime) return `${runtime} runtime, with its own collector as guest code`;
+  const hosts = processes.filter((process) => process.gc).length;
+  if (hosts > 0)
+    return `no runtime in the first process, and a hosted collector in ${formatCount(hosts)} of the others`;
   return opaque ? `no runtime found: ${STRIPPED}` : "no runtime found, and no collector hosted";
 }
 

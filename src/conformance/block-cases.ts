@@ -1,9 +1,10 @@
 import { deepEqual, equal, notEqual } from "node:assert/strict";
 import { Attr } from "../gc/blocks/attr.ts";
+import { runToEnd } from "../gc/host.ts";
 import { MIB, PAGE_SIZE } from "../gc/units.ts";
 import { atLeast, atMost, type Declare, type Start } from "./case.ts";
 import { FOREIGN } from "./mock-host.ts";
-import { finish, type MockProgram } from "./mock-program.ts";
+import type { MockProgram } from "./mock-program.ts";
 
 const SIZES = [1, 12, 13, 16, 17, 100, 2039, 2044, 2048, 2049, 4092, 4096, 4097, 70_000];
 const { Finalize, NoScan, NoMove, Appendable, NoInterior, StructFinal } = Attr;
@@ -188,17 +189,17 @@ export function blockCases(test: Declare, start: Start): void {
   test("reserve maps free memory, which minimize gives back", () => {
     const program = start();
     const { gc, host } = program;
-    finish(gc.minimize());
+    runToEnd(gc.minimize());
     const { room } = host;
     const reserved = gc.reserve(3 * MIB);
     atLeast(reserved, 3 * MIB);
     equal(gc.freeBytes, reserved);
     const block = program.malloc(2 * MIB);
     atMost(room - host.room, reserved + 2 * PAGE_SIZE - 1);
-    finish(gc.minimize());
+    runToEnd(gc.minimize());
     equal(program.isAlive(block), true);
     gc.free(block);
-    finish(gc.minimize());
+    runToEnd(gc.minimize());
     deepEqual([host.room, gc.freeBytes], [room, 0]);
   });
 
@@ -230,7 +231,7 @@ export function blockCases(test: Declare, start: Start): void {
   test("runFinalizers finalizes and frees the chosen blocks, reachable or not", () => {
     const program = start();
     const [chosen, other] = [0, 1].map(() => program.keep(program.malloc(16, Finalize)));
-    finish(
+    runToEnd(
       program.gc.runFinalizers(function* ({ base }) {
         return base === chosen;
       }),

@@ -6,10 +6,11 @@ import { Attr } from "../gc/blocks/attr.ts";
 import { CONSERVATIVE } from "../gc/blocks/layouts.ts";
 import { CleanupLevel } from "../gc/collector.ts";
 import type { BlockDetails } from "../gc/debug/inspector.ts";
+import { runToEnd } from "../gc/host.ts";
 import { MIB } from "../gc/units.ts";
 import { all, atLeast, atMost, type Declare, type Start } from "./case.ts";
 import { FOREIGN, STACK } from "./mock-host.ts";
-import { finish, type MockProgram } from "./mock-program.ts";
+import type { MockProgram } from "./mock-program.ts";
 
 const { Finalize, NoScan, Appendable, NoInterior, Uncollectable } = Attr;
 
@@ -19,7 +20,7 @@ export function keepingCases(test: Declare, start: Start): void {
     const program = start();
     const garbage = Array.from({ length: 30 }, () => program.malloc(100_000, Finalize));
     program.collect();
-    finish(program.gc.terminate());
+    runToEnd(program.gc.terminate());
     equal(
       garbage.every((block) => program.isAlive(block)),
       true,
@@ -78,7 +79,9 @@ export function collectionCases(test: Declare, start: Start): void {
 
   test("NO_INTERIOR holds for large blocks alone", () => {
     const program = start();
-    const blocks = program.calmly(() => [9000, 9000, 90].map((size) => program.calloc(size, NoInterior)));
+    const blocks = program.withoutCollections(() =>
+      [9000, 9000, 90].map((size) => program.calloc(size, NoInterior)),
+    );
     for (const pointer of [blocks[0] + 4, blocks[1] + 4, blocks[1], blocks[2] + 4]) program.keep(pointer);
     deepEqual(survivors(program, blocks), [false, true, true]);
   });
@@ -155,13 +158,13 @@ export function collectionCases(test: Declare, start: Start): void {
 
   test("each dead block is finalized once, while all of them are still intact", () => {
     const program = start();
-    const pair = program.calmly(() => [24, 6000].map((size) => program.calloc(size, Finalize)));
+    const pair = program.withoutCollections(() => [24, 6000].map((size) => program.calloc(size, Finalize)));
     program.write(pair[0], pair[1]);
     program.write(pair[1], pair[0]);
     const seen: unknown[] = [];
     program.host.finalizer = (block) =>
       seen.push([program.read(program.read(block)) === block, program.gc.inFinalizer]);
-    program.keep(program.calmly(() => program.calloc(24, Finalize)));
+    program.keep(program.withoutCollections(() => program.calloc(24, Finalize)));
     program.collect();
     program.collect();
     deepEqual(
@@ -180,7 +183,7 @@ export function collectionCases(test: Declare, start: Start): void {
     program.host.finalizer = () => {
       program.gc.free(kept);
       program.collect();
-      finish(program.gc.minimize());
+      runToEnd(program.gc.minimize());
       made.push(program.calloc(16), program.calloc(500), program.calloc(3 * MIB));
     };
     program.collect();
@@ -194,7 +197,7 @@ export function collectionCases(test: Declare, start: Start): void {
 
   test("after a finalizer throws, the next collection runs the others", () => {
     const program = start();
-    const blocks = program.calmly(() => [0, 1, 2].map(() => program.calloc(16, Finalize)));
+    const blocks = program.withoutCollections(() => [0, 1, 2].map(() => program.calloc(16, Finalize)));
     program.host.finalizer = (block) => {
       if (program.finalized.push(block) === 2) throw new Error("thrown by the guest");
     };
@@ -231,11 +234,11 @@ export function collectionCases(test: Declare, start: Start): void {
   ] as const) {
     test(`the clean-up level ${level} finalizes what it should`, () => {
       const program = start();
-      const blocks = program.calmly(() => [0, 1, 2].map(() => program.calloc(16, Finalize)));
+      const blocks = program.withoutCollections(() => [0, 1, 2].map(() => program.calloc(16, Finalize)));
       program.write(STACK, blocks[1]);
       program.keep(blocks[2]);
       program.gc.cleanupLevel = CleanupLevel[level];
-      finish(program.gc.terminate());
+      runToEnd(program.gc.terminate());
       deepEqual(
         program.finalized,
         expected.map((index) => blocks[index]),
@@ -247,7 +250,7 @@ export function collectionCases(test: Declare, start: Start): void {
     // Only a runtime that promises alignment has such a call.
     const program = start({ policy: {} });
     const pointers = [8, 16, 64, 4096, 65_536].map((alignment) => {
-      const pointer = program.keep(finish(program.gc.allocateAligned(100, alignment, NoInterior, true)));
+      const pointer = program.keep(runToEnd(program.gc.allocateAligned(100, alignment, NoInterior, true)));
       equal(pointer % alignment, 0);
       equal(program.blocks.addrOf(pointer + 99), program.blocks.addrOf(pointer));
       return pointer;
@@ -264,7 +267,7 @@ export function collectionCases(test: Declare, start: Start): void {
       return Array.from({ length: gc.name === "naive" ? 100 : 900 }, (_, index) => {
         host.runChild(1);
         const [size, attr] = [1 + ((index * 397) % 2200), index & (NoScan | Appendable)];
-        const block = finish(gc.allocate(size, attr, layouts[index % 2], index % 3 === 0));
+        const block = runToEnd(gc.allocate(size, attr, layouts[index % 2], index % 3 === 0));
         const details = gc.inspector.blockAt(block) as BlockDetails;
         const contents = createHash("md5")
           .update(host.memory.bytes.subarray(details.start, details.end))

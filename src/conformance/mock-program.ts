@@ -1,19 +1,13 @@
 // Plays the guest: it calls a collector as a runtime would, and reads and writes memory as a CPU would.
+
 import { Access } from "../../emu/memory/pages.ts";
 import type { Blocks } from "../gc/blocks/blocks.ts";
 import { CONSERVATIVE } from "../gc/blocks/layouts.ts";
 import type { Collector } from "../gc/collector.ts";
 import { type CollectorChoice, type CollectorSetup, createCollector } from "../gc/create.ts";
-import type { Steps } from "../gc/host.ts";
+import { runToEnd } from "../gc/host.ts";
 import { GRANULE, WORD } from "../gc/units.ts";
 import { AREA_SIZE, FOREIGN, MockHost, STATIC_DATA } from "./mock-host.ts";
-
-export function finish<T>(steps: Steps<T>): T {
-  for (;;) {
-    const step = steps.next();
-    if (step.done) return step.value;
-  }
-}
 
 export class MockProgram {
   readonly gc: Collector;
@@ -50,27 +44,27 @@ export class MockProgram {
   }
 
   malloc(size: number, attr = 0, layout = CONSERVATIVE): number {
-    return finish(this.gc.allocate(size, attr, layout, false));
+    return runToEnd(this.gc.allocate(size, attr, layout, false));
   }
 
   calloc(size: number, attr = 0, layout = CONSERVATIVE): number {
-    return finish(this.gc.allocate(size, attr, layout, true));
+    return runToEnd(this.gc.allocate(size, attr, layout, true));
   }
 
   realloc(block: number, size: number, attr = 0, layout = CONSERVATIVE): number {
-    return finish(this.gc.reallocate(block, size, attr, layout));
+    return runToEnd(this.gc.reallocate(block, size, attr, layout));
   }
 
   collect(): void {
-    finish(this.gc.collect());
+    runToEnd(this.gc.collect());
   }
 
   readWeak(handle: number): number {
-    return finish(this.gc.readWeak(handle));
+    return runToEnd(this.gc.readWeak(handle));
   }
 
   /** Allocates with collections disabled, so that a test can build its heap before anything is judged. */
-  calmly<T>(build: () => T): T {
+  withoutCollections<T>(build: () => T): T {
     this.gc.disable();
     const built = build();
     this.gc.enable();
@@ -79,7 +73,7 @@ export class MockProgram {
 
   /** A zeroed block for each size. */
   callocEach(...sizes: number[]): number[] {
-    return this.calmly(() => sizes.map((size) => this.calloc(size)));
+    return this.withoutCollections(() => sizes.map((size) => this.calloc(size)));
   }
 
   /** Makes garbage until a mark has been forked, of which no slice has run. */

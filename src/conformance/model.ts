@@ -1,10 +1,12 @@
 // A plain model of a program's heap, which says what a collector must keep and what it may.
+
 import { Attr } from "../gc/blocks/attr.ts";
 import { CONSERVATIVE } from "../gc/blocks/layouts.ts";
 import type { BlockDetails } from "../gc/debug/inspector.ts";
+import { runToEnd } from "../gc/host.ts";
 import { LARGEST_SMALL, WORD } from "../gc/units.ts";
 import { FOREIGN, STATIC_DATA } from "./mock-host.ts";
-import { finish, type MockProgram } from "./mock-program.ts";
+import type { MockProgram } from "./mock-program.ts";
 
 interface Block {
   address: number;
@@ -126,7 +128,7 @@ export class Model {
       this.program.host.thread = a % THREADS;
     },
     mark: (a) => this.program.host.runChild(1 + (a % 3)),
-    minimize: () => finish(this.program.gc.minimize()),
+    minimize: () => runToEnd(this.program.gc.minimize()),
     collect: () => this.collect(),
   };
 

@@ -102,11 +102,4 @@ export class Suppressions {
         names.some((name) => name !== undefined && matches(line.pattern, name)),
     );
   }
-
-  /** As `find`, and counts the match. */
-  suppresses(kind: string, frames: readonly StackFrame[], others?: readonly (string | undefined)[]): boolean {
-    const line = this.find(kind, frames, others);
-    if (line) line.count++;
-    return line !== undefined;
-  }
 }

@@ -5,8 +5,11 @@ import type { Address, PageNumber } from "./units.ts";
 export type Steps<T = void> = Generator<void, T, void>;
 
 /** Runs steps back to back, for work that never really waits, such as a mark with the world stopped. */
-export function runToEnd(steps: Steps): void {
-  while (!steps.next().done);
+export function runToEnd<T>(steps: Steps<T>): T {
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+  }
 }
 
 /** The units in which a collector charges modelled time. */

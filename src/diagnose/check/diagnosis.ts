@@ -19,7 +19,9 @@ function alertOf(finding: CheckFinding, { runtime }: CheckReport["result"]): Ale
   const { kind, severity, count, access, block, collection, freedAt, holders } = finding;
   const holder = holders[0]?.stale ? undefined : holders[0];
   return {
-    ...{ kind, severity, count },
+    kind,
+    severity,
+    count,
     kindText: KINDS[kind].description,
     text: summaryText(finding, runtime, unpainted),
     stacks: {

@@ -1,13 +1,13 @@
 import type { CheckKind } from "./finding.ts";
 
-interface Kind {
+interface KindText {
   /** For a reader who has only the kind's name. */
   description: string;
   /** Ends the headline of a report, after the access. */
   target: string;
 }
 
-export const KINDS: Record<CheckKind, Kind> = {
+export const KINDS: Record<CheckKind, KindText> = {
   "use-after-sweep": {
     description: "The program used a block that a collection had found dead.",
     target: "in a block that the collector had freed",

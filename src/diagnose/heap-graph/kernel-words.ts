@@ -21,7 +21,8 @@ export function kernelWords({ descriptors, timers }: Process): KernelWord[] {
   const files = new Map(descriptors.numbers.reverse().map((number) => [descriptors.file(number), number]));
   const inFiles = [...files].flatMap(([file, descriptor]) =>
     Array.from(file.heldWords(), ({ value, holder, call }) => ({
-      ...{ value, call },
+      value,
+      call,
       kernel: { holder: HOLDERS[holder], descriptor },
     })),
   );

@@ -24,13 +24,15 @@ export function suppress(
   suppressions: Suppressions,
   minBytes: number,
 ): Explanation {
-  const isSuppressed = ({ kind, holders }: LeakFinding): boolean =>
-    holders.every((holder) => suppressions.find(kind, ...namesOf(holder))) &&
-    holders.filter((holder) => suppressions.suppresses(kind, ...namesOf(holder))).length > 0;
   const bytesOf = (findings: LeakFinding[]): number =>
     findings.reduce((sum, each) => sum + each.retainedBytes, 0);
 
-  const others = explanation.findings.filter((finding) => !isSuppressed(finding));
+  const others: LeakFinding[] = [];
+  for (const finding of explanation.findings) {
+    const lines = finding.holders.map((holder) => suppressions.find(finding.kind, ...namesOf(holder)));
+    if (lines.every((line) => line !== undefined)) for (const line of lines) line.count++;
+    else others.push(finding);
+  }
   if (others.length === explanation.findings.length) return explanation;
   const findings = bytesOf(others) + explanation.unlistedBytes >= minBytes ? others : [];
   const unlistedBytes = explanation.unlistedBytes + bytesOf(explanation.findings) - bytesOf(findings);

@@ -13,7 +13,7 @@ import { blockOf, type LiveGraph } from "../heap-graph/live-graph.ts";
 import { findVariables, type Variable, type Variables } from "../heap-graph/root-variables.ts";
 import { indicesByKey } from "../tables/column.ts";
 import type { LiveHeap } from "./profile.ts";
-import type { Stack } from "./stacks.ts";
+import type { AllocatingStack } from "./stacks.ts";
 
 const NODE_TYPES = [
   ...["hidden", "array", "string", "object", "code", "closure", "regexp", "number", "native", "synthetic"],
@@ -82,7 +82,7 @@ function variableName({ root, place }: Variable): string {
 }
 
 /** DevTools group blocks by this name, so one without a type is named for its allocation site. */
-function blockName({ type, trace }: Stack): string {
+function blockName({ type, trace }: AllocatingStack): string {
   const [frame] = type ? [] : allocatingFrames(trace.site());
   return (
     type ??
@@ -93,15 +93,15 @@ function blockName({ type, trace }: Stack): string {
 }
 
 /** A node that is no block, with the indices of the nodes that it points to. */
-interface Holder {
+interface RootGroup {
   type: number;
   name: string;
   targets: number[];
-  /** Whether those are holders too, and so give their names to its edges. */
+  /** Whether those are groups too, and so give their names to its edges. */
   isNamed: boolean;
 }
 
-function holdersOf(heap: LiveHeap | undefined): Holder[] {
+function rootGroupsOf(heap: LiveHeap | undefined): RootGroup[] {
   const { all, of } = heap?.names?.variables ?? { all: [], of: new Uint32Array() };
   const origins = [...new Set(all.map(({ root }) => root))];
   const firstVariable = 1 + origins.length;
@@ -135,24 +135,24 @@ function holdersOf(heap: LiveHeap | undefined): Holder[] {
 /** Writes as it goes, since the text of a large heap would not fit in a string. */
 class SnapshotWriter {
   private readonly strings = new Map<string, number>();
-  private readonly holders: Holder[];
+  private readonly groups: RootGroup[];
   private separator = "";
 
   constructor(
     private readonly file: BufferedFile,
-    private readonly stacks: Stack[],
+    private readonly stacks: AllocatingStack[],
     private readonly heap: LiveHeap | undefined,
   ) {
-    this.holders = holdersOf(heap);
+    this.groups = rootGroupsOf(heap);
   }
 
   write(): void {
-    const { file, holders, heap } = this;
+    const { file, groups, heap } = this;
     const blockEdges = heap ? heap.graph.target.length - rootEdgeCount(heap.graph) : 0;
     const snapshot = {
       meta: META,
-      node_count: holders.length + (heap?.graph.bytes.length ?? 0),
-      edge_count: holders.reduce((sum, { targets }) => sum + targets.length, blockEdges),
+      node_count: groups.length + (heap?.graph.bytes.length ?? 0),
+      edge_count: groups.reduce((sum, { targets }) => sum + targets.length, blockEdges),
       trace_function_count: 0,
     };
     file.write(`{"snapshot":${JSON.stringify(snapshot)}`);
@@ -167,11 +167,11 @@ class SnapshotWriter {
   }
 
   private writeNodes(): void {
-    const { holders, heap, stacks } = this;
+    const { groups, heap, stacks } = this;
     // V8 gives its objects odd ids.
     const node = (index: number, type: number, name: number, size: number, edges: number): void =>
       this.item(`${type},${name},${2 * index + 1},${size},${edges},0,0`);
-    for (const [index, { type, name, targets }] of holders.entries()) {
+    for (const [index, { type, name, targets }] of groups.entries()) {
       node(index, type, this.string(name), 0, targets.length);
     }
     const names: number[] = [];
@@ -179,7 +179,7 @@ class SnapshotWriter {
       const { bytes, firstEdge } = heap.graph;
       names[stack] ??= this.string(blockName(stacks[stack]));
       node(
-        holders.length + block,
+        groups.length + block,
         OBJECT,
         names[stack],
         bytes[block],
@@ -189,20 +189,20 @@ class SnapshotWriter {
   }
 
   private writeEdges(): void {
-    const { holders, heap, stacks } = this;
+    const { groups, heap, stacks } = this;
     const edge = (name: string | undefined, index: number, target: number): void => {
       const label = name === undefined ? `${ELEMENT},${index}` : `${PROPERTY},${this.string(name)}`;
       this.item(`${label},${target * NODE_FIELDS.length}`);
     };
-    for (const { targets, isNamed } of holders) {
+    for (const { targets, isNamed } of groups) {
       for (const [index, target] of targets.entries())
-        edge(isNamed ? holders[target].name : undefined, index, target);
+        edge(isNamed ? groups[target].name : undefined, index, target);
     }
     if (!heap) return;
     const { source, target, address, base } = heap.graph;
     for (let word = rootEdgeCount(heap.graph); word < target.length; word++) {
       const field = heap.names?.fieldOf(word, stacks[heap.stackOf[source[word]]].type);
-      edge(field, Math.floor((address[word] - base[source[word]]) / WORD), holders.length + target[word]);
+      edge(field, Math.floor((address[word] - base[source[word]]) / WORD), groups.length + target[word]);
     }
   }
 
@@ -225,7 +225,7 @@ class SnapshotWriter {
 }
 
 /** Without a heap, the snapshot has only its root. */
-export function writeHeapSnapshot(path: string, stacks: Stack[], heap: LiveHeap | undefined): void {
+export function writeHeapSnapshot(path: string, stacks: AllocatingStack[], heap: LiveHeap | undefined): void {
   const file = createOutputFile(path, "");
   try {
     new SnapshotWriter(file, stacks, heap).write();

@@ -16,7 +16,7 @@ import { forcing, type Moment, type Selection, Survey } from "../leaks/survey/su
 import { endReplay, Recording } from "../replay/recording.ts";
 import { SnapshotNames, writeHeapSnapshot } from "./heap-snapshot.ts";
 import { type ProfileSummary, type StackTotals, summarise, totalsOf } from "./sites.ts";
-import { AllocationStacks, type Stack } from "./stacks.ts";
+import { type AllocatingStack, AllocationStacks } from "./stacks.ts";
 
 const DEFAULT_TOP = 10;
 
@@ -113,7 +113,7 @@ async function replayProfiled(
 
 async function writeFiles(
   options: ProfileOptions,
-  stacks: Stack[],
+  stacks: AllocatingStack[],
   totals: StackTotals[],
   heap?: LiveHeap,
 ): Promise<void> {

@@ -3,7 +3,7 @@ import type { Site } from "../describe/stacks.ts";
 import { siteKey } from "../instruments/site-numbers.ts";
 import type { Choice } from "../leaks/survey/survey.ts";
 import type { LiveHeap } from "./profile.ts";
-import type { Stack } from "./stacks.ts";
+import type { AllocatingStack } from "./stacks.ts";
 
 export interface Amounts {
   allocatedBytes: number;
@@ -35,10 +35,14 @@ function add(sum: Amounts, amounts: Amounts): void {
   sum.liveBlocks += amounts.liveBlocks;
 }
 
-export function totalsOf(stacks: Stack[], heap?: LiveHeap): StackTotals[] {
+export function totalsOf(stacks: AllocatingStack[], heap?: LiveHeap): StackTotals[] {
   const totals = stacks.map(({ trace, type, bytes, blocks }) => ({
-    ...{ allocatedBytes: bytes, allocatedBlocks: blocks, liveBytes: 0, liveBlocks: 0 },
-    ...{ type, allocatedAt: trace.site() },
+    allocatedBytes: bytes,
+    allocatedBlocks: blocks,
+    liveBytes: 0,
+    liveBlocks: 0,
+    type,
+    allocatedAt: trace.site(),
   }));
   heap?.stackOf.forEach((stack, node) => {
     totals[stack].liveBytes += heap.graph.bytes[node];

@@ -16,7 +16,7 @@ const SHALLOW_DEPTH = 10;
 const FNV_PRIME = 0x01000193;
 
 /** The allocations that have one stack. Their bytes are those of whole blocks. */
-export interface Stack {
+export interface AllocatingStack {
   trace: StackTrace;
   /** That of the first of them. */
   type?: string;
@@ -25,7 +25,7 @@ export interface Stack {
 }
 
 export class AllocationStacks implements Observer {
-  readonly all: Stack[] = [];
+  readonly all: AllocatingStack[] = [];
   /** Indices into `all`, by a hash of their pcs. */
   private readonly byHash = new Map<number, number[]>();
   private readonly byGranule = new SparseTable(ADDRESS_SPACE / GRANULE);
@@ -70,7 +70,7 @@ export class AllocationStacks implements Observer {
     });
   }
 
-  private add(stack: Stack): number {
+  private add(stack: AllocatingStack): number {
     const hash = hashOf(stack.trace.pcs);
     this.byHash.set(hash, [...(this.byHash.get(hash) ?? []), this.all.length]);
     return this.all.push(stack) - 1;

@@ -42,23 +42,23 @@ export interface Instrumentation<P extends Probe = Probe>
 export type ProbeEvent = keyof ReturnType<typeof relayTo>;
 
 /** Each event is written out so that its call stays monomorphic: `allocated` is hot. */
-function relayTo(slot: { observer: Observer }) {
+function relayTo(watched: { observer: Observer }) {
   return {
-    allocated: (allocation) => slot.observer.allocated?.(allocation),
-    resized: (address, requested, size) => slot.observer.resized?.(address, requested, size),
-    sizeExposed: (address, size) => slot.observer.sizeExposed?.(address, size),
-    freed: (address, size) => slot.observer.freed?.(address, size),
-    freeRefused: (address) => slot.observer.freeRefused?.(address),
-    collectionStarted: (number, roots, cause) => slot.observer.collectionStarted?.(number, roots, cause),
-    condemned: (first, blockSize, count) => slot.observer.condemned?.(first, blockSize, count),
-    finalizing: (address, size) => slot.observer.finalizing?.(address, size),
-    mapped: (address, size) => slot.observer.mapped?.(address, size),
-    unmapped: (address, size) => slot.observer.unmapped?.(address, size),
+    allocated: (allocation) => watched.observer.allocated?.(allocation),
+    resized: (address, requested, size) => watched.observer.resized?.(address, requested, size),
+    sizeExposed: (address, size) => watched.observer.sizeExposed?.(address, size),
+    freed: (address, size) => watched.observer.freed?.(address, size),
+    freeRefused: (address) => watched.observer.freeRefused?.(address),
+    collectionStarted: (number, roots, cause) => watched.observer.collectionStarted?.(number, roots, cause),
+    condemned: (first, blockSize, count) => watched.observer.condemned?.(first, blockSize, count),
+    finalizing: (address, size) => watched.observer.finalizing?.(address, size),
+    mapped: (address, size) => watched.observer.mapped?.(address, size),
+    unmapped: (address, size) => watched.observer.unmapped?.(address, size),
   } satisfies Observer;
 }
 
 /** One collector of a run, and the probe that watches it, if one does. */
-class Slot<P extends Probe> {
+class Watched<P extends Probe> {
   hosted: Hosted | undefined;
   probe: P | undefined;
   observer: Observer = {};
@@ -79,13 +79,13 @@ class Slot<P extends Probe> {
   }
 }
 
-/** Passes an observer's events on for as long as a slot is followed. */
-function whileFollowed(slot: Slot<Probe>, observer: Observer): Observer {
+/** Passes an observer's events on for as long as a collector is followed. */
+function whileFollowed(watched: Watched<Probe>, observer: Observer): Observer {
   const listeners = Object.entries(observer) as [string, ((...details: unknown[]) => void) | undefined][];
   return Object.fromEntries(
     listeners.map(([event, listener]) => [
       event,
-      listener && ((...details: unknown[]) => slot.isFollowed && listener(...details)),
+      listener && ((...details: unknown[]) => watched.isFollowed && listener(...details)),
     ]),
   );
 }
@@ -100,7 +100,7 @@ export class Probes<P extends Probe> {
   /** The probe that was attached last. */
   latest: P | undefined;
   private readonly listeners: ((process: Process, isForked: boolean) => void)[] = [];
-  private readonly slots = new Map<Process, Slot<P>>();
+  private readonly collectors = new Map<Process, Watched<P>>();
 
   constructor(
     private readonly instrumentation: Instrumentation<P>,
@@ -122,16 +122,16 @@ export class Probes<P extends Probe> {
   }
 
   subjectOf({ process }: Hosted): Subject {
-    return (this.slots.get(process) as Slot<P>).subject;
+    return (this.collectors.get(process) as Watched<P>).subject;
   }
 
   /** The run is over. */
   finish(): void {
-    for (const { subject, hosted } of this.slots.values()) subject.totals = hosted?.collector.totals;
+    for (const { subject, hosted } of this.collectors.values()) subject.totals = hosted?.collector.totals;
   }
 
   private get firstProbe(): P | undefined {
-    return [...this.slots.values()].find(({ subject }) => subject.isInFirstProcess)?.probe;
+    return [...this.collectors.values()].find(({ subject }) => subject.isInFirstProcess)?.probe;
   }
 
   private instrumentsFor(process: Process, rules: RuntimeRules, forkedFrom?: Hosted): CollectorInstruments {
@@ -145,38 +145,38 @@ export class Probes<P extends Probe> {
       everyProcess,
       exactFrees,
     } = instrumentation;
-    const parent = forkedFrom && this.slots.get(forkedFrom.process);
-    const slot = this.addSlot(process, rules, parent);
-    const { number, isInFirstProcess } = slot.subject;
+    const parent = forkedFrom && this.collectors.get(forkedFrom.process);
+    const watched = this.addCollector(process, rules, parent);
+    const { number, isInFirstProcess } = watched.subject;
     const isWatched = target ? descendsFrom(target, number) : everyProcess || isInFirstProcess;
     // The hooks change the run, so they must act on the programs that the live run had them act on.
     const isHooked = isWatched || (isInFirstProcess && target?.isInFirstProcess);
     // What a forked collector does as it is made is undone by the copy, and is of interest to nobody.
-    slot.isFollowed = Boolean(isHooked && !parent);
-    const relay = relayTo(slot);
+    watched.isFollowed = Boolean(isHooked && !parent);
+    const relay = relayTo(watched);
     const relayed = Object.fromEntries(events.map((event) => [event, relay[event]]));
     const hosted = (hosted: Hosted, copier?: StateCopier): void => {
-      slot.hosted = hosted;
-      if (parent) slot.subject.inherited = hosted.collector.totals;
-      if (isWatched) this.attach(slot, hosted, parent, copier);
-      else this.attachBystanders(slot);
+      watched.hosted = hosted;
+      if (parent) watched.subject.inherited = hosted.collector.totals;
+      if (isWatched) this.attach(watched, hosted, parent, copier);
+      else this.attachBystanders(watched);
     };
     const others = instrumentation.bystanders ? [relayed] : [];
     if (!isHooked) return { hosted, observers: others };
     return {
       hosted,
       ...(exactFrees && { exactFrees }),
-      observers: isWatched ? [whileFollowed(slot, combineObservers(observers)), relayed] : others,
+      observers: isWatched ? [whileFollowed(watched, combineObservers(observers)), relayed] : others,
       decideMarks: (collection) =>
-        slot.isFollowed ? decideMarks?.(slot.hosted as Hosted, collection) : undefined,
-      placePool: placePool && ((size, space) => (slot.isFollowed ? placePool(size, space) : undefined)),
-      paceChild: paceChild && ((work, child) => (slot.isFollowed ? paceChild(work, child) : work)),
+        watched.isFollowed ? decideMarks?.(watched.hosted as Hosted, collection) : undefined,
+      placePool: placePool && ((size, space) => (watched.isFollowed ? placePool(size, space) : undefined)),
+      paceChild: paceChild && ((work, child) => (watched.isFollowed ? paceChild(work, child) : work)),
     };
   }
 
-  private addSlot(process: Process, rules: RuntimeRules, parent: Slot<P> | undefined): Slot<P> {
-    this.removeSlot(process);
-    const slot = new Slot<P>({
+  private addCollector(process: Process, rules: RuntimeRules, parent: Watched<P> | undefined): Watched<P> {
+    this.removeCollector(process);
+    const watched = new Watched<P>({
       number: this.subjects.length,
       pid: process.id,
       program: textOfPath(process.program.path),
@@ -184,35 +184,35 @@ export class Probes<P extends Probe> {
       isInFirstProcess: process === process.kernel.processes.first,
       forkedFrom: parent?.subject,
     });
-    this.subjects.push(slot.subject);
-    this.slots.set(process, slot);
-    if (slot.subject.isInFirstProcess) return slot;
-    if (slot.subject.number === this.target?.number) {
+    this.subjects.push(watched.subject);
+    this.collectors.set(process, watched);
+    if (watched.subject.isInFirstProcess) return watched;
+    if (watched.subject.number === this.target?.number) {
       // The replay has nothing more to learn once this process has ended, and its probe may then read memory.
       process.keepsMemory = true;
       process.once("exit", () => process.kernel.stop({ kind: "paused" }));
     } else {
-      process.once("exit", () => this.removeSlot(process));
+      process.once("exit", () => this.removeCollector(process));
     }
-    return slot;
+    return watched;
   }
 
-  private removeSlot(process: Process): void {
-    const slot = this.slots.get(process);
-    if (!slot) return;
-    slot.subject.totals = slot.hosted?.collector.totals;
-    slot.detach();
-    this.slots.delete(process);
+  private removeCollector(process: Process): void {
+    const watched = this.collectors.get(process);
+    if (!watched) return;
+    watched.subject.totals = watched.hosted?.collector.totals;
+    watched.detach();
+    this.collectors.delete(process);
   }
 
-  private attachBystanders(slot: Slot<P>): void {
-    slot.observer = combineObservers(this.instrumentation.bystanders?.(slot.hosted as Hosted) ?? []);
+  private attachBystanders(watched: Watched<P>): void {
+    watched.observer = combineObservers(this.instrumentation.bystanders?.(watched.hosted as Hosted) ?? []);
   }
 
   private attach(
-    slot: Slot<P>,
+    watched: Watched<P>,
     hosted: Hosted,
-    parent: Slot<P> | undefined,
+    parent: Watched<P> | undefined,
     copier: StateCopier | undefined,
   ): void {
     const { instrumentation } = this;
@@ -227,10 +227,10 @@ export class Probes<P extends Probe> {
       }
     }
     for (const listener of this.listeners) listener(hosted.process, parent !== undefined);
-    this.latest = slot.probe = probe;
-    slot.isFollowed = true;
-    slot.observer = combineObservers(probe.observers);
-    for (const [event, listener] of Object.entries(slot.observer)) {
+    this.latest = watched.probe = probe;
+    watched.isFollowed = true;
+    watched.observer = combineObservers(probe.observers);
+    for (const [event, listener] of Object.entries(watched.observer)) {
       if (listener && !instrumentation.events.includes(event as ProbeEvent)) {
         throw new Error(`a probe observes ${event}, which is not among its events`);
       }

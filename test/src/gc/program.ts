@@ -4,8 +4,6 @@ import type { CollectorSetup } from "../../../src/gc/create.ts";
 import { parseOptions } from "../../../src/gc/option-text.ts";
 import type { CollectorName } from "../../../src/gc/options.ts";
 
-export { finish } from "../../../src/conformance/mock-program.ts";
-
 /** A collector and its options, as `--gc` and `--gc-opts` take them. Between them they use every option. */
 export const COLLECTING = [
   "cdgc",

@@ -140,7 +140,12 @@ class HolderSearch implements Observer {
       isPastEnd && !place.register && (cause !== "pastTheEnd" || !!inspector.blockAt(value));
     if (place.block) this.serialOf.set(place.block, this.serials.of(place.block.address));
     return {
-      ...{ place, value, cause, isExact, since: this.serials.of(target), use: UNUSED },
+      place,
+      value,
+      cause,
+      isExact,
+      since: this.serials.of(target),
+      use: UNUSED,
       call: "call" in reference ? reference.call : undefined,
       isDoubtful: isPastEnd || isUnalignedMatch,
       needsRead: pointsToNextBlock || (isUnalignedMatch && size > PAGE_SIZE),

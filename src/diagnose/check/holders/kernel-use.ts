@@ -9,8 +9,12 @@ import type { Use } from "./later-use.ts";
 const EPOLL_EVENT_SIZE = 12;
 /** The calls that fill the buffer in their second argument, and the bytes in each unit of their result. */
 const UNITS: Record<string, number> = {
-  ...{ read: 1, recv: 1, recvfrom: 1 },
-  ...{ epoll_wait: EPOLL_EVENT_SIZE, epoll_pwait: EPOLL_EVENT_SIZE, epoll_pwait2: EPOLL_EVENT_SIZE },
+  read: 1,
+  recv: 1,
+  recvfrom: 1,
+  epoll_wait: EPOLL_EVENT_SIZE,
+  epoll_pwait: EPOLL_EVENT_SIZE,
+  epoll_pwait2: EPOLL_EVENT_SIZE,
 };
 
 /** Notes the system call by which each of some values first comes back from the kernel. */

@@ -36,7 +36,9 @@ export async function runSeed(
   const report = await checkIn(options, {
     ...inMemory(held, input),
     warn: (message) => warnings.push(message),
-    ...{ signal, progress, inheritedGcOptions },
+    signal,
+    progress,
+    inheritedGcOptions,
   });
   return { options, report, output: held.writes, log: held.log, warnings: [...warnings, ...held.warnings] };
 }

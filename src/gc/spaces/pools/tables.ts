@@ -59,7 +59,13 @@ export class Tables {
   /** By row: the page's number, and its `Page` kind or size class. */
   pageOf = new Int32Array(1);
   kinds = new Uint8Array(1);
-  /** A large block's pages, on its first; on the others, how far back that is. A withheld page's size class, or the key of a page of `SizedPages`. */
+  /**
+   * What this holds depends on the page's kind:
+   * - Large: how many pages the block has.
+   * - Continued: how many pages back the block starts.
+   * - Withheld: the page's size class.
+   * - Packed: the page's key, under `SizedPages`.
+   */
   spans = new Int32Array(1);
 
   free: Bitmap = new Int32Array(0);

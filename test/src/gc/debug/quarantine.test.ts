@@ -6,7 +6,7 @@ import { Program } from "../program.ts";
 test.each(["cdgc", "basic", "naive"])("%s reuses a block only once others have pushed it out", (name) => {
   const program = new Program(name, { quarantineBytes: 1000 });
   const recycle = () => {
-    const block = program.calmly(() => program.malloc(256, Attr.NoScan));
+    const block = program.withoutCollections(() => program.malloc(256, Attr.NoScan));
     program.gc.free(block);
     return block;
   };

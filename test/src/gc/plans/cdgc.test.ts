@@ -1,9 +1,10 @@
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { FOREIGN } from "../../../../src/conformance/mock-host.ts";
 import { Attr } from "../../../../src/gc/blocks/attr.ts";
+import { runToEnd } from "../../../../src/gc/host.ts";
 import { Cdgc } from "../../../../src/gc/plans/cdgc.ts";
 import { MIB } from "../../../../src/gc/units.ts";
-import { finish, Program } from "../program.ts";
+import { Program } from "../program.ts";
 
 /** Lets the forked mark end, and allocates until the parent has swept by it. */
 function finishCycle(program: Program) {
@@ -148,7 +149,7 @@ describe("cdgc", () => {
 
   test("with early_collect, forks once less than min_free is free, unless disabled", () => {
     const program = new Program("cdgc early_collect:min_free=30");
-    program.calmly(() => Array.from({ length: 8 }, () => program.malloc(100_000)));
+    program.withoutCollections(() => Array.from({ length: 8 }, () => program.malloc(100_000)));
     expect(program.host.isMarking).toBe(false);
     program.malloc(16);
     expect(program.host.isMarking).toBe(true);
@@ -181,14 +182,16 @@ describe("cdgc", () => {
   test("unmaps a pool that a free has emptied, but not during a mark", () => {
     const program = new Program("cdgc");
     program.keep(program.calloc(16));
-    const [first, second] = program.calmly(() => [0, 1].map(() => program.keep(program.malloc(4 * MIB))));
+    const [first, second] = program.withoutCollections(() =>
+      [0, 1].map(() => program.keep(program.malloc(4 * MIB))),
+    );
     const unmaps = () => program.host.calls.filter((call) => call.startsWith("unmap")).length;
     program.gc.free(first);
     expect(unmaps()).toBe(1);
     program.malloc(20 * MIB, Attr.NoScan);
     program.gc.free(second);
     expect([program.host.isMarking, unmaps()]).toEqual([true, 1]);
-    finish(program.gc.minimize());
+    runToEnd(program.gc.minimize());
     expect(unmaps()).toBe(2);
   });
 });

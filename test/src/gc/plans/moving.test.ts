@@ -1,10 +1,12 @@
 // Immix under defrag=always. The graph is read from memory by the names in its blocks, never by their addresses.
+
 import fc from "fast-check";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { Attr } from "../../../../src/gc/blocks/attr.ts";
+import { runToEnd } from "../../../../src/gc/host.ts";
 import { Evacuator } from "../../../../src/gc/tracing/evacuator.ts";
 import { LONG } from "../../../support/long.ts";
-import { finish, Program } from "../program.ts";
+import { Program } from "../program.ts";
 
 /** An element is a name, two sure pointers, and a union. */
 const [NAME, LEFT, RIGHT, UNION, ELEMENT] = [0, 4, 8, 12, 16];
@@ -64,7 +66,7 @@ function readGraph(program: Program, roots: number[]) {
 function play(configuration: string, { nodes, rounds }) {
   const program = new Program(configuration);
   const layout = nodeLayout(program);
-  let blocks = program.calmly(() =>
+  let blocks = program.withoutCollections(() =>
     nodes.map(({ elements, attr, mapped }, name) => {
       const block = program.calloc(elements * ELEMENT, attr, mapped ? layout : 0);
       program.write(block + NAME, name + 1);
@@ -125,7 +127,7 @@ describe.each([
 
 /** A rooted node whose left field points to a new block, `offset` bytes in. */
 function holding(program: Program, size: number, attr = 0, offset = 0) {
-  return program.calmly(() => {
+  return program.withoutCollections(() => {
     const holder = program.keep(program.calloc(ELEMENT, 0, nodeLayout(program)));
     const block = program.calloc(size, attr);
     program.write(holder + LEFT, block + offset);
@@ -178,7 +180,7 @@ test.each([
 test("a collection that ignores the stacks moves nothing", () => {
   const program = new Program("immix defrag=always");
   const { block, now } = holding(program, 40);
-  finish(program.gc.collect("exit", false));
+  runToEnd(program.gc.collect("exit", false));
   expect(now()).toBe(block);
 });
 
@@ -187,7 +189,7 @@ test("defrag=auto leaves a dense heap alone, and compacts a sparse one", () => {
     const program = new Program(`immix defrag=${defrag}`);
     const layout = nodeLayout(program);
     const head = program.global(0);
-    program.calmly(() => {
+    program.withoutCollections(() => {
       for (let count = 0; count < 28_000; count++) {
         const node = program.calloc(ELEMENT, 0, layout);
         if (count % keptOneIn !== 0) continue;

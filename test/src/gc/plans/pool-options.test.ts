@@ -38,7 +38,9 @@ describe("size_classes", () => {
   test("type gives each map its own pages, and no block a word for it", () => {
     const program = new Program("basic size_classes=type");
     const [one, other] = [program.layout(5, 1, 1), program.layout(5, 2, 2)];
-    const [a, b, c] = program.calmly(() => [one, other, one].map((layout) => program.calloc(20, 0, layout)));
+    const [a, b, c] = program.withoutCollections(() =>
+      [one, other, one].map((layout) => program.calloc(20, 0, layout)),
+    );
     expect([c - a, pageOf(b) === pageOf(a)]).toEqual([20, false]);
     expect([program.realloc(a, 20, 0, one) === a, pageOf(program.realloc(c, 20, 0, other))]).toEqual([
       true,

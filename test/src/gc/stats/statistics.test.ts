@@ -13,8 +13,10 @@ describe.each(COLLECTOR_NAMES)("%s", (name) => {
   test("writes a row of twelve fields for each allocation, under a header of twelve", () => {
     const program = new Program(`${name} malloc_stats_file=out.csv`);
     const map = program.storeMap(20, 0xa_bcde, 0x1e);
-    const plain = program.calmly(() => program.malloc(13, Attr.Finalize | Attr.NoScan | Attr.NoMove));
-    const typed = program.calmly(() => program.calloc(80, 0, program.gc.layouts.ofMapAt(map)));
+    const plain = program.withoutCollections(() =>
+      program.malloc(13, Attr.Finalize | Attr.NoScan | Attr.NoMove),
+    );
+    const typed = program.withoutCollections(() => program.calloc(80, 0, program.gc.layouts.ofMapAt(map)));
     program.malloc(2 * MIB);
     const [header, ...rows] = rowsOf(program);
     expect(header.join(";")).toBe(

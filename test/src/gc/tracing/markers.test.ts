@@ -53,7 +53,7 @@ test.each([
 ])("under %s, both markers and the inspector agree on which words are scanned", (configuration) => {
   const law = fc.property(fc.noBias(shapes), ({ size, attr, layout, damaged }) => {
     const program = new Program(configuration);
-    const { block, leaves } = program.calmly(() => build(program, size, attr, layout, damaged));
+    const { block, leaves } = program.withoutCollections(() => build(program, size, attr, layout, damaged));
     const { context, space } = program.gc as unknown as { context: Context; space: PoolSpace };
     const roots: Root[] = [{ kind: "register", value: block.base }];
     const markWith = (mark: (collection: Collection) => void) => {
