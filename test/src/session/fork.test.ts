@@ -145,7 +145,7 @@ it("leaks finds a false pointer that a child has inherited", async () => {
   expect(result.leaks.process.pid).toBe(pid);
   expect(result.findings[0]).toMatchObject({
     process: { pid },
-    holders: expect.arrayContaining([expect.objectContaining({ variable: "numbers" })]),
+    holders: expect.arrayContaining([expect.objectContaining({ symbol: "numbers" })]),
   });
   expect(result.findings[0].holders[0].writtenAt.stack[0].function).toBe("main");
 });
