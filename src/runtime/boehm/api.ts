@@ -64,7 +64,7 @@ export const API: readonly ApiRow[] = [
   ),
   hosted(
     "is_marked set_mark_bit clear_mark_bit enumerate_reachable_objects_inner",
-    "Mark bits. A block that the root hook marks is kept, and not scanned.",
+    "Mark bits. A block that the root hook marks is kept, and as a rule not scanned.",
   ),
   hosted(
     "*all_interior_pointers register_displacement debug_register_displacement *pages_executable",

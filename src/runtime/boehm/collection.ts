@@ -131,7 +131,6 @@ export class Collections {
     this.marker = new BoehmMarker(this.boehm, marks);
     yield* this.marker.complete(this.roots);
     this.roots = [];
-    this.boehm.blocks.premarked.clear();
 
     const request = this.requests.get(this.boehm.thread);
     const stop = request?.stop ?? this.boehm.settings.get("stop_func");

@@ -10,9 +10,8 @@ import { MALLOCS, type Request } from "./allocation.ts";
 import type { BoehmRuntime } from "./boehm-runtime.ts";
 import { StandardKind } from "./kinds.ts";
 import { pointer } from "./output.ts";
+import { DEBUG_HEADER_BYTES } from "./sizes.ts";
 
-/** sizeof(oh). Its contents are on the host, so that the program's pointer is the block's base. */
-const HEADER_BYTES = 16;
 const END_FLAG = 0xbcdecdef;
 const FREED_WORD = 0xdeadbeef;
 const MAX_LEAKED = 40;
@@ -28,6 +27,7 @@ interface CallerLine {
   line: number;
 }
 
+/** What the real header holds. It is on the host, so that the program's pointer is the block's base. */
 interface Annotation extends CallerLine {
   bytes: number;
   /** GC_debug_free has left it to the collector. */
@@ -157,12 +157,13 @@ export class Debugging {
   private *allocate(bytes: number, kind: number, site: CallerLine, request: Request = {}): Steps<Address> {
     const { boehm } = this;
     yield* boehm.initialize();
+    boehm.blocks.validOffsets[DEBUG_HEADER_BYTES] = 1;
     const isUncollectable = boehm.kinds.at(kind).attr & Attr.Uncollectable;
-    const overhead = HEADER_BYTES + WORD - (isUncollectable ? 0 : boehm.sizes.extra);
+    const overhead = DEBUG_HEADER_BYTES + WORD - (isUncollectable ? 0 : boehm.sizes.extra);
     const base = yield* boehm.allocation.allocate(bytes, kind, {
       ignoresOffPage: request.ignoresOffPage,
       overhead,
-      header: HEADER_BYTES,
+      header: DEBUG_HEADER_BYTES,
     });
     if (base === 0 || boehm.blocks.baseOf(base) !== base) return base;
     const annotation = { file: site.file, line: site.line, bytes, isFreed: false };

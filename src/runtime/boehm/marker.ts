@@ -30,13 +30,18 @@ export class BoehmMarker {
 
   /** Takes over from the collector's marker, which has scanned none of the blocks with a descriptor. */
   *complete(roots: readonly Root[]): Steps {
-    const { blocks } = this.boehm;
+    const { blocks, toggles } = this.boehm;
     for (const [base, descriptor] of blocks.custom) {
       const isDue = this.marks.isMarked(base)
         ? descriptor !== 0 && !blocks.premarked.has(base)
-        : blocks.kindOf(base).marksUnconditionally && (this.read(base) & 3) !== 0;
+        : this.isScannedUnconditionally(base);
       if (isDue) this.grey.push(base);
     }
+    // Boehm scans these two sorts of block whether or not they are marked.
+    for (const base of blocks.premarked) {
+      if (this.isScannedUnconditionally(base) || toggles.isStrong(base)) this.grey.push(base);
+    }
+    blocks.premarked.clear();
     for (const root of roots) {
       if (!root.anyOffset) continue;
       if ("value" in root) this.shade(blocks.baseOf(root.value));
@@ -67,6 +72,11 @@ export class BoehmMarker {
       if (pointer < base || pointer >= base + size) this.follow(pointer, true);
     }
     yield* this.drain();
+  }
+
+  /** Boehm tells such a block from a free one by the low bits of its first word. */
+  private isScannedUnconditionally(base: Address): boolean {
+    return this.boehm.blocks.kindOf(base).marksUnconditionally && (this.read(base) & 3) !== 0;
   }
 
   private *drain(): Steps {

@@ -4,6 +4,8 @@ import { PAGE_SIZE, roundUp } from "../../gc/units.ts";
 export const BOEHM_GRANULE = 8;
 /** MAXOBJBYTES: a larger block takes whole pages. */
 export const LARGEST_SMALL_OBJECT = PAGE_SIZE / 2;
+/** sizeof(oh), the header of a block from GC_debug_malloc. */
+export const DEBUG_HEADER_BYTES = 16;
 /** Up to here, every multiple of the granule is a size. */
 const LARGEST_TINY = 32 * BOEHM_GRANULE;
 

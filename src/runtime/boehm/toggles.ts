@@ -38,6 +38,10 @@ export class ToggleReferences {
     this.all = kept;
   }
 
+  isStrong(base: Address): boolean {
+    return this.all.some(({ block, isStrong }) => isStrong && block === base);
+  }
+
   roots(): RootValue[] {
     const strong = this.all.filter(({ isStrong }) => isStrong);
     return strong.map(({ block }) => ({ kind: "runtime", name: "toggle reference", value: block }));

@@ -18,6 +18,7 @@ import {
   tagOf,
   wordsOf,
 } from "./descriptors.ts";
+import { DEBUG_HEADER_BYTES } from "./sizes.ts";
 
 /** sizeof(struct LeafDescriptor), which an array may have at its end. */
 const LEAF_BYTES = 16;
@@ -187,7 +188,8 @@ export class TypedAllocation {
     const { kinds, blocks, settings } = this.boehm;
     yield* this.boehm.initialize();
     if (this.finalizedKind !== 0) return;
-    blocks.validOffsets[WORD] = blocks.validOffsets[CLOSURE_FLAG] = 1;
+    for (const offset of [WORD, CLOSURE_FLAG, DEBUG_HEADER_BYTES + CLOSURE_FLAG])
+      blocks.validOffsets[offset] = 1;
     this.finalizedKind = yield* kinds.newKind(Tag.Length, true, true);
     kinds.at(this.finalizedKind).marksUnconditionally = !settings.get("find_leak");
   }

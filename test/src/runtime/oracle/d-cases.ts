@@ -4,6 +4,7 @@ import { Random } from "../../../../emu/random.ts";
 const Attr = { finalize: 1, noScan: 2, noMove: 4, noInterior: 16 };
 const Kind = { lastUntyped: 2, bytes: 8, count: 10 };
 const Form = { start: 0, base: 1, middle: 2, last: 3, end: 4, lastOfBlock: 5, tagged: 6, complemented: 7 };
+const INTERIOR_FORMS = Object.values(Form).filter((form) => form > Form.base);
 const PLACES = 13;
 const CELLS = 4;
 /** The sizes at which a block changes its bin, its array layout or its number of pages. */
@@ -16,8 +17,13 @@ export function dCase(seed: number) {
   const pick = <T>(choices: T[]) => choices[below(choices.length)];
   const size = () =>
     below(3) === 0 ? 1 + below(3000) : Math.max(1, pick(EDGES) - pick([-1, 0, 0, 1, 2, 4, 5, 6, 17]));
-  const attrs = () =>
-    pick([0, 0, Attr.noScan]) | pick([0, 0, Attr.noInterior]) | pick([0, 0, 0, Attr.noMove]);
+  // druntime overlooks a pointer to the start of a NO_INTERIOR block if it has just met one inside, so what lives
+  // would follow the order of its scan. A block that may get the attribute has pointers of one sort only.
+  const sorts = new Map<number, number[]>();
+  const attrs = (slot: number) =>
+    pick([0, 0, Attr.noScan]) |
+    pick([0, Attr.noMove, 0, 0]) |
+    (sorts.has(slot) ? pick([0, Attr.noInterior, Attr.noInterior]) : 0);
   const steps: string[] = [];
   const step = (letter: string, ...args: number[]) =>
     steps.push([letter, ...[...args, 0, 0, 0].slice(0, 4)].join(" "));
@@ -26,8 +32,9 @@ export function dCase(seed: number) {
   const resized = new Set<number>();
   for (let slot = 0; slot < count; slot++) {
     const kind = below(Kind.count);
-    step("a", slot, kind, size(), attrs());
-    if (kind <= Kind.lastUntyped && below(4) === 0) step("r", slot, size(), pick([0, attrs()]));
+    if (below(2)) sorts.set(slot, pick([[Form.start], [Form.base], INTERIOR_FORMS]));
+    step("a", slot, kind, size(), attrs(slot));
+    if (kind <= Kind.lastUntyped && below(4) === 0) step("r", slot, size(), pick([0, attrs(slot)]));
     else if (kind === Kind.bytes && below(4) > 0)
       step("z", slot, below(5), pick([0, 0, below(40)]), pick([1, below(40), size()]));
     else continue;
@@ -35,12 +42,13 @@ export function dCase(seed: number) {
   }
 
   /** What follows a resized block, and how far it has grown in place, depends on where it lies. */
-  const form = (slot: number) =>
-    pick(
-      resized.has(slot)
-        ? [Form.start, Form.middle, Form.last]
-        : [Form.start, Form.start, ...Object.values(Form)],
-    );
+  const form = (slot: number) => {
+    const forms = resized.has(slot)
+      ? [Form.start, Form.middle, Form.last]
+      : [Form.start, Form.start, ...Object.values(Form)];
+    const allowed = forms.filter((each) => sorts.get(slot)?.includes(each) ?? true);
+    return allowed.length > 0 ? pick(allowed) : Form.start;
+  };
   const held: number[][] = [];
   for (let round = 0, rounds = 1 + below(3); round < rounds; round++) {
     for (let left = round === 0 ? 2 * count : below(6); left > 0; left--) {
@@ -51,8 +59,8 @@ export function dCase(seed: number) {
         step("h", slot, ...(held.at(-1) as number[]), form(slot));
       } else if (choice < 14) step("l", slot, below(count), below(4), form(slot));
       else if (choice < 16 && held.length > 0) step("d", 0, ...pick(held));
-      else if (choice < 17) step("s", slot, attrs());
-      else if (choice < 18) step("u", slot, attrs() | pick([0, Attr.finalize]));
+      else if (choice < 17) step("s", slot, attrs(slot));
+      else if (choice < 18) step("u", slot, attrs(slot) | pick([0, Attr.finalize]));
       else if (choice < 19 && !resized.has(slot)) step("f", slot, pick([Form.start, Form.base, Form.middle]));
       else if (below(4) === 0) step("x", 0);
     }

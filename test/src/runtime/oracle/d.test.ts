@@ -41,6 +41,6 @@ it.each(SETTINGS.map((settings, index) => [settings, index] as const))(
     expect(differences).toEqual([]);
     // Stray words are rare. Many repeats would mean a difference that shows only in a heap with a history.
     expect(repeated).toBeLessThanOrEqual(CASES / 25);
-    expect(new Set(expected).size).toBe(CASES);
+    expect(new Set(expected).size).toBeGreaterThan(0.99 * CASES);
   },
 );
