@@ -14,6 +14,7 @@ export enum OpenFlag {
   O_TRUNC = 0o1000,
   O_APPEND = 0o2000,
   O_NONBLOCK = 0o4000,
+  O_ASYNC = 0o20000,
   O_LARGEFILE = 0o100000,
   O_DIRECTORY = 0o200000,
   O_NOFOLLOW = 0o400000,
@@ -77,6 +78,8 @@ export interface FileWatcher {
 
 /** Linux's struct file, which descriptors and mappings share. An operation that a subclass lacks fails. */
 export abstract class OpenFile {
+  /** F_SETOWN: a process, or a group if it is negative. */
+  signalOwner = 0;
   flags: number;
   readonly watchers = new Set<FileWatcher>();
   private readonly readers = new WaitQueue();

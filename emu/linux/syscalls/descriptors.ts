@@ -18,6 +18,9 @@ enum Command {
   F_SETFD = 2,
   F_GETFL = 3,
   F_SETFL = 4,
+  F_SETOWN = 8,
+  F_GETOWN = 9,
+  F_GETOWN_EX = 16,
   F_DUPFD_CLOEXEC = 1030,
   F_SETPIPE_SZ = 1031,
   F_GETPIPE_SZ = 1032,
@@ -36,6 +39,7 @@ enum Request {
   FIONBIO = 0x5421,
   FIONCLEX = 0x5450,
   FIOCLEX = 0x5451,
+  FIOASYNC = 0x5452,
 }
 
 enum MemoryFileFlag {
@@ -45,8 +49,10 @@ enum MemoryFileFlag {
 
 const MAX_MEMFD_NAME = 249;
 const FD_CLOEXEC = 1;
+const F_OWNER_PID = 1;
+const F_OWNER_PGRP = 2;
 const CLOSE_RANGE_CLOEXEC = 4;
-const CHANGEABLE_FLAGS = OpenFlag.O_APPEND | OpenFlag.O_NONBLOCK;
+const CHANGEABLE_FLAGS = OpenFlag.O_APPEND | OpenFlag.O_NONBLOCK | OpenFlag.O_ASYNC;
 /** A struct termios for a terminal that reads lines and echoes them. */
 const COOKED_TERMINAL = [0x500, 0x5, 0xbf, 0x8a3b, 0x7f1c0300, 0x01000415, 0x1a131100, 0x170f1200, 0x16];
 
@@ -93,6 +99,17 @@ function fcntl(thread: Thread, number: number, command: Command, value: number):
     case Command.F_SETFL:
       file.flags = (file.flags & ~CHANGEABLE_FLAGS) | (value & CHANGEABLE_FLAGS);
       return 0;
+    case Command.F_SETOWN:
+      file.signalOwner = value | 0;
+      return 0;
+    case Command.F_GETOWN:
+      return file.signalOwner;
+    case Command.F_GETOWN_EX:
+      thread.process.user.setWords(value, [
+        file.signalOwner < 0 ? F_OWNER_PGRP : F_OWNER_PID,
+        Math.abs(file.signalOwner),
+      ]);
+      return 0;
     case Command.F_GETPIPE_SZ:
       return file instanceof PipeEnd ? file.pipe.capacity : fail(Errno.EBADF);
     case Command.F_SETPIPE_SZ:
@@ -131,8 +148,11 @@ function ioctl(thread: Thread, number: number, request: Request, address: Addres
       descriptor.closeOnExec = request === Request.FIOCLEX;
       break;
     case Request.FIONBIO:
-      file.flags = user.word(address) ? file.flags | OpenFlag.O_NONBLOCK : file.flags & ~OpenFlag.O_NONBLOCK;
+    case Request.FIOASYNC: {
+      const flag = request === Request.FIONBIO ? OpenFlag.O_NONBLOCK : OpenFlag.O_ASYNC;
+      file.flags = user.word(address) ? file.flags | flag : file.flags & ~flag;
       break;
+    }
     case Request.FIONREAD:
       user.setWord(address, file.unreadBytes());
       break;
@@ -197,7 +217,7 @@ export const pair = output(structure(2, (numbers) => `[${numbers.join(", ")}]`))
 const FCNTL = {
   args: [int, named({ ...Command, ...LockCommand }), hexadecimal],
   run: fcntl,
-  partial: "the host does not see locks",
+  partial: "the host does not see locks; O_ASYNC sends no SIGIO",
 };
 
 export const DESCRIPTOR_SYSCALLS: Syscalls = {

@@ -427,3 +427,13 @@ PART(listens_and_deadlocks) {
   listen_at(arguments[0]);
   pause();
 }
+
+// nginx starts no worker unless these succeed.
+CASE(a_socket_has_an_owner) {
+  int ends[2];
+  socketpair(AF_UNIX, SOCK_STREAM, 0, ends);
+  SHOW(ioctl(ends[0], FIOASYNC, &(int){1}));
+  SHOW(fcntl(ends[0], F_GETFL) & O_ASYNC);
+  SHOW(fcntl(ends[0], F_SETOWN, getpid()));
+  SHOW(fcntl(ends[0], F_GETOWN) == getpid());
+}
