@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, it } from "vitest";
 import { run } from "../src/index.ts";
+import { bundledExperiments, loadExperiment } from "../src/lab/experiment/load.ts";
 import { gcemu } from "./support/run.ts";
 
 const read = (page: string) => readFileSync(page, "utf8");
@@ -57,3 +58,18 @@ it("every field of the result is described", async () => {
   );
   expect(fields.filter((field) => !read("docs/run.md").includes(`\`${field}\``))).toEqual([]);
 });
+
+it.each(bundledExperiments())(
+  "the results of %s have every claim, and a cause for each shortfall",
+  async (name) => {
+    const section = read("docs/results.md")
+      .split(/^## /m)
+      .find((text) => text.startsWith(`${name}\n`));
+    const { claims } = await loadExperiment(name);
+    expect(claims.map(({ says }) => says).filter((says) => !section.includes(says))).toEqual([]);
+    const shortfalls = section
+      .split("\n")
+      .filter((line) => /\*\*(not reproduced|same direction)\*\*/.test(line));
+    expect(shortfalls.filter((line) => !/<sup>\d+<\/sup>/.test(line))).toEqual([]);
+  },
+);
