@@ -148,6 +148,9 @@ export class Symbols {
   readonly tables: SymbolTable[];
   /** Whether .symtab is missing, so that only exported and imported names are known. */
   readonly stripped: boolean;
+  /** A search reads all the strings, and each forked child repeats those of its parent. */
+  private readonly byName = new Map<string, ElfSymbol | undefined>();
+  private readonly byPrefix = new Map<string, readonly ElfSymbol[]>();
 
   constructor(full: SymbolTable | undefined, dynamic: SymbolTable | undefined) {
     this.tables = [full, dynamic].filter((table) => table !== undefined);
@@ -156,12 +159,17 @@ export class Symbols {
 
   /** The definition of a name. The one that a linker would choose goes before old versions and private ones. */
   find(name: string): ElfSymbol | undefined {
-    const found = this.select((table) => table.named(name).filter((index) => table.isDefinition(index)));
-    return found.find(isLinkable) ?? found[0];
+    if (!this.byName.has(name)) {
+      const found = this.select((table) => table.named(name).filter((index) => table.isDefinition(index)));
+      this.byName.set(name, found.find(isLinkable) ?? found[0]);
+    }
+    return this.byName.get(name);
   }
 
   /** One definition, as `find` would choose it, of each name with the prefix. */
-  withPrefix(prefix: string): ElfSymbol[] {
+  withPrefix(prefix: string): readonly ElfSymbol[] {
+    const known = this.byPrefix.get(prefix);
+    if (known) return known;
     const found = this.select((table) =>
       table.startingWith(prefix).filter((index) => table.isDefinition(index)),
     );
@@ -169,7 +177,9 @@ export class Symbols {
     for (const symbol of [...found.filter(isLinkable), ...found]) {
       if (!byName.has(symbol.name)) byName.set(symbol.name, symbol);
     }
-    return [...byName.values()];
+    const symbols = [...byName.values()];
+    this.byPrefix.set(prefix, symbols);
+    return symbols;
   }
 
   /** The names that it uses and does not define. */

@@ -1,4 +1,5 @@
 // What the result says of each process of a run.
+import { demangle } from "../../emu/debug/demangle/demangle.ts";
 import { textOfPath } from "../../emu/linux/files/path.ts";
 import type { Termination } from "../../emu/linux/kernel/outcome.ts";
 import { Signal, signalName } from "../../emu/linux/signals/signal.ts";
@@ -41,6 +42,6 @@ export function describeCrash(termination: Termination): string | undefined {
   const symbol = module?.elf.symbols
     .withPrefix("")
     .find(({ address, size }) => offset >= address && offset < address + size);
-  const where = !info.fault ? "" : symbol ? ` in ${symbol.name}` : ` at ${hex(eip)}`;
+  const where = !info.fault ? "" : symbol ? ` in ${demangle(symbol.name)}` : ` at ${hex(eip)}`;
   return `process ${id} (${textOfPath(name)}) was killed by ${signalName(info.signal)}${where}`;
 }

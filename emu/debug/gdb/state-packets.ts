@@ -1,7 +1,8 @@
 // The packets by which gdb reads and writes the state of a stopped program.
+import { Recorder } from "../../linux/files/recording.ts";
 import type { Process } from "../../linux/kernel/process.ts";
 import type { Thread } from "../../linux/kernel/thread.ts";
-import { ADDRESS_SPACE, type Address, PAGE_SIZE, pageOf } from "../../memory/pages.ts";
+import { ADDRESS_SPACE, type Address, PAGE_SIZE, pageDown, pageOf } from "../../memory/pages.ts";
 import { wordsIn } from "../debug-info.ts";
 import { threadLocalBlocks } from "../thread-local.ts";
 import { auxiliaryVector } from "./auxiliary-vector.ts";
@@ -96,20 +97,38 @@ export class StatePackets {
     return "OK";
   }
 
-  /** As much of a range as is mapped. Like ptrace, it ignores page protection. */
+  /** As much of a range as can be read. Like ptrace, it ignores page protection. */
   private mapped(address: Address, size: number): Uint8Array {
-    const { memory } = this.process;
     const limit = Math.min(address + Math.min(size, PACKET_SIZE / 2), ADDRESS_SPACE);
-    let end = address;
-    while (end < limit && memory.isMapped(pageOf(end))) end = (pageOf(end) + 1) * PAGE_SIZE;
-    return memory.bytes.subarray(address, Math.min(end, limit));
+    const pages: Uint8Array[] = [];
+    for (let at = pageDown(address); at < limit; at += PAGE_SIZE) {
+      const page = this.pageAt(at);
+      if (!page) break;
+      pages.push(page);
+    }
+    return Buffer.concat(pages).subarray(address % PAGE_SIZE, limit - pageDown(address));
+  }
+
+  /** A file's page that the guest has yet to touch is read from the file, and stays untouched. */
+  private pageAt(address: Address): Uint8Array | undefined {
+    const { memory, modules, space, kernel } = this.process;
+    const mapping = space.at(address);
+    if (!memory.isMapped(pageOf(address))) return undefined;
+    if (!mapping || !memory.isAbsent(pageOf(address)))
+      return memory.bytes.subarray(address, address + PAGE_SIZE);
+    const position = mapping.offset + address - mapping.start;
+    let bytes = modules.at(address)?.elf.bytes.subarray(position, position + PAGE_SIZE);
+    // A read that the guest did not make would be missing from the replays of a recorded run.
+    if (!(kernel.options.boundary instanceof Recorder))
+      bytes ??= mapping.source.file?.load(position, PAGE_SIZE);
+    return bytes?.length ? Buffer.concat([bytes], PAGE_SIZE) : undefined;
   }
 
   private writeMemory(address: Address, bytes: Buffer): string {
-    const target = this.mapped(address, bytes.length);
-    if (target.length < bytes.length) return ERROR;
-    this.process.memory.prepareWrite(address, bytes.length);
-    target.set(bytes);
+    const { memory } = this.process;
+    if (this.mapped(address, bytes.length).length < bytes.length) return ERROR;
+    memory.prepareWrite(address, bytes.length);
+    memory.bytes.set(bytes, address);
     this.changed();
     return "OK";
   }

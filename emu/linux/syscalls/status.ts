@@ -41,32 +41,16 @@ const TYPE_NAMES: Record<number, string> = {
 const halves = (value: number): number[] => [value, value / 2 ** 32];
 const sectors = (size: number): number => Math.ceil(size / PAGE_SIZE) * (PAGE_SIZE / 512);
 
-function stat64Words({
-  inode,
-  mode,
-  links,
-  size,
-  device = 0,
-  accessed,
-  modified,
-  changed,
-}: FileStatus): number[] {
+function stat64Words(status: FileStatus): number[] {
+  const { inode, mode, links, size, device = 0, accessed, modified, changed } = status;
   return [
     [(DISK.major << 8) | DISK.minor, 0, 0, inode, mode, links, GUEST_USER, GUEST_USER, device, 0, 0],
     [...halves(size), PAGE_SIZE, ...halves(sectors(size)), ...accessed, ...modified, ...changed, inode, 0],
   ].flat();
 }
 
-function statxWords({
-  inode,
-  mode,
-  links,
-  size,
-  device = 0,
-  accessed,
-  modified,
-  changed,
-}: FileStatus): number[] {
+function statxWords(status: FileStatus): number[] {
+  const { inode, mode, links, size, device = 0, accessed, modified, changed } = status;
   const time = ([seconds, nanoseconds]: Timespec) => [...halves(seconds), nanoseconds, 0];
   const words = [
     [STATX_BASIC_STATS, PAGE_SIZE, 0, 0, links, GUEST_USER, GUEST_USER, mode],

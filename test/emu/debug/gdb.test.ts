@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { compileText } from "../../support/compile.ts";
 import { gcemuJson } from "../../support/run.ts";
 import { need, SYSROOT } from "../../support/tools.ts";
 import { debug, printedValues, served, startGdb } from "./served.ts";
@@ -138,3 +139,16 @@ test.each(["gdc", "ldc"] as const)(
     expect([status, gdb.includes("received signal")]).toEqual([0, false]);
   },
 );
+
+test("gdb reads the pages of a mapped file that the program has not touched", async () => {
+  const mapper = compileText(`#include <fcntl.h>
+    #include <sys/mman.h>
+    char *file;
+    void mapped(void) {}
+    int main(int count, char **words) {
+      file = mmap(0, 4096, PROT_READ, MAP_PRIVATE, open(words[0], O_RDONLY), 0);
+      mapped();
+    }`);
+  const { gdb } = await debug(["run", mapper], ["break mapped; continue; print file[1]@3; continue"]);
+  expect(printedValues(gdb)).toEqual(['"ELF"']);
+});
