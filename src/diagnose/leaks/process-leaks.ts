@@ -20,10 +20,12 @@ function heldBytes({ heapBytes, shares, disabled, garbageBytes }: ExaminedCollec
  * Nearly every 32-bit program has a few constants in a library that hit its heap. While they keep little of it,
  * they are not why it is large, and must not fail a job whose owner cannot change them.
  */
-function demoteIfMinor(explanation: Explanation, { falseBytes, heapBytes }: ExaminedCollection): Explanation {
+function demoteIfMinor(explanation: Explanation, collection: ExaminedCollection): Explanation {
+  const { falseBytes, liveBytes, heapBytes } = collection;
   const { findings, unlistedBytes } = explanation;
   const isInLibraries = findings.every(({ holders }) => holders.every(({ inLibrary }) => inLibrary));
-  if (!isInLibraries || falseBytes >= MINOR_SHARE * heapBytes) return explanation;
+  const isMinor = falseBytes < Math.min(MINOR_SHARE * heapBytes, liveBytes - falseBytes);
+  if (!isInLibraries || !isMinor) return explanation;
   const bytes = findings.reduce((sum, { retainedBytes }) => sum + retainedBytes, unlistedBytes);
   return { ...explanation, findings: [], notes: findings, unlistedBytes: bytes };
 }

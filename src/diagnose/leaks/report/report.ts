@@ -118,7 +118,7 @@ class ReportWriter {
     const { findings, leaks, runtime } = this.result;
     if (leaks.notes?.length) {
       return this.section(
-        "These false pointers are no finding, since they are a library's and keep under a quarter of the heap:",
+        "These false pointers are no finding, since they are a library's and keep little of the heap:",
         leaks.notes.flatMap((note, index) => findingLines(note, index + 1, runtime, this.paint)),
       );
     }

@@ -12,7 +12,7 @@ test("an access reports the watched words that it overlaps, and only their pages
   const changes = fc.array(fc.tuple(address, fc.boolean()));
   const property = fc.property(changes, address, fc.integer({ min: 1, max: 80 }), (changes, start, size) => {
     let guard: Guard;
-    const memory = { addGuard: (watcher) => (guard = new Guard(watcher, () => {})) };
+    const memory = { guards: { add: (watcher) => (guard = new Guard(watcher, () => {})) } };
     const reported = [];
     const watcher = new WordWatcher({ memory }, Access.Write, {
       accessed: (word) => reported.push(word) > 0,
