@@ -1,5 +1,7 @@
 // Every public name of Boehm 8.2, with what a hosted collector does about it. docs/boehm.md is made from this.
 import type { Module } from "../../../emu/elf/elf.ts";
+import { GcemuError } from "../../../emu/failure.ts";
+import { printable } from "../../../emu/text.ts";
 import { plain, unsupported } from "../entry-points.ts";
 import type { Hosted } from "../hosted.ts";
 import type { EntryPoints } from "../runtime.ts";
@@ -37,7 +39,7 @@ const hosted = (names: string, note: string): ApiRow => row("function", "hosted"
 const ignored = (names: string, note: string): ApiRow => row("function", "ignored", names, note);
 
 export const API: readonly ApiRow[] = [
-  hosted("init is_init_called get_version *dont_precollect", "The version is 8.2.2."),
+  hosted("init is_init_called get_version *dont_precollect", "Starting. The version is the library's own."),
   hosted(
     `malloc malloc_atomic malloc_uncollectable malloc_atomic_uncollectable malloc_stubborn malloc_ignore_off_page
      malloc_atomic_ignore_off_page memalign posix_memalign strdup strndup realloc free *oom_fn abort_on_oom`,
@@ -208,22 +210,40 @@ export const API: readonly ApiRow[] = [
   ),
 ];
 
+/** It only returns a constant, which programs compare with their header's. So it runs as guest code. */
+const VERSION_FUNCTION = "GC_get_version";
+
 export function isVariable(name: string): boolean {
   return API.some(({ of, names }) => of === "variable" && names.includes(name));
 }
 
+/** A static program does not show which of its symbols are public, so a later version's could not be caught. */
+function refuseLaterVersion({ elf, path }: Module): void {
+  const symbol = elf.symbols.find("GC_version");
+  const [, minor = 0, major = 0] = (symbol && elf.bytesFrom(symbol.address)) ?? [];
+  if (major < 8 || (major === 8 && minor <= 2)) return;
+  const wayOut = "Link it with version 8.2 or with a shared libgc, or run it with --gc own.";
+  throw new GcemuError(
+    printable(
+      `${path} has Boehm's collector ${major}.${minor} linked in, which gcemu cannot host. ${wayOut}`,
+    ),
+  );
+}
+
 /** Gives each public function its entry point. One that a later library adds stops the run by its name. */
-export function bindApi(host: Hosted, { elf }: Module, implemented: EntryPoints): EntryPoints {
-  // A static program does not show which of its symbols are public.
+export function bindApi(host: Hosted, module: Module, implemented: EntryPoints): EntryPoints {
+  const { elf } = module;
   const isLibrary = elf.interpreter === undefined && elf.needed.length > 0;
+  if (!isLibrary) refuseLaterVersion(module);
   const exported = isLibrary ? elf.symbols.withPrefix("GC_") : [];
   const table: EntryPoints = Object.fromEntries(exported.map(({ name }) => [name, unsupported(host, name)]));
   const nothing = plain(host, () => 0);
   for (const { status, names } of API.filter(({ of }) => of === "function")) {
-    for (const name of names) {
+    for (const name of names.filter((name) => name !== VERSION_FUNCTION)) {
       table[name] = status === "ignored" ? nothing : implemented[name];
       if (!table[name]) throw new Error(`${name} is listed as ${status}, but has no entry point`);
     }
   }
+  delete table[VERSION_FUNCTION];
   return table;
 }

@@ -6,8 +6,6 @@ import type { EntryPoints } from "../runtime.ts";
 import type { BoehmRuntime } from "./boehm-runtime.ts";
 import { LARGEST_SMALL_OBJECT } from "./sizes.ts";
 
-/** 8.2.2, as GC_get_version packs it: the release whose interface this follows. */
-const VERSION = 0x080202;
 const MAX_FIELDS = 1024;
 
 export function queries(boehm: BoehmRuntime): EntryPoints {
@@ -41,7 +39,6 @@ export function queries(boehm: BoehmRuntime): EntryPoints {
     }),
     GC_get_size_map_at: plain(hosted, (bytes) => (bytes > LARGEST_SMALL_OBJECT ? -1 : sizes.known(bytes))),
 
-    GC_get_version: plain(hosted, () => VERSION),
     GC_get_heap_size: plain(hosted, () => host.mappedBytes),
     GC_get_obtained_from_os_bytes: plain(hosted, () => host.mappedBytes),
     GC_get_free_bytes: plain(hosted, () => collector.freeBytes),

@@ -1,5 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { run } from "../../../../src/index.ts";
+import { compileText } from "../../../support/compile.ts";
 import { SYSROOT } from "../../../support/tools.ts";
 import { guest, nativeOutput, outputOf, seeds } from "../hosting.ts";
 
@@ -35,6 +36,25 @@ it("--gc own leaves the real collector in place, with its own signals", async ()
   const { result, log } = await run({ program, gc: "own", strace: true });
   expect(result).toMatchObject({ runtime: "Boehm", gc: null });
   expect(log.join("\n")).toContain("--- SIGPWR");
+});
+
+describe("a static program with another version of the collector", () => {
+  const withVersion = (version: string) =>
+    compileText(`#include <stdio.h>
+      const unsigned GC_version = ${version};
+      unsigned GC_get_version(void) { return GC_version; }
+      void GC_init(void) {}
+      void GC_generic_malloc(void) {}
+      int main(void) { printf("%x", GC_get_version()); }`);
+
+  it("gets its own library's version, if that is an 8.2", async () => {
+    const { stdout, result } = await run({ program: withVersion("0x08020c") });
+    expect([stdout, result.gc?.collector]).toEqual(["8020c", "cdgc"]);
+  });
+
+  it("is refused if it is later", async () => {
+    await expect(run({ program: withVersion("0x080400") })).rejects.toThrow(/collector 8\.4 .*--gc own/);
+  });
 });
 
 describe("a static, stripped program", () => {
