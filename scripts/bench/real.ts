@@ -11,7 +11,9 @@ import { attempt, geometricMean, heading, line, NONE, times, verdict } from "./t
 const TARGETS = { first: 1, worstFirst: 1.5, again: 0.6, extraMiB: 150 };
 const PACKAGES = ["asymptote", "dustmite", "ecl", "guile-3.0", "ldc", "nix-bin", "w3m"];
 const ROOT = join(CACHE, "real");
-const LIBRARIES = `${ROOT}/lib/i386-linux-gnu:${ROOT}/usr/lib/i386-linux-gnu`;
+const LIBRARIES = ["lib/i386-linux-gnu", "usr/lib/i386-linux-gnu", "usr/lib/nix"]
+  .map((directory) => join(ROOT, directory))
+  .join(":");
 const LOADER = `${ROOT}/lib/ld-linux.so.2`;
 const D_IMPORTS = `${ROOT}/usr/lib/ldc/i386-linux-gnu/include/d`;
 const TRANSLATIONS = join(CACHE, "bench-translations");
@@ -36,7 +38,7 @@ export const JOBS: Record<string, Job> = {
   asymptote: { command: () => ["asy", "-noV", "-dir", `${ROOT}/usr/share/asymptote`, "curves.asy"] },
   dustmite: { command: () => ["dustmite", "--dump", "modules"] },
   ldc2: { command: () => ["ldc2", "-conf=", `-I${D_IMPORTS}`, "-o-", "-lowmem", "-X", "-Xf=-", "report.d"] },
-  w3m: { command: () => ["w3m", "-dump", "-cols", "80", htmlFile(100)] },
+  w3m: { command: () => ["w3m", "-config", `${ROOT}/etc/w3m/config`, "-dump", "-cols", "80", htmlFile(100)] },
 };
 
 function prepare(): void {
@@ -75,9 +77,10 @@ export function realCommand(name: string): Command {
 function row(name: string, method: Method): number[] {
   const { ours, qemu, native } = commandsFor(name);
   const cached = ["env", `GCEMU_CACHE=${TRANSLATIONS}`, ...ours];
-  const runsI386 = spawnSync(LOADER, ["--version"]).status === 0;
+  const runsNatively =
+    spawnSync(native[0], native.slice(1), { cwd: DIRECTORY, stdio: "ignore" }).status === 0;
   const beforeRound = (): void => rmSync(TRANSLATIONS, { recursive: true, force: true });
-  const [first, again, theirs, host] = agreeing([cached, cached, qemu, ...(runsI386 ? [native] : [])], {
+  const [first, again, theirs, host] = agreeing([cached, cached, qemu, ...(runsNatively ? [native] : [])], {
     ...method,
     beforeRound,
   });
