@@ -15,8 +15,12 @@ export async function reportFromFiles(
   if (parts.length === 0) {
     const data = summarySchema.parse({ kind: "gcemu summary", format: RESULTS_FORMAT, runs: rows });
     const report = summaryReport(data);
-    report.sections.push(...findingSections(results));
-    return { report, data };
+    const findings = findingSections(results);
+    if (findings.length < rows.length || rows.some(({ status }) => status === "ok"))
+      return { report: { ...report, sections: [...report.sections, ...findings] }, data };
+    // A run that stopped at its finding has no figures to show.
+    const answer = "No run came to a good end, so there are only findings to show.";
+    return { report: { ...report, answer, cautions: [], sections: findings }, data };
   }
   if (rows.length > 0) {
     throw new GcemuError(

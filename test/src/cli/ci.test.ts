@@ -120,6 +120,12 @@ test("`report` prints the findings that the first release stored", () => {
   expect(stdout).toMatch(/Findings in check.json\n=+\n\nuse-after-sweep: read.*Findings in leaks.json/s);
 });
 
+test("`report` gives no table of figures for a run that stopped at its finding", () => {
+  const { stdout } = gcemu(["report", "check.json"], { cwd: packagePath("test/releases/0.1.0") });
+  expect(stdout).toContain("Findings in check.json");
+  expect(stdout).not.toContain("Figures");
+});
+
 describe("an output file may not be", () => {
   test.each([
     ["the program", ["run", "--json", "prog", "./prog"]],
