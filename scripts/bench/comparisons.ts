@@ -112,6 +112,7 @@ export const COMPARISONS: Record<string, Comparison> = {
     what: "`run` with 2,000 spawns, against a tenth",
     commands: () => [gcemu("run", ...spawns(2000)), gcemu("run", ...spawns(200))],
     time: 12,
+    unlike: true,
   },
   "scale/connections": {
     what: "`run` with 2,000 connections, against a tenth",

@@ -64,7 +64,15 @@ function commandsFor(name: string): { ours: Command; qemu: Command; native: Comm
       ...guest,
     ),
     qemu: ["env", ...env, "qemu-i386", "-L", ROOT, "-E", `LD_LIBRARY_PATH=${LIBRARIES}`, ...guest],
-    native: ["env", ...env, LOADER, "--library-path", LIBRARIES, ...guest],
+    native: [
+      "env",
+      ...env,
+      `GCONV_PATH=${ROOT}/usr/lib/i386-linux-gnu/gconv`,
+      LOADER,
+      "--library-path",
+      LIBRARIES,
+      ...guest,
+    ],
   };
 }
 

@@ -1,13 +1,16 @@
 import type { Bin } from "./geometry.ts";
 
+/** Most stacks stay empty, and each typed array slows V8's collections when there are many processes. */
+const NO_BINS = new Int32Array(0);
+
 /** Bins, last in first out: a free list, or the mark stack. It lives on the host, safe from wild writes. */
 export class BinStack {
   length = 0;
-  private bins = new Int32Array(16);
+  private bins = NO_BINS;
 
   push(bin: Bin): void {
     if (this.length === this.bins.length) {
-      const larger = new Int32Array(2 * this.length);
+      const larger = new Int32Array(Math.max(2 * this.length, 16));
       larger.set(this.bins);
       this.bins = larger;
     }
