@@ -2,6 +2,7 @@ import type { Memory } from "../../../memory/memory.ts";
 import type { Address } from "../../../memory/pages.ts";
 import { encodeModule } from "../assembler/module.ts";
 import { Interpreter } from "../interfaces.ts";
+import type { ModuleBytes } from "../v8.ts";
 import { BlockWriter } from "./block-writer.ts";
 import { CheckMode, type CheckStrategy } from "./checks.ts";
 import { bytesIn, type CodeRanges, rangesOf } from "./code-ranges.ts";
@@ -13,7 +14,7 @@ import type { Region, RegionInputs } from "./region.ts";
  * A region as a WebAssembly module of one function. It is plain data, which serves any process that has the
  * same code and bindings at the same addresses.
  */
-export interface Compiled extends CheckStrategy {
+export interface Compiled extends CheckStrategy, ModuleBytes {
   start: Address;
   isFull: boolean;
   /** The addresses for which it was made, and all those at which it can be entered. */
@@ -27,9 +28,6 @@ export interface Compiled extends CheckStrategy {
   ranges: CodeRanges;
   guestCode: Uint8Array;
   profile: ProfileExtract;
-  wasm: Uint8Array<ArrayBuffer>;
-  /** What V8's optimiser has made of it, once that is known. */
-  machineCode?: Uint8Array;
 }
 
 export function compile(
